@@ -1,0 +1,44 @@
+"""Noisy neuron ensembles: Hasegawa's dynamical mean-field approximation, and direct simulation."""
+
+from hhdma_core.errors import BadValue
+from hhdma_core.inputs import (
+    ConstantCurrent,
+    PeriodicSpikes,
+    PoissonSpikes,
+    PulseTrain,
+    SingleSpike,
+    Sinusoid,
+    SpikeTimes,
+    Waveform,
+)
+from hhdma_core.models.declaration import NeuronModel, Variable
+from hhdma_core.models.functions import linoid, sigmoid
+from hhdma_core.montecarlo.simulate import simulate
+from hhdma_core.parameters import Parameter
+from hhdma_core.result import Firing, Result
+from hhdma_core.scenario import Scenario
+from hhdma_core.theory.solve import solve_dma
+from hhdma_core.version import __version__
+
+__all__ = [
+    "BadValue",
+    "ConstantCurrent",
+    "Firing",
+    "NeuronModel",
+    "Parameter",
+    "PeriodicSpikes",
+    "PoissonSpikes",
+    "PulseTrain",
+    "Result",
+    "Scenario",
+    "SingleSpike",
+    "Sinusoid",
+    "SpikeTimes",
+    "Variable",
+    "Waveform",
+    "__version__",
+    "linoid",
+    "sigmoid",
+    "simulate",
+    "solve_dma",
+]

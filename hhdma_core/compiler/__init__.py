@@ -1,0 +1,1 @@
+"""From SymPy expressions to machine code, through numba's LLVM."""

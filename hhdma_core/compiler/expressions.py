@@ -1,0 +1,144 @@
+"""Turns SymPy expressions into instructions."""
+
+import math
+import operator
+from collections.abc import Mapping, Sequence
+from functools import cache, reduce
+
+import sympy as sp
+
+from hhdma_core.compiler.values import F32, Value
+from hhdma_core.compiler.vector_math import exp2, horner
+from hhdma_core.errors import BadValue
+from hhdma_core.models.functions import Linoid, sigmoid
+
+# Each squaring doubles the relative error, so only small powers of a shared exponential are taken.
+_MAX_POWER = 8
+_SERIES_RADIUS = 0.5
+_LLVM_FUNCTIONS = {sp.log: "log", sp.sin: "sin", sp.cos: "cos"}
+
+
+def evaluate(expressions: Sequence[sp.Expr], known: Mapping[sp.Symbol, Value]) -> list[Value]:
+    """Emit the expressions, given the values of their symbols. What they share is emitted once."""
+    prepared = [_by_exponentials(sp.sympify(each, strict=True)) for each in expressions]
+    emitter = _Emitter(known, _exponent_slopes(prepared))
+    return [emitter.emit(each) for each in prepared]
+
+
+def basic_exponentials(expressions: Sequence[sp.Expr], symbol: sp.Symbol) -> list[sp.Expr]:
+    """The few exp(a·symbol) whose powers give the others. `evaluate` takes them as known, if they are given."""
+    bases: list[sp.Expr] = []
+    for other, slope in _exponent_slopes([_by_exponentials(each) for each in expressions]):
+        if other == symbol and not any(_whole_power(slope, base) for base in bases):
+            bases.append(slope)
+    return [sp.exp(base * symbol) for base in bases]
+
+
+def _whole_power(slope: sp.Expr, base: sp.Expr) -> int:
+    power = float(slope / base)
+    return int(power) if power.is_integer() and 1 <= power <= _MAX_POWER else 0
+
+
+def _by_exponentials(expression: sp.Expr) -> sp.Expr:
+    return (
+        expression.replace(sp.tanh, lambda x: 2 * sigmoid(2 * x) - 1)
+        .replace(sp.cosh, lambda x: (sp.exp(x) + sp.exp(-x)) / 2)
+        .replace(sp.sinh, lambda x: (sp.exp(x) - sp.exp(-x)) / 2)
+    )
+
+
+def _as_line(exponent: sp.Expr) -> tuple[sp.Symbol, sp.Expr, float] | None:
+    """(x, a, b) if the exponent is a·x + b with plain numbers, and b is small enough to factor out."""
+    offset, rest = exponent.as_coeff_Add()
+    slope, symbol = rest.as_coeff_Mul()
+    return (symbol, slope, float(offset)) if symbol.is_Symbol and abs(offset) < 20 else None
+
+
+def _exponent_slopes(expressions: Sequence[sp.Expr]) -> list[tuple[sp.Symbol, sp.Expr]]:
+    calls = set().union(*(each.atoms(sp.exp, sigmoid, Linoid) for each in expressions))
+    lines = (_as_line(call.args[0] if call.func == sp.exp else -call.args[-1]) for call in calls)
+    return sorted({line[:2] for line in lines if line}, key=lambda pair: (abs(float(pair[1])), str(pair)))
+
+
+@cache
+def _linoid_closed_form(order: int) -> tuple[list[float], list[float]]:
+    """Polynomials P and Q in q = 1/(1 − exp(−x)) such that the derivative is x·P(q) + Q(q)."""
+    q = sp.Symbol("q")
+    with_x, without_x = q, sp.Integer(0)
+    for _ in range(order):
+        with_x, without_x = with_x.diff(q) * (q - q**2), with_x + without_x.diff(q) * (q - q**2)
+    first, second = ([float(c) for c in reversed(sp.Poly(each, q).all_coeffs())] for each in (with_x, without_x))
+    return first, second
+
+
+class _Emitter:
+    def __init__(self, known: Mapping[sp.Symbol, Value], slopes: list[tuple[sp.Symbol, sp.Expr]]) -> None:
+        self.done: dict[sp.Expr, Value] = dict(known)
+        self.slopes = slopes
+        sample = next(iter(known.values()))
+        self.scalar = Value(sample.builder, sample.element(0.0))
+
+    def emit(self, expression: sp.Expr) -> Value:
+        if expression not in self.done:
+            self.done[expression] = self._emit_new(expression)
+        return self.done[expression]
+
+    def _emit_new(self, expression: sp.Expr) -> Value:
+        if expression.is_number:
+            return self.scalar.like(float(expression))
+        if expression.is_Add:
+            # Scalars first, so that they fold together outside any loop; products last, so that they fuse.
+            terms = sorted(expression.args, key=lambda term: (self.emit(term).width, term.is_Mul))
+            return reduce(operator.add, map(self.emit, terms))
+        if expression.is_Mul:
+            return reduce(operator.mul, sorted(map(self.emit, expression.args), key=lambda value: value.width))
+        if expression.is_Pow:
+            return self._power(*expression.args)
+        if expression.func == sp.exp:
+            return self._exp(expression.args[0])
+        if expression.func == sigmoid:
+            return 1 / (1 + self._exp(-expression.args[0]))
+        if expression.func == Linoid:
+            return self._linoid(int(expression.args[0]), expression.args[1])
+        if expression.func in _LLVM_FUNCTIONS:
+            return self.emit(expression.args[0]).call(_LLVM_FUNCTIONS[expression.func])
+        allowed = "powers, exp, log, sin, cos, tanh, sinh, cosh, sigmoid and linoid"
+        raise BadValue(f"The model uses {expression.func}, which cannot be compiled. Write it with {allowed}.", "model")
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> Value:
+        if exponent.is_Integer:
+            return self.emit(base) ** int(exponent) if exponent > 0 else 1 / self.emit(base**-exponent)
+        if exponent == sp.S.Half:
+            return self.emit(base).call("sqrt")
+        return self._exp(exponent * sp.log(base))
+
+    def _exp(self, exponent: sp.Expr) -> Value:
+        """exp(−v/10) is exp(−v/80) to the eighth, so one exponential serves several rates."""
+        if line := _as_line(exponent):
+            symbol, slope, offset = line
+            for other, base in self.slopes:
+                if other == symbol and (power := _whole_power(slope, base)):
+                    return self._plain_exp(base * symbol) ** power * math.exp(offset)
+        return self._plain_exp(exponent)
+
+    def _plain_exp(self, exponent: sp.Expr) -> Value:
+        key = sp.exp(exponent, evaluate=False)
+        if key not in self.done:
+            scalar = self.emit(exponent).width == 1
+            self.done[key] = self.emit(exponent).call("exp") if scalar else exp2(self.emit(exponent / math.log(2)))
+        return self.done[key]
+
+    def _linoid(self, order: int, argument: sp.Expr) -> Value:
+        x = self.emit(argument)
+        gap = 1 - self._exp(-argument)
+        with_x, without_x = _linoid_closed_form(order)
+        far = x * horner(1 / gap, with_x) + horner(1 / gap, without_x) if order else x / gap
+        # x/(1 − exp(−x)) is x/2 plus an even series with Bernoulli's numbers.
+        powers = range(order + order % 2, 5 if x.element == F32 else 19, 2)
+        square = x * x
+        near = horner(square, [float(sp.bernoulli(k) / sp.factorial(k - order)) for k in powers])
+        if order % 2:
+            near = near * x
+        if order < 2:
+            near = near + (0.5 if order else x * 0.5)
+        return near.where(square < _SERIES_RADIUS**2, far)

@@ -1,0 +1,153 @@
+"""Compiles kernels with numba, keeps them on disk and calls them by address.
+
+The solvers' loops are compiled once and take a kernel's address, so a new model compiles
+only its own equations.
+"""
+
+import contextlib
+import threading
+import types as python_types
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numba
+import sympy as sp
+from llvmlite import ir
+from numba.core import caching, types
+from numba.core.ccallback import CFunc
+from numba.extending import intrinsic
+
+from hhdma_core.compiler.expressions import evaluate
+from hhdma_core.compiler.values import F64, I64, Memory, Value
+from hhdma_core.folders import kernel_dir, private_folder
+from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.version import source_fingerprint
+
+_KERNEL_SIGNATURE = types.void(*[types.int64] * 5)
+_lock = threading.RLock()
+_compiled: dict[str, Any] = {}
+
+
+class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
+    """A full disk or a damaged file costs a compilation, and nothing more."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, data)
+
+
+@contextlib.contextmanager
+def _our_cache_folder() -> Iterator[None]:
+    """numba misses edits to the files that a function calls, so the folder is named by their hash."""
+    before = numba.config.CACHE_DIR
+    fingerprint = source_fingerprint("drive.py", "compiler/*.py", "theory/*.py", "montecarlo/*.py")
+    numba.config.CACHE_DIR = str(private_folder(kernel_dir()) / fingerprint)
+    try:
+        yield
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def _cache_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
+    # numba raises RuntimeError when it finds no folder to write to.
+    with _lock, contextlib.suppress(OSError, RuntimeError), _our_cache_folder():
+        compiled._cache = _ForgivingCache(function)
+
+
+def jit(function: Callable[..., Any]) -> Any:
+    """numba's njit without the GIL, with IEEE division, cached on disk."""
+    compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
+    _cache_on_disk(compiled, function)
+    return compiled
+
+
+def _entry(a: int, b: int, c: int, d: int, e: int) -> None:
+    _body(a, b, c, d, e)  # type: ignore[name-defined]  # noqa: F821  (supplied by build_kernel)
+
+
+def build_kernel(name: str, emit: Callable[..., None], cached: bool = True) -> Any:
+    """A C function of five addresses, whose body `emit` writes. `emit` runs only if the disk has no copy."""
+
+    @intrinsic  # type: ignore[untyped-decorator]
+    def body(typing_context: Any, a: Any, b: Any, c: Any, d: Any, e: Any) -> Any:
+        def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Sequence[ir.Value]) -> None:
+            # Unasked, LLVM spills vectors across cache lines.
+            builder.function.attributes.alignstack = 64
+            builder.function.attributes.add("noinline")
+            emit(*(Value(builder, each) for each in arguments))
+
+        return _KERNEL_SIGNATURE, generate
+
+    function = python_types.FunctionType(_entry.__code__, {"_body": body, "__name__": __name__}, name)
+    function.__qualname__ = name
+    kernel = CFunc(function, (_KERNEL_SIGNATURE.args, types.void), {}, {"error_model": "numpy"})
+    if cached:
+        _cache_on_disk(kernel, function)
+    kernel.compile()
+    return kernel
+
+
+def kernel_address(name: str, model: NeuronModel, emit: Callable[..., None]) -> int:
+    """The address of a model's kernel, built on first use."""
+    name = f"{name}_{model.fingerprint}"
+    if name not in _compiled:
+        with _lock:
+            if name not in _compiled:
+                _compiled[name] = build_kernel(name, emit)
+    return int(_compiled[name].address)
+
+
+Formulas = tuple[Sequence[sp.Symbol], Sequence[sp.Symbol], Sequence[sp.Expr]]
+
+
+def formula_address(name: str, model: NeuronModel, derive: Callable[[NeuronModel], Formulas], width: int = 1) -> int:
+    """A kernel (constants, state, out) for the (constants, state, expressions) that `derive` gives.
+
+    With a `width`, the state and the output have that many lanes each.
+    """
+
+    def emit(constants_at: Value, state_at: Value, out_at: Value, *unused: Value) -> None:
+        constant_symbols, state_symbols, expressions = derive(model)
+        constants, state, out = Memory(constants_at, F64), Memory(state_at, F64, width), Memory(out_at, F64, width)
+        known = {symbol: constants[index] for index, symbol in enumerate(constant_symbols)}
+        known |= {symbol: state[index] for index, symbol in enumerate(state_symbols)}
+        for index, value in enumerate(evaluate(expressions, known)):
+            out[index] = value
+
+    return kernel_address(name, model, emit)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def call_kernel(typing_context: Any, address: Any, arrays: Any) -> Any:
+    """In compiled code: call the kernel at `address` on a tuple of up to five contiguous arrays."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Sequence[ir.Value]) -> None:
+        addresses = [I64(0)] * 5
+        for index, array_type in enumerate(arrays):
+            array = context.make_array(array_type)(context, builder, builder.extract_value(arguments[1], index))
+            addresses[index] = builder.ptrtoint(array.data, I64)
+        function_type = ir.FunctionType(ir.VoidType(), [I64] * 5)
+        builder.call(builder.inttoptr(arguments[0], function_type.as_pointer()), addresses)
+
+    return types.void(types.int64, arrays), generate
+
+
+@jit
+def apply_formulas(address: int, constants: Any, state: Any, out: Any) -> None:
+    """From Python: call a kernel made by `formula_address`."""
+    call_kernel(address, (constants, state, out))
+
+
+@jit
+def map_formulas(address: int, constants: Any, states: Any, out: Any) -> None:
+    """`apply_formulas` for each row of `states` and `out`."""
+    for row in range(len(states)):
+        call_kernel(address, (constants, states[row], out[row]))

@@ -1,0 +1,68 @@
+"""exp, log and normal deviates as inline arithmetic; a call to libm would work a lane at a time."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
+from hhdma_core.arrays import Floats
+from hhdma_core.compiler.values import F32, F64, I32, I64, Value
+
+
+def _fit(function: Callable[[Floats], Floats], degree: int, low: float, high: float) -> list[float]:
+    """Power-series coefficients of the Chebyshev interpolant, which is close to the best polynomial."""
+    return list(Chebyshev.interpolate(function, degree, domain=[low, high]).convert(kind=Polynomial).coef)
+
+
+def horner(x: Value, coefficients: Sequence[float]) -> Value:
+    """The polynomial with these coefficients, lowest power first."""
+    total = x.like(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total
+
+
+def exp2(x: Value) -> Value:
+    """2**x, to 3e-7 in float32 and 1e-15 in float64. It saturates at the ends of the range and keeps NaN."""
+    if x.element == F32:
+        bias, mantissa, integer, series = 127, 23, I32, _fit(np.exp2, 5, -0.5, 0.5)
+    else:
+        bias, mantissa, integer, series = 1023, 52, I64, [math.log(2) ** k / math.factorial(k) for k in range(13)]
+    x = x.clip(1 - bias, bias - 1)
+    # Adding this rounds x to an integer, and leaves its biased exponent in the lowest bits.
+    rounder = 1.5 * 2**mantissa + bias
+    shifted = x + rounder
+    power = (shifted.reinterpret(integer) << mantissa).reinterpret(x.element)
+    return horner(x - (shifted - rounder), series) * power
+
+
+def log(x: Value) -> Value:
+    """The natural logarithm of a positive, normal float32, to a relative 5e-7."""
+    root_half = int(np.float32(math.sqrt(0.5)).view(np.int32))
+    offset = x.reinterpret(I32) - root_half
+    excess = ((offset & 0x7FFFFF) + root_half).reinterpret(F32) - 1
+    series = _fit(lambda f: np.log1p(f) / f, 7, math.sqrt(0.5) - 1, math.sqrt(2) - 1)
+    return offset.signed_shift(23).to(F32) * math.log(2) + excess * horner(excess, series)
+
+
+def random_bits(state: list[Value]) -> Value:
+    """32 bits a lane from xoshiro128+ (Blackman and Vigna). Advances the four words of `state`."""
+    a, b, c, d = state
+    c_mixed, d_mixed = c ^ a, d ^ b
+    state[:] = a ^ d_mixed, b ^ c_mixed, c_mixed ^ (b << 9), (d_mixed << 11) | (d_mixed >> 21)
+    return a + d
+
+
+def normal_pair(state: list[Value], element: object = F64) -> tuple[Value, Value]:
+    """Two independent standard normal deviates a lane, by Box and Muller's method. Tails reach 6.6."""
+    uniform = (random_bits(state) >> 1).to(F32) * 2.0**-31 + 2.0**-32
+    radius = (log(uniform) * -2).call("sqrt")
+    bits = random_bits(state)
+    # The top bit picks the half-plane and the rest an angle in it, so no range reduction is needed.
+    angle = (bits << 1).to(F32) * (math.pi * 2.0**-32)
+    square, limit = angle * angle, (math.pi / 2) ** 2
+    sine = angle * horner(square, _fit(lambda s: np.sin(np.sqrt(s)) / np.sqrt(s), 3, 0, limit))
+    cosine = horner(square, _fit(lambda s: np.cos(np.sqrt(s)), 4, 0, limit))
+    cosine = (cosine.reinterpret(I32) ^ (bits & -(2**31))).reinterpret(F32)
+    return (radius * sine).to(element), (radius * cosine).to(element)

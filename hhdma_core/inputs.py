@@ -1,0 +1,309 @@
+"""The inputs that every neuron receives. Times are in ms and currents in µA/cm² (or the model's units)."""
+
+import hashlib
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hhdma_core.arrays import Floats
+from hhdma_core.drive import DECAY, LEVEL, RISE, SINE, SLOPE, Drive
+from hhdma_core.errors import BadValue, quoted
+from hhdma_core.parameters import Parameter
+
+MAX_CURRENT = 1e5
+
+
+def _declared(parameter: Parameter) -> Any:
+    return field(default=parameter.default, metadata={"parameter": parameter})
+
+
+def _amplitude(default: float) -> Any:
+    help = "Peak current; negative hyperpolarises."
+    return _declared(Parameter("amplitude", "I", "Amplitude", default, "{i}", -MAX_CURRENT, MAX_CURRENT, help, (-20, 20)))
+
+
+def _moment(key: str, default: float | None) -> Any:
+    help = "Empty for never." if default is None else ""
+    return _declared(Parameter(key, "", key.capitalize(), default, "{t}", 0, 1e7, help, optional=default is None))
+
+
+def _span(key: str, label: str, default: float) -> Any:
+    return _declared(Parameter(key, "", label, default, "{t}", 0.001, 1e7, slider=(default / 5, default * 2)))
+
+
+@dataclass(frozen=True, eq=False)
+class Input(ABC):
+    """What all inputs share: checked fields, equality by value and an exact `Drive`."""
+
+    kind: ClassVar[str]
+    label: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        for name, parameter in self.parameters().items():
+            object.__setattr__(self, name, parameter.check(getattr(self, name)))
+        start, stop = getattr(self, "start", 0.0), getattr(self, "stop", None)
+        if stop is not None and stop <= start:
+            raise BadValue(f"stop = {stop:g} is not after start = {start:g}. Raise stop or leave it out.", "stop")
+
+    @classmethod
+    def parameters(cls) -> dict[str, Parameter]:
+        """The declarations of the numeric fields, by field name."""
+        return {item.name: item.metadata["parameter"] for item in fields(cls) if item.metadata}
+
+    @abstractmethod
+    def drive(self, duration: float, tau_s: float) -> Drive:
+        """The current from 0 to `duration`."""
+
+    def event_count(self, duration: float) -> float:
+        """About how many spikes, pulses or cycles fall in the run, found without listing them."""
+        return 1
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        plain = {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in values.items()}
+        return {"type": type(self).__name__, **plain}
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the type and of every value."""
+        digest = hashlib.sha256(self.kind.encode())
+        for item in fields(self):
+            value = getattr(self, item.name)
+            digest.update(value.astype("<f8").tobytes() if isinstance(value, np.ndarray) else f"{value!r};".encode())
+        return digest.hexdigest()[:24]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Input) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+
+class SpikeInput(Input):
+    """A sum of alpha functions, one for each input spike (Eqs. 56, 57 and 66)."""
+
+    amplitude: float
+
+    @abstractmethod
+    def spike_times(self, duration: float) -> Floats:
+        """The input spikes before `duration`, ascending."""
+
+    def drive(self, duration: float, tau_s: float) -> Drive:
+        times = self.spike_times(duration)
+        decays, rises = np.zeros((2, len(times)))
+        decay = rise = 0.0
+        # The tails of all earlier spikes have the same shape, so two numbers carry them on.
+        for index, gap in enumerate(np.diff(times, prepend=0.0).tolist()):
+            fading = math.exp(-gap / tau_s)
+            decay, rise = (decay + rise * gap) * fading, rise * fading + self.amplitude * math.e / tau_s
+            decays[index], rises[index] = decay, rise
+        return Drive.from_columns(times, {DECAY: decays, RISE: rises}, tau=tau_s)
+
+
+def _regular_times(start: float, interval: float, end: float) -> Floats:
+    times: Floats = start + interval * np.arange(max(0, math.ceil((end - start) / interval)), dtype=float)
+    return times[times < end]
+
+
+def _series(name: str, values: object, bound: float) -> Floats:
+    try:
+        series = np.array(values, dtype=float) + 0.0
+    except (TypeError, ValueError, OverflowError):
+        raise BadValue(f"{name} = {quoted(values)} is not a list of numbers. Give numbers only.", name) from None
+    if series.ndim != 1:
+        raise BadValue(f"{name} = {quoted(values)} is not a flat list. Give one list of numbers.", name)
+    bad = np.flatnonzero(~(np.abs(series) <= bound))
+    if bad.size:
+        found = f"{name}[{bad[0]}] = {series[bad[0]]:g}"
+        raise BadValue(f"{found} is not a finite number within ±{bound:g}. Correct it, or check the unit.", name)
+    return series
+
+
+@dataclass(frozen=True, eq=False)
+class SingleSpike(SpikeInput):
+    kind = "single"
+    label = "Single spike"
+    amplitude: float = _amplitude(5.0)
+    time: float = _moment("time", 100.0)
+
+    def spike_times(self, duration: float) -> Floats:
+        return np.array([self.time] if self.time < duration else [], dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodicSpikes(SpikeInput):
+    kind = "periodic"
+    label = "Periodic train"
+    amplitude: float = _amplitude(5.0)
+    interval: float = _span("interval", "Interval", 25.0)
+    start: float = _moment("start", 0.0)
+
+    def spike_times(self, duration: float) -> Floats:
+        return _regular_times(self.start, self.interval, duration)
+
+    def event_count(self, duration: float) -> float:
+        return (duration - self.start) / self.interval
+
+
+@dataclass(frozen=True, eq=False)
+class PoissonSpikes(SpikeInput):
+    """One train, the same for all neurons, all trials and the theory. A longer run extends it."""
+
+    kind = "poisson"
+    label = "Poisson train"
+    amplitude: float = _amplitude(5.0)
+    mean_interval: float = _span("mean_interval", "Mean interval", 25.0)
+    seed: int = _declared(Parameter("input_seed", "", "Train seed", 0, low=0, high=2**32 - 1, integer=True))
+
+    def spike_times(self, duration: float) -> Floats:
+        count = 16 + int(self.event_count(duration))
+        while True:
+            uniform = np.random.Generator(np.random.PCG64(self.seed)).random(count)
+            times: Floats = np.cumsum(-self.mean_interval * np.log1p(-uniform))
+            if times[-1] >= duration:
+                return times[times < duration]
+            count *= 2
+
+    def event_count(self, duration: float) -> float:
+        return duration / self.mean_interval
+
+
+@dataclass(frozen=True, eq=False)
+class SpikeTimes(SpikeInput):
+    """Input spikes at given times, in any order."""
+
+    kind = "times"
+    label = "Your spike times"
+    times: Any = ()
+    amplitude: float = _amplitude(5.0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        times = np.sort(_series("times", self.times, 1e13))
+        if times.size and times[0] < 0:
+            raise BadValue(f"The spike time {times[0]:g} is before the run starts. Shift the times to 0 or later.", "times")
+        times.flags.writeable = False
+        object.__setattr__(self, "times", times)
+
+    def spike_times(self, duration: float) -> Floats:
+        times: Floats = self.times[: np.searchsorted(self.times, duration)]
+        return times
+
+    def event_count(self, duration: float) -> float:
+        return len(self.spike_times(duration))
+
+
+@dataclass(frozen=True, eq=False)
+class ConstantCurrent(Input):
+    kind = "constant"
+    label = "Constant current"
+    amplitude: float = _amplitude(10.0)
+    start: float = _moment("start", 0.0)
+    stop: float | None = _moment("stop", None)
+
+    def drive(self, duration: float, tau_s: float) -> Drive:
+        return _gated(LEVEL, self.amplitude, self.start, self.stop)
+
+
+@dataclass(frozen=True, eq=False)
+class Sinusoid(Input):
+    """amplitude·sin(2π(t − start)/period) from `start` to `stop`."""
+
+    kind = "sine"
+    label = "Sinusoid"
+    amplitude: float = _amplitude(5.0)
+    period: float = _span("period", "Period", 25.0)
+    start: float = _moment("start", 0.0)
+    stop: float | None = _moment("stop", None)
+
+    def drive(self, duration: float, tau_s: float) -> Drive:
+        return _gated(SINE, self.amplitude, self.start, self.stop, 2 * math.pi / self.period)
+
+    def event_count(self, duration: float) -> float:
+        return (min(duration, self.stop or duration) - self.start) / self.period
+
+
+def _gated(column: int, amplitude: float, start: float, stop: float | None, omega: float = 1.0) -> Drive:
+    edges = np.array([start] if stop is None else [start, stop])
+    return Drive.from_columns(edges, {column: np.array([amplitude, 0.0][: len(edges)])}, omega=omega)
+
+
+@dataclass(frozen=True, eq=False)
+class PulseTrain(Input):
+    """Rectangular pulses of length `width`, one every `interval` from `start`."""
+
+    kind = "pulses"
+    label = "Rectangular pulses"
+    amplitude: float = _amplitude(15.0)
+    width: float = _span("width", "Width", 1.0)
+    interval: float = _span("interval", "Interval", 25.0)
+    start: float = _moment("start", 0.0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.width >= self.interval:
+            found = f"width = {self.width:g} is not below interval = {self.interval:g}"
+            raise BadValue(f"{found}. Shorten the pulses or use a constant current.", "width")
+
+    def drive(self, duration: float, tau_s: float) -> Drive:
+        onsets = _regular_times(self.start, self.interval, duration)
+        edges = np.column_stack((onsets, onsets + self.width)).ravel()
+        return Drive.from_columns(edges, {LEVEL: np.tile([self.amplitude, 0.0], len(onsets))})
+
+    def event_count(self, duration: float) -> float:
+        return (duration - self.start) / self.interval
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform(Input):
+    """A sampled current: straight lines between samples, zero outside them. A time given twice is a jump."""
+
+    kind = "waveform"
+    label = "Your waveform"
+    t: Any
+    current: Any
+
+    def __post_init__(self) -> None:
+        t, current = _series("t", self.t, 1e13), _series("current", self.current, MAX_CURRENT)
+        if len(t) != len(current) or len(t) < 2:
+            found = f"t has {len(t)} values and current has {len(current)}"
+            raise BadValue(f"{found}. Give one current for each time, and at least two.", "current")
+        order = np.argsort(t, kind="stable")
+        for name, series in (("t", t[order]), ("current", current[order])):
+            series.flags.writeable = False
+            object.__setattr__(self, name, series)
+
+    def drive(self, duration: float, tau_s: float) -> Drive:
+        first = max(0, int(np.searchsorted(self.t, 0.0, side="right")) - 1)
+        last = int(np.searchsorted(self.t, duration)) + 1
+        t, current = self.t[first:last], self.current[first:last]
+        gaps = np.diff(t)
+        slope = np.append(np.divide(np.diff(current), gaps, out=np.zeros_like(gaps), where=gaps > 0), 0.0)
+        edges = np.maximum(t, 0.0)
+        level = np.append(current[:-1], 0.0) + slope * (edges - t)
+        # A sample inside a flat stretch is no edge, and would only slow the solver.
+        bends = np.append(True, (slope[1:] != 0) | (slope[:-1] != 0) | (level[1:] != level[:-1]))
+        return Drive.from_columns(edges[bends], {LEVEL: level[bends], SLOPE: slope[bends]})
+
+
+_TYPES: tuple[type[Input], ...] = (
+    SingleSpike, PeriodicSpikes, PoissonSpikes, ConstantCurrent, Sinusoid, PulseTrain, SpikeTimes, Waveform,
+)  # fmt: skip
+INPUTS = {each.kind: each for each in _TYPES}
+
+
+def input_from_dict(values: object) -> Input:
+    """The inverse of `Input.to_dict`."""
+    for each in _TYPES:
+        if isinstance(values, dict) and values.get("type") == each.__name__:
+            try:
+                return each(**{name: value for name, value in values.items() if name != "type"})
+            except TypeError:
+                known = ", ".join(item.name for item in fields(each))
+                raise BadValue(f"{each.__name__} takes {known}, not {quoted(list(values), 80)}.", "input") from None
+    names = ", ".join(each.__name__ for each in _TYPES)
+    raise BadValue(f"input = {quoted(values)} has no known type. Use one of {names}.", "input")

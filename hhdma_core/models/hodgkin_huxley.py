@@ -1,0 +1,37 @@
+"""The Hodgkin-Huxley neuron with the paper's constants (Eqs. 37–44): 24 DMA equations."""
+
+import sympy as sp
+
+from hhdma_core.models.declaration import NeuronModel, Variable
+from hhdma_core.models.functions import linoid, sigmoid
+from hhdma_core.parameters import Parameter
+
+v, m, h, n = sp.symbols("v m h n")
+C, g_Na, g_K, g_L, v_Na, v_K, v_L = sp.symbols("C g_Na g_K g_L v_Na v_K v_L")
+
+a_m, b_m = linoid((v + 40) / 10), 4 * sp.exp(-(v + 65) / 18)
+a_h, b_h = 0.07 * sp.exp(-(v + 65) / 20), sigmoid((v + 35) / 10)
+a_n, b_n = 0.1 * linoid((v + 55) / 10), 0.125 * sp.exp(-(v + 65) / 80)
+ionic = g_Na * m**3 * h * (v - v_Na) + g_K * n**4 * (v - v_K) + g_L * (v - v_L)
+
+HODGKIN_HUXLEY = NeuronModel(
+    name="hh",
+    label="Hodgkin-Huxley",
+    variables=(
+        Variable(v, -ionic / C, -65.0, scale=1.0, meaning="membrane potential"),
+        Variable(m, a_m - (a_m + b_m) * m, 0.0528, meaning="sodium activation"),
+        Variable(h, a_h - (a_h + b_h) * h, 0.597, meaning="sodium inactivation"),
+        Variable(n, a_n - (a_n + b_n) * n, 0.317, meaning="potassium activation"),
+    ),
+    constants=(
+        Parameter("C", "C", "Capacitance", 1.0, "µF/cm²", 0.01, 100),
+        Parameter("g_Na", "g_Na", "Sodium conductance", 120.0, "mS/cm²", 0, 2000),
+        Parameter("g_K", "g_K", "Potassium conductance", 36.0, "mS/cm²", 0, 2000),
+        Parameter("g_L", "g_L", "Leak conductance", 0.3, "mS/cm²", 0, 100),
+        Parameter("v_Na", "v_Na", "Sodium reversal", 50.0, "mV", 0, 150),
+        Parameter("v_K", "v_K", "Potassium reversal", -77.0, "mV", -150, -20),
+        Parameter("v_L", "v_L", "Leak reversal", -54.5, "mV", -150, 50),
+    ),
+    capacitance=C,
+    voltage_span=v_Na - v_K,
+)

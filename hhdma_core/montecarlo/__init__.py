@@ -1,0 +1,1 @@
+"""Direct simulation of the ensemble (Eqs. 1–4), with streamed and mergeable statistics."""

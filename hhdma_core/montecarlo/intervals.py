@@ -1,0 +1,28 @@
+"""95% intervals with trials as the independent units: a jackknife over the replicates."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from hhdma_core.arrays import Floats
+
+
+def student_95(units: int) -> float:
+    return float(stdtrit(units - 1, 0.975)) if units > 1 else np.nan
+
+
+def jackknife(statistic: Callable[[Floats], Any], sums: Floats) -> tuple[Floats, Floats]:
+    """A statistic of the total of `sums` (one row a replicate), and the half-width of its interval."""
+    total, count = sums.sum(axis=0), len(sums)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        without_each = np.array([statistic(total - row) for row in sums])
+        return np.asarray(statistic(total)), student_95(count) * np.sqrt((count - 1) * without_each.var(axis=0))
+
+
+def positive_bounds(value: Floats, half_width: Floats) -> Floats:
+    """Bounds for a spread: symmetric in its logarithm, so never negative."""
+    relative = np.divide(half_width, value, out=half_width * 0.0, where=value > 0)
+    factor = np.exp(np.minimum(relative, 10))
+    return np.array([value / factor, value * factor])

@@ -1,0 +1,49 @@
+"""How trials and neurons are laid on the processor's lanes.
+
+A *column* is a stack of rows of `WIDTH` lanes. Each trial in it owns `lanes` adjacent lanes of
+every row, so small ensembles fill the lanes with trials and large ones with neurons. A *block*
+is a fixed number of columns, and the unit of work. All of it depends on N alone, which is why
+the numbers do not depend on how blocks are shared out.
+"""
+
+import math
+from dataclasses import dataclass
+
+# Four AVX-512 registers: independent chains of instructions that hide each other's latency.
+WIDTH = 64
+_BLOCK_NEURONS = 768
+
+# A row's fields. The state's K variables follow, and then the first stage's K slopes.
+WEIGHT, LEVEL, CROSSED, OUTPUT, NOISE, EXPONENTIALS, STATE = 0, 1, 2, 3, 4, 6, 9
+# The kernel's whole-number settings...
+ROWS, LANES, PAIRS, COUPLED, COMMON, FIRED = range(6)
+# ...and its real ones, which the model's constants follow.
+STEP, PARTNER_WEIGHT, OWN_NOISE, COMMON_NOISE, PER_NEURON, CONSTANTS = range(6)
+
+
+def field_count(variables: int) -> int:
+    return STATE + 2 * variables
+
+
+@dataclass(frozen=True)
+class Layout:
+    lanes: int
+    rows: int
+    columns: int
+
+    @classmethod
+    def for_size(cls, N: int) -> "Layout":
+        """As many lanes a trial as leave at most a twentieth of them idle."""
+        lanes = WIDTH
+        while math.ceil(N / lanes) * lanes > 1.05 * N:
+            lanes //= 2
+        rows = math.ceil(N / lanes)
+        return cls(lanes, rows, math.ceil(_BLOCK_NEURONS / (rows * WIDTH)))
+
+    @property
+    def column_trials(self) -> int:
+        return WIDTH // self.lanes
+
+    @property
+    def block_trials(self) -> int:
+        return self.columns * self.column_trials

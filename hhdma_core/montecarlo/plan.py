@@ -1,0 +1,103 @@
+"""Everything that a worker needs to simulate any block of a scenario, as plain numbers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hhdma_core.arrays import Floats, Ints
+from hhdma_core.errors import BadValue, quoted
+from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.montecarlo.layout import Layout
+from hhdma_core.parameters import SEED, Parameter
+from hhdma_core.scenario import Scenario
+from hhdma_core.theory.linearisation import linearise
+from hhdma_core.theory.trajectory import solve_equations
+
+USUAL_STEP = 0.01  # in units of the model's time scale
+_MAX_SAMPLES = 50_000
+_MAX_NEURONS, _MAX_STEPS = 20_000_000, 100_000_000  # a few gigabytes each
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`currents` is the exact mean of I/C over each step. Statistics are taken after
+    `sample_steps`, as differences from `reference`, the noise-free voltage, to keep their digits.
+    """
+
+    model: str | NeuronModel
+    N: int
+    seed: int
+    dt: float
+    careful: bool
+    layout: Layout
+    reals: Floats
+    currents: Floats
+    sample_steps: Ints
+    reference: Floats
+    theta: float
+    rearm_level: float
+    voltage_bound: float
+
+    def block_count(self, trials: int) -> int:
+        return math.ceil(trials / self.layout.block_trials)
+
+
+def make_plan(scenario: Scenario, seed: int, dt: float | None = None, precision: str = "auto") -> Plan:
+    if precision not in ("auto", "float32", "float64"):
+        raise BadValue(f"precision = {quoted(precision)} is not known. Use auto, float32 or float64.", "precision")
+    if scenario.N > _MAX_NEURONS:
+        raise BadValue(f"N = {scenario.N} is too many to simulate. Use at most {_MAX_NEURONS:,}, or the theory.", "N")
+    model, drive, seed = scenario.neuron, scenario.drive(), SEED.check(seed)
+    usual = USUAL_STEP * model.time_scale
+    quiet = solve_equations(scenario, drive, "linear", 1e-4, components=range(len(model.variables)))
+    if dt is None:
+        dt = _stable_step(scenario, quiet.quartics[:, :, 0], usual)
+    dt = Parameter("dt", "", "", None, low=usual / 1000, high=5 * usual).check(dt)
+    steps = 2 * math.ceil(scenario.duration / (2 * dt) - 1e-9)
+    if steps > _MAX_STEPS:
+        found = f"duration = {scenario.duration:g} takes {steps:,} steps, and {_MAX_STEPS:,} is the most"
+        raise BadValue(f"{found}. Shorten the run.", "duration")
+    dt = scenario.duration / steps
+    sample_steps = _sample_steps(steps, quiet.crossings(scenario)[0] / dt, model.time_scale / dt)
+
+    # float32 loses increments near its resolution: below 0.005 mV/√ms for Hodgkin-Huxley at the usual step.
+    float32_floor = 0.005 * model.variables[0].scale * max(1.0, usual / dt)
+    careful = scenario.beta0 < float32_floor * 0.999 if precision == "auto" else precision == "float64"
+    layout = Layout.for_size(scenario.N)
+    common = scenario.beta1 if scenario.N > 1 else 0.0
+    settings = (
+        dt,
+        scenario.coupling / max(scenario.N - 1, 1),
+        math.sqrt((scenario.beta0**2 - common**2) / dt),
+        common / math.sqrt(dt * layout.lanes),  # it is summed over a trial's lanes
+        1 / scenario.N,
+    )
+    return Plan(
+        scenario.model, scenario.N, seed, dt, careful, layout,
+        reals=np.concatenate((settings, scenario.kernel_constants)),
+        currents=np.diff(drive.charge(np.arange(steps + 1) * dt)) / (dt * scenario.capacitance),
+        sample_steps=sample_steps,
+        reference=quiet.at(np.minimum(sample_steps * dt, quiet.times[-1]))[0].copy(),
+        theta=scenario.theta,
+        rearm_level=scenario.rearm_level,
+        voltage_bound=100 * scenario.voltage_span,
+    )  # fmt: skip
+
+
+def _stable_step(scenario: Scenario, states: Floats, usual: float) -> float:
+    """The usual step, halved up to five times until it is short beside the membrane's time constant."""
+    fastest = np.nanmax(np.abs(linearise(scenario, states)[0][:, 0, 0]))
+    halvings = int(np.sum(usual * fastest / 2.0 ** np.arange(5) > 0.6))
+    return usual / (1 << halvings)
+
+
+def _sample_steps(steps: int, spikes: Floats, spike_steps: float) -> Ints:
+    """Ten samples to a spike's width, and fifty around each noise-free spike; fewer in a long run."""
+    wanted = (10 * steps + 160 * spike_steps * len(spikes)) / spike_steps
+    coarsening = min(5.0, max(1.0, wanted / _MAX_SAMPLES))
+    fine, coarse = (2 * max(1, round(coarsening * spike_steps / (2 * count))) for count in (50, 10))
+    parts = [np.arange(0, steps, coarse), np.array([steps])]
+    for spike in spikes:
+        parts.append(np.arange(max(0, int(spike - spike_steps) // fine * fine), min(steps, int(spike + 3 * spike_steps)), fine))
+    return np.unique(np.concatenate(parts)).astype(np.int64)

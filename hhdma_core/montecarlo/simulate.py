@@ -1,0 +1,69 @@
+"""The simulation's entry point."""
+
+import os
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+
+from hhdma_core.montecarlo.block import Block, advance
+from hhdma_core.montecarlo.plan import make_plan
+from hhdma_core.montecarlo.run import Run
+from hhdma_core.montecarlo.summary import summarise
+from hhdma_core.parameters import TRIALS, Parameter
+from hhdma_core.progress import Report, reporter
+from hhdma_core.result import Result
+from hhdma_core.scenario import Scenario
+
+_WORKERS = Parameter("workers", "", "", 1, low=1, high=4096, integer=True)
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def simulate(
+    scenario: Scenario,
+    trials: int = 100,
+    seed: int = 0,
+    workers: int | None = 1,
+    *,
+    executor: Executor | None = None,
+    dt: float | None = None,
+    precision: str = "auto",
+    progress: bool | Report = False,
+) -> Result:
+    """Simulate the ensemble (Eqs. 1–4) `trials` times by the stochastic Heun method.
+
+    On one machine the numbers depend on `seed`, and not on `workers` (threads; None for every
+    core) or on `executor` (any `concurrent.futures.Executor`, which is kept busy with up to
+    32 blocks unless `workers` is above 1). `dt` is 0.01 ms unless the membrane needs less.
+    `precision` is "float32", "float64" or "auto". `progress` is True, or a function of (done, total).
+    """
+    trials, workers = TRIALS.check(trials), core_count() if workers is None else _WORKERS.check(workers)
+    run = Run(make_plan(scenario, seed, dt, precision), trials)
+    report = reporter(progress, "trials")
+    if executor is not None:
+        _share_out(run, executor, 2 * workers if workers > 1 else 32, report)
+    elif workers > 1:
+        with ThreadPoolExecutor(workers) as threads:  # the kernels release the GIL
+            _share_out(run, threads, 2 * workers, report)
+    else:
+        while block := run.take():
+            run.give_back(advance(run.plan, block))
+            report(int(run.trials_done), trials)
+    assert run.statistics is not None
+    return summarise(scenario, run.statistics, run.plan.seed)
+
+
+def _share_out(run: Run, executor: Executor, at_once: int, report: Report) -> None:
+    running: set[Future[Block]] = set()
+    try:
+        while not run.finished:
+            while len(running) < at_once and (block := run.take()):
+                running.add(executor.submit(advance, run.plan, block))
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            for future in done:
+                run.give_back(future.result())
+            report(int(run.trials_done), run.trials)
+    finally:
+        for future in running:
+            future.cancel()

@@ -1,0 +1,107 @@
+"""From the sums over trials to the observables and their intervals."""
+
+import math
+
+import numpy as np
+
+from hhdma_core.arrays import Floats
+from hhdma_core.montecarlo.firings import find_windows, histograms, measure_firing
+from hhdma_core.montecarlo.intervals import jackknife, positive_bounds, student_95
+from hhdma_core.montecarlo.statistics import Statistics
+from hhdma_core.observables import synchrony, undefined_notes
+from hhdma_core.result import Firing, Histogram, Result, Samples
+from hhdma_core.scenario import Scenario
+
+
+def _curves(scenario: Scenario, statistics: Statistics) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """The curves on the sample times, and their bounds."""
+    valid, N = statistics.valid, scenario.N
+    t = statistics.t[:valid]
+    by_replicate = statistics.sums[:valid].transpose(1, 2, 0)
+    sizes = np.broadcast_to(statistics.replicate_trials[:, None, None], (len(by_replicate), 1, valid))
+    sums = np.concatenate((by_replicate, sizes), axis=1)[: statistics.trials]
+
+    def spreads(total: Floats) -> list[Floats]:
+        offset, square, within, trials = total
+        if scenario.beta0 == 0:
+            gamma = rho = np.zeros(valid)
+        elif trials[0] > 1:
+            rho = np.maximum(square - offset**2 / trials, 0) / (trials - 1)
+            rho[0] = 0.0
+            gamma = within / trials + rho
+        else:
+            gamma, rho = within / trials * N / np.float64(N - 1), np.full(valid, np.nan)
+        return [np.sqrt(gamma), np.sqrt(rho), *synchrony(scenario, t, gamma, rho)]
+
+    (sigma_l, sigma_g, S, S_raw), half = jackknife(spreads, sums)
+    mu_v = statistics.reference[:valid] + sums[:, 0].sum(axis=0) / statistics.trials
+    reach = student_95(statistics.trials) * sigma_g / math.sqrt(statistics.trials)
+    U0 = statistics.output[:valid] / statistics.trials
+    curves = {"mu_v": mu_v, "sigma_l": sigma_l, "sigma_g": sigma_g, "S": S, "S_raw": S_raw, "U0": U0}
+    return curves, {
+        "mu_v": np.array([mu_v - reach, mu_v + reach]),
+        "sigma_l": positive_bounds(sigma_l, half[0]),
+        "sigma_g": positive_bounds(sigma_g, half[1]),
+        "S": np.array([S - half[2], np.minimum(S + half[2], 1)]),
+    }
+
+
+def _centres(histogram: Histogram) -> Floats:
+    centres: Floats = (histogram.edges[1:] + histogram.edges[:-1]) / 2
+    return centres
+
+
+def _density(t: Floats, parts: list[Histogram]) -> Floats:
+    """Straight lines through the bins' centres, which keeps each histogram's area."""
+    density = np.zeros_like(t)
+    for part in parts:
+        near = slice(*np.searchsorted(t, part.edges[[0, -1]]))
+        density[near] += np.interp(t[near], _centres(part), part.density)
+    return density
+
+
+def _notes(scenario: Scenario, statistics: Statistics, firings: list[Firing]) -> list[str]:
+    notes = undefined_notes(scenario, firings)
+    if statistics.trials == 1 and scenario.beta0 > 0:
+        notes.append("One trial gives no intervals, σ_g, δt_g or S, and its σ_ℓ leaves out the common noise.")
+    elif any(math.isnan(firing.jitter_g) for firing in firings):
+        notes.append("Where too few neurons fire together for the mean voltage to reach θ, δt_g is undefined.")
+    per_neuron = statistics.neuron_spikes.counts.sum() / (scenario.N * statistics.trials)
+    if (stray := per_neuron - sum(firing.probability for firing in firings)) > 1e-9:
+        notes.append(f"On average each neuron fires {stray:.2g} times outside any population spike.")
+    return notes
+
+
+def summarise(scenario: Scenario, statistics: Statistics, seed: int) -> Result:
+    sampled = statistics.t[: statistics.valid]
+    end, trials, noisy = float(sampled[-1]), statistics.trials, scenario.beta0 > 0
+    diverged = statistics.valid < len(statistics.t)
+    windows = find_windows(statistics.neuron_spikes, scenario.N * trials)
+    if diverged:
+        windows = [window for window in windows if window[1] * statistics.neuron_spikes.cell_width <= end]
+    firings = [measure_firing(statistics, window, scenario.N, noisy) for window in windows]
+    densities = {
+        "Z_l": histograms(statistics.neuron_spikes, windows, scenario.N * trials) if noisy else [],
+        "Z_g": histograms(statistics.mean_spikes, windows, trials) if noisy else [],
+    }
+    t = np.unique(np.concatenate([sampled, *(_centres(part) for parts in densities.values() for part in parts)]))
+    t = t[(t >= 0) & (t <= end)]
+
+    curves, bounds = _curves(scenario, statistics)
+    on_grid = {name: np.interp(t, sampled, curve) for name, curve in curves.items()}
+    for name, parts in densities.items():
+        on_grid[name] = _density(t, parts) if noisy or not firings else np.full_like(t, np.nan)
+    intervals = {name: np.array([np.interp(t, sampled, side) for side in pair]) for name, pair in bounds.items()}
+    intervals["S_max"] = intervals["S"][:, np.argmax(np.nan_to_num(on_grid["S"], nan=-np.inf))]
+    ending = (
+        f"The simulation ends at {end:.4g} {scenario.neuron.time_unit}, where its step of {statistics.dt:.3g} is too "
+        "long for the equations. Use a weaker input, less noise or milder constants."
+    )
+    return Result(
+        scenario, "simulation", t, **on_grid, firings=firings,
+        diverged_at=end if diverged else None,
+        warnings=[ending] if diverged else [],
+        notes=_notes(scenario, statistics, firings),
+        trials=trials, seed=seed, dt=statistics.dt, intervals=intervals, histograms=densities,
+        samples=Samples(statistics.raster_times, statistics.raster_neurons, sampled, statistics.traces[:, : len(sampled)]),
+    )  # fmt: skip

@@ -1,0 +1,94 @@
+"""Each parameter's symbol, unit, range, default and help, declared once."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from hhdma_core.errors import BadValue, quoted
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number that users set.
+
+    In `symbol`, what follows "_" is a subscript. In `unit`, {v}, {t} and {i} stand for the
+    model's units of voltage, time and current. `low` and `high` bound what is accepted;
+    `slider` is the narrower range offered for exploring.
+    """
+
+    key: str
+    symbol: str
+    label: str
+    default: float | None
+    unit: str = ""
+    low: float = -1e6
+    high: float = 1e6
+    help: str = ""
+    slider: tuple[float, float] | None = None
+    integer: bool = False
+    log: bool = False
+    optional: bool = False
+
+    def check(self, value: object) -> Any:
+        """`value` as a plain int or float, or a `BadValue` that says what is allowed."""
+        if value is None and self.optional:
+            return None
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise self._refusal(value, "is not a number")
+        if value != value or value in (math.inf, -math.inf):
+            raise self._refusal(value, "is not a finite number")
+        if value < self.low or not value <= self.high:
+            raise self._refusal(value, "is out of range")
+        number = float(value) + 0.0  # -0.0 and 0.0 must be one cache key
+        if self.integer and not number.is_integer():
+            raise self._refusal(value, "is not a whole number")
+        return int(number) if self.integer else number
+
+    def parse(self, text: str) -> Any:
+        """The checked value of what was typed in a box or a link."""
+        text = text.strip().replace("\N{MINUS SIGN}", "-")
+        if not text and self.optional:
+            return None
+        try:
+            number = float(text)
+        except ValueError:
+            hint = " (write decimals with a point, and no separators)" if "," in text else ""
+            raise self._refusal(text, f"is not a number{hint}") from None
+        return self.check(number)
+
+    def _refusal(self, value: object, fault: str) -> BadValue:
+        kind = "a whole number" if self.integer else "a number"
+        return BadValue(
+            f"{self.key} = {quoted(value)} {fault}. Use {kind} from {self.low:.10g} to {self.high:.10g}.",
+            self.key,
+        )
+
+
+def number_text(value: float | None) -> str:
+    """The shortest text that reads back as exactly `value`."""
+    return "" if value is None else repr(value).removesuffix(".0")
+
+
+# The defaults and slider ranges are the paper's; other neuron models override them.
+# fmt: off
+ENSEMBLE = (
+    Parameter("beta0", "β_0", "Total noise", 0.1, "{v}/√{t}", 0, 100,
+              "How hard noise shakes each neuron.", slider=(0, 0.5)),
+    Parameter("beta1", "β_1", "Common noise", 0.0, "{v}/√{t}", 0, 100,
+              "The part of the noise that all neurons share.", slider=(0, 0.5)),
+    Parameter("J", "J", "Coupling", 0.0, "{i}", -1e4, 1e4,
+              "All-to-all: positive excites, negative inhibits.", slider=(-100, 300)),
+    Parameter("N", "N", "Ensemble size", 100, "neurons", 1, 1e15,
+              "How many neurons are pooled.", slider=(1, 10_000), integer=True, log=True),
+)
+ADVANCED = (
+    Parameter("duration", "T", "Duration", 200.0, "{t}", 0.01, 1e7, "Length of the run."),
+    Parameter("theta", "θ", "Threshold", 0.0, "{v}", -100, 100,
+              "A spike is an upward crossing of this level; it is also the middle of the sigmoid G."),
+    Parameter("epsilon", "ε", "Sigmoid width", 10.0, "{v}", 0.01, 1000, "Width of the coupling sigmoid G."),
+    Parameter("tau_s", "τ_s", "Synaptic time", 1.0, "{t}", 0.001, 1e4, "Time from an input spike to its peak current."),
+)
+# fmt: on
+TRIALS = Parameter("trials", "", "Trials", 100, low=1, high=1e9, integer=True)
+SEED = Parameter("seed", "", "Seed", 0, low=0, high=2**32 - 1, integer=True)

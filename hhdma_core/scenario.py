@@ -1,0 +1,190 @@
+"""The one description of what is to be computed."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hhdma_core.arrays import Floats
+from hhdma_core.drive import Drive
+from hhdma_core.errors import BadValue, quoted
+from hhdma_core.inputs import Input, input_from_dict
+from hhdma_core.models import MODELS, find_model
+from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.parameters import ADVANCED, ENSEMBLE, Parameter
+
+MAX_INPUT_EVENTS = 5_000_000
+_SHARED = tuple(parameter.key for parameter in (*ENSEMBLE, *ADVANCED))
+
+
+class _ModelDefault:
+    def __repr__(self) -> str:
+        return "<the model's default>"
+
+
+_DEFAULT: Any = _ModelDefault()
+
+
+@dataclass(frozen=True, init=False)
+class Scenario:
+    """An ensemble, its noise and its input. What is left out takes the model's default.
+
+    For Hodgkin-Huxley, `beta0` and `beta1` are in mV/√ms (Eq. 4), `J` in µA/cm², `duration`
+    and `tau_s` in ms, and `theta` and `epsilon` in mV. A model's own constants are keywords
+    too: `Scenario(g_Na=100)`. `model` is a built-in model's name or a `NeuronModel`.
+    """
+
+    beta0: float
+    beta1: float
+    J: float
+    N: int
+    input: Input
+    duration: float
+    theta: float
+    epsilon: float
+    tau_s: float
+    model: str | NeuronModel
+    constants: tuple[tuple[str, float], ...]
+
+    def __init__(
+        self,
+        beta0: float = _DEFAULT,
+        beta1: float = _DEFAULT,
+        J: float = _DEFAULT,
+        N: int = _DEFAULT,
+        input: Input = _DEFAULT,
+        duration: float = _DEFAULT,
+        *,
+        model: str | NeuronModel = "hh",
+        constants: Mapping[str, float] | tuple[tuple[str, float], ...] = (),
+        **others: float,
+    ) -> None:
+        neuron = find_model(model)
+        given = {"beta0": beta0, "beta1": beta1, "J": J, "N": N, "duration": duration, **dict(constants), **others}
+        if unknown := given.keys() - neuron.parameters.keys():
+            raise _unknown_parameter(min(unknown), neuron.parameters)
+        values = {
+            key: parameter.check(parameter.default if given.get(key, _DEFAULT) is _DEFAULT else given[key])
+            for key, parameter in neuron.parameters.items()
+        }
+        self.__dict__.update(
+            {key: values.pop(key) for key in _SHARED},
+            constants=tuple(values.items()),
+            input=neuron.inputs[0] if input is _DEFAULT else input,
+            model=neuron.name if MODELS.get(neuron.name) is neuron else neuron,
+        )
+        self._check_together()
+
+    def _check_together(self) -> None:
+        if self.beta1 > self.beta0:
+            found = f"beta1 = {quoted(self.beta1)} is above beta0 = {quoted(self.beta0)}"
+            raise BadValue(f"{found}. Common noise is part of the total: lower beta1 or raise beta0.", "beta1")
+        if not isinstance(self.input, Input):
+            raise BadValue(f"input = {quoted(self.input)} is not an input. Use SingleSpike(), for example.", "input")
+        if (events := self.input.event_count(self.duration)) > MAX_INPUT_EVENTS:
+            found = f"The input has about {events:.3g} events in this run, and {MAX_INPUT_EVENTS:,} is the most"
+            raise BadValue(f"{found}. Space them further apart or shorten the duration.", "input")
+
+    def __repr__(self) -> str:
+        shown = [f"{key}={self[key]!r}" for key in ("beta0", "beta1", "J", "N")]
+        shown += [f"input={self.input!r}", f"duration={self.duration!r}"]
+        shown += [f"{key}={value!r}" for key, value in self.unusual_values().items()]
+        return f"Scenario({', '.join(shown)})"
+
+    def unusual_values(self) -> dict[str, Any]:
+        """The model and the seldom-changed parameters, where they differ from the defaults."""
+        rare = {key: self[key] for key in ("theta", "epsilon", "tau_s")} | dict(self.constants)
+        changed = {key: value for key, value in rare.items() if value != self.neuron.parameters[key].default}
+        return changed if self.model == "hh" else {"model": self.model, **changed}
+
+    @property
+    def neuron(self) -> NeuronModel:
+        return find_model(self.model)
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """Every numeric parameter by key, the input's included."""
+        of_input = self.neuron.input_parameters(type(self.input)).values()
+        return self.neuron.parameters | {parameter.key: parameter for parameter in of_input}
+
+    def __getitem__(self, key: str) -> Any:
+        """The value of any numeric parameter, the input's included."""
+        if key in _SHARED:
+            return getattr(self, key)
+        of_input = {each.key: getattr(self.input, name) for name, each in self.input.parameters().items()}
+        return (of_input | dict(self.constants))[key]
+
+    def with_values(self, **changes: Any) -> "Scenario":
+        """A copy with some parameters changed, the input's included: `s.with_values(amplitude=4)`."""
+        names = {each.key: name for name, each in self.input.parameters().items()}
+        if of_input := {names[key]: changes.pop(key) for key in names.keys() & changes.keys()}:
+            changes["input"] = replace(self.input, **of_input)
+        return Scenario(**({item.name: getattr(self, item.name) for item in fields(self)} | changes))
+
+    @cached_property
+    def key(self) -> str:
+        """A hash that is equal for equal scenarios, in any process."""
+        values = [self.neuron.name, self.input.digest, self.constants, *(self[key] for key in _SHARED)]
+        return hashlib.sha256(repr(values).encode()).hexdigest()[:24]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every value, as plain data for JSON."""
+        shared = {key: self[key] for key in _SHARED}
+        return {"model": self.neuron.name, **shared, **dict(self.constants), "input": self.input.to_dict()}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Scenario":
+        """The inverse of `to_dict`. Absent keys take their defaults."""
+        known = find_model(values.get("model", "hh")).parameters
+        if unknown := values.keys() - {*known, "model", "input"}:
+            raise _unknown_parameter(min(unknown), known)
+        return cls(**{key: input_from_dict(value) if key == "input" else value for key, value in values.items()})
+
+    def drive(self) -> Drive:
+        """The input current over the run."""
+        return self.input.drive(self.duration, self.tau_s)
+
+    @property
+    def kernel_constants(self) -> Floats:
+        return np.array([self.theta, self.epsilon, *(value for _, value in self.constants)])
+
+    @property
+    def capacitance(self) -> float:
+        return _evaluate(self.neuron.capacitance, self.constants)
+
+    @property
+    def voltage_span(self) -> float:
+        return _evaluate(self.neuron.voltage_span, self.constants)
+
+    @property
+    def coupling(self) -> float:
+        """w = J/C. A lone neuron has nobody to couple to."""
+        return self.J / self.capacitance if self.N > 1 else 0.0
+
+    @property
+    def rearm_level(self) -> float:
+        """The voltage must fall below this before another crossing of θ counts as a spike."""
+        return self.theta - self.voltage_span / 25
+
+    @property
+    def background_synchrony(self) -> float:
+        """S_b = (β1/β0)², the synchrony that common noise gives without coupling (Eq. 36)."""
+        return (self.beta1 / self.beta0) ** 2 if self.beta0 > 0 else 0.0
+
+    @property
+    def pooling(self) -> float:
+        """ρ/γ without coupling (Eq. 22)."""
+        return 1 / self.N + (1 - 1 / self.N) * self.background_synchrony
+
+
+def _unknown_parameter(key: str, known: Mapping[str, Parameter]) -> BadValue:
+    return BadValue(f"{quoted(key)} is not a parameter here. Use one of {', '.join(known)}.", key)
+
+
+@lru_cache(maxsize=256)
+def _evaluate(expression: sp.Expr | float, constants: tuple[tuple[str, float], ...]) -> float:
+    return float(sp.sympify(expression, strict=True).xreplace({sp.Symbol(key): value for key, value in constants}))

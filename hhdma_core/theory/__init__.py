@@ -1,0 +1,1 @@
+"""The deterministic methods: moment equations, their solver, and the verdict on them."""

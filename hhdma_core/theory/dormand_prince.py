@@ -1,0 +1,163 @@
+"""Dormand and Prince's explicit Runge-Kutta pair: order 5, with a dense output of order 4.
+
+It stops at every edge of the input, so that no pulse is stepped over. It assumes that the
+equations are not stiff, and says so when they are.
+"""
+
+import math
+
+import numpy as np
+
+from hhdma_core.arrays import Floats, Ints
+from hhdma_core.compiler.kernels import call_kernel, jit
+from hhdma_core.drive import DECAY, LEVEL, RISE, SINE, SLOPE
+
+FINISHED, DIVERGED, STIFF, OUT_OF_STEPS = range(4)
+
+_NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+_WEIGHTS = np.array([
+    [0, 0, 0, 0, 0, 0],
+    [1 / 5, 0, 0, 0, 0, 0],
+    [3 / 40, 9 / 40, 0, 0, 0, 0],
+    [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
+    [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
+    [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
+    [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+])  # fmt: skip
+_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+_DENSE = np.array([
+    -12715105075 / 11282082432, 0, 87487479700 / 32700410799, -10690763975 / 1880347072,
+    701980252875 / 199316789632, -1453857185 / 822651844, 69997945 / 29380423,
+])  # fmt: skip
+# This many steps in a row, each under a 500th of a spike's width, mean stiffness and not a spike.
+_STIFF_STEPS, _STIFF_STEP = 2000, 0.002
+
+
+@jit
+def current_in_piece(pieces: Floats, k: int, s: float, tau: float, omega: float) -> float:
+    """The current at a time s into piece k of a `Drive`."""
+    total: float = pieces[k, LEVEL] + pieces[k, SLOPE] * s
+    if pieces[k, RISE] != 0 and s < 50 * tau:
+        total += (pieces[k, DECAY] + pieces[k, RISE] * s) * math.exp(-s / tau)
+    if pieces[k, SINE] != 0:
+        total += pieces[k, SINE] * math.sin(omega * s)
+    return total
+
+
+@jit
+def integrate(
+    address: int,
+    constants: Floats,
+    initial: Floats,
+    scales: Floats,
+    kept: Ints,
+    edges: Floats,
+    pieces: Floats,
+    tau: float,
+    omega: float,
+    duration: float,
+    time_scale: float,
+    tolerance: float,
+    longest_step: float,
+    watched: int,
+    ceiling: float,
+    max_steps: int,
+) -> tuple[Floats, Floats, int]:
+    """Returns the step times, a quartic in the step's fraction for each kept component, and a status.
+
+    `pieces` is the input already divided by the capacitance. The run ends early when the
+    variance in component `watched` leaves the range from 0 to `ceiling`.
+    """
+    size = len(initial)
+    y, trial, errors = initial.copy(), np.empty(size), np.empty(size)
+    slope, k = np.empty(size), np.zeros((7, size))
+    times, quartics = np.empty(1025), np.empty((1024, len(kept), 5))
+    times[0] = t = highest = 0.0
+    h, previous_error = min(0.01 * time_scale, longest_step), 1.0
+    steps = short_steps = 0
+    status = FINISHED
+    for piece in range(len(edges)):
+        start = edges[piece]
+        end = min(edges[piece + 1], duration) if piece + 1 < len(edges) else duration
+        if start >= duration or status != FINISHED:
+            break
+        call_kernel(address, (constants, y, slope))
+        slope[0] += current_in_piece(pieces, piece, 0.0, tau, omega)
+        for i in range(size):
+            k[0, i] = slope[i]
+        while t < end and status == FINISHED:
+            h = min(h, longest_step)
+            if pieces[piece, RISE] != 0:
+                h = min(h, max(tau, t - start))
+            if pieces[piece, SINE] != 0:
+                h = min(h, 1 / omega)
+            last = t + 1.0001 * h >= end
+            step = end - t if last else h
+            for stage in range(1, 7):
+                w0, w1, w2 = _WEIGHTS[stage, 0], _WEIGHTS[stage, 1], _WEIGHTS[stage, 2]
+                w3, w4, w5 = _WEIGHTS[stage, 3], _WEIGHTS[stage, 4], _WEIGHTS[stage, 5]
+                for i in range(size):
+                    mean = w0 * k[0, i] + w1 * k[1, i] + w2 * k[2, i] + w3 * k[3, i] + w4 * k[4, i] + w5 * k[5, i]
+                    trial[i] = y[i] + step * mean
+                current = current_in_piece(pieces, piece, t - start + _NODES[stage] * step, tau, omega)
+                call_kernel(address, (constants, trial, slope))
+                for i in range(size):
+                    k[stage, i] = slope[i]
+                k[stage, 0] += current
+            for i in range(size):
+                estimate = 0.0
+                for stage in range(7):
+                    estimate += _ERROR[stage] * k[stage, i]
+                errors[i] = estimate / (scales[i] + max(abs(y[i]), abs(trial[i])))
+            error = 0.0
+            for i in range(size):
+                error += errors[i] * errors[i]
+            error = math.sqrt(error / size) * step / tolerance
+
+            short_steps = short_steps + 1 if h < _STIFF_STEP * time_scale else 0
+            if short_steps > _STIFF_STEPS or h < 1e-10 * time_scale:
+                status = STIFF
+            elif not error <= 1:
+                h = step * (max(0.2, 0.9 * error**-0.2) if error < math.inf else 0.2)
+                for stage in range(1, 7):  # a NaN here would survive its zero weight
+                    for i in range(size):
+                        k[stage, i] = 0.0
+            elif not -1e-3 * highest <= trial[watched] <= ceiling:
+                status = DIVERGED
+            elif steps == max_steps:
+                status = OUT_OF_STEPS
+            else:
+                if steps == len(quartics):
+                    times, quartics = _doubled(times, quartics)
+                for column, i in enumerate(kept):
+                    change, first, final, bulge = trial[i] - y[i], step * k[0, i], step * k[6, i], 0.0
+                    for stage in range(7):
+                        bulge += step * _DENSE[stage] * k[stage, i]
+                    quartics[steps, column, 0] = y[i]
+                    quartics[steps, column, 1] = first
+                    quartics[steps, column, 2] = 3 * change - 2 * first - final + bulge
+                    quartics[steps, column, 3] = first + final - 2 * change - 2 * bulge
+                    quartics[steps, column, 4] = bulge
+                for i in range(size):
+                    y[i], k[0, i] = trial[i], k[6, i]
+                steps += 1
+                times[steps] = t = end if last else t + step
+                highest = max(highest, y[watched])
+                if not last:
+                    # Proportional-integral control: steadier than the plain rule at the stability limit.
+                    error = max(error, 1e-6)
+                    h *= min(5.0, 0.9 * math.exp(0.04 * math.log(previous_error) - 0.17 * math.log(error)))
+                    previous_error = error
+    return times[: steps + 1], quartics[:steps], status
+
+
+@jit
+def _doubled(times: Floats, quartics: Floats) -> tuple[Floats, Floats]:
+    steps, columns, terms = quartics.shape
+    more_times, more_quartics = np.empty(2 * steps + 1), np.empty((2 * steps, columns, terms))
+    for step in range(steps + 1):
+        more_times[step] = times[step]
+    old, new = quartics.ravel(), more_quartics.ravel()
+    for index in range(len(old)):
+        new[index] = old[index]
+    return more_times, more_quartics

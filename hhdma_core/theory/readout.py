@@ -1,0 +1,97 @@
+"""From a solution of the moment equations to the observables."""
+
+import math
+
+import numpy as np
+
+from hhdma_core.arrays import Floats
+from hhdma_core.observables import is_resolved, synchrony, undefined_notes
+from hhdma_core.result import Firing, Result
+from hhdma_core.scenario import Scenario
+from hhdma_core.theory.dormand_prince import DIVERGED, FINISHED, OUT_OF_STEPS
+from hhdma_core.theory.trajectory import Trajectory
+
+_REACH = 8.0  # in standard deviations
+_OFFSETS = np.linspace(-_REACH, _REACH, 161)
+
+
+def variances(scenario: Scenario, scaled_gamma: Floats, scaled_rho: Floats) -> tuple[Floats, Floats]:
+    """γ_vv and ρ_vv in mV², from the scaled components of the state."""
+    variance = scenario.beta0**2
+    return variance * np.maximum(scaled_gamma, 0), scenario.pooling * (variance * np.maximum(scaled_rho, 0))
+
+
+def find_firings(scenario: Scenario, trajectory: Trajectory) -> list[Firing]:
+    """A firing for each rise of μ_v through θ, with δt = σ/μ̇_v (Eqs. 28 and 32)."""
+    times, slopes = trajectory.crossings(scenario)
+    gamma, rho = variances(scenario, *trajectory.at(times)[1:3])
+    rows = zip(times.tolist(), (np.sqrt(gamma) / slopes).tolist(), (np.sqrt(rho) / slopes).tolist(), strict=True)
+    return [Firing(*row) for row in rows]
+
+
+def output_grid(scenario: Scenario, trajectory: Trajectory, firings: list[Firing]) -> Floats:
+    """The solver's steps, refined until both densities of each firing are resolved."""
+    spacing = max(0.1 * scenario.neuron.time_scale, scenario.duration / 200_000)
+    parts = [trajectory.grid(spacing)]
+    for firing in firings:
+        widths = {jitter for jitter in (firing.jitter_l, firing.jitter_g) if is_resolved(firing.time, jitter)}
+        parts += [firing.time + width * _OFFSETS for width in widths]
+    t = np.sort(np.concatenate(parts), kind="stable")
+    distinct: Floats = t[(t >= 0) & (t <= trajectory.times[-1]) & np.append(True, t[1:] > t[:-1])]
+    return distinct
+
+
+def firing_density(t: Floats, firings: list[Firing], width: str) -> Floats:
+    """A normal density about each firing, of area 1. (Eqs. 26 and 31 as printed are no densities.)"""
+    density = np.zeros_like(t)
+    for firing in firings:
+        jitter = getattr(firing, width)
+        if not is_resolved(firing.time, jitter):
+            return np.full_like(t, np.nan)
+        near = slice(*np.searchsorted(t, (firing.time - _REACH * jitter, firing.time + _REACH * jitter)))
+        height = firing.probability / (jitter * math.sqrt(2 * math.pi))
+        density[near] += height * np.exp(-0.5 * ((t[near] - firing.time) / jitter) ** 2)
+    return density
+
+
+def mean_output(scenario: Scenario, mu_v: Floats, gamma: Floats) -> Floats:
+    """U0 = G + ½ G'' γ_vv (Eq. 20)."""
+    G = 1 / (1 + np.exp(np.minimum((scenario.theta - mu_v) / scenario.epsilon, 700)))
+    output: Floats = G * (1 + (1 - G) * (0.5 - G) * gamma / scenario.epsilon**2)
+    return output
+
+
+def ending_warning(scenario: Scenario, trajectory: Trajectory) -> list[str]:
+    """Say where and why a solution ends early."""
+    if trajectory.status == FINISHED:
+        return []
+    model = scenario.neuron
+    if trajectory.status == DIVERGED:
+        limit = f"{scenario.voltage_span / 2:g} {model.voltage_unit}"
+        cause = f"the equations diverge (σ_ℓ leaves the possible range, 0 to {limit}). Lower β0, or simulate"
+    elif trajectory.status == OUT_OF_STEPS:
+        cause = "the solver reached its limit on steps. Shorten the run or simplify the input"
+    else:
+        cause = "the equations become too stiff to solve. Use a weaker input or milder constants"
+    return [f"The solution ends at {trajectory.times[-1]:.4g} {model.time_unit}, where {cause}."]
+
+
+def assemble(
+    scenario: Scenario,
+    method: str,
+    trajectory: Trajectory,
+    t: Floats,
+    moments: tuple[Floats, Floats, Floats, Floats],
+    firings: list[Firing],
+    doubts: list[str],
+) -> Result:
+    """The result for `moments` = (μ_v, γ_vv, ρ_vv, U0) on the grid `t`."""
+    mu_v, gamma, rho, U0 = moments
+    S, S_raw = synchrony(scenario, t, gamma, rho)
+    return Result(
+        scenario, method, t, mu_v, np.sqrt(gamma), np.sqrt(rho), U0,
+        firing_density(t, firings, "jitter_l"), firing_density(t, firings, "jitter_g"), S, S_raw, firings,
+        diverged_at=None if trajectory.status == FINISHED else float(t[-1]),
+        warnings=ending_warning(scenario, trajectory) + doubts,
+        notes=undefined_notes(scenario, firings),
+    )  # fmt: skip

@@ -1,0 +1,30 @@
+"""The theory's entry point."""
+
+from hhdma_core.errors import BadValue, quoted
+from hhdma_core.result import Result
+from hhdma_core.scenario import Scenario
+from hhdma_core.theory import readout
+from hhdma_core.theory.trajectory import MAX_STEPS, solve_equations
+
+CLOSURES = ("dma", "dma2")
+
+
+def check_closure(closure: object) -> str:
+    if not isinstance(closure, str) or closure not in CLOSURES:
+        raise BadValue(f"closure = {quoted(closure)} is not known. Use one of {', '.join(CLOSURES)}.", "closure")
+    return closure
+
+
+def solve_dma(scenario: Scenario, closure: str = "dma", *, max_steps: int = MAX_STEPS) -> Result:
+    """Solve the dynamical mean-field approximation (Eqs. 16–21). The cost does not depend on N.
+
+    `closure` is "dma", or "dma2" to leave out the fourth-order terms (Appendix B).
+    """
+    check_closure(closure)
+    trajectory = solve_equations(scenario, scenario.drive(), closure, max_steps=max_steps)
+    firings = readout.find_firings(scenario, trajectory)
+    t = readout.output_grid(scenario, trajectory, firings)
+    mu_v, *scaled = trajectory.at(t)
+    gamma, rho = readout.variances(scenario, *scaled)
+    moments = mu_v, gamma, rho, readout.mean_output(scenario, mu_v, gamma)
+    return readout.assemble(scenario, closure, trajectory, t, moments, firings, [])

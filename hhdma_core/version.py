@@ -1,0 +1,23 @@
+"""The release's version, and a fingerprint of the code that decides the numbers."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+__version__ = "1.0.0"
+
+
+@cache
+def source_fingerprint(*patterns: str) -> str:
+    """A hash of this package's files that match the glob patterns."""
+    root = Path(__file__).parent
+    digest = hashlib.sha256()
+    for pattern in patterns:
+        for path in sorted(root.glob(pattern)):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+def numerics_version() -> str:
+    """Changes with any edit that could change a result, so caches cannot go stale."""
+    return source_fingerprint("*.py", "compiler/*.py", "models/*.py", "theory/*.py", "montecarlo/*.py")
