@@ -23,7 +23,9 @@ def _declared(parameter: Parameter) -> Any:
 
 def _amplitude(default: float) -> Any:
     help = "Peak current; negative hyperpolarises."
-    return _declared(Parameter("amplitude", "I", "Amplitude", default, "{i}", -MAX_CURRENT, MAX_CURRENT, help, (-20, 20)))
+    return _declared(
+        Parameter("amplitude", "I", "Amplitude", default, "{i}", -MAX_CURRENT, MAX_CURRENT, help, (-20, 20))
+    )
 
 
 def _moment(key: str, default: float | None) -> Any:
@@ -185,7 +187,9 @@ class SpikeTimes(SpikeInput):
         super().__post_init__()
         times = np.sort(_series("times", self.times, 1e13))
         if times.size and times[0] < 0:
-            raise BadValue(f"The spike time {times[0]:g} is before the run starts. Shift the times to 0 or later.", "times")
+            raise BadValue(
+                f"The spike time {times[0]:g} is before the run starts. Shift the times to 0 or later.", "times"
+            )
         times.flags.writeable = False
         object.__setattr__(self, "times", times)
 

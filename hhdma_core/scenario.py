@@ -142,7 +142,10 @@ class Scenario:
         known = find_model(values.get("model", "hh")).parameters
         if unknown := values.keys() - {*known, "model", "input"}:
             raise _unknown_parameter(min(unknown), known)
-        return cls(**{key: input_from_dict(value) if key == "input" else value for key, value in values.items()})
+        given = dict(values)
+        if "input" in given:
+            given["input"] = input_from_dict(given["input"])
+        return cls(**given)
 
     def drive(self) -> Drive:
         """The input current over the run."""

@@ -111,7 +111,9 @@ class NeuronModel:
         }
 
     def adapt(self, parameter: Parameter) -> Parameter:
-        return replace(parameter, unit=self.unit(parameter.unit), slider=self.sliders.get(parameter.key, parameter.slider))
+        return replace(
+            parameter, unit=self.unit(parameter.unit), slider=self.sliders.get(parameter.key, parameter.slider)
+        )
 
     def unit(self, template: str) -> str:
         """Fill {v}, {t} and {i}. Anything built from arbitrary units is in arbitrary units."""

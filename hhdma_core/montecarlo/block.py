@@ -63,7 +63,8 @@ def advance(plan: Plan, block: Block) -> Block:
         while sample < min(stop, tally.valid):
             sample, found, diverged = run_column(
                 address, work, random, plan.reals, counts, plan.currents, plan.sample_steps, plan.reference, levels,
-                plan.N, block.first_trial + before, trials, sample, stop, tally.sums, tally.output, tally.traces, spikes,
+                plan.N, block.first_trial + before, trials, sample, stop,
+                tally.sums, tally.output, tally.traces, spikes,
             )  # fmt: skip
             batches.append(spikes[:found].copy())
             if diverged and not block.careful:

@@ -36,7 +36,14 @@ def step_emitter(model: NeuronModel, careful: bool) -> Callable[..., None]:
 
 class _Stepper:
     def __init__(
-        self, model: NeuronModel, careful: bool, work: Value, random: Value, reals: Value, counts: Value, currents: Value
+        self,
+        model: NeuronModel,
+        careful: bool,
+        work: Value,
+        random: Value,
+        reals: Value,
+        counts: Value,
+        currents: Value,
     ) -> None:
         self.model, self.careful, self.size = model, careful, len(model.variables)
         self.real = F64 if careful else F32

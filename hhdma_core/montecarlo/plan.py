@@ -99,5 +99,7 @@ def _sample_steps(steps: int, spikes: Floats, spike_steps: float) -> Ints:
     fine, coarse = (2 * max(1, round(coarsening * spike_steps / (2 * count))) for count in (50, 10))
     parts = [np.arange(0, steps, coarse), np.array([steps])]
     for spike in spikes:
-        parts.append(np.arange(max(0, int(spike - spike_steps) // fine * fine), min(steps, int(spike + 3 * spike_steps)), fine))
+        parts.append(
+            np.arange(max(0, int(spike - spike_steps) // fine * fine), min(steps, int(spike + 3 * spike_steps)), fine)
+        )
     return np.unique(np.concatenate(parts)).astype(np.int64)

@@ -48,7 +48,10 @@ class SpikeTable:
     def with_spikes(self, times: Floats, trials: Ints) -> "SpikeTable":
         cells, x = np.divmod(times, self.cell_width)
         ones = np.ones_like(x)
-        keys, bins = cells.astype(np.int64) * REPLICATES + trials % REPLICATES, (times / self.bin_width).astype(np.int64)
+        keys, bins = (
+            cells.astype(np.int64) * REPLICATES + trials % REPLICATES,
+            (times / self.bin_width).astype(np.int64),
+        )
         return self + replace(self, cells=keys, moments=np.column_stack((ones, x, x * x)), bins=bins, counts=ones)
 
     def __add__(self, other: "SpikeTable") -> "SpikeTable":

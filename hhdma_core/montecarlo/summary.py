@@ -93,6 +93,7 @@ def summarise(scenario: Scenario, statistics: Statistics, seed: int) -> Result:
         on_grid[name] = _density(t, parts) if noisy or not firings else np.full_like(t, np.nan)
     intervals = {name: np.array([np.interp(t, sampled, side) for side in pair]) for name, pair in bounds.items()}
     intervals["S_max"] = intervals["S"][:, np.argmax(np.nan_to_num(on_grid["S"], nan=-np.inf))]
+    traces = statistics.traces[:, : len(sampled)]
     ending = (
         f"The simulation ends at {end:.4g} {scenario.neuron.time_unit}, where its step of {statistics.dt:.3g} is too "
         "long for the equations. Use a weaker input, less noise or milder constants."
@@ -103,5 +104,5 @@ def summarise(scenario: Scenario, statistics: Statistics, seed: int) -> Result:
         warnings=[ending] if diverged else [],
         notes=_notes(scenario, statistics, firings),
         trials=trials, seed=seed, dt=statistics.dt, intervals=intervals, histograms=densities,
-        samples=Samples(statistics.raster_times, statistics.raster_neurons, sampled, statistics.traces[:, : len(sampled)]),
+        samples=Samples(statistics.raster_times, statistics.raster_neurons, sampled, traces),
     )  # fmt: skip

@@ -35,7 +35,8 @@ def integrate_stiff(
 
     fractions = np.linspace(0, 1, 5)
     to_quartic = np.linalg.inv(np.vander(fractions, increasing=True)).T
-    times, quartics, y, highest = [0.0], [], initial, 0.0
+    quartics: list[Floats] = []
+    times, y, highest = [0.0], initial, 0.0
 
     def ended(status: int) -> tuple[Floats, Floats, int]:
         return np.array(times), np.array(quartics).reshape(-1, len(kept), 5), status

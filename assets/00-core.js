@@ -1,0 +1,98 @@
+/* The page's state, which is its link, and the few tools that the other scripts share. */
+"use strict";
+const hhdma = (window.hhdma = { actions: {}, pages: {}, prefix: document.documentElement.dataset.prefix });
+
+hhdma.slot = (name) => document.querySelector(`[data-slot="${name}"]`);
+hhdma.button = (action) => document.querySelector(`[data-action="${action}"]`);
+
+/** A new element. Strings among the children become text, never markup. */
+hhdma.element = (tag, className, ...children) => {
+  const element = document.createElement(tag);
+  if (className) element.className = className;
+  element.append(...children);
+  return element;
+};
+
+/** Text in which a Greek letter's or S's "_x" is a subscript. */
+hhdma.rich = (text) =>
+  text.split(/(?<=[σδμβ]t?|\bS′?)_(ℓ|max|[gv01])/).map((part, k) => (k % 2 ? hhdma.element("sub", "", part) : part));
+
+hhdma.debounced = (action, milliseconds) => {
+  let timer;
+  return (...values) => {
+    clearTimeout(timer);
+    timer = setTimeout(action, milliseconds, ...values);
+  };
+};
+
+hhdma.link = (() => {
+  const values = new URLSearchParams(location.search);
+  const query = () => values.toString().replaceAll("%2C", ",");
+  let timer = null;
+  let written = 0;
+  // Browsers refuse more than a few history writes a second.
+  const write = () => {
+    timer = null;
+    written = performance.now();
+    history.replaceState(null, "", location.pathname + (query() ? `?${query()}` : ""));
+  };
+  return {
+    query,
+    get: (key) => values.get(key),
+    keys: () => [...values.keys()],
+    /** The query without some keys. */
+    without(keys) {
+      const rest = new URLSearchParams(values);
+      keys.forEach((key) => rest.delete(key));
+      return rest.toString();
+    },
+    /** Set some keys; null removes one. */
+    set(changes) {
+      for (const [key, value] of Object.entries(changes)) value === null ? values.delete(key) : values.set(key, value);
+      if (performance.now() - written > 350) write();
+      else timer ??= setTimeout(write, 350);
+    },
+  };
+})();
+
+/** A JSON reply. A refusal or a lost connection comes back as {failed, errors}. */
+hhdma.ask = async (path, method = "GET") => {
+  try {
+    const response = await fetch(`${location.origin}${hhdma.prefix}api/${path}`, { method });
+    return { ...(await response.json()), failed: !response.ok };
+  } catch {
+    return { failed: true, offline: true, errors: { "": "The server does not answer. Trying again…" } };
+  }
+};
+
+/** Keeps one call of `work` in flight. Calls made meanwhile become one more, with the newest state. */
+hhdma.newestOnly = (work) => {
+  let busy = false;
+  let again = false;
+  return async function run() {
+    again = busy;
+    if (busy) return;
+    busy = true;
+    try {
+      await work();
+    } finally {
+      busy = false;
+      if (again) run();
+    }
+  };
+};
+
+document.addEventListener("click", (event) => {
+  const button = event.target.closest("[data-action]");
+  if (button) hhdma.actions[button.dataset.action](button);
+});
+
+// Dash builds the page after the scripts have loaded.
+new MutationObserver((_, observer) => {
+  const root = document.querySelector("[data-page]");
+  if (!root) return;
+  observer.disconnect();
+  hhdma.page = hhdma.pages[root.dataset.page];
+  document.dispatchEvent(new Event("hhdma-page"));
+  hhdma.page?.start();
+}).observe(document.body, { childList: true, subtree: true });

@@ -1,0 +1,138 @@
+/* Keeps the controls and the link in step, and shows each error by its control. */
+"use strict";
+hhdma.controls = (() => {
+  const { link } = hhdma;
+  const all = (within = "") => [...document.querySelectorAll(`${within} [data-control]`)];
+  const find = (key) => document.querySelector(`[data-control="${CSS.escape(key)}"]`);
+  const text = (key) => link.get(key) ?? find(key)?.dataset.default;
+  const setProps = (kind, key, props) => window.dash_clientside.set_props({ [kind]: key }, props);
+  // What each component was last given or gave. Dash reports our own writes too, and they are no news.
+  const last = { slider: new Map(), box: new Map(), choice: new Map() };
+
+  function show(kind, key, value) {
+    last[kind].set(key, String(value));
+    setProps(kind, key, { value });
+  }
+
+  function position(key) {
+    const { low, high, log } = find(key).dataset;
+    const value = Math.min(Math.max(Number(text(key)), Number(low)), Number(high));
+    return log === "1" ? Math.log10(value) : value;
+  }
+
+  const showInBox = (key) => show("box", key, text(key));
+  const showChoice = (key) => show("choice", key, find(key).dataset.many ? text(key).split(",").filter(Boolean) : text(key));
+  const showOnSlider = (key) => find(key).dataset.low && Number.isFinite(position(key)) && show("slider", key, position(key));
+
+  /** The slider for β1 ends at β0. */
+  const fitCommonNoise = hhdma.debounced(() => {
+    const total = Number(text("beta0"));
+    if (!find("beta1") || !(total >= 0)) return;
+    const max = total || Number(find("beta0").dataset.high);
+    find("beta1").dataset.high = max;
+    setProps("slider", "beta1", { max, step: Number((max / 100).toPrecision(3)), disabled: total === 0 });
+    showOnSlider("beta1");
+  }, 200);
+
+  const handlers = {
+    slider(key, value) {
+      const exact = find(key).dataset.log === "1" ? Math.round(10 ** value).toPrecision(2) : value.toPrecision(10);
+      link.set({ [key]: String(Number(exact)) });
+      if (key.startsWith("beta") && Number(text("beta1")) > Number(text("beta0"))) {
+        link.set({ beta1: text("beta0") });
+        showInBox("beta1");
+      }
+      showInBox(key);
+    },
+    box(key, value) {
+      link.set({ [key]: value });
+      showOnSlider(key);
+    },
+    choice(key, value) {
+      link.set({ [key]: String(value) || null });
+      if (!String(value)) showChoice(key);
+      if (key === "input") inputChanged();
+    },
+  };
+
+  /** Drop the old input's keys, set any new ones, and have the server build the new input's controls. */
+  function inputChanged(changes = {}) {
+    for (const key of ["data", "times", "t0", "t1", "spike", ...all("#input-controls").map((each) => each.dataset.control)]) {
+      link.set({ [key]: null });
+      Object.values(last).forEach((values) => values.delete(key));
+    }
+    link.set(changes);
+    showChoice("input");
+    window.dash_clientside.set_props("input-link", { data: { query: link.query(), at: Date.now() } });
+  }
+
+  /** Replace the whole link, and show it in the controls. */
+  function load(values) {
+    link.set(Object.fromEntries(link.keys().map((key) => [key, null])));
+    inputChanged(values);
+    for (const control of all()) {
+      const key = control.dataset.control;
+      if (control.closest("#input-controls")) continue;
+      if ("choice" in control.dataset) showChoice(key);
+      else [showInBox, showOnSlider].forEach((update) => update(key));
+    }
+    fitCommonNoise();
+    hhdma.page.changed();
+  }
+
+  const errorsBySource = {};
+  function showErrors(source, errors = {}) {
+    if (JSON.stringify(errors) === JSON.stringify(errorsBySource[source] ?? {})) return;
+    errorsBySource[source] = errors;
+    placeErrors();
+  }
+
+  function placeErrors() {
+    const messages = new Map([...document.querySelectorAll("[data-error]")].map((place) => [place, []]));
+    for (const [key, message] of Object.entries(Object.assign({}, ...Object.values(errorsBySource)))) {
+      const own = document.querySelector(`[data-error="${CSS.escape(key)}"]`);
+      own?.closest("details")?.setAttribute("open", "");
+      messages.get(own?.parentElement.offsetParent ? own : document.querySelector('[data-error=""]')).push(message);
+    }
+    for (const [place, texts] of messages) {
+      place.textContent = texts.join(" ");
+      place.closest("[data-control]")?.querySelector("input")?.setAttribute("aria-invalid", texts.length > 0);
+    }
+  }
+
+  /** Dash's sliders have no name of their own for a screen reader, and N's holds a logarithm. */
+  const nameSliders = hhdma.debounced(() => {
+    for (const control of all()) {
+      const thumb = control.querySelector('[role="slider"]');
+      thumb?.setAttribute("aria-label", control.dataset.label);
+      thumb?.setAttribute("aria-valuetext", text(control.dataset.control));
+    }
+  }, 100);
+
+  window.dash_clientside ??= {};
+  window.dash_clientside.hhdma = {
+    controlsChanged() {
+      const changed = [];
+      for (const { prop_id: name, value } of window.dash_clientside.callback_context.triggered) {
+        if (!name.startsWith("{")) continue;
+        const [[kind, key]] = Object.entries(JSON.parse(name.replace(/\.value$/, "")));
+        const before = last[kind].get(key) ?? find(key)?.dataset[kind];
+        const same = kind === "slider" ? Number(before) === value : before === String(value ?? "");
+        if (same || !find(key)) continue;
+        last[kind].set(key, String(value ?? ""));
+        handlers[kind](key, value ?? "");
+        changed.push(key);
+      }
+      if (changed.includes("beta0")) fitCommonNoise();
+      if (changed.length) hhdma.page.changed(changed);
+    },
+  };
+
+  document.addEventListener("hhdma-page", () => {
+    fitCommonNoise();
+    const sidebar = document.querySelector("aside");
+    if (sidebar) new MutationObserver(nameSliders).observe(sidebar, { subtree: true, childList: true, attributeFilter: ["aria-valuenow"] });
+  });
+  hhdma.actions.reset = () => load(link.get("model") ? { model: link.get("model") } : {});
+  return { text, load, inputChanged, showErrors };
+})();

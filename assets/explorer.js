@@ -1,0 +1,77 @@
+/* The explorer: asks for the view of the newest link, and shows it. */
+"use strict";
+hhdma.pages.explorer = (() => {
+  const { link, slot, element, rich } = hhdma;
+  let view = null;
+
+  function showReadouts() {
+    const rows = view.rows.map(({ role, label, cells }) =>
+      element(
+        "tr",
+        "",
+        Object.assign(element("th", "", element("span", `key ${role}`), label), { scope: "row" }),
+        ...cells.map(([value, margin]) => element("td", "", value, margin && element("small", "", ` ${margin}`))),
+      ),
+    );
+    slot("readouts").replaceChildren(...rows);
+    slot("spike").textContent = view.spikes ? `Spike ${view.spike} of ${view.spikes}` : "No spike";
+    hhdma.button("previous-spike").disabled = view.spike <= 1;
+    hhdma.button("next-spike").disabled = view.spike >= view.spikes;
+    slot("notes").replaceChildren(
+      ...view.warnings.map((text) => element("li", "warning", ...rich(text))),
+      ...(view.elsewhere ? [hhdma.simulation.elsewhere()] : []),
+      ...view.notes.map((text) => element("li", "", ...rich(text))),
+    );
+    slot("pinned").textContent = view.pinned;
+    slot("pinned").parentElement.hidden = !view.pinned;
+    hhdma.button("pin").textContent = link.get("pin") ? "Unpin" : "Pin";
+    hhdma.button("zoom").textContent = link.get("t0") ? "Fit" : "Whole run";
+  }
+
+  const retry = hhdma.debounced(() => refresh(), 1500);
+  const refresh = hhdma.newestOnly(async () => {
+    const reply = await hhdma.ask(`view?${link.query()}`);
+    hhdma.controls.showErrors("view", reply.errors);
+    if (reply.offline) retry();
+    // After a bad value the last good plots stay. A bad link has none, so the defaults stand in.
+    const bad = Object.keys(reply.errors).some((key) => !["trials", "seed", "pin"].includes(key));
+    document.querySelector("main").classList.toggle("outdated", bad);
+    if (reply.failed || (bad && view)) return;
+    view = reply;
+    showReadouts();
+    hhdma.plots.draw(view.panels);
+    document.dispatchEvent(new CustomEvent("hhdma-drawn", { detail: view }));
+  });
+
+  function set(changes) {
+    link.set(changes);
+    refresh();
+  }
+
+  function zoomed(range) {
+    const [t0, t1] = range?.map((time) => String(Number(time.toPrecision(9)))) ?? [null, null];
+    set({ t0, t1 });
+  }
+
+  Object.assign(hhdma.actions, {
+    // The "?" keeps the key in the link when the pinned state is the default one.
+    pin: () => set({ pin: link.get("pin") ? null : `?${link.without(hhdma.VIEW_KEYS)}` }),
+    zoom: () => zoomed(link.get("t0") ? null : [0, view.duration]),
+    "previous-spike": () => set({ spike: view.spike - 1 }),
+    "next-spike": () => set({ spike: view.spike + 1 }),
+  });
+
+  return {
+    route: "view",
+    start: refresh,
+    refresh,
+    zoomed,
+    changed() {
+      refresh();
+      hhdma.simulation.changed();
+    },
+  };
+})();
+
+/** The keys that say how a scenario is shown, and not what it is. */
+hhdma.VIEW_KEYS = ["pin", "job", "t0", "t1", "spike", "auto", "trials", "seed"];

@@ -1,0 +1,16 @@
+"""What the page does: from controls, through hhdma_core, to layouts.
+
+Dash callbacks build pages and read the controls. What happens many times a second (redrawing
+in a drag, following a job) uses the JSON routes under /api, which skip Dash's renderer.
+"""
+
+from dash import Dash
+
+from callbacks import explorer, jobs, pages, serving
+from hhdma_core.service.workshop import Workshop
+
+
+def register(app: Dash, workshop: Workshop) -> None:
+    # Serving comes last: its content security policy lists the others' inline scripts.
+    for part in (pages, explorer, jobs, serving):
+        part.register(app, workshop)

@@ -1,0 +1,55 @@
+"""Starting, following and cancelling simulations."""
+
+from collections.abc import Mapping
+from urllib.parse import urlencode
+
+from dash import Dash
+from flask import Response, g
+
+from callbacks.replies import read_link, reply
+from hhdma_core.parameters import SEED, TRIALS
+from hhdma_core.scenario import Scenario
+from hhdma_core.service.links import LinkReader, scenario_to_link
+from hhdma_core.service.workshop import Workshop
+from layouts import readouts
+
+
+def submit(
+    workshop: Workshop, reader: LinkReader, scenarios: list[Scenario], title: str, path: str, link: Mapping[str, str]
+) -> Response:
+    """Start a job with the request's trials and seed. `path` and `link` lead back to its page."""
+    trials, seed = reader.number(TRIALS), reader.number(SEED)
+    reader.raise_errors()
+    page = f"{path}?{urlencode({**link, 'trials': trials, 'seed': seed})}"
+    job = workshop.jobs.submit(scenarios, trials, seed, g.browser, f"{title}, {trials:,} trials", page)
+    return reply(readouts.job_status(workshop.jobs.status(job, g.browser)))
+
+
+def register(app: Dash, workshop: Workshop) -> None:
+    queue = workshop.jobs
+
+    def start_job() -> Response:
+        reader = read_link()
+        scenario = workshop.scenario(reader)
+        return submit(workshop, reader, [scenario], readouts.title(scenario), "", scenario_to_link(scenario))
+
+    def job_status(job: str) -> Response:
+        return reply(readouts.job_status(queue.status(job, g.browser)))
+
+    def watch_job(job: str) -> Response:
+        queue.watch(job, g.browser)
+        return job_status(job)
+
+    def cancel_job(job: str) -> Response:
+        queue.cancel(job, g.browser)
+        return job_status(job)
+
+    def own_jobs() -> Response:
+        return reply({"jobs": [readouts.job_status(status) for status in queue.jobs_of(g.browser)]})
+
+    route = app.server.add_url_rule
+    route("/api/view/simulate", view_func=start_job, methods=["POST"])
+    route("/api/jobs", view_func=own_jobs)
+    route("/api/jobs/<job>", view_func=job_status)
+    route("/api/jobs/<job>/watch", view_func=watch_job, methods=["POST"])
+    route("/api/jobs/<job>/cancel", view_func=cancel_job, methods=["POST"])

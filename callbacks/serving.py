@@ -1,0 +1,123 @@
+"""What every route shares: the sub-path, the password, headers, compression and error replies."""
+
+import gzip
+import hmac
+import logging
+import re
+import secrets
+import threading
+from collections.abc import Callable, Iterable
+from importlib import metadata, resources
+from typing import Any
+
+from dash import Dash
+from flask import Response, g, request
+from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
+
+from callbacks.replies import reply
+from hhdma_core.errors import BadValue, StorageError
+from hhdma_core.service.workshop import Workshop
+
+log = logging.getLogger(__name__)
+PLOTLY_SCRIPT = f"vendor/plotly-{metadata.version('plotly')}.min.js"
+_STATIC = ("/assets/", "/vendor/", "/_dash-component-suites/")
+_COOKIE, _YEAR = "hhdma_browser", 365 * 86400
+
+
+def register(app: Dash, workshop: Workshop) -> None:
+    server, settings = app.server, workshop.settings
+    server.config["MAX_CONTENT_LENGTH"] = settings.limits.request_mb * 2**20
+    server.wsgi_app = _under_prefix(server.wsgi_app, settings.url_prefix)
+    compress = _StaticCompressor()
+    policy = (
+        f"default-src 'self'; script-src 'self' {' '.join(app.csp_hashes())}; style-src 'self' 'unsafe-inline'; "
+        "img-src 'self' data: blob:; object-src 'none'; base-uri 'self'; form-action 'self'; frame-ancestors 'self'"
+    )
+
+    def health() -> Response:
+        ready = workshop.ready.is_set()
+        return reply({"status": "ready" if ready else "compiling"}, 200 if ready else 503)
+
+    def plotly() -> Response:
+        script = resources.files("plotly").joinpath("package_data", "plotly.min.js")
+        return Response(script.read_bytes(), mimetype="text/javascript")
+
+    def admit() -> Response | None:
+        known = request.cookies.get(_COOKIE, "")
+        g.browser = known if re.fullmatch(r"[0-9a-f]{32}", known) else secrets.token_hex(16)
+        given = (request.authorization.password if request.authorization else None) or ""
+        guarded = settings.password and request.path != "/healthz"
+        if guarded and not hmac.compare_digest(given.encode(), settings.password.encode()):
+            challenge = {"WWW-Authenticate": 'Basic realm="hhdma", charset="UTF-8"'}
+            return Response("This server needs its password. Any user name will do.", 401, challenge, "text/plain")
+        if request.method == "POST" and request.headers.get("Sec-Fetch-Site", "same-origin") != "same-origin":
+            return reply({"errors": {"": "Another site cannot send requests here. Open the page itself."}}, 403)
+        if (request.content_length or 0) > server.config["MAX_CONTENT_LENGTH"]:
+            raise RequestEntityTooLarge
+        return None
+
+    def finish(response: Response) -> Response:
+        response.headers["Content-Security-Policy"] = policy
+        response.headers["X-Content-Type-Options"] = "nosniff"
+        response.headers["X-Frame-Options"] = "SAMEORIGIN"
+        response.headers["Referrer-Policy"] = "same-origin"
+        if request.path.startswith(_STATIC):
+            return compress(response) if response.status_code == 200 else response
+        if request.cookies.get(_COOKIE) != g.browser and request.path != "/healthz":
+            response.set_cookie(_COOKIE, g.browser, _YEAR, path=settings.url_prefix, httponly=True, samesite="Lax")
+        log.debug("%s %r %d", request.method, request.full_path, response.status_code)
+        return response
+
+    def explain(error: Exception) -> Response:
+        if isinstance(error, BadValue):
+            return reply({"errors": {error.key: str(error)}}, 400)
+        if isinstance(error, StorageError):
+            log.error("%s", error)
+            return reply({"errors": {"job": str(error)}}, 503)
+        if isinstance(error, RequestEntityTooLarge):
+            limit = f"{settings.limits.request_mb} MB (HHDMA_MAX_REQUEST_MB)"
+            return reply({"errors": {"": f"The request is larger than {limit}. Send a smaller file."}}, 413)
+        if isinstance(error, HTTPException):
+            return reply({"errors": {"": error.description}}, error.code or 400)
+        log.error("%s %r failed.", request.method, request.full_path, exc_info=error)
+        return reply({"errors": {"": "The server failed on this request; its log has the details."}}, 500)
+
+    server.add_url_rule("/healthz", view_func=health)
+    server.add_url_rule(f"/{PLOTLY_SCRIPT}", view_func=plotly)
+    server.before_request_funcs.setdefault(None, []).insert(0, admit)
+    server.after_request(finish)
+    server.register_error_handler(Exception, explain)
+
+
+def _under_prefix(application: Callable[..., Iterable[bytes]], prefix: str) -> Callable[..., Iterable[bytes]]:
+    """Answer with or without the sub-path, so that a proxy may strip it or not."""
+
+    def handle(environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
+        path = environ.get("PATH_INFO", "")
+        if (path + "/").startswith(prefix):
+            environ["PATH_INFO"] = path[len(prefix) - 1 :] or "/"
+        return application(environ, start_response)
+
+    return handle
+
+
+class _StaticCompressor:
+    """Compresses each static file once, and lets browsers keep those whose address holds a version."""
+
+    def __init__(self) -> None:
+        self._packed: dict[int, bytes] = {}
+        self._lock = threading.Lock()
+
+    def __call__(self, response: Response) -> Response:
+        if "m" in request.args or request.path.startswith("/vendor/"):
+            response.headers["Cache-Control"] = f"max-age={_YEAR}, immutable"
+        response.vary.add("Accept-Encoding")
+        if request.accept_encodings["gzip"] and request.method == "GET":
+            response.direct_passthrough = False
+            content = response.get_data()
+            with self._lock:
+                if hash(content) not in self._packed:
+                    self._packed[hash(content)] = gzip.compress(content, 4)
+            response.set_data(self._packed[hash(content)])
+            response.content_encoding = "gzip"
+        return response

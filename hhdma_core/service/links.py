@@ -1,0 +1,123 @@
+"""A scenario as the flat text keys of a link, such as ?beta0=0.1&J=100&input=periodic&interval=20."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from hhdma_core.errors import BadValue, quoted
+from hhdma_core.inputs import INPUTS, Input, SpikeTimes, Waveform
+from hhdma_core.models import MODELS, find_model
+from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.parameters import Parameter, number_text
+from hhdma_core.scenario import Scenario
+from hhdma_core.service.limits import Limits
+from hhdma_core.service.uploads import Uploads, data_name
+
+Link = Mapping[str, str]
+MAX_TIMES_IN_LINK = 40
+_ANY_TIME = Parameter("times", "", "", None, low=0, high=1e13)
+
+
+class LinkReader:
+    """Reads a link's values. A bad one is noted in `errors`, by key, and its default is used."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.errors: dict[str, str] = {}
+        self.used: set[str] = set()
+
+    def note(self, error: BadValue) -> None:
+        self.errors.setdefault(error.key, str(error))
+
+    def text(self, key: str, default: str = "") -> str:
+        self.used.add(key)
+        return self.link.get(key, default)
+
+    def number(self, parameter: Parameter) -> Any:
+        self.used.add(parameter.key)
+        try:
+            return parameter.parse(self.link[parameter.key]) if parameter.key in self.link else parameter.default
+        except BadValue as error:
+            self.note(error)
+            return parameter.default
+
+    def choices(self, key: str, options: Any, default: str) -> list[str]:
+        """The comma-separated options given for `key`, each once."""
+        chosen = list(dict.fromkeys((self.text(key) or default).split(",")))
+        if unknown := [each for each in chosen if each not in options]:
+            self.note(BadValue(f"{key} = {quoted(unknown[0])} is not known. Use one of {', '.join(options)}.", key))
+            return default.split(",")
+        return chosen
+
+    def choice(self, key: str, options: Any, default: str) -> str:
+        return self.choices(key, options, default)[0]
+
+    def model(self) -> NeuronModel:
+        return find_model(self.choice("model", MODELS, "hh"))
+
+    def input_type(self) -> type[Input]:
+        return INPUTS[self.choice("input", INPUTS, self.model().inputs[0].kind)]
+
+    def scenario(self, uploads: Uploads, limits: Limits | None = None) -> Scenario:
+        model = self.model()
+        values = {key: self.number(parameter) for key, parameter in model.parameters.items()}
+        values["input"] = self._input(model, uploads)
+        while True:  # values that are each fine may not be so together; each pass drops one
+            try:
+                scenario = Scenario(model=model, **values)
+                if limits:
+                    limits.check_scenario(scenario)
+                return scenario
+            except BadValue as error:
+                self.note(error)
+                if values.pop(error.key, None) is None:
+                    return Scenario(model=model)
+
+    def _input(self, model: NeuronModel, uploads: Uploads) -> Input:
+        input_type = self.input_type()
+        values = {name: self.number(each) for name, each in model.input_parameters(input_type).items()}
+        try:
+            if input_type not in (SpikeTimes, Waveform):
+                return input_type(**values)
+            if name := self.text("data"):
+                if type(stored := uploads.load(name)) is not input_type:
+                    raise BadValue(
+                        f"data = {quoted(name)} is not for input = {input_type.kind}. Load it again.", "input"
+                    )
+                return replace(stored, **values) if values else stored
+            if input_type is Waveform:
+                raise BadValue("There is no waveform yet. Load one from a file.", "input")
+            return SpikeTimes(
+                [_ANY_TIME.parse(each) for each in self.text("times").replace(",", " ").split()], **values
+            )
+        except BadValue as error:
+            self.note(error)
+            return model.inputs[0]
+
+    def raise_errors(self) -> None:
+        for key, message in self.errors.items():
+            raise BadValue(message, key)
+
+
+def scenario_from_link(link: Link, uploads: Uploads, limits: Limits | None = None) -> Scenario:
+    reader = LinkReader(link)
+    scenario = reader.scenario(uploads, limits)
+    reader.raise_errors()
+    return scenario
+
+
+def scenario_to_link(scenario: Scenario, every_key: bool = False) -> dict[str, str]:
+    """The keys that differ from the defaults, or all. Long inputs must also be saved in `Uploads`."""
+    given, link = scenario.input, {}
+    if every_key or scenario.model != "hh":
+        link["model"] = scenario.neuron.name
+    if every_key or given.kind != scenario.neuron.inputs[0].kind:
+        link["input"] = given.kind
+    for key, parameter in scenario.parameters.items():
+        if every_key or scenario[key] != parameter.default:
+            link[key] = number_text(scenario[key])
+    if isinstance(given, SpikeTimes) and len(given.times) <= MAX_TIMES_IN_LINK:
+        link["times"] = ",".join(map(number_text, given.times.tolist()))
+    elif isinstance(given, SpikeTimes | Waveform):
+        link["data"] = data_name(given)
+    return link

@@ -1,0 +1,44 @@
+"""Everything that a server keeps between requests."""
+
+import logging
+import threading
+
+from hhdma_core.jobs.pools import warm_up
+from hhdma_core.jobs.queue import JobQueue
+from hhdma_core.scenario import Scenario
+from hhdma_core.service.cache import SolveCache
+from hhdma_core.service.links import LinkReader
+from hhdma_core.service.settings import Settings
+from hhdma_core.service.uploads import Uploads
+from hhdma_core.theory.solve import solve_dma
+
+log = logging.getLogger(__name__)
+
+
+class Workshop:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.cache = SolveCache(settings.data_dir / "cache", settings.cache_mb * 2**20, settings.limits.solver_steps)
+        self.uploads = Uploads(settings.data_dir / "uploads", settings.results_mb * 2**20)
+        self.jobs = JobQueue(settings, self.uploads)
+        self.ready = threading.Event()
+
+    def start(self) -> None:
+        """Prepare the kernels in the background, and then take up jobs."""
+        threading.Thread(target=self._prepare, name="warm-up", daemon=True).start()
+
+    def _prepare(self) -> None:
+        log.info("Preparing the kernels. The first start compiles them, which takes about 15 s.")
+        solve_dma(Scenario())
+        log.info("The theory is ready.")
+        warm_up()
+        self.jobs.dispatcher.start()
+        self.ready.set()
+        log.info("The simulation is ready.")
+
+    def stop(self) -> None:
+        self.jobs.dispatcher.stop()
+
+    def scenario(self, reader: LinkReader) -> Scenario:
+        """The link's scenario within this server's limits. What is refused is noted in the reader."""
+        return reader.scenario(self.uploads, self.settings.limits)

@@ -1,0 +1,1 @@
+"""What the user sees: components and figures, as pure functions of their arguments."""

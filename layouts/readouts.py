@@ -1,0 +1,81 @@
+"""The numbers and sentences beside the plots. The browser inserts them as text, never as markup."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from hhdma_core.jobs.queue import JobStatus
+from hhdma_core.result import METHOD_LABELS, Firing, Result
+from hhdma_core.scenario import Scenario
+from layouts.panels import Scene
+from layouts.text import figures
+
+
+def title(scenario: Scenario) -> str:
+    return f"β₀ {scenario.beta0:g}, β₁ {scenario.beta1:g}, J {scenario.J:g}, N {scenario.N:,}"
+
+
+def _margin(bounds: Any) -> str:
+    half = math.nan if bounds is None else (bounds[1] - bounds[0]) / 2
+    return f"±{half:.2g}" if half > 0 else ""
+
+
+def _row(result: Result, firing: Firing | None) -> dict[str, Any]:
+    """Each cell is a value and its 95% margin."""
+    cells = [("–", "")] * 4
+    if firing:
+        known = result.method not in ("dma", "dma2")  # those cannot tell how many fire
+        cells = [
+            (f"{firing.time:.3f}", _margin(firing.intervals.get("time"))),
+            (figures(firing.jitter_l), _margin(firing.intervals.get("jitter_l"))),
+            (figures(firing.jitter_g), _margin(firing.intervals.get("jitter_g"))),
+            (_percent(firing.probability) if known else "–", ""),
+        ]
+    cells += [(figures(result.S_max), _margin(result.intervals.get("S_max"))), (figures(result.S_prime_max), "")]
+    label = f"{result.trials:,} trial{'s' * (result.trials != 1)}" if result.trials else METHOD_LABELS[result.method]
+    return {"role": result.method, "label": label, "cells": cells}
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}" if 0.99 < share < 0.9995 else f"{share:.0%}"
+
+
+def _sentences(results: list[Result], kind: str) -> list[str]:
+    """Each warning or note once, with the method's name unless it holds for all."""
+    sources: dict[str, list[str]] = {}
+    for result in results:
+        for text in getattr(result, kind):
+            sources.setdefault(text, []).append(METHOD_LABELS[result.method])
+    return [text if len(names) == len(results) else f"{', '.join(names)}: {text}" for text, names in sources.items()]
+
+
+def describe(scene: Scene) -> dict[str, Any]:
+    return {
+        "rows": [_row(result, scene.firing_of(result)) for result in scene.results],
+        "spike": scene.spike_number,
+        "spikes": len(scene.spikes),
+        "warnings": _sentences(scene.results, "warnings"),
+        "notes": _sentences(scene.results, "notes"),
+        "pinned": title(scene.pinned.scenario) if scene.pinned else "",
+        "duration": scene.scenario.duration,
+    }
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{math.ceil(seconds)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def job_status(status: JobStatus) -> dict[str, Any]:
+    sharing = f", sharing with {status.others} other job{'s' * (status.others > 1)}" if status.others else ""
+    left = "waiting" if status.problem else f"about {_duration(status.seconds_left)} left"
+    text = {
+        "running": f"{status.done:,} of {status.total:,} trials, {left}{sharing}.",
+        "done": f"Finished: {status.total:,} trials.",
+        "cancelled": f"Cancelled at {status.saved:,} of {status.total:,} trials.",
+        "failed": f"Failed at {status.saved:,} of {status.total:,} trials.",
+    }[status.state]
+    # Ask again soon for a short job on a quiet server, and less often otherwise.
+    pause = min(1000, 60 + 20 * status.seconds_left + 25 * status.others)
+    return asdict(status) | {"text": text, "ask_again_ms": round(pause)}

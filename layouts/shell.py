@@ -1,0 +1,63 @@
+"""The document, the header and the parts that every page has."""
+
+from typing import Any
+
+from dash import dcc, html
+
+from layouts import ids
+from layouts.text import aria, data, rich
+
+TITLE = "Noisy neuron ensembles"
+_PAGES = (("explorer", "", "Explorer"),)
+
+
+def index_page(prefix: str) -> str:
+    return f"""<!DOCTYPE html>
+<html lang="en" data-prefix="{prefix}">
+<head>{{%metas%}}<title>{{%title%}}</title><link rel="icon" href="{prefix}assets/icon.svg">{{%css%}}</head>
+<body><noscript>This page needs JavaScript.</noscript>{{%app_entry%}}{{%config%}}{{%scripts%}}{{%renderer%}}</body>
+</html>"""
+
+
+def frame() -> html.Div:
+    return html.Div([dcc.Location(id=ids.LOCATION, refresh=False), html.Div(id=ids.PAGE)])
+
+
+def button(label: Any, action: str, primary: bool = False, **options: Any) -> html.Button:
+    """A button that the scripts handle, by the name of its action."""
+    style = "primary" if primary else None
+    return html.Button(label, className=style, disable_n_clicks=True, **data(action=action), **options)
+
+
+def slot(name: str, tag: Any = html.Div, **options: Any) -> Any:
+    """An empty element that the scripts fill."""
+    return tag(disable_n_clicks=True, **data(slot=name), **options)
+
+
+def panel(name: str, symbol: str, title: str, extra: Any = None, **options: Any) -> html.Section:
+    heading = html.H2([html.Span(rich(symbol), className="symbol"), html.Span(rich(title), className="title"), extra])
+    plot = html.Div(className="plot", disable_n_clicks=True, role="img", **aria(label=f"Plot: {title}"))
+    parts = [heading, plot, html.P(className="panel-note")]
+    return html.Section(parts, className="panel", disable_n_clicks=True, **data(panel=name), **options)
+
+
+def banner() -> Any:
+    """For errors that belong to no control on the page."""
+    return html.P(className="error banner", role="alert", **data(error=""))
+
+
+def page(name: str, prefix: str, content: Any) -> html.Div:
+    links = [
+        html.A(label, href=prefix + path, **data(nav=key), **aria(current="page" if key == name else "false"))
+        for key, path, label in _PAGES
+    ]
+    header = html.Header([
+        html.H1([html.Img(src=f"{prefix}assets/icon.svg", alt=""), TITLE]),
+        html.Nav(links, **aria(label="Pages")),
+        html.Div([button("Dark", "theme", title="Switch between light and dark")], className="tools"),
+    ])  # fmt: skip
+    return html.Div([header, content], className="app", disable_n_clicks=True, **data(page=name))
+
+
+def not_found(prefix: str) -> html.Main:
+    return html.Main(html.P(["There is no page at this address. ", html.A("Open the explorer.", href=prefix)]))

@@ -1,0 +1,39 @@
+"""Symbols with subscripts, and numbers for reading."""
+
+import math
+import re
+from typing import Any
+
+from dash import html
+
+_SUBSCRIPT = re.compile(r"_([^\W_]+)")
+
+
+def rich(text: str) -> list[Any]:
+    """Components in which what follows "_" is a subscript."""
+    return [html.Sub(part) if index % 2 else part for index, part in enumerate(_SUBSCRIPT.split(text)) if part]
+
+
+def markup(text: str) -> str:
+    """The same in Plotly's markup. Only for our own words, never a user's."""
+    return _SUBSCRIPT.sub(r"<sub>\1</sub>", text)
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def figures(value: float, digits: int = 3) -> str:
+    """A number to some significant digits, or a dash if it is undefined."""
+    if not math.isfinite(value):
+        return "–"
+    return f"{value:#.{digits}g}".rstrip(".").replace("-", "−") if value else "0"
+
+
+def data(**attributes: Any) -> dict[str, Any]:
+    """data-* attributes, by which the scripts find elements."""
+    return {f"data-{name}": value for name, value in attributes.items()}
+
+
+def aria(**attributes: Any) -> dict[str, Any]:
+    return {f"aria-{name}": value for name, value in attributes.items()}

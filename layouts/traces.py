@@ -1,0 +1,88 @@
+"""Plotly traces and axes as plain dicts, which cost a thirtieth of `go.Figure`.
+
+A trace carries a role in `meta`; the browser gives each role its colour for the current theme.
+"""
+
+import base64
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from hhdma_core.arrays import Floats, Ints
+from layouts.text import markup
+
+Trace = dict[str, Any]
+Span = tuple[float, float]
+_DASHES = {"dma2": "dot", "timing": "dash"}
+
+
+def packed(values: Any, dtype: str = "f4") -> dict[str, str]:
+    return {"dtype": dtype, "bdata": base64.b64encode(np.asarray(values, dtype=f"<{dtype}").tobytes()).decode()}
+
+
+def _times(t: Floats, frame: Span) -> dict[str, str]:
+    """float32 is enough unless the frame is very narrow for how late it is."""
+    return packed(t, "f4" if frame[1] - frame[0] > 1e-3 * abs(frame[1]) else "f8")
+
+
+class Thinner:
+    """Picks the lowest and highest point of each sliver of time, so that no peak is lost.
+
+    Slivers are about a pixel wide in the frame, and wider outside it, where they only fill a pan.
+    """
+
+    def __init__(self, t: Floats, frame: Span, slivers: int = 260) -> None:
+        self.t, self.frame = t, frame
+        edges = np.concatenate((np.linspace(*frame, slivers + 1), np.linspace(t[0], t[-1], slivers // 8)))
+        cuts = np.searchsorted(t, edges)
+        self.inside = slice(max(cuts[0] - 1, 0), cuts[slivers] + 1)
+        self.starts = np.unique(np.minimum(np.append(cuts, self.inside.start), len(t) - 1))
+        self.sizes = np.diff(self.starts, append=len(t))
+
+    def pick(self, y: Floats) -> Ints:
+        chosen = np.zeros(len(y), bool)
+        chosen[[0, -1, min(self.inside.stop, len(y)) - 1]] = True
+        for extreme in (np.fmin, np.fmax):
+            hits = np.flatnonzero(y == np.repeat(extreme.reduceat(y, self.starts), self.sizes))
+            if len(hits):
+                chosen[hits[np.minimum(np.searchsorted(hits, self.starts), len(hits) - 1)]] = True
+        return np.flatnonzero(chosen & np.isfinite(y))
+
+    def line(self, y: Floats, role: str, name: str, **options: Any) -> Trace:
+        picked = self.pick(y)
+        return line(_times(self.t[picked], self.frame), packed(y[picked]), role, name, **options)
+
+    def band(self, low: Floats, high: Floats, role: str) -> Trace:
+        lower, upper = self.pick(low)[::-1], self.pick(high)
+        outline = _times(self.t[np.append(upper, lower)], self.frame), packed(np.append(high[upper], low[lower]))
+        return area(*outline, role)
+
+
+def line(x: Any, y: Any, role: str, name: str, **options: Any) -> Trace:
+    style = {"dash": _DASHES.get(role, "solid")}
+    return {"x": x, "y": y, "mode": "lines", "meta": role, "name": markup(name), "line": style, **options}
+
+
+def area(x: Any, y: Any, role: str) -> Trace:
+    return {"x": x, "y": y, "mode": "none", "fill": "toself", "meta": role, "hoverinfo": "skip"}
+
+
+def axis(title: str, span: Span | None = None, **options: Any) -> dict[str, Any]:
+    return {"title": {"text": markup(title)}, **({"range": list(map(float, span))} if span else {}), **options}
+
+
+def round_span(curves: Iterable[Any], from_zero: bool = False, least: float = 0.0) -> Span:
+    """A range that holds the curves and ends on round numbers, so that it seldom moves in a drag."""
+    ends = [extreme.reduce(each, initial=np.nan) for each in curves for extreme in (np.fmin, np.fmax)]
+    ends = [float(each) for each in ends if math.isfinite(each)] + [0.0] * from_zero or [0.0]
+    low, high = min(ends), max(ends)
+    if high - low <= max(least, 1e-9 * abs(high)):
+        reach = least or abs(high) / 2 or 1.0
+        low, high = (0.0, reach) if from_zero else (low - reach / 2, high + reach / 2)
+    rough = (high - low) / 4
+    power = 10.0 ** math.floor(math.log10(max(rough, 1e-300)))
+    step = next((size * power for size in (1, 2, 5) if size * power >= rough * 0.7), 10 * power)
+    low, high = math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step
+    return low - 0.02 * (high - low), high + 0.02 * (high - low)

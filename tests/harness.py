@@ -1,0 +1,131 @@
+"""Real servers and a real browser, for tests and benchmarks. Run as a script, it checks for a browser."""
+
+import http.cookiejar
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+import psutil
+from playwright.sync_api import sync_playwright
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def launch_chromium(playwright):
+    names = ("chromium", "chromium-browser", "google-chrome")
+    path = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
+    quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+    return playwright.chromium.launch(executable_path=path, args=quiet)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, seconds=60, pause=0.03):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still not true after {seconds} s"
+        time.sleep(pause)
+    return value
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+class Visitor:
+    """An HTTP client with its own cookie, as one browser has."""
+
+    def __init__(self, url):
+        self.url = url
+        cookies = urllib.request.HTTPCookieProcessor(http.cookiejar.CookieJar())
+        self.opener = urllib.request.build_opener(cookies, urllib.request.ProxyHandler({}))
+
+    def fetch(self, path, method="GET", body=None, headers=None):
+        """(status, headers, content)"""
+        try:
+            response = self.opener.open(
+                urllib.request.Request(self.url + path, body, headers or {}, method=method), timeout=60
+            )
+        except urllib.error.HTTPError as refusal:
+            response = refusal
+        with response:
+            return response.status, response.headers, response.read()
+
+    def ask(self, path, method="GET"):
+        return json.loads(self.fetch(f"api/{path}", method)[2])
+
+    def start(self, query):
+        return self.ask(f"view/simulate?{query}", "POST")["id"]
+
+    def job(self, job):
+        return self.ask(f"jobs/{job}")
+
+    def finish(self, job, seconds=90):
+        wait_for(lambda: self.job(job)["state"] != "running", seconds)
+        return self.job(job)
+
+
+class Server:
+    """The dashboard in a process of its own. Keyword arguments are settings: workers=1 is HHDMA_WORKERS=1."""
+
+    def __init__(self, folder, command=(sys.executable, str(ROOT / "app.py")), cwd=None, **settings):
+        self.folder, self.command, self.cwd, self.port = Path(folder), command, cwd, free_port()
+        self.url = f"http://127.0.0.1:{self.port}/"
+        self.log = self.folder.with_name(f"{self.folder.name}-{self.port}.log")
+        given = {"data_dir": folder, "workers": 2, **settings}
+        self.environment = os.environ | {f"HHDMA_{name.upper()}": str(value) for name, value in given.items()}
+
+    def launch(self):
+        with self.log.open("ab") as log:
+            command = [*self.command, "--port", str(self.port), "--no-browser"]
+            self.process = subprocess.Popen(command, env=self.environment, cwd=self.cwd, stdout=log, stderr=log)
+
+    def health(self):
+        """The status of /healthz, or None before the server listens."""
+        assert self.process.poll() is None, self.log.read_text()
+        try:
+            return self.visitor().fetch("healthz")[0]
+        except OSError:
+            return None
+
+    def __enter__(self):
+        self.launch()
+        try:
+            wait_for(lambda: self.health() == 200, 180)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.process.terminate()
+        self.process.wait(30)
+
+    def visitor(self):
+        return Visitor(self.url)
+
+    def children(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def workers(self):
+        return [child for child in self.children() if not is_gone(child) and "spawn_main" in " ".join(child.cmdline())]
+
+
+if __name__ == "__main__":
+    with sync_playwright() as started:
+        launch_chromium(started).close()

@@ -1,0 +1,41 @@
+"""Steps that the browser tests share."""
+
+
+def control(page, key):
+    return page.locator(f'[data-control="{key}"]')
+
+
+def box(page, key):
+    return control(page, key).locator("input")
+
+
+def type_in(page, key, text):
+    box(page, key).fill(text)
+    box(page, key).press("Enter")
+
+
+def choose(page, key, label):
+    control(page, key).get_by_role("button").click()
+    page.get_by_role("option", name=label).first.click()
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def slot(page, name):
+    return page.locator(f'[data-slot="{name}"]')
+
+
+def plot(page, name):
+    return page.locator(f'[data-panel="{name}"] .plot')
+
+
+def wait_for_plot(page, name, condition):
+    """Until a JavaScript condition on `plot` holds."""
+    element = plot(page, name)
+    for _ in range(400):
+        if element.evaluate(f"plot => Boolean(plot.data && ({condition}))"):
+            return
+        page.wait_for_timeout(50)
+    raise AssertionError(f"{name}: {condition}")
