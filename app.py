@@ -2,6 +2,7 @@
 
 import argparse
 import atexit
+import gc
 import logging
 import signal
 import sys
@@ -62,6 +63,7 @@ def main(arguments: list[str] | None = None) -> None:
     if not 0 < options.port < 65536:
         parser.error(f"--port {options.port} is out of range. Use 1 to 65535.")
     print("Starting hhdma…", flush=True)
+    gc.disable()  # the imports make a million objects and no garbage
 
     from waitress import create_server
 
@@ -85,6 +87,8 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(str(error))
     except (OSError, ValueError) as error:
         sys.exit(f"Cannot listen on {options.host}:{options.port} ({error}). Choose another --host or --port.")
+    gc.freeze()
+    gc.enable()
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a short queue is normal in a class
 
     host = "localhost" if options.host in ("0.0.0.0", "::") else options.host

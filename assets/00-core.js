@@ -30,7 +30,7 @@ hhdma.link = (() => {
   const query = () => values.toString().replaceAll("%2C", ",");
   let timer = null;
   let written = 0;
-  // Browsers refuse more than a few history writes a second.
+  // A history write is slow, so it waits for the redraw; and browsers refuse more than a few a second.
   const write = () => {
     timer = null;
     written = performance.now();
@@ -49,8 +49,7 @@ hhdma.link = (() => {
     /** Set some keys; null removes one. */
     set(changes) {
       for (const [key, value] of Object.entries(changes)) value === null ? values.delete(key) : values.set(key, value);
-      if (performance.now() - written > 350) write();
-      else timer ??= setTimeout(write, 350);
+      timer ??= setTimeout(write, Math.max(80, written + 350 - performance.now()));
     },
   };
 })();

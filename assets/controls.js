@@ -24,6 +24,19 @@ hhdma.controls = (() => {
   const showChoice = (key) => show("choice", key, find(key).dataset.many ? text(key).split(",").filter(Boolean) : text(key));
   const showOnSlider = (key) => find(key).dataset.low && Number.isFinite(position(key)) && show("slider", key, position(key));
 
+  // Telling Dash costs a render of its own, so during a drag only the box's text is changed.
+  const previewed = new Set();
+  const tellDash = hhdma.debounced(() => {
+    for (const key of previewed) if (find(key) && find(key).querySelector("input").value === text(key)) showInBox(key);
+    previewed.clear();
+  }, 150);
+
+  function previewInBox(key) {
+    find(key).querySelector("input").value = text(key);
+    previewed.add(key);
+    tellDash();
+  }
+
   /** The slider for β1 ends at β0. */
   const fitCommonNoise = hhdma.debounced(() => {
     const total = Number(text("beta0"));
@@ -40,9 +53,9 @@ hhdma.controls = (() => {
       link.set({ [key]: String(Number(exact)) });
       if (key.startsWith("beta") && Number(text("beta1")) > Number(text("beta0"))) {
         link.set({ beta1: text("beta0") });
-        showInBox("beta1");
+        previewInBox("beta1");
       }
-      showInBox(key);
+      previewInBox(key);
     },
     box(key, value) {
       link.set({ [key]: value });
@@ -109,29 +122,39 @@ hhdma.controls = (() => {
     }
   }, 100);
 
+  function reported(kind, key, value) {
+    const before = last[kind].get(key) ?? find(key)?.dataset[kind];
+    if (!find(key) || (kind === "slider" ? Number(before) === value : before === String(value))) return;
+    last[kind].set(key, String(value));
+    handlers[kind](key, value);
+    if (key === "beta0") fitCommonNoise();
+    hhdma.page.changed();
+  }
+
   window.dash_clientside ??= {};
   window.dash_clientside.hhdma = {
     controlsChanged() {
-      const changed = [];
       for (const { prop_id: name, value } of window.dash_clientside.callback_context.triggered) {
         if (!name.startsWith("{")) continue;
         const [[kind, key]] = Object.entries(JSON.parse(name.replace(/\.value$/, "")));
-        const before = last[kind].get(key) ?? find(key)?.dataset[kind];
-        const same = kind === "slider" ? Number(before) === value : before === String(value ?? "");
-        if (same || !find(key)) continue;
-        last[kind].set(key, String(value ?? ""));
-        handlers[kind](key, value ?? "");
-        changed.push(key);
+        reported(kind, key, value ?? "");
       }
-      if (changed.includes("beta0")) fitCommonNoise();
-      if (changed.length) hhdma.page.changed(changed);
     },
   };
 
+  // Sliders are read from their thumbs, which is 20 ms sooner than a Dash callback would hear of them.
+  function slidersMoved(changes) {
+    for (const { target, attributeName, oldValue } of changes) {
+      if (!attributeName || oldValue === null) continue;
+      reported("slider", target.closest("[data-control]").dataset.control, Number(target.ariaValueNow));
+    }
+    nameSliders();
+  }
+
   document.addEventListener("hhdma-page", () => {
     fitCommonNoise();
-    const sidebar = document.querySelector("aside");
-    if (sidebar) new MutationObserver(nameSliders).observe(sidebar, { subtree: true, childList: true, attributeFilter: ["aria-valuenow"] });
+    const watched = { subtree: true, childList: true, attributeFilter: ["aria-valuenow"], attributeOldValue: true };
+    for (const sidebar of document.querySelectorAll("aside")) new MutationObserver(slidersMoved).observe(sidebar, watched);
   });
   hhdma.actions.reset = () => load(link.get("model") ? { model: link.get("model") } : {});
   return { text, load, inputChanged, showErrors };

@@ -26,5 +26,5 @@ def register(app: Dash, workshop: Workshop) -> None:
 
     app.clientside_callback(
         ClientsideFunction("hhdma", "controlsChanged"),
-        *(Input({kind: ALL}, "value") for kind in (ids.SLIDER, ids.BOX, ids.CHOICE)),
+        *(Input({kind: ALL}, "value") for kind in (ids.BOX, ids.CHOICE)),
     )

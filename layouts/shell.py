@@ -14,7 +14,7 @@ _PAGES = (("explorer", "", "Explorer"),)
 def index_page(prefix: str) -> str:
     return f"""<!DOCTYPE html>
 <html lang="en" data-prefix="{prefix}">
-<head>{{%metas%}}<title>{{%title%}}</title><link rel="icon" href="{prefix}assets/icon.svg">{{%css%}}</head>
+<head>{{%metas%}}<title>{{%title%}}</title><link rel="icon" href="{prefix}assets/icon.svg?m=1">{{%css%}}</head>
 <body><noscript>This page needs JavaScript.</noscript>{{%app_entry%}}{{%config%}}{{%scripts%}}{{%renderer%}}</body>
 </html>"""
 

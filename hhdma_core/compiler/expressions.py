@@ -7,7 +7,7 @@ from functools import cache, reduce
 
 import sympy as sp
 
-from hhdma_core.compiler.values import F32, Value
+from hhdma_core.compiler.values import F32, Local, Value, when
 from hhdma_core.compiler.vector_math import exp2, horner
 from hhdma_core.errors import BadValue
 from hhdma_core.models.functions import Linoid, sigmoid
@@ -133,12 +133,19 @@ class _Emitter:
         gap = 1 - self._exp(-argument)
         with_x, without_x = _linoid_closed_form(order)
         far = x * horner(1 / gap, with_x) + horner(1 / gap, without_x) if order else x / gap
-        # x/(1 − exp(−x)) is x/2 plus an even series with Bernoulli's numbers.
-        powers = range(order + order % 2, 5 if x.element == F32 else 19, 2)
-        square = x * x
-        near = horner(square, [float(sp.bernoulli(k) / sp.factorial(k - order)) for k in powers])
-        if order % 2:
-            near = near * x
-        if order < 2:
-            near = near + (0.5 if order else x * 0.5)
-        return near.where(square < _SERIES_RADIUS**2, far)
+        is_near = x * x < _SERIES_RADIUS**2
+        if x.width > 1:
+            return _linoid_series(order, x).where(is_near, far)
+        chosen = Local(far)
+        with when(is_near, likely=False):
+            chosen.value = _linoid_series(order, x)
+        return chosen.value
+
+
+def _linoid_series(order: int, x: Value) -> Value:
+    """x/(1 − exp(−x)) is x/2 plus an even series with Bernoulli's numbers."""
+    powers = range(order + order % 2, 5 if x.element == F32 else 19, 2)
+    series = horner(x * x, [float(sp.bernoulli(k) / sp.factorial(k - order)) for k in powers])
+    if order % 2:
+        series = series * x
+    return series + (0.5 if order else x * 0.5) if order < 2 else series

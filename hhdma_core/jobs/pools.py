@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 from concurrent.futures import Executor, ProcessPoolExecutor
-from typing import Protocol
+from typing import Any, Protocol
 
 from hhdma_core.montecarlo.simulate import simulate
 from hhdma_core.scenario import Scenario
@@ -38,11 +38,16 @@ def _die_with_parent() -> None:
     os._exit(0)
 
 
+def _lower_priority(pid: int) -> None:
+    if hasattr(os, "setpriority"):
+        with contextlib.suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, pid, 19)
+
+
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    if hasattr(os, "nice"):
-        os.nice(19)
+    _lower_priority(os.getpid())
     warm_up()
 
 
@@ -55,13 +60,18 @@ class LocalPool:
         # Processes start on demand. Two are made ready now; a large machine starts the rest when busy.
         for _ in range(min(workers, 2)):
             self.executor.submit(int)
+        for process in self._processes():  # now, so that their imports do not slow the first page
+            _lower_priority(process.pid)
+
+    def _processes(self) -> list[Any]:
+        return list((getattr(self.executor, "_processes", None) or {}).values())
 
     def capacity(self) -> int:
         return self.workers + 1  # one in hand, so that no worker idles while results are merged
 
     def close(self) -> None:
         # A worker that was starting when another died is not stopped by the executor.
-        for process in list((getattr(self.executor, "_processes", None) or {}).values()):
+        for process in self._processes():
             process.kill()
         self.executor.shutdown(cancel_futures=True)
 

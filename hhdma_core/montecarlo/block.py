@@ -80,6 +80,7 @@ def advance(plan: Plan, block: Block) -> Block:
 
 
 def _with_spikes(tally: Statistics, spikes: Any) -> Statistics:
+    spikes = spikes[np.lexsort(spikes.T[::-1])]  # by time, so that slicing cannot change the order
     times, trials, neurons = spikes[:, 0], spikes[:, 1].astype(np.int64), spikes[:, 2].astype(np.int64)
     single = neurons >= 0
     shown = single & (trials == 0) & (neurons < RASTER_NEURONS)

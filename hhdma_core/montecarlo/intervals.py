@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from hhdma_core.arrays import Floats
 
 
 def student_95(units: int) -> float:
+    from scipy.special import stdtrit  # a quarter of a second that the first page should not wait for
+
     return float(stdtrit(units - 1, 0.975)) if units > 1 else np.nan
 
 

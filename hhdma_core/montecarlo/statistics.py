@@ -17,9 +17,11 @@ _FINEST_BIN = 2.0**-30
 
 
 def _total_by_key(keys: Ints, values: Floats) -> tuple[Ints, Floats]:
-    order = np.argsort(keys, kind="stable")
-    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    return keys[order[starts]], np.add.reduceat(values[order], starts) if len(keys) else values
+    """Adds strictly from first to last, so that it does not matter where a stream of values is cut."""
+    distinct, group = np.unique(keys, return_inverse=True)
+    if values.ndim == 1:
+        return distinct, np.bincount(group, values)
+    return distinct, np.column_stack([np.bincount(group, column) for column in values.T])
 
 
 @dataclass(frozen=True, eq=False)

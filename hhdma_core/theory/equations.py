@@ -26,7 +26,7 @@ def _symmetric(size: int) -> tuple[sp.Matrix, list[sp.Symbol]]:
     return sp.Matrix(size, size, lambda p, q: entries[min(p, q), max(p, q)]), list(entries.values())
 
 
-def _derive(model: NeuronModel) -> Formulas:
+def derive_equations(model: NeuronModel) -> Formulas:
     u, size = model.symbols, len(model.symbols)
     (gamma, gamma_entries), (rho, rho_entries) = _symmetric(size), _symmetric(size)
     w, variance, fourth_order, zeta_by_rho, zeta_by_gamma = settings = sp.symbols("s:5", cls=sp.Dummy)
@@ -57,7 +57,7 @@ def _derive(model: NeuronModel) -> Formulas:
 
 
 def equations_address(model: NeuronModel) -> int:
-    return formula_address("dma", model, _derive)
+    return formula_address("dma", model, derive_equations)
 
 
 def equation_constants(scenario: Scenario, closure: str) -> Floats:

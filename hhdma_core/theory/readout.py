@@ -31,7 +31,7 @@ def find_firings(scenario: Scenario, trajectory: Trajectory) -> list[Firing]:
 
 def output_grid(scenario: Scenario, trajectory: Trajectory, firings: list[Firing]) -> Floats:
     """The solver's steps, refined until both densities of each firing are resolved."""
-    spacing = max(0.1 * scenario.neuron.time_scale, scenario.duration / 200_000)
+    spacing = max(0.2 * scenario.neuron.time_scale, scenario.duration / 200_000)
     parts = [trajectory.grid(spacing)]
     for firing in firings:
         widths = {jitter for jitter in (firing.jitter_l, firing.jitter_g) if is_resolved(firing.time, jitter)}
