@@ -54,7 +54,7 @@ hhdma.plots = (() => {
     }
   });
 
-  // Plots whose lines were moved in place. They are redrawn one at a time, so that a slider never waits long.
+  // Plots whose lines were moved in place, or that can wait. They are drawn one at a time, so that a slider never waits long.
   const unsettled = new Set();
   let settling;
   function settle() {
@@ -96,7 +96,8 @@ hhdma.plots = (() => {
         panel.querySelector(".panel-note").textContent = figure.note ?? "";
         const before = shown.get(plot);
         shown.set(plot, figure);
-        if (before && !zoomedByHand.has(plot) && hhdma.moveLines(plot, before, figure)) unsettled.add(plot);
+        const moved = before && !zoomedByHand.has(plot) && hhdma.moveLines(plot, before, figure);
+        if (moved || figure.later) unsettled.add(plot);
         else paint(plot);
       }
       clearTimeout(settling);

@@ -15,7 +15,7 @@ hhdma.simulation = (() => {
       if (reply.offline || status?.state === "running") timer = setTimeout(follow, 1500);
       return;
     }
-    const news = status?.id !== reply.id || status.saved !== reply.saved;
+    const news = status?.id === reply.id ? status.saved !== reply.saved : reply.saved > 0 || status !== null;
     const running = reply.state === "running";
     if (status?.id !== reply.id || status.state !== reply.state) listJobs();
     status = reply;

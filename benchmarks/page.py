@@ -14,7 +14,7 @@ from benchmarks.report import show
 RECORDER = """() => {
     window.painted = [];
     let began = 0;
-    for (const kind of ["keydown", "click"]) document.addEventListener(kind, (event) => (began = event.timeStamp), true);
+    for (const kind of ["keydown", "click"]) addEventListener(kind, (event) => (began = event.timeStamp), true);
     document.addEventListener("hhdma-drawn", ({ detail }) => requestAnimationFrame(() => setTimeout(() =>
         painted.push({ ms: performance.now() - began, overlay: detail?.rows[1]?.label }))));
 }"""
@@ -56,16 +56,17 @@ def drag_rate(page: Page) -> float:
 
 
 def start_seconds(browser: Browser, server: Server) -> float:
-    began = time.perf_counter()
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page.add_init_script("addEventListener('hhdma-drawn', () => setTimeout(() => (window.drawn ??= Date.now())), true)")
+    began = time.time()
     server.launch()
     try:
         wait_for(server.health)
-        page = opened(browser, server.url)
-        seconds = time.perf_counter() - began
-        page.close()
-        wait_for(lambda: server.health() == 200, 120)
-        return seconds
+        page.goto(server.url)
+        wait_for(lambda: server.health() == 200, 120, pause=0.5)
+        return page.wait_for_function("() => window.drawn").json_value() / 1e3 - began
     finally:
+        page.close()
         server.__exit__()
 
 

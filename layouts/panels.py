@@ -193,8 +193,8 @@ def sample_figures(scene: Scene) -> dict[str, Figure]:
     span = round_span(samples.traces[:, thinner.inside])
     voltage = axis(with_unit("v_i", scene.scenario.neuron.voltage_unit), span, fixedrange=True)
     return {
-        "raster": {"data": [spikes], "layout": {"xaxis": scene.time_axis(), "yaxis": neuron}, "timed": True},
-        "traces": {"data": lines, "layout": {"xaxis": scene.time_axis(), "yaxis": voltage}, "timed": True},
+        name: {"data": data, "layout": {"xaxis": scene.time_axis(), "yaxis": y}, "timed": True, "later": True}
+        for name, data, y in (("raster", [spikes], neuron), ("traces", lines, voltage))
     }
 
 

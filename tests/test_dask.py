@@ -1,0 +1,58 @@
+"""A real scheduler and two worker processes, on loopback."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from distributed import Client
+from harness import ROOT, Server, free_port, wait_for
+from test_jobs import QUERY, SCENARIO, assert_right, under_way, undisturbed
+
+from hhdma_core import simulate
+
+
+@pytest.fixture
+def dask():
+    started = []
+
+    def start(*arguments):
+        command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        started.append(subprocess.Popen(command, env=os.environ | {"PYTHONPATH": str(ROOT)}, stderr=subprocess.DEVNULL))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def test_jobs_wait_for_a_cluster_and_survive_the_loss_of_a_worker_and_of_the_scheduler(tmp_path, dask):
+    port = str(free_port())
+    address = f"tcp://127.0.0.1:{port}"
+    with Server(tmp_path / "data", dask_scheduler=address) as server:
+        visitor = server.visitor()
+        job = visitor.start(f"{QUERY}&trials=2003")
+        wait_for(lambda: f"{address} cannot be reached" in visitor.job(job)["problem"])
+        assert visitor.ask("view")["rows"]
+
+        scheduler = dask("scheduler", "--port", port)
+        wait_for(lambda: "no workers" in visitor.job(job)["problem"])
+        workers = [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        under_way(visitor, job)
+        with Client(address) as client:
+            client.wait_for_workers(2)
+            assert visitor.job(job)["state"] == "running"
+            workers[0].kill()
+            assert_right(server, job, 2003)
+            assert simulate(SCENARIO, 100, executor=client.get_executor()).firings == undisturbed(100).firings
+        assert not server.workers()
+
+        job = visitor.start(f"{QUERY}&trials=3000")
+        scheduler.kill()
+        workers[1].kill()
+        wait_for(lambda: "cannot be reached" in visitor.job(job)["problem"])
+        dask("scheduler", "--port", port)
+        dask("worker", address, "--nthreads", "2", "--no-nanny")
+        assert_right(server, job, 3000)
