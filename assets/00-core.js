@@ -17,6 +17,8 @@ hhdma.element = (tag, className, ...children) => {
 hhdma.rich = (text) =>
   text.split(/(?<=[σδμβ]t?|\bS′?)_(ℓ|max|[gv01])/).map((part, k) => (k % 2 ? hhdma.element("sub", "", part) : part));
 
+hhdma.listItems = (texts, className = "") => texts.map((text) => hhdma.element("li", className, ...hhdma.rich(text)));
+
 hhdma.debounced = (action, milliseconds) => {
   let timer;
   return (...values) => {
@@ -40,12 +42,8 @@ hhdma.link = (() => {
     query,
     get: (key) => values.get(key),
     keys: () => [...values.keys()],
-    /** The query without some keys. */
-    without(keys) {
-      const rest = new URLSearchParams(values);
-      keys.forEach((key) => rest.delete(key));
-      return rest.toString();
-    },
+    /** The query with only some keys. */
+    only: (keys) => new URLSearchParams([...values].filter(([key]) => keys.includes(key))).toString(),
     /** Set some keys; null removes one. */
     set(changes) {
       for (const [key, value] of Object.entries(changes)) value === null ? values.delete(key) : values.set(key, value);
@@ -83,7 +81,7 @@ hhdma.newestOnly = (work) => {
 
 document.addEventListener("click", (event) => {
   const button = event.target.closest("[data-action]");
-  if (button) hhdma.actions[button.dataset.action](button);
+  if (button) hhdma.actions[button.dataset.action]?.(button);
 });
 
 // Dash builds the page after the scripts have loaded.

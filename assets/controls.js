@@ -68,29 +68,54 @@ hhdma.controls = (() => {
     },
   };
 
-  /** Drop the old input's keys, set any new ones, and have the server build the new input's controls. */
-  function inputChanged(changes = {}) {
-    for (const key of ["data", "times", "t0", "t1", "spike", ...all("#input-controls").map((each) => each.dataset.control)]) {
+  const keysIn = (within) => all(within).map((control) => control.dataset.control);
+
+  /** Drop these keys from the link, ahead of rebuilding their controls. */
+  function forget(keys) {
+    for (const key of keys) {
       link.set({ [key]: null });
       Object.values(last).forEach((values) => values.delete(key));
     }
+  }
+
+  /** Have the server build a part of the page again, for the present link. */
+  const rebuild = (store) => window.dash_clientside.set_props(store, { data: { query: link.query(), at: Date.now() } });
+
+  /** Drop the old input's keys, set any new ones, and show the new input's controls. */
+  function inputChanged(changes = {}) {
+    const ofInput = keysIn("#input-controls");
+    for (const axis of ["x", "y"]) if (ofInput.includes(link.get(axis))) forget(["", "0", "1", "scale"].map((end) => axis + end));
+    forget(["data", "times", "t0", "t1", "spike", ...ofInput]);
     link.set(changes);
     showChoice("input");
-    window.dash_clientside.set_props("input-link", { data: { query: link.query(), at: Date.now() } });
+    rebuild("input-link");
   }
 
   /** Replace the whole link, and show it in the controls. */
   function load(values) {
-    link.set(Object.fromEntries(link.keys().map((key) => [key, null])));
+    forget(link.keys());
     inputChanged(values);
-    for (const control of all()) {
+    for (const control of all().filter((each) => !each.closest("#input-controls, #sweep-controls"))) {
       const key = control.dataset.control;
-      if (control.closest("#input-controls")) continue;
       if ("choice" in control.dataset) showChoice(key);
       else [showInBox, showOnSlider].forEach((update) => update(key));
     }
     fitCommonNoise();
     hhdma.page.changed();
+  }
+
+  /** The part of the link that says what is computed, and not how it is shown. */
+  function scenarioQuery(...others) {
+    const groups = ["ensemble", "input", "advanced"].flatMap((name) => keysIn(`[data-group="${name}"]`));
+    return link.only([...groups, "data", "times", ...others]);
+  }
+
+  /** Show a view's errors. Returns whether they concern what is drawn, which is then dimmed. */
+  function showOutcome(reply) {
+    showErrors("view", reply.errors);
+    const bad = Object.keys(reply.errors).some((key) => !["trials", "seed", "pin"].includes(key));
+    document.querySelector("main").classList.toggle("outdated", bad);
+    return bad;
   }
 
   const errorsBySource = {};
@@ -128,7 +153,7 @@ hhdma.controls = (() => {
     last[kind].set(key, String(value));
     handlers[kind](key, value);
     if (key === "beta0") fitCommonNoise();
-    hhdma.page.changed();
+    hhdma.page.changed(key);
   }
 
   window.dash_clientside ??= {};
@@ -156,6 +181,6 @@ hhdma.controls = (() => {
     const watched = { subtree: true, childList: true, attributeFilter: ["aria-valuenow"], attributeOldValue: true };
     for (const sidebar of document.querySelectorAll("aside")) new MutationObserver(slidersMoved).observe(sidebar, watched);
   });
-  hhdma.actions.reset = () => load(link.get("model") ? { model: link.get("model") } : {});
-  return { text, load, inputChanged, showErrors };
+  hhdma.actions.reset = () => load(Object.fromEntries(new URLSearchParams(link.only(["model", "present", "panels", "controls", "lesson"]))));
+  return { text, forget, rebuild, inputChanged, scenarioQuery, showErrors, showOutcome };
 })();

@@ -1,8 +1,9 @@
 /* The explorer: asks for the view of the newest link, and shows it. */
 "use strict";
 hhdma.pages.explorer = (() => {
-  const { link, slot, element, rich } = hhdma;
+  const { link, slot, element, listItems } = hhdma;
   let view = null;
+  let job = null;
 
   function showReadouts() {
     const rows = view.rows.map(({ role, label, cells }) =>
@@ -18,9 +19,9 @@ hhdma.pages.explorer = (() => {
     hhdma.button("previous-spike").disabled = view.spike <= 1;
     hhdma.button("next-spike").disabled = view.spike >= view.spikes;
     slot("notes").replaceChildren(
-      ...view.warnings.map((text) => element("li", "warning", ...rich(text))),
-      ...(view.elsewhere ? [hhdma.simulation.elsewhere()] : []),
-      ...view.notes.map((text) => element("li", "", ...rich(text))),
+      ...listItems(view.warnings, "warning"),
+      ...(view.elsewhere ? [job.elsewhere()] : []),
+      ...listItems(view.notes),
     );
     slot("pinned").textContent = view.pinned;
     slot("pinned").parentElement.hidden = !view.pinned;
@@ -31,11 +32,9 @@ hhdma.pages.explorer = (() => {
   const retry = hhdma.debounced(() => refresh(), 1500);
   const refresh = hhdma.newestOnly(async () => {
     const reply = await hhdma.ask(`view?${link.query()}`);
-    hhdma.controls.showErrors("view", reply.errors);
+    const bad = hhdma.controls.showOutcome(reply);
     if (reply.offline) retry();
     // After a bad value the last good plots stay. A bad link has none, so the defaults stand in.
-    const bad = Object.keys(reply.errors).some((key) => !["trials", "seed", "pin"].includes(key));
-    document.querySelector("main").classList.toggle("outdated", bad);
     if (reply.failed || (bad && view)) return;
     view = reply;
     showReadouts();
@@ -55,23 +54,23 @@ hhdma.pages.explorer = (() => {
 
   Object.assign(hhdma.actions, {
     // The "?" keeps the key in the link when the pinned state is the default one.
-    pin: () => set({ pin: link.get("pin") ? null : `?${link.without(hhdma.VIEW_KEYS)}` }),
+    pin: () => set({ pin: link.get("pin") ? null : `?${hhdma.controls.scenarioQuery("closure")}` }),
     zoom: () => zoomed(link.get("t0") ? null : [0, view.duration]),
     "previous-spike": () => set({ spike: view.spike - 1 }),
     "next-spike": () => set({ spike: view.spike + 1 }),
   });
 
   return {
-    route: "view",
-    start: refresh,
-    refresh,
-    zoomed,
-    changed() {
+    start() {
+      job = hhdma.followJob({ key: "job", root: document, route: "view", refresh });
+      hhdma.showPresentation();
       refresh();
-      hhdma.simulation.changed();
     },
+    changed(key) {
+      refresh();
+      job.changed();
+      if (!key || ["present", "controls"].includes(key)) hhdma.showPresentation();
+    },
+    zoomed,
   };
 })();
-
-/** The keys that say how a scenario is shown, and not what it is. */
-hhdma.VIEW_KEYS = ["pin", "job", "t0", "t1", "spike", "auto", "trials", "seed"];

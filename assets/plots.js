@@ -19,7 +19,7 @@ hhdma.plots = (() => {
     if (trace.type === "heatmap") return { ...trace };
     return {
       ...trace,
-      line: { ...trace.line, color, width },
+      line: { ...trace.line, color, width: width * (trace.line?.width ?? 1) },
       ...(trace.marker && { marker: { ...trace.marker, color } }),
       ...(trace.error_y && { error_y: { ...trace.error_y, color, thickness: width, width: 3 } }),
       ...(trace.fill && { fillcolor: `${color}38` }),
@@ -64,6 +64,22 @@ hhdma.plots = (() => {
     settling = setTimeout(settle, 10);
   }
 
+  /** Open a sweep's point in the explorer, with the job if that point was simulated. */
+  function explore(plot, nearest, { clientX, clientY }) {
+    const { opens } = shown.get(plot);
+    if (!opens) return;
+    // Of overlapping markers Plotly reports the smallest, which is never the simulated one on top.
+    const simulated = [...plot.querySelectorAll(".trace:has(.errorbar) .point")].find((marker) => {
+      const { left, right, top, bottom } = marker.getBoundingClientRect();
+      return left <= clientX && clientX <= right && top <= clientY && clientY <= bottom;
+    });
+    const point = simulated?.__data__ ?? nearest;
+    const query = new URLSearchParams(opens.link);
+    opens.keys.forEach((key, index) => query.set(key, [point.x, point.y][index]));
+    if (simulated || nearest.data.meta === "simulation") query.set("job", hhdma.page.jobFor(plot));
+    location.assign(`${hhdma.prefix}?${query}`);
+  }
+
   function paint(plot) {
     unsettled.delete(plot);
     zoomedByHand.delete(plot);
@@ -77,8 +93,8 @@ hhdma.plots = (() => {
         zoomedByHand.add(plot);
         if ("xaxis.range[0]" in change || "xaxis.range[1]" in change) hhdma.page.zoomed?.(plot.layout.xaxis.range);
       });
-      plot.on("plotly_doubleclick", () => hhdma.page.zoomed?.(null));
-      plot.on("plotly_click", ({ points }) => hhdma.page.clicked?.(points[0], shown.get(plot)));
+      plot.on("plotly_doubleclick", () => (hhdma.page.zoomed ? hhdma.page.zoomed(null) : paint(plot)));
+      plot.on("plotly_click", ({ points, event }) => explore(plot, points[0], event));
       resized.observe(plot);
     }
   }
@@ -91,11 +107,14 @@ hhdma.plots = (() => {
     draw(figures, within = document) {
       const panels = [...within.querySelectorAll("[data-panel]")];
       for (const panel of panels) panel.hidden = !figures[panel.dataset.panel];
+      const grid = panels[0].parentElement;
+      grid.dataset.shown = [...grid.children].filter((each) => !each.hidden).length;
       for (const panel of panels.filter((each) => !each.hidden)) {
         const [figure, plot] = [figures[panel.dataset.panel], panel.querySelector(".plot")];
         panel.querySelector(".panel-note").textContent = figure.note ?? "";
         const before = shown.get(plot);
         shown.set(plot, figure);
+        panel.classList.toggle("opens", Boolean(figure.opens));
         const moved = before && !zoomedByHand.has(plot) && hhdma.moveLines(plot, before, figure);
         if (moved || figure.later) unsettled.add(plot);
         else paint(plot);

@@ -7,7 +7,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-PARTS = ("theory", "simulation", "page", "classroom")
+PARTS = ("theory", "simulation", "page", "sweeps", "classroom")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="scripts/benchmark")

@@ -11,7 +11,7 @@ from harness import Server, Visitor
 
 from benchmarks.report import show
 from hhdma_core import Scenario, simulate
-from layouts.text import figures
+from layouts.text import significant
 
 STUDENTS, SECONDS = 60, 30
 
@@ -54,7 +54,7 @@ def measure(scratch: Path) -> None:
             show("  errors and unfinished jobs", sum(errors), most=0)
             seeds = range(lesson * STUDENTS, (lesson + 1) * STUDENTS)
             alone = (simulate(Scenario(J=100, beta1=0.05), 100, seed, workers=None) for seed in seeds)
-            wrong = sum(figures(each.firings[0].jitter_g) != text for each, text in zip(alone, shown, strict=True))
+            wrong = sum(significant(each.firings[0].jitter_g) != text for each, text in zip(alone, shown, strict=True))
             show("  jobs whose δt_g differs from simulate's", wrong, most=0)
             memory.append(megabytes(server))
             show("  memory of server and workers", memory[-1], "MB")

@@ -12,9 +12,10 @@ from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.links import LinkReader
 from hhdma_core.service.workshop import Workshop
+from hhdma_core.studies.sweeps import SPIKE
 from hhdma_core.theory.solve import CLOSURES
-from layouts import panels, readouts
-from layouts.explorer import DISPLAY_KEYS, SPIKE, ZOOM
+from layouts import classroom, panels, readouts
+from layouts.explorer import DISPLAY_KEYS, ZOOM
 
 
 def simulation_of(workshop: Workshop, job: str, scenario: Scenario) -> tuple[Result | None, bool]:
@@ -48,10 +49,15 @@ def read_scene(workshop: Workshop, reader: LinkReader) -> tuple[panels.Scene, bo
 def view(workshop: Workshop, reader: LinkReader) -> dict[str, Any]:
     scene, elsewhere = read_scene(workshop, reader)
     reader.number(TRIALS), reader.number(SEED)
+    chosen = reader.choices("panels", panels.PANELS, classroom.ALL_PANELS)
+    reader.choices("controls", classroom.PRESENTED_CONTROLS, classroom.ALL_CONTROLS)
+    presenting = reader.text("present") == "1"
+    figures = {name: panels.figure(scene, name) for name in (chosen if presenting else panels.PANELS)}
+    figures |= {} if presenting else panels.sample_figures(scene)
     content = readouts.describe(scene)
     if unused := sorted(reader.link.keys() - reader.used - DISPLAY_KEYS):
         content["notes"].append(f"The link's {quoted(', '.join(unused), 80)} means nothing here, and is ignored.")
-    return content | {"panels": panels.figures(scene), "elsewhere": elsewhere, "errors": reader.errors}
+    return content | {"panels": figures, "elsewhere": elsewhere, "errors": reader.errors}
 
 
 def register(app: Dash, workshop: Workshop) -> None:

@@ -15,12 +15,18 @@ from layouts import readouts
 
 
 def submit(
-    workshop: Workshop, reader: LinkReader, scenarios: list[Scenario], title: str, path: str, link: Mapping[str, str]
+    workshop: Workshop,
+    reader: LinkReader,
+    scenarios: list[Scenario],
+    title: str,
+    path: str,
+    link: Mapping[str, str],
+    job_key: str = "job",
 ) -> Response:
-    """Start a job with the request's trials and seed. `path` and `link` lead back to its page."""
+    """Start a job with the request's trials and seed. `path`, `link` and `job_key` lead back to its page."""
     trials, seed = reader.number(TRIALS), reader.number(SEED)
     reader.raise_errors()
-    page = f"{path}?{urlencode({**link, 'trials': trials, 'seed': seed})}"
+    page = f"{path}?{urlencode({**link, 'trials': trials, 'seed': seed, job_key: ''})}"
     job = workshop.jobs.submit(scenarios, trials, seed, g.browser, f"{title}, {trials:,} trials", page)
     return reply(readouts.job_status(workshop.jobs.status(job, g.browser)))
 

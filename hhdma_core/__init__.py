@@ -17,6 +17,8 @@ from hhdma_core.montecarlo.simulate import simulate
 from hhdma_core.parameters import Parameter
 from hhdma_core.result import Firing, Result
 from hhdma_core.scenario import Scenario
+from hhdma_core.studies.sweeps import Sweep, sweep
+from hhdma_core.theory.moments import solve_moments
 from hhdma_core.theory.solve import solve_dma
 from hhdma_core.version import __version__
 
@@ -34,6 +36,7 @@ __all__ = [
     "SingleSpike",
     "Sinusoid",
     "SpikeTimes",
+    "Sweep",
     "Variable",
     "Waveform",
     "__version__",
@@ -41,4 +44,6 @@ __all__ = [
     "sigmoid",
     "simulate",
     "solve_dma",
+    "solve_moments",
+    "sweep",
 ]

@@ -134,6 +134,12 @@ def folded(name: str, title: str, children: list[Any]) -> html.Details:
     return html.Details([html.Summary(title), *children], className="group", **data(group=name))
 
 
+def menu(title: str, children: list[Any]) -> html.Details:
+    return html.Details(
+        [html.Summary(title, className="button"), html.Div(children, className="card")], className="menu"
+    )
+
+
 def own_jobs() -> html.Details:
     return folded("jobs", "My simulations", [slot("jobs", html.Ul, className="jobs")])
 

@@ -6,15 +6,14 @@ from hhdma_core.parameters import Parameter
 from hhdma_core.result import METHOD_LABELS
 from hhdma_core.service.links import LinkReader
 from hhdma_core.theory.solve import CLOSURES
-from layouts import controls
+from layouts import classroom, controls
 from layouts.panels import PANELS
 from layouts.shell import banner, button, panel, slot
 from layouts.text import aria, rich, with_unit
 
 ZOOM = tuple(Parameter(key, "", "", None, low=-1e8, high=1e8, optional=True) for key in ("t0", "t1"))
-SPIKE = Parameter("spike", "", "Spike", 1, low=1, high=1e9, integer=True)
 # Keys that only the browser reads.
-DISPLAY_KEYS = frozenset({"auto"})
+DISPLAY_KEYS = frozenset({"auto", "lesson"})
 
 
 def _readouts(reader: LinkReader) -> html.Section:
@@ -52,13 +51,14 @@ def _toolbar(reader: LinkReader) -> html.Div:
     )
 
 
-def page(reader: LinkReader) -> html.Div:
+def page(reader: LinkReader, lesson: html.Section | None) -> html.Div:
     automatic = controls.ticks(reader, "auto", "", {"1": "Run whenever the sliders rest"}, "")
     sidebar = [
         controls.ensemble(reader),
         controls.stimulus(reader),
         controls.simulation(reader, automatic),
         controls.advanced(reader),
+        classroom.presentation(reader),
         controls.own_jobs(),
     ]
     keys = html.Span(
@@ -67,7 +67,8 @@ def page(reader: LinkReader) -> html.Div:
     plots = [panel(name, *words, extra=keys if name == "mu_v" else None) for name, words in PANELS.items()]
     main = [
         html.Div(
-            [banner(), _toolbar(reader), _readouts(reader), html.Div(plots, className="panels")], className="screen"
+            [banner(), lesson, _toolbar(reader), _readouts(reader), html.Div(plots, className="panels")],
+            className="screen",
         ),
         html.Div(
             [

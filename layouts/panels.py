@@ -22,6 +22,7 @@ PANELS = {
     "Z_g": ("Z_g", "Firing times of the ensemble mean"),
 }
 _MAX_RASTER_SPIKES = 3000
+_ENDS = {"text": " ends", "textposition": "end", "textangle": 0, "xanchor": "left", "yanchor": "top"}
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,7 @@ def time_figure(scene: Scene, name: str) -> Figure:
     if name == "S" and math.isnan(scene.theories[0].S_max):
         figure["note"] = "S is undefined for one neuron." if scene.scenario.N == 1 else "S is undefined without noise."
     if ends := [each.diverged_at for each in scene.results if each.diverged_at is not None]:
-        ending = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "label": {"text": "ends", "textposition": "end"}}
+        ending = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "label": _ENDS}
         figure["layout"]["shapes"] = [ending | {"x0": end, "x1": end} for end in ends]
     return figure | {"timed": True}
 
@@ -200,7 +201,3 @@ def sample_figures(scene: Scene) -> dict[str, Figure]:
 
 def figure(scene: Scene, name: str) -> Figure:
     return density_figure(scene, name) if name.startswith("Z") else time_figure(scene, name)
-
-
-def figures(scene: Scene) -> dict[str, Figure]:
-    return {name: figure(scene, name) for name in PANELS} | sample_figures(scene)

@@ -8,7 +8,7 @@ from hhdma_core.jobs.queue import JobStatus
 from hhdma_core.result import METHOD_LABELS, Firing, Result
 from hhdma_core.scenario import Scenario
 from layouts.panels import Scene
-from layouts.text import figures
+from layouts.text import significant
 
 
 def title(scenario: Scenario) -> str:
@@ -27,11 +27,14 @@ def _row(result: Result, firing: Firing | None) -> dict[str, Any]:
         known = result.method not in ("dma", "dma2")  # those cannot tell how many fire
         cells = [
             (f"{firing.time:.3f}", _margin(firing.intervals.get("time"))),
-            (figures(firing.jitter_l), _margin(firing.intervals.get("jitter_l"))),
-            (figures(firing.jitter_g), _margin(firing.intervals.get("jitter_g"))),
+            (significant(firing.jitter_l), _margin(firing.intervals.get("jitter_l"))),
+            (significant(firing.jitter_g), _margin(firing.intervals.get("jitter_g"))),
             (_percent(firing.probability) if known else "–", ""),
         ]
-    cells += [(figures(result.S_max), _margin(result.intervals.get("S_max"))), (figures(result.S_prime_max), "")]
+    cells += [
+        (significant(result.S_max), _margin(result.intervals.get("S_max"))),
+        (significant(result.S_prime_max), ""),
+    ]
     label = f"{result.trials:,} trial{'s' * (result.trials != 1)}" if result.trials else METHOD_LABELS[result.method]
     return {"role": result.method, "label": label, "cells": cells}
 
@@ -40,7 +43,7 @@ def _percent(share: float) -> str:
     return f"{share:.1%}" if 0.99 < share < 0.9995 else f"{share:.0%}"
 
 
-def _sentences(results: list[Result], kind: str) -> list[str]:
+def sentences(results: list[Result], kind: str) -> list[str]:
     """Each warning or note once, with the method's name unless it holds for all."""
     sources: dict[str, list[str]] = {}
     for result in results:
@@ -54,8 +57,8 @@ def describe(scene: Scene) -> dict[str, Any]:
         "rows": [_row(result, scene.firing_of(result)) for result in scene.results],
         "spike": scene.spike_number,
         "spikes": len(scene.spikes),
-        "warnings": _sentences(scene.results, "warnings"),
-        "notes": _sentences(scene.results, "notes"),
+        "warnings": sentences(scene.results, "warnings"),
+        "notes": sentences(scene.results, "notes"),
         "pinned": title(scene.pinned.scenario) if scene.pinned else "",
         "duration": scene.scenario.duration,
     }

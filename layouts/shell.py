@@ -1,5 +1,6 @@
 """The document, the header and the parts that every page has."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from dash import dcc, html
@@ -8,7 +9,7 @@ from layouts import ids
 from layouts.text import aria, data, rich
 
 TITLE = "Noisy neuron ensembles"
-_PAGES = (("explorer", "", "Explorer"),)
+_PAGES = (("explorer", "", "Explorer"), ("sweep", "sweep", "Sweep"), ("paper", "paper", "Paper"))
 
 
 def index_page(prefix: str) -> str:
@@ -46,17 +47,22 @@ def banner() -> Any:
     return html.P(className="error banner", role="alert", **data(error=""))
 
 
-def page(name: str, prefix: str, content: Any) -> html.Div:
+def dialog(name: str, title: str, children: list[Any]) -> html.Dialog:
+    heading = html.Div([html.H2(title), html.Div(button("Close", "close"), className="buttons")], className="toolbar")
+    return html.Dialog([heading, *children], className=name, disable_n_clicks=True, **aria(label=title))
+
+
+def page(name: str, prefix: str, content: Any, tools: Sequence[Any] = ()) -> html.Div:
     links = [
         html.A(label, href=prefix + path, **data(nav=key), **aria(current="page" if key == name else "false"))
         for key, path, label in _PAGES
     ]
-    header = html.Header([
-        html.H1([html.Img(src=f"{prefix}assets/icon.svg", alt=""), TITLE]),
-        html.Nav(links, **aria(label="Pages")),
-        html.Div([button("Dark", "theme", title="Switch between light and dark")], className="tools"),
-    ])  # fmt: skip
-    return html.Div([header, content], className="app", disable_n_clicks=True, **data(page=name))
+    question = "What am I looking at?"
+    tools = [*tools, button(question, "about"), button("Dark", "theme", title="Switch between light and dark")]
+    title = html.H1([html.Img(src=f"{prefix}assets/icon.svg", alt=""), TITLE])
+    header = html.Header([title, html.Nav(links, **aria(label="Pages")), html.Div(tools, className="tools")])
+    about = dialog("about", question, [html.Div(id=ids.ABOUT), dcc.Store(id=ids.ABOUT_LINK)])
+    return html.Div([header, content, about], className="app", disable_n_clicks=True, **data(page=name))
 
 
 def not_found(prefix: str) -> html.Main:

@@ -6,6 +6,7 @@ from typing import Any
 
 from dash import html
 
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SUBSCRIPT = re.compile(r"_([^\W_]+)")
 
 
@@ -23,11 +24,13 @@ def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def figures(value: float, digits: int = 3) -> str:
+def significant(value: float, digits: int = 3) -> str:
     """A number to some significant digits, or a dash if it is undefined."""
     if not math.isfinite(value):
         return "–"
-    return f"{value:#.{digits}g}".rstrip(".").replace("-", "−") if value else "0"
+    number, _, power = f"{value:#.{digits}g}".partition("e")
+    exponent = f"×10{str(int(power)).translate(_RAISED)}" if power else ""
+    return number.rstrip(".").replace("-", "−") + exponent if value else "0"
 
 
 def data(**attributes: Any) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from layouts.text import markup
 
 Trace = dict[str, Any]
 Span = tuple[float, float]
-_DASHES = {"dma2": "dot", "timing": "dash"}
+_DASHES = {"dma2": "dot", "timing": "dash", "law": "dash"}
 
 
 def packed(values: Any, dtype: str = "f4") -> dict[str, str]:

@@ -5,14 +5,16 @@ from pages import box, choose, control, plot, press, slot, type_in, wait_for_plo
 from playwright.sync_api import expect
 
 from hhdma_core import PeriodicSpikes, Scenario, solve_dma
-from layouts.text import figures
+from layouts.text import significant
 
 PANELS = ("mu_v", "sigma_l", "sigma_g", "Z_l", "Z_g", "S")
 SIMULATED = "plot.data.some(trace => trace.meta === 'simulation')"
 
 
 def expect_readout(page, scenario):
-    expect(slot(page, "readouts").locator("td").nth(2)).to_have_text(figures(solve_dma(scenario).firings[0].jitter_g))
+    expect(slot(page, "readouts").locator("td").nth(2)).to_have_text(
+        significant(solve_dma(scenario).firings[0].jitter_g)
+    )
 
 
 def test_the_first_view_is_drawn_and_fits_a_laptop(open_page):

@@ -104,7 +104,7 @@ def test_the_password_guards_all_but_the_health_check(guarded):
         basic = base64.b64encode(f"anyone:{password}".encode()).decode()
         return visitor.fetch(path, *request, headers={"Authorization": f"Basic {basic}"} if password else None)[0]
 
-    for path in ("", "api/view", "api/jobs", "_dash-layout", "assets/page.css", "lab/hhdma/api/view", "healthz/x"):
+    for path in ("", "api/view", "api/jobs", "_dash-layout", "assets/frame.css", "lab/hhdma/api/view", "healthz/x"):
         assert [status(path, password) for password in ("", "wrong", "sésame")] == [401, 401, 200]
     assert status("healthz", "") == status("lab/hhdma/healthz", "") == 200
     assert status("_dash-update-component", "sésame", "POST", b" " * 1_100_000) == 413

@@ -49,17 +49,17 @@ class JobQueue:
         self.settings, self.uploads = settings, uploads
         self.ledger, self.archive = Ledger(settings.data_dir / "jobs"), Archive(settings.data_dir / "results")
         self.dispatcher = Dispatcher(settings, self.ledger, self.archive, uploads)
-        self._summary = lru_cache(maxsize=32)(self._summarise)
+        self._summary = lru_cache(maxsize=64)(self._summarise)
 
     def submit(self, scenarios: list[Scenario], trials: int, seed: int, browser: str, title: str, page: str) -> str:
-        """Ask for these simulations, and return the job's id. `page` is where the job is shown."""
+        """Ask for these simulations, and return the job's id. `page`, with the id after it, shows the job."""
         self.settings.limits.check_job(scenarios, trials)
         runs = []
         for scenario in scenarios:
             series = _name(scenario.key, seed, numerics_version())
             link = json.dumps(scenario_to_link(scenario, every_key=True))
             runs.append(RunRecord(_name(series, trials), series, link, seed, trials, simulation_work(scenario, trials)))
-        job = _name(page.partition("?")[0], *(run.id for run in runs))
+        job = _name(title, *(run.id for run in runs))
         self.ledger.add(job, title, page, runs, browser, self.settings.limits)
         self.dispatcher.wake.set()
         log.info("Job %s asked for: %s.", job, title)

@@ -22,6 +22,7 @@ class Limits:
     trials: int = 1_000_000
     input_spikes: int = 20_000
     solver_steps: int = 1_500_000
+    sweep_points: int = 10_000
     job_work: int = 2 * 10**13
     jobs_per_browser: int = 5
     jobs: int = 200

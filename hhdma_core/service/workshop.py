@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from typing import Any
 
 from hhdma_core.jobs.pools import warm_up
 from hhdma_core.jobs.queue import JobQueue
@@ -22,6 +23,7 @@ class Workshop:
         self.uploads = Uploads(settings.data_dir / "uploads", settings.results_mb * 2**20)
         self.jobs = JobQueue(settings, self.uploads)
         self.ready = threading.Event()
+        self.recent_sweeps: dict[str, Any] = {}
 
     def start(self) -> None:
         """Prepare the kernels in the background, and then take up jobs."""
@@ -38,6 +40,14 @@ class Workshop:
 
     def stop(self) -> None:
         self.jobs.dispatcher.stop()
+
+    def remember_sweep(self, name: str, points: Any) -> None:
+        """Keep a sweep's points in the cache, and the latest few in memory, where a full disk cannot stall them."""
+        self.cache.put(name, points.tobytes())
+        self.recent_sweeps.pop(name, None)
+        self.recent_sweeps[name] = points
+        if len(self.recent_sweeps) > 64:
+            del self.recent_sweeps[next(iter(self.recent_sweeps))]
 
     def scenario(self, reader: LinkReader) -> Scenario:
         """The link's scenario within this server's limits. What is refused is noted in the reader."""

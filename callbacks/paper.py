@@ -1,0 +1,69 @@
+"""The paper page's routes, which draw its figures with the explorer's and the sweep's own code."""
+
+from functools import cache
+from typing import Any
+
+from dash import Dash
+from flask import Response, abort
+
+from callbacks.explorer import read_scene, simulation_of
+from callbacks.jobs import submit
+from callbacks.replies import read_link, reply
+from callbacks.sweep import read_sweep_scene
+from hhdma_core.scenario import Scenario
+from hhdma_core.service.links import LinkReader
+from hhdma_core.service.sweep_requests import SweepRequest
+from hhdma_core.service.workshop import Workshop
+from hhdma_core.studies.paper_numbers import simulation_numbers, theory_numbers
+from layouts import panels, paper, readouts, sweep_figures
+from layouts.paper_figures import FIGURES, Panel
+
+
+def _panels(number: int) -> tuple[Panel, ...]:
+    return FIGURES[number - 1].panels if 1 <= number <= len(FIGURES) else abort(404, "The figures are 1 to 10.")
+
+
+def _draw(workshop: Workshop, declared: Panel, job: str) -> tuple[panels.Figure, list[str], bool]:
+    """A panel's figure, its notes, and whether it is complete."""
+    reader = LinkReader({**read_link(declared.link).link, "job": job})
+    if declared.is_sweep:
+        swept, done = read_sweep_scene(workshop, reader)
+        reader.raise_errors()
+        figure = sweep_figures.curve_figure(swept, declared.shows, log_y=swept.logs[0])
+        return figure, sweep_figures.notes(swept, declared.shows), done == 1
+    scene, _ = read_scene(workshop, reader)
+    reader.raise_errors()
+    return panels.figure(scene, declared.shows[0]), readouts.sentences(scene.results, "warnings"), True
+
+
+def register(app: Dash, workshop: Workshop) -> None:
+    computed_numbers = cache(theory_numbers)
+
+    def paper_figure(number: int) -> Response:
+        job, content = read_link().text("job"), dict[str, Any](panels={}, done=True, errors={})
+        letters_by_note: dict[str, list[str]] = {}
+        for letter, declared in zip(paper.LETTERS, _panels(number), strict=False):
+            content["panels"][letter], notes, done = _draw(workshop, declared, job)
+            content["done"] &= done
+            for note in notes:
+                letters_by_note.setdefault(note, []).append(letter)
+        return reply(
+            content | {"notes": [f"({', '.join(letters)}) {note}" for note, letters in letters_by_note.items()]}
+        )
+
+    def simulate_figure(number: int) -> Response:
+        scenarios: list[Scenario] = []
+        for declared in _panels(number):
+            reader = read_link(declared.link)
+            request = SweepRequest(workshop, reader) if declared.is_sweep else None
+            scenarios += request.scenarios_to_simulate() if request else [workshop.scenario(reader)]
+        distinct, title = list(dict.fromkeys(scenarios)), f"Figure {number} of the paper"
+        return submit(workshop, LinkReader({}), distinct, title, "paper", {}, job_key=f"job{number}")
+
+    def paper_numbers() -> Response:
+        simulation, _ = simulation_of(workshop, read_link().text("job"), Scenario())
+        return reply({"rows": [paper.number_row(row) for row in computed_numbers() + simulation_numbers(simulation)]})
+
+    app.server.add_url_rule("/api/paper/<int:number>", view_func=paper_figure)
+    app.server.add_url_rule("/api/paper/<int:number>/simulate", view_func=simulate_figure, methods=["POST"])
+    app.server.add_url_rule("/api/paper/numbers", view_func=paper_numbers)

@@ -1,0 +1,58 @@
+"""The sweep page's routes. The browser asks again until no point is pending."""
+
+from typing import Any
+from urllib.parse import urlencode
+
+from dash import Dash, Input, Output
+from flask import Response
+
+from callbacks.jobs import submit
+from callbacks.replies import read_link, reply
+from hhdma_core.errors import BadValue, StorageError
+from hhdma_core.service.links import LinkReader, scenario_to_link
+from hhdma_core.service.sweep_requests import SweepRequest
+from hhdma_core.service.workshop import Workshop
+from layouts import ids, readouts, sweep, sweep_figures
+from layouts.sweep_figures import SweepScene
+
+
+def read_sweep_scene(workshop: Workshop, reader: LinkReader) -> tuple[SweepScene, float]:
+    """What to draw, and the share of it that is computed."""
+    request, job = SweepRequest(workshop, reader), reader.text("job")
+    theory = request.theory()
+    done = float((theory.status != "pending").mean())
+    laws, waiting = request.laws() if done == 1 else (None, False)
+    try:
+        simulation = request.simulation(job) if job else None
+    except (BadValue, StorageError):  # the job's own status says so; the theory is still drawn
+        simulation = None
+    link = scenario_to_link(request.scenario)
+    link |= {"closure": request.closure} if request.closure != "dma" else {}
+    link |= {"spike": str(request.spike)} if request.spike > 1 else {}
+    scene = SweepScene(theory, [axis.log for axis in request.axes], urlencode(link), simulation, laws)
+    return scene, 0.99 if waiting else done
+
+
+def register(app: Dash, workshop: Workshop) -> None:
+    @app.callback(Output(ids.SWEEP_CONTROLS, "children"), Input(ids.SWEEP_LINK, "data"), prevent_initial_call=True)
+    def show_sweep_controls(request: dict[str, str]) -> Any:
+        reader = read_link(request["query"])
+        return sweep.sweep_controls(reader, workshop.scenario(reader))
+
+    def sweep_view() -> Response:
+        reader = read_link()
+        scene, done = read_sweep_scene(workshop, reader)
+        content = {"panels": sweep_figures.figures(scene), "notes": sweep_figures.notes(scene), "done": done}
+        elsewhere = bool(reader.text("job")) and not scene.simulation
+        return reply(content | {"swept": list(scene.theory.axes), "elsewhere": elsewhere, "errors": reader.errors})
+
+    def simulate_sweep() -> Response:
+        reader = read_link()
+        request = SweepRequest(workshop, reader)
+        reader.raise_errors()
+        link = {key: value for key, value in reader.link.items() if key in reader.used}
+        title = f"Sweep over {request.axes[0].parameter.key} at {readouts.title(request.scenario)}"
+        return submit(workshop, reader, request.scenarios_to_simulate(), title, "sweep", link)
+
+    app.server.add_url_rule("/api/sweep", view_func=sweep_view)
+    app.server.add_url_rule("/api/sweep/simulate", view_func=simulate_sweep, methods=["POST"])

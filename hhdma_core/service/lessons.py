@@ -1,0 +1,48 @@
+"""Lessons: small TOML files, listed in the order of their names."""
+
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import parse_qsl, urlencode
+
+from hhdma_core.errors import quoted
+
+_KEYS = ("title", "question", "link", "move", "answer")
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """`link` sets the controls. A file that cannot be used has a `problem`, and nothing else."""
+
+    name: str
+    title: str = ""
+    question: str = ""
+    link: str = ""
+    move: str = ""
+    answer: str = ""
+    problem: str = ""
+
+    @property
+    def query(self) -> str:
+        """The explorer's query string. A whole address may have been pasted as the link."""
+        settings = dict(parse_qsl(self.link.partition("?")[2] or self.link, keep_blank_values=True))
+        return urlencode(settings | {"lesson": self.name}, safe=",")
+
+
+def read_lesson(path: Path) -> Lesson:
+    name = re.sub(r"[^\w-]+", "-", re.sub(r"^\d+-", "", path.stem))
+    try:
+        given = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        if wrong := [key for key in _KEYS if not isinstance(given.get(key), str)]:
+            raise ValueError(f'it needs a line {wrong[0]} = "…"')
+    except (OSError, ValueError) as error:
+        cause = "it is not saved as UTF-8" if isinstance(error, UnicodeError) else getattr(error, "strerror", error)
+        return Lesson(name, problem=f"The lesson {quoted(path.name)} cannot be read: {cause}.")
+    return Lesson(name, **{key: given[key] for key in _KEYS})
+
+
+def read_lessons(*folders: Path) -> list[Lesson]:
+    """A later folder's lesson replaces an earlier one of the same name."""
+    found = [read_lesson(path) for folder in folders for path in sorted(folder.glob("*.toml"))]
+    return list({lesson.name: lesson for lesson in found}.values())

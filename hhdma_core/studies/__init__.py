@@ -1,0 +1,1 @@
+"""Questions that take many solves: sweeps, the small-J laws and the paper's numbers."""

@@ -1,0 +1,154 @@
+"""The figures of a sweep: curves for one parameter, heat maps for two."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hhdma_core.result import METHOD_LABELS
+from hhdma_core.studies.small_coupling import SmallCouplingLaws
+from hhdma_core.studies.sweeps import MEASURE_UNITS, Sweep
+from layouts.panels import Figure
+from layouts.text import markup, significant, with_unit
+from layouts.traces import Trace, axis, line, packed, round_span
+
+MEASURES = {
+    "jitter_l": ("δt_ℓ", "Jitter of one neuron"),
+    "jitter_g": ("δt_g", "Jitter of the ensemble mean"),
+    "time": ("t*", "Firing time"),
+    "S_max": ("S_max", "Peak synchrony"),
+    "S_prime_max": ("S′_max", "Synchrony added by firing"),
+}
+GAP_SYMBOLS = {"no spike": "x-thin-open", "diverged": "triangle-up", "impossible": "line-ew-open"}
+
+
+@dataclass(frozen=True)
+class SweepScene:
+    """`link` opens the base scenario in the explorer; a click adds the point's values to it."""
+
+    theory: Sweep
+    logs: list[bool]
+    link: str
+    simulation: Sweep | None = None
+    laws: SmallCouplingLaws | None = None
+
+    def parameter_axis(self, index: int) -> dict[str, Any]:
+        parameter = self.theory.scenario.parameters[list(self.theory.axes)[index]]
+        scale = _logarithmic(list(self.theory.axes.values())[index]) if self.logs[index] else {}
+        return axis(with_unit(parameter.symbol or parameter.label, parameter.unit), fixedrange=True, **scale)
+
+    def measure_title(self, names: tuple[str, ...]) -> str:
+        unit = self.theory.scenario.neuron.unit(MEASURE_UNITS[names[0]])
+        return with_unit(", ".join(MEASURES[name][0] for name in names), unit)
+
+    def finished(self, traces: list[Trace], **layout: Any) -> Figure:
+        opens = {"link": self.link, "keys": list(self.theory.axes)}
+        return {"data": traces, "layout": {"xaxis": self.parameter_axis(0), **layout}, "opens": opens}
+
+
+def _logarithmic(values: Any) -> dict[str, Any]:
+    """Ticks at each power of ten, with more between them in a short range."""
+    low, high = values[values > 0].min(), values[values > 0].max()
+    steps = (1,) if high > 30 * low else (1, 2, 5) if high > 4 * low else range(1, 10)
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    ticks = [step * 10.0**power for power in powers for step in steps]
+    return {"type": "log", "tickvals": ticks, "tickformat": ".5~g"}
+
+
+def _markers(x: Any, y: Any, role: str, name: str, symbol: str, size: int, **options: Any) -> Trace:
+    style = {"symbol": symbol, "size": size, "line": {"width": 1.5 * symbol.endswith("open")}}
+    points = {"x": packed(x, "f8"), "y": packed(y, "f8")}
+    return {**points, "mode": "markers", "meta": role, "name": markup(name), "marker": style, **options}
+
+
+def _gap_marks(sweep: Sweep, heights: Any, size: int, **options: Any) -> list[Trace]:
+    x = np.meshgrid(*sweep.axes.values(), indexing="ij")[0]
+    heights = np.broadcast_to(heights, x.shape)
+    role, prefix = ("simulation", "Simulation: ") if sweep.trials else ("gap", "")
+    return [
+        _markers(x[marked], heights[marked], role, prefix + status, symbol, size, hoverinfo="x+name", **options)
+        for status, symbol in GAP_SYMBOLS.items()
+        if (marked := sweep.status == status).any()
+    ]
+
+
+def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False) -> Figure:
+    """One measure, or two on one axis: the first with circles, the second with squares."""
+    theory, simulation = scene.theory, scene.simulation
+    (x,), traces, shown = theory.axes.values(), [], []
+    for name, shape in zip(names, ("circle", "square"), strict=False):
+        values, label = getattr(theory, name), f"{MEASURES[name][0]}, {METHOD_LABELS[theory.method]}"
+        traces.append(line(packed(x, "f8"), packed(values, "f8"), theory.method, label, hoverinfo="skip"))
+        traces[-1]["line"]["width"] = 0.6
+        for chosen, symbol, remark in ((~theory.doubtful, shape, ""), (theory.doubtful, f"{shape}-open", ", doubtful")):
+            traces.append(_markers(x[chosen], values[chosen], theory.method, label + remark, symbol, 6))
+        if scene.laws and name != "time":
+            J = np.linspace(0, max(x[-1], 0), 60)[1 if scene.logs[0] else 0 :]
+            J = J[x[0] <= J]
+            traces.append(line(packed(J), packed(scene.laws.curves(J)[name]), "law", "Small-J law", hoverinfo="skip"))
+        shown.append(values)
+        if simulation:
+            (at,), found, (low, high) = simulation.axes.values(), getattr(simulation, name), simulation.intervals[name]
+            bars = {"array": packed(np.nan_to_num(high - found)), "arrayminus": packed(np.nan_to_num(found - low))}
+            traces.append(_markers(at, found, "simulation", f"{MEASURES[name][0]}, simulated", shape, 8, error_y=bars))
+            shown += [found, low, high] if (simulation.trials or 0) >= 10 else [found]
+    # Marks for points without a value lie on a strip of their own, along the bottom.
+    traces += _gap_marks(theory, 0.03, 8, yaxis="y2") + (
+        _gap_marks(simulation, 0.09, 8, yaxis="y2") if simulation else []
+    )
+    y = axis(scene.measure_title(names), round_span(shown, from_zero=names[0].startswith("jitter")), fixedrange=True)
+    if log_y and (shown[0] > 0).any():
+        y = axis(scene.measure_title(names), fixedrange=True, **_logarithmic(np.concatenate(shown)))
+    strip = axis("", (0, 1), overlaying="y", visible=False, fixedrange=True)
+    figure = scene.finished(traces, yaxis=y, yaxis2=strip)
+    return figure | _note(theory, names[0])
+
+
+def map_figure(scene: SweepScene, name: str) -> Figure:
+    theory = scene.theory
+    (x, y), values = theory.axes.values(), getattr(theory, name).T
+    heat = {
+        "type": "heatmap", "x": packed(x, "f8"), "y": packed(y, "f8"), "colorscale": "Viridis", "hoverongaps": False,
+        "z": packed(values, "f8") | {"shape": f"{len(y)},{len(x)}"}, "name": markup(MEASURES[name][0]),
+        "colorbar": {"title": {"text": markup(scene.measure_title((name,))), "side": "right"}, "thickness": 10},
+    }  # fmt: skip
+    size, (at_x, at_y) = max(3, min(9, 160 // max(len(x), len(y)))), np.meshgrid(x, y, indexing="ij")
+    doubtful = theory.doubtful & (theory.status == "ok")
+    dots = _markers(at_x[doubtful], at_y[doubtful], "pinned", "doubtful", "circle", 2, hoverinfo="skip")
+    vertical = scene.parameter_axis(1)
+    figure = scene.finished([heat, dots, *_gap_marks(theory, y, size)], yaxis=vertical)
+    for shown, along, log in ((figure["layout"]["xaxis"], x, scene.logs[0]), (vertical, y, scene.logs[1])):
+        ends = np.log10(along) if log else along
+        half = (ends[-1] - ends[0]) / max(len(ends) - 1, 1) / 2 or 0.5
+        shown |= {"range": [float(ends[0] - half), float(ends[-1] + half)], "showgrid": False}
+    return figure | _note(theory, name)
+
+
+def _note(sweep: Sweep, name: str) -> dict[str, str]:
+    empty = np.isnan(getattr(sweep, name)).all() and not (sweep.status == "pending").any()
+    return {"note": "Undefined at every point."} if empty else {}
+
+
+def figures(scene: SweepScene) -> dict[str, Figure]:
+    is_map = len(scene.theory.axes) > 1
+    return {
+        name: map_figure(scene, name) if is_map else curve_figure(scene, (name,), scene.logs[0] and "jitter" in name)
+        for name in MEASURES
+    }
+
+
+def notes(scene: SweepScene, names: Iterable[str] = MEASURES) -> list[str]:
+    """What the figures of these measures need said."""
+    found, laws, synchrony = [], scene.laws, "S_max" in names
+    if laws:
+        a1, a2, b1, b2 = map(significant, (laws.a1, laws.a2, laws.b1, laws.b2))
+        found.append(f"Dashed: the paper's small-J laws, fitted to the theory for 0 ≤ J ≤ {laws.reach:.3g}.")
+        if "jitter_l" in names:
+            found.append(f"δt_ℓ ∝ 1 − (a₁J + a₂J²)/2 (Eq. 61): a₁ = {a1}, a₂ = {a2}. δt_g is constant (Eq. 62).")
+        if synchrony:
+            found.append(f"S′_max ∝ b₁J + (b₂ + b₁²)J² (Eq. 65): b₁ = {b1}, b₂ = {b2}.")
+    if scene.simulation and synchrony:
+        found.append("A simulated S_max is the top of a noisy curve, so it lies high until the trials are many.")
+    return found
