@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hhdma_core.arrays import Floats, Ints
+from hhdma_core.thinning import thin
 from layouts.text import markup
 
 Trace = dict[str, Any]
@@ -28,27 +29,15 @@ def _times(t: Floats, frame: Span) -> dict[str, str]:
 
 
 class Thinner:
-    """Picks the lowest and highest point of each sliver of time, so that no peak is lost.
-
-    Slivers are about a pixel wide in the frame, and wider outside it, where they only fill a pan.
-    """
+    """Makes traces on the time axis `t`, with about a pixel's detail inside the frame."""
 
     def __init__(self, t: Floats, frame: Span, slivers: int = 260) -> None:
-        self.t, self.frame = t, frame
-        edges = np.concatenate((np.linspace(*frame, slivers + 1), np.linspace(t[0], t[-1], slivers // 8)))
-        cuts = np.searchsorted(t, edges)
-        self.inside = slice(max(cuts[0] - 1, 0), cuts[slivers] + 1)
-        self.starts = np.unique(np.minimum(np.append(cuts, self.inside.start), len(t) - 1))
-        self.sizes = np.diff(self.starts, append=len(t))
+        self.t, self.frame, self.slivers = t, frame, slivers
+        first, last = np.searchsorted(t, frame)
+        self.inside = slice(max(first - 1, 0), last + 1)
 
     def pick(self, y: Floats) -> Ints:
-        chosen = np.zeros(len(y), bool)
-        chosen[[0, -1, min(self.inside.stop, len(y)) - 1]] = True
-        for extreme in (np.fmin, np.fmax):
-            hits = np.flatnonzero(y == np.repeat(extreme.reduceat(y, self.starts), self.sizes))
-            if len(hits):
-                chosen[hits[np.minimum(np.searchsorted(hits, self.starts), len(hits) - 1)]] = True
-        return np.flatnonzero(chosen & np.isfinite(y))
+        return thin(self.t, np.ascontiguousarray(y), float(self.frame[0]), float(self.frame[1]), self.slivers)
 
     def line(self, y: Floats, role: str, name: str, **options: Any) -> Trace:
         picked = self.pick(y)
@@ -75,7 +64,8 @@ def axis(title: str, span: Span | None = None, **options: Any) -> dict[str, Any]
 
 def round_span(curves: Iterable[Any], from_zero: bool = False, least: float = 0.0) -> Span:
     """A range that holds the curves and ends on round numbers, so that it seldom moves in a drag."""
-    ends = [extreme.reduce(each, initial=np.nan) for each in curves for extreme in (np.fmin, np.fmax)]
+    values = np.concatenate([[np.nan], *curves])
+    ends = [np.fmin.reduce(values), np.fmax.reduce(values)]
     ends = [float(each) for each in ends if math.isfinite(each)] + [0.0] * from_zero or [0.0]
     low, high = min(ends), max(ends)
     if high - low <= max(least, 1e-9 * abs(high)):

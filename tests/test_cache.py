@@ -6,6 +6,8 @@ from hhdma_core import Scenario, solve_dma
 from hhdma_core.service import cache as cache_module
 from hhdma_core.service.cache import SolveCache
 
+LONG = Scenario(duration=2000)  # large enough to be stored as a file
+
 
 @pytest.fixture
 def solves(monkeypatch):
@@ -31,18 +33,19 @@ def test_the_size_is_bounded(tmp_path):
     cache = opened(tmp_path, 2**22)
     for J in range(60):
         cache.solve(Scenario(J=J), "dma")
-    assert 0 < sum(path.stat().st_size for path in tmp_path.rglob("*.val")) <= 2**22
+    cache._disk.close()
+    assert 2**21 < sum(path.stat().st_size for path in tmp_path.rglob("*")) <= 1.1 * 2**22
 
 
 @pytest.mark.parametrize("pattern", ["*.val", "cache.db"])
 def test_damage_is_recomputed(tmp_path, solves, pattern):
     cache = opened(tmp_path)
-    first = cache.solve(Scenario(), "dma")
+    first = cache.solve(LONG, "dma")
     cache._disk.close()
     (path,) = tmp_path.rglob(pattern)
     path.write_bytes(b"damage" + path.read_bytes()[6:])
     for _ in range(2):
-        assert np.array_equal(opened(tmp_path).solve(Scenario(), "dma").mu_v, first.mu_v)
+        assert np.array_equal(opened(tmp_path).solve(LONG, "dma").mu_v, first.mu_v)
     assert len(solves) == 2
 
 

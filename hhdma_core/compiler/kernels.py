@@ -48,7 +48,7 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
 def _our_cache_folder() -> Iterator[None]:
     """numba misses edits to the files that a function calls, so the folder is named by their hash."""
     before = numba.config.CACHE_DIR
-    fingerprint = source_fingerprint("drive.py", "compiler/*.py", "theory/*.py", "montecarlo/*.py")
+    fingerprint = source_fingerprint("*.py", "compiler/*.py", "theory/*.py", "montecarlo/*.py")
     numba.config.CACHE_DIR = str(private_folder(kernel_dir()) / fingerprint)
     try:
         yield

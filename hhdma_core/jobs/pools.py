@@ -39,9 +39,10 @@ def _die_with_parent() -> None:
 
 
 def _lower_priority(pid: int) -> None:
-    if hasattr(os, "setpriority"):
-        with contextlib.suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, pid, 19)
+    with contextlib.suppress(AttributeError, OSError):  # Windows has neither call, and macOS only the first
+        os.setpriority(os.PRIO_PROCESS, pid, 19)
+        # Even the nicest process finishes its time slice before a waking one runs; an idle one does not.
+        os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))
 
 
 def _start_worker() -> None:

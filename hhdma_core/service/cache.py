@@ -45,6 +45,7 @@ class SolveCache:
         def opened() -> Any:
             # A short timeout: solving again is quicker than waiting for another writer.
             options = {"size_limit": self.max_bytes, "sqlite_synchronous": 0, "timeout": 0.01}
+            options["disk_min_file_size"] = 2**19  # a usual solve is a row, which is quicker than a file
             return diskcache.Cache(os.fspath(private_folder(folder)), disk=BytesOnlyDisk, **options)
 
         try:

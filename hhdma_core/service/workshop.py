@@ -12,6 +12,7 @@ from hhdma_core.service.links import LinkReader
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.uploads import Uploads
 from hhdma_core.theory.solve import solve_dma
+from hhdma_core.thinning import thin
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +32,8 @@ class Workshop:
 
     def _prepare(self) -> None:
         log.info("Preparing the kernels. The first start compiles them, which takes about 15 s.")
-        solve_dma(Scenario())
+        first = solve_dma(Scenario())
+        thin(first.t, first.mu_v, 0.0, 1.0, 8)
         log.info("The theory is ready.")
         warm_up()
         self.jobs.dispatcher.start()
