@@ -42,7 +42,7 @@ def create_app(settings: "Settings | None" = None) -> "Dash":
         requests_pathname_prefix=settings.url_prefix,
         routes_pathname_prefix="/",
         external_scripts=[settings.url_prefix + PLOTLY_SCRIPT],
-        index_string=shell.index_page(settings.url_prefix),
+        index_string=shell.index_page(settings.url_prefix, settings.limits.request_mb),
         suppress_callback_exceptions=True,
         add_log_handler=False,
     )

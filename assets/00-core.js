@@ -13,9 +13,9 @@ hhdma.element = (tag, className, ...children) => {
   return element;
 };
 
-/** Text in which a Greek letter's or S's "_x" is a subscript. */
+/** Text in which a symbol's "_x" is a subscript. */
 hhdma.rich = (text) =>
-  text.split(/(?<=[σδμβ]t?|\bS′?)_(ℓ|max|[gv01])/).map((part, k) => (k % 2 ? hhdma.element("sub", "", part) : part));
+  text.split(/(?<=[σδμβτ]t?|\b[SUZgv]′?)_(ℓ|max|Na|[gvsKL01])/).map((part, k) => (k % 2 ? hhdma.element("sub", "", part) : part));
 
 hhdma.listItems = (texts, className = "") => texts.map((text) => hhdma.element("li", className, ...hhdma.rich(text)));
 
@@ -53,9 +53,9 @@ hhdma.link = (() => {
 })();
 
 /** A JSON reply. A refusal or a lost connection comes back as {failed, errors}. */
-hhdma.ask = async (path, method = "GET") => {
+hhdma.ask = async (path, method = "GET", body = undefined) => {
   try {
-    const response = await fetch(`${location.origin}${hhdma.prefix}api/${path}`, { method });
+    const response = await fetch(`${location.origin}${hhdma.prefix}api/${path}`, { method, body });
     return { ...(await response.json()), failed: !response.ok };
   } catch {
     return { failed: true, offline: true, errors: { "": "The server does not answer. Trying again…" } };

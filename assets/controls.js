@@ -62,6 +62,12 @@ hhdma.controls = (() => {
       showOnSlider(key);
     },
     choice(key, value) {
+      if (key === "input" && ["times", "waveform"].includes(value)) {
+        // The present input stays until the new one has been understood.
+        showChoice(key);
+        window.dash_clientside.set_props("import-kind", { value });
+        return hhdma.actions.import();
+      }
       link.set({ [key]: String(value) || null });
       if (!String(value)) showChoice(key);
       if (key === "input") inputChanged();
@@ -89,6 +95,13 @@ hhdma.controls = (() => {
     link.set(changes);
     showChoice("input");
     rebuild("input-link");
+  }
+
+  /** Switch to an input of the user's own, which brings its duration. */
+  function useInput(changes) {
+    inputChanged(changes);
+    showInBox("duration");
+    hhdma.page.changed("input");
   }
 
   /** Replace the whole link, and show it in the controls. */
@@ -153,6 +166,7 @@ hhdma.controls = (() => {
     last[kind].set(key, String(value));
     handlers[kind](key, value);
     if (key === "beta0") fitCommonNoise();
+    showErrors("file");
     hhdma.page.changed(key);
   }
 
@@ -182,5 +196,5 @@ hhdma.controls = (() => {
     for (const sidebar of document.querySelectorAll("aside")) new MutationObserver(slidersMoved).observe(sidebar, watched);
   });
   hhdma.actions.reset = () => load(Object.fromEntries(new URLSearchParams(link.only(["model", "present", "panels", "controls", "lesson"]))));
-  return { text, forget, rebuild, inputChanged, scenarioQuery, showErrors, showOutcome };
+  return { text, forget, rebuild, useInput, scenarioQuery, showErrors, showOutcome };
 })();

@@ -38,7 +38,7 @@ hhdma.pages.explorer = (() => {
     if (reply.failed || (bad && view)) return;
     view = reply;
     showReadouts();
-    hhdma.plots.draw(view.panels);
+    hhdma.plots.draw(view.panels, document.querySelector("main"));
     document.dispatchEvent(new CustomEvent("hhdma-drawn", { detail: view }));
   });
 
@@ -61,6 +61,7 @@ hhdma.pages.explorer = (() => {
   });
 
   return {
+    route: "view",
     start() {
       job = hhdma.followJob({ key: "job", root: document, route: "view", refresh });
       hhdma.showPresentation();

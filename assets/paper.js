@@ -37,6 +37,7 @@ hhdma.pages.paper = (() => {
       for (const draw of figures.map(prepare)) await draw();
       showNumbers();
     },
+    viewOf: (root) => `paper/${root.dataset.figure}?${jobQuery(root.dataset.figure)}`,
     jobFor: (plot) => link.get(`job${plot.closest("[data-figure]").dataset.figure}`),
   };
 })();

@@ -104,7 +104,7 @@ hhdma.plots = (() => {
     readTheme,
     figureOf: (panel) => shown.get(panel.querySelector(".plot")),
     /** Draw figures by panel name. A panel with no figure is hidden. */
-    draw(figures, within = document) {
+    draw(figures, within) {
       const panels = [...within.querySelectorAll("[data-panel]")];
       for (const panel of panels) panel.hidden = !figures[panel.dataset.panel];
       const grid = panels[0].parentElement;

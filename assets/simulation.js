@@ -68,6 +68,7 @@ hhdma.followJob = ({ key, root, route, refresh }) => {
   });
   cancel.addEventListener("click", () => follow("/cancel"));
   if (link.get(key)) follow("/watch");
+  else if (link.get("run")) run().then(() => link.set({ run: null })); // a scenario file that had a simulation
   else runAtRest();
 
   return {

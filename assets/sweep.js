@@ -20,7 +20,7 @@ hhdma.pages.sweep = (() => {
       control.classList.toggle("swept", reply.swept.includes(control.dataset.control));
     }
     slot("notes").replaceChildren(...(reply.elsewhere ? [job.elsewhere()] : []), ...hhdma.listItems(reply.notes));
-    hhdma.plots.draw(reply.panels);
+    hhdma.plots.draw(reply.panels, document.querySelector("main"));
     drawnAt = performance.now();
     document.dispatchEvent(new CustomEvent("hhdma-drawn", { detail: reply }));
   });
@@ -34,6 +34,7 @@ hhdma.pages.sweep = (() => {
   }
 
   return {
+    route: "sweep",
     start() {
       job = hhdma.followJob({ key: "job", root: document, route: "sweep", refresh });
       refresh();

@@ -42,8 +42,9 @@ def read_scene(workshop: Workshop, reader: LinkReader) -> tuple[panels.Scene, bo
             pinned = workshop.cache.solve(earlier, pin_reader.choice("closure", CLOSURES, "dma"))
     start, end = map(reader.number, ZOOM)
     zoom = (start, end) if start is not None and end is not None and start < end else None
+    detail = 5 if reader.text("fine") else 2 if reader.text("present") else 1
     theories = [workshop.cache.solve(scenario, closure) for closure in closures]
-    return panels.Scene(theories, simulation, pinned, zoom, reader.number(SPIKE)), elsewhere
+    return panels.Scene(theories, simulation, pinned, zoom, reader.number(SPIKE), detail), elsewhere
 
 
 def view(workshop: Workshop, reader: LinkReader) -> dict[str, Any]:
@@ -53,8 +54,12 @@ def view(workshop: Workshop, reader: LinkReader) -> dict[str, Any]:
     reader.choices("controls", classroom.PRESENTED_CONTROLS, classroom.ALL_CONTROLS)
     presenting = reader.text("present") == "1"
     figures = {name: panels.figure(scene, name) for name in (chosen if presenting else panels.PANELS)}
-    figures |= {} if presenting else panels.sample_figures(scene)
+    figures |= {} if presenting or reader.text("fine") else panels.sample_figures(scene)
     content = readouts.describe(scene)
+    if reader.text("fine"):
+        content |= readouts.picture_text(scene.results, content["warnings"])
+        content["legend"] += [("pinned", content["pinned"])] if scene.pinned else []
+        content["legend"] += panels.STRIP_LEGEND if "mu_v" in figures else []
     if unused := sorted(reader.link.keys() - reader.used - DISPLAY_KEYS):
         content["notes"].append(f"The link's {quoted(', '.join(unused), 80)} means nothing here, and is ignored.")
     return content | {"panels": figures, "elsewhere": elsewhere, "errors": reader.errors}

@@ -11,7 +11,7 @@ import layouts
 from callbacks.replies import read_link
 from hhdma_core.service.lessons import Lesson, read_lessons
 from hhdma_core.service.workshop import Workshop
-from layouts import classroom, controls, explorer, ids, paper, shell, sweep
+from layouts import classroom, controls, explorer, files, ids, paper, shell, sweep
 
 BUILT_IN_LESSONS = Path(layouts.__file__).parent / "lessons"
 
@@ -29,10 +29,20 @@ def register(app: Dash, workshop: Workshop) -> None:
         if name == "":
             found = lessons()
             card = classroom.lesson_card(reader.text("lesson"), found, prefix)
-            tools = [classroom.lesson_menu(found, prefix), shell.button("Present", "present")]
+            tools = [
+                classroom.lesson_menu(found, prefix),
+                shell.button("Present", "present"),
+                *files.export_menu("explorer"),
+                files.import_dialog(),
+            ]
             return shell.page("explorer", prefix, explorer.page(reader, card), tools)
         if name == "sweep":
-            return shell.page("sweep", prefix, sweep.page(reader, workshop.scenario(reader)))
+            return shell.page(
+                "sweep",
+                prefix,
+                sweep.page(reader, workshop.scenario(reader)),
+                [*files.export_menu("sweep"), files.import_dialog()],
+            )
         if name == "paper":
             return shell.page("paper", prefix, paper.page(prefix))
         return shell.page("missing", prefix, shell.not_found(prefix))

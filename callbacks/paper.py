@@ -23,33 +23,34 @@ def _panels(number: int) -> tuple[Panel, ...]:
     return FIGURES[number - 1].panels if 1 <= number <= len(FIGURES) else abort(404, "The figures are 1 to 10.")
 
 
-def _draw(workshop: Workshop, declared: Panel, job: str) -> tuple[panels.Figure, list[str], bool]:
-    """A panel's figure, its notes, and whether it is complete."""
-    reader = LinkReader({**read_link(declared.link).link, "job": job})
+def _draw(workshop: Workshop, declared: Panel, asked: LinkReader) -> tuple[panels.Figure, list[str], bool, Any]:
+    """A panel's figure, its notes, whether it is complete, and the results in it."""
+    reader = LinkReader({**read_link(declared.link).link, "job": asked.text("job"), "fine": asked.text("fine")})
     if declared.is_sweep:
         swept, done = read_sweep_scene(workshop, reader)
         reader.raise_errors()
         figure = sweep_figures.curve_figure(swept, declared.shows, log_y=swept.logs[0])
-        return figure, sweep_figures.notes(swept, declared.shows), done == 1
+        return figure, sweep_figures.notes(swept, declared.shows), done == 1, swept.sweeps
     scene, _ = read_scene(workshop, reader)
     reader.raise_errors()
-    return panels.figure(scene, declared.shows[0]), readouts.sentences(scene.results, "warnings"), True
+    return panels.figure(scene, declared.shows[0]), readouts.sentences(scene.results, "warnings"), True, scene.results
 
 
 def register(app: Dash, workshop: Workshop) -> None:
     computed_numbers = cache(theory_numbers)
 
     def paper_figure(number: int) -> Response:
-        job, content = read_link().text("job"), dict[str, Any](panels={}, done=True, errors={})
+        content = dict[str, Any](panels={}, done=True, errors={}, stem=f"hasegawa-2003-figure-{number}-recomputed")
         letters_by_note: dict[str, list[str]] = {}
         for letter, declared in zip(paper.LETTERS, _panels(number), strict=False):
-            content["panels"][letter], notes, done = _draw(workshop, declared, job)
+            content["panels"][letter], notes, done, outcomes = _draw(workshop, declared, read_link())
             content["done"] &= done
             for note in notes:
                 letters_by_note.setdefault(note, []).append(letter)
-        return reply(
-            content | {"notes": [f"({', '.join(letters)}) {note}" for note, letters in letters_by_note.items()]}
-        )
+        notes = [f"({', '.join(letters)}) {note}" for note, letters in letters_by_note.items()]
+        caption = [f"Recomputed after Figure {number} of {paper.CITATION}", paper.shape_keys(declared), *notes]
+        legend = readouts.picture_text(outcomes)["legend"]
+        return reply(content | {"notes": notes, "legend": legend, "caption": list(filter(None, caption))})
 
     def simulate_figure(number: int) -> Response:
         scenarios: list[Scenario] = []

@@ -43,6 +43,7 @@ def register(app: Dash, workshop: Workshop) -> None:
         reader = read_link()
         scene, done = read_sweep_scene(workshop, reader)
         content = {"panels": sweep_figures.figures(scene), "notes": sweep_figures.notes(scene), "done": done}
+        content |= readouts.picture_text(scene.sweeps, [sweep_figures.MARKS, *sweep_figures.notes(scene)])
         elsewhere = bool(reader.text("job")) and not scene.simulation
         return reply(content | {"swept": list(scene.theory.axes), "elsewhere": elsewhere, "errors": reader.errors})
 

@@ -1,6 +1,9 @@
 """Noisy neuron ensembles: Hasegawa's dynamical mean-field approximation, and direct simulation."""
 
 from hhdma_core.errors import BadValue
+from hhdma_core.files.exports import export
+from hhdma_core.files.readers import read_spike_times, read_waveform
+from hhdma_core.files.scenario_file import load_scenario, save_scenario
 from hhdma_core.inputs import (
     ConstantCurrent,
     PeriodicSpikes,
@@ -40,7 +43,12 @@ __all__ = [
     "Variable",
     "Waveform",
     "__version__",
+    "export",
     "linoid",
+    "load_scenario",
+    "read_spike_times",
+    "read_waveform",
+    "save_scenario",
     "sigmoid",
     "simulate",
     "solve_dma",

@@ -3,7 +3,6 @@
 Each control's data-* attributes tell the scripts its default and what its components start with.
 """
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,7 +10,7 @@ from typing import Any
 
 from dash import dcc, html
 
-from hhdma_core.inputs import INPUTS, SpikeTimes, Waveform
+from hhdma_core.inputs import INPUTS
 from hhdma_core.parameters import ENSEMBLE, SEED, TRIALS, Parameter, number_text
 from hhdma_core.service.links import LinkReader
 from layouts import ids
@@ -45,7 +44,7 @@ def number(reader: LinkReader, parameter: Parameter, slider: bool = False, place
     default = number_text(parameter.default)
     text, box_id = reader.link.get(parameter.key, default), {ids.BOX: parameter.key}
     box = dcc.Input(text, "text", debounce=True, id=box_id, autoComplete="off", placeholder=placeholder)
-    name = html.Label(_label(parameter), htmlFor=json.dumps(box_id, separators=(",", ":")))
+    name = html.Label(_label(parameter), htmlFor=ids.in_document(box_id))
     parts: list[Any] = [html.Div([name, box, html.Span(parameter.unit, className="unit")], className="row")]
     facts = {
         "default": default,
@@ -66,7 +65,7 @@ def choice(reader: LinkReader, key: str, label: str, options: Mapping[str, Any],
     menu_id, chosen = {ids.CHOICE: key}, reader.choice(key, options, default)
     listed = [{"label": text, "value": value} for value, text in options.items()]
     menu = dcc.Dropdown(listed, chosen, id=menu_id, clearable=False, searchable=False, maxHeight=420)
-    row = html.Div([html.Label(label, htmlFor=json.dumps(menu_id, separators=(",", ":"))), menu], className="row menu")
+    row = html.Div([html.Label(label, htmlFor=ids.in_document(menu_id)), menu], className="row menu")
     return html.Div([row, _error(key)], className="control", **data(control=key, default=default, choice=chosen))
 
 
@@ -100,13 +99,14 @@ def input_controls(reader: LinkReader) -> list[Any]:
 
 
 def stimulus(reader: LinkReader) -> html.Section:
-    kinds = {kind: each.label for kind, each in INPUTS.items() if each not in (SpikeTimes, Waveform)}
+    kinds = {kind: each.label for kind, each in INPUTS.items()}
     return group(
         "input",
         "Input",
         [
             choice(reader, "input", "Type", kinds, reader.model().inputs[0].kind),
             html.Div(input_controls(reader), id=ids.INPUT_CONTROLS),
+            html.Div(button("Paste or upload your own…", "import"), className="buttons"),
             dcc.Store(id=ids.INPUT_LINK),
         ],
     )

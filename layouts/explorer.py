@@ -13,7 +13,7 @@ from layouts.text import aria, rich, with_unit
 
 ZOOM = tuple(Parameter(key, "", "", None, low=-1e8, high=1e8, optional=True) for key in ("t0", "t1"))
 # Keys that only the browser reads.
-DISPLAY_KEYS = frozenset({"auto", "lesson"})
+DISPLAY_KEYS = frozenset({"auto", "lesson", "run"})
 
 
 def _readouts(reader: LinkReader) -> html.Section:

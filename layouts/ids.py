@@ -1,8 +1,18 @@
 """The ids that Dash callbacks use. The scripts find everything else by data-* attributes."""
 
+import json
+
 LOCATION, PAGE = "location", "page"
 INPUT_CONTROLS, INPUT_LINK = "input-controls", "input-link"
 SWEEP_CONTROLS, SWEEP_LINK = "sweep-controls", "sweep-link"
 ABOUT, ABOUT_LINK = "about", "about-link"
+IMPORT_KIND, IMPORT_TEXT, IMPORT_DRAFT = "import-kind", "import-text", "import-draft"
+IMPORT_MESSAGE, IMPORT_PREVIEW, IMPORT_USE = "import-message", "import-preview", "import-use"
+QUESTION, ANSWER = "question", "answer"
 # A control's id is {kind: key in the link}.
 SLIDER, BOX, CHOICE = "slider", "box", "choice"
+
+
+def in_document(component: dict[str, str]) -> str:
+    """The id that Dash gives such a component's element."""
+    return json.dumps(component, separators=(",", ":"))

@@ -21,6 +21,7 @@ PANELS = {
     "Z_l": ("Z_ℓ", "Firing times of one neuron"),
     "Z_g": ("Z_g", "Firing times of the ensemble mean"),
 }
+STRIP_LEGEND = [("input", "input, scaled"), ("output", "U₀")]
 _MAX_RASTER_SPIKES = 3000
 _ENDS = {"text": " ends", "textposition": "end", "textangle": 0, "xanchor": "left", "yanchor": "top"}
 
@@ -34,6 +35,7 @@ class Scene:
     pinned: Result | None = None
     zoom: Span | None = None
     spike: int = 1
+    detail: int = 1  # more points, for a large picture
 
     @property
     def scenario(self) -> Scenario:
@@ -83,7 +85,7 @@ class Scene:
 
     @cached_property
     def thinners(self) -> dict[str, Thinner]:
-        return {role: Thinner(result.t, self.frame) for role, _, result in self.layers}
+        return {role: Thinner(result.t, self.frame, 260 * self.detail) for role, _, result in self.layers}
 
     def time_axis(self, span: Span | None = None) -> dict[str, Any]:
         return axis(with_unit("t", self.scenario.neuron.time_unit), span or self.frame)
@@ -150,7 +152,7 @@ def density_figure(scene: Scene, name: str) -> Figure:
             traces += _histogram(result, name, frame, heights)
         elif found:
             near = slice(max(np.searchsorted(result.t, frame[0]) - 1, 0), np.searchsorted(result.t, frame[1]) + 1)
-            thinner, density = Thinner(result.t[near], frame, slivers=120), getattr(result, name)[near]
+            thinner, density = Thinner(result.t[near], frame, slivers=120 * scene.detail), getattr(result, name)[near]
             traces.append(thinner.line(density, role, label))
             heights.append(density)
     x = scene.time_axis(frame) | {"nticks": 5, "exponentformat": "none", "fixedrange": True}
@@ -189,7 +191,7 @@ def sample_figures(scene: Scene) -> dict[str, Figure]:
         "mode": "markers", "marker": {"symbol": "line-ns-open", "size": 4}, "meta": "simulation", "name": "Spike",
     }  # fmt: skip
     neuron = axis("neuron" if rows == scene.scenario.N else f"neuron (first {rows})", (0, rows + 1), fixedrange=True)
-    thinner = Thinner(samples.t, scene.frame, slivers=160)
+    thinner = Thinner(samples.t, scene.frame, slivers=160 * scene.detail)
     lines = [thinner.line(trace, "sample", f"neuron {index + 1}") for index, trace in enumerate(samples.traces)]
     span = round_span(samples.traces[:, thinner.inside])
     voltage = axis(with_unit("v_i", scene.scenario.neuron.voltage_unit), span, fixedrange=True)

@@ -24,10 +24,15 @@ def _panel(letter: str, declared: Panel, prefix: str) -> html.Section:
     return panel(letter, f"({letter})", declared.title, link)
 
 
+def shape_keys(declared: Panel) -> str:
+    shapes = zip("●■", declared.shows if declared.is_sweep else (), strict=False)
+    return "   ".join(f"{shape} {MEASURES[name][0]}" for shape, name in shapes)
+
+
 def _keys(declared: PaperFigure) -> list[Any]:
     last = declared.panels[-1]
     if last.is_sweep:
-        return rich("   ".join(f"{shape} {MEASURES[name][0]}" for shape, name in zip("●■", last.shows, strict=False)))
+        return rich(shape_keys(last))
     lines = [("dma", "DMA"), *([("dma2", "DMA2")] if "dma2" in last.link else []), ("simulation", "Simulation")]
     return [html.Span([html.Span(className=f"key {role}"), f"{name}  "]) for role, name in lines]
 
@@ -42,7 +47,11 @@ def _job_controls(number: int) -> list[Any]:
 
 
 def _figure(number: int, declared: PaperFigure, prefix: str) -> html.Article:
-    heading = [html.H2(f"Figure {number}. {declared.title}"), html.Div(_job_controls(number), className="buttons")]
+    pictures = [button(kind.upper(), "picture", title="Download", **data(file=kind)) for kind in ("svg", "png")]
+    heading = [
+        html.H2(f"Figure {number}. {declared.title}"),
+        html.Div([*_job_controls(number), *pictures], className="buttons"),
+    ]
     plots = [_panel(letter, each, prefix) for letter, each in zip(LETTERS, declared.panels, strict=False)]
     parts = [
         html.Div(heading, className="toolbar"),

@@ -1,18 +1,43 @@
 """The numbers and sentences beside the plots. The browser inserts them as text, never as markup."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+from hhdma_core.files.exports import file_stem
 from hhdma_core.jobs.queue import JobStatus
 from hhdma_core.result import METHOD_LABELS, Firing, Result
 from hhdma_core.scenario import Scenario
+from hhdma_core.studies.sweeps import Sweep
 from layouts.panels import Scene
 from layouts.text import significant
 
 
 def title(scenario: Scenario) -> str:
     return f"β₀ {scenario.beta0:g}, β₁ {scenario.beta1:g}, J {scenario.J:g}, N {scenario.N:,}"
+
+
+def picture_text(outcomes: Sequence[Result | Sweep], remarks: Sequence[str] = ()) -> dict[str, Any]:
+    """The file name, legend and caption of an exported picture."""
+    scenario, swept = outcomes[0].scenario, list(getattr(outcomes[0], "axes", ()))
+    keys = ["beta0", "beta1", "J", "N", *(each.key for each in scenario.input.parameters().values())]
+    declared = [scenario.parameters[key] for key in (*keys, *scenario.unusual_values()) if key not in (*swept, "model")]
+    values = [
+        f"{each.symbol or each.label.lower()} = {scenario[each.key]:.10g} {each.unit}".strip()
+        for each in declared
+        if scenario[each.key] is not None
+    ]
+    setting = f"{scenario.neuron.label}; {scenario.input.label.lower()}; {', '.join(values)}."
+    legend = [
+        (
+            each.method,
+            METHOD_LABELS[each.method]
+            + (f", {each.trials} trials, seed {each.seed}, 95% interval" if each.trials else ""),
+        )
+        for each in outcomes
+    ]
+    return {"stem": file_stem(scenario, swept), "legend": legend, "caption": [setting, *remarks]}
 
 
 def _margin(bounds: Any) -> str:

@@ -12,9 +12,9 @@ TITLE = "Noisy neuron ensembles"
 _PAGES = (("explorer", "", "Explorer"), ("sweep", "sweep", "Sweep"), ("paper", "paper", "Paper"))
 
 
-def index_page(prefix: str) -> str:
+def index_page(prefix: str, request_mb: int) -> str:
     return f"""<!DOCTYPE html>
-<html lang="en" data-prefix="{prefix}">
+<html lang="en" data-prefix="{prefix}" data-max-mb="{request_mb}">
 <head>{{%metas%}}<title>{{%title%}}</title><link rel="icon" href="{prefix}assets/icon.svg?m=1">{{%css%}}</head>
 <body><noscript>This page needs JavaScript.</noscript>{{%app_entry%}}{{%config%}}{{%scripts%}}{{%renderer%}}</body>
 </html>"""
@@ -37,7 +37,9 @@ def slot(name: str, tag: Any = html.Div, **options: Any) -> Any:
 
 def panel(name: str, symbol: str, title: str, extra: Any = None, **options: Any) -> html.Section:
     heading = html.H2([html.Span(rich(symbol), className="symbol"), html.Span(rich(title), className="title"), extra])
-    plot = html.Div(className="plot", disable_n_clicks=True, role="img", **aria(label=f"Plot: {title}"))
+    plot = html.Div(
+        className="plot", disable_n_clicks=True, role="img", **data(title=title), **aria(label=f"Plot: {title}")
+    )
     parts = [heading, plot, html.P(className="panel-note")]
     return html.Section(parts, className="panel", disable_n_clicks=True, **data(panel=name), **options)
 

@@ -21,6 +21,7 @@ MEASURES = {
     "S_max": ("S_max", "Peak synchrony"),
     "S_prime_max": ("S′_max", "Synchrony added by firing"),
 }
+MARKS = "Open markers, or dots on a map: the theory is doubtful. ×: no spike. ▲: diverged. –: impossible values."
 GAP_SYMBOLS = {"no spike": "x-thin-open", "diverged": "triangle-up", "impossible": "line-ew-open"}
 
 
@@ -33,6 +34,10 @@ class SweepScene:
     link: str
     simulation: Sweep | None = None
     laws: SmallCouplingLaws | None = None
+
+    @property
+    def sweeps(self) -> list[Sweep]:
+        return [self.theory, *([self.simulation] if self.simulation else [])]
 
     def parameter_axis(self, index: int) -> dict[str, Any]:
         parameter = self.theory.scenario.parameters[list(self.theory.axes)[index]]

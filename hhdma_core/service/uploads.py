@@ -16,6 +16,7 @@ from hhdma_core.folders import private_folder, write_whole
 from hhdma_core.inputs import Input, SpikeTimes, Waveform
 
 FORMAT = 1
+_NAME = re.compile(r"[0-9a-f]{24}")
 
 
 def data_name(given: SpikeTimes | Waveform) -> str:
@@ -30,15 +31,29 @@ class Uploads:
         self.folder, self.max_bytes = folder, max_bytes
 
     def save(self, given: SpikeTimes | Waveform) -> None:
-        path = self.folder / f"{data_name(given)}.npz"
         arrays = {"t": given.t, "current": given.current} if isinstance(given, Waveform) else {"times": given.times}
         content = io.BytesIO()
         np.savez(content, format=FORMAT, **arrays)
+        self._write(self.folder / f"{data_name(given)}.npz", content.getvalue())
+
+    def keep_draft(self, content: bytes) -> str:
+        """Keep a file as it came, for a day, while its owner answers questions about it."""
+        name = hashlib.sha256(content).hexdigest()[:24]
+        self._write(self.folder / f"{name}.draft", content)
+        return name
+
+    def draft(self, name: str) -> bytes:
+        with contextlib.suppress(OSError):
+            if _NAME.fullmatch(name):
+                return (self.folder / f"{name}.draft").read_bytes()
+        raise BadValue("The file is no longer on the server. Choose it again.")
+
+    def _write(self, path: Path, content: bytes) -> None:
         try:
             used = sum(each.stat().st_size for each in private_folder(self.folder).iterdir() if each != path)
-            if used + content.tell() > self.max_bytes:
+            if used + len(content) > self.max_bytes:
                 raise OSError("the space for uploads, HHDMA_RESULTS_MB, is used up")
-            write_whole(path, content.getvalue())
+            write_whole(path, content)
         except OSError as error:
             cause = error.strerror or error
             raise StorageError(f"The server cannot store this input ({cause}). Tell its administrator.") from error
@@ -46,7 +61,7 @@ class Uploads:
     def load(self, name: str) -> Input:
         path = self.folder / f"{name}.npz"
         try:
-            if not re.fullmatch(r"[0-9a-f]{24}", name):
+            if not _NAME.fullmatch(name):
                 raise KeyError(name)
             with contextlib.suppress(OSError):
                 if time.time() - path.stat().st_mtime > 3600:
@@ -58,6 +73,9 @@ class Uploads:
     def remove_unused(self, since: float, spared: set[str]) -> None:
         for path in self.folder.glob("*.npz"):
             if path.stem not in spared and path.stat().st_mtime < since:
+                path.unlink()
+        for path in self.folder.glob("*.draft"):
+            if path.stat().st_mtime < time.time() - 86400:
                 path.unlink()
 
 

@@ -1,0 +1,101 @@
+"""Works out how a text separates its cells and writes its numbers."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+from hhdma_core.files.questions import Answers
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d[\d.,'’\xa0\u202f]*([eEdD][-+]?\d+)?")
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+(?!\d)") for mark in ".,"}
+_PADDING = " \t\xa0\u202f\u200b\u3000'"
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """A `separator` of None means any run of spaces and tabs."""
+
+    separator: str | None
+    decimal: str = "."
+
+    def split(self, line: str) -> list[str]:
+        if '"' in line:
+            spaced = line if self.separator else line.replace("\t", " ").strip()
+            try:
+                return next(csv.reader([spaced], delimiter=self.separator or " ", skipinitialspace=True))
+            except csv.Error:
+                pass
+        if self.separator or line.isascii():
+            return line.split(self.separator)
+        return re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3}(?!\d))", "", line).split()
+
+    def number(self, cell: str) -> float | None:
+        """None if the cell is not a number."""
+        text = re.sub(r"(?<=\d)['’ \xa0\u202f](?=\d{3}(?!\d))", "", clean(cell).replace("−", "-"))
+        grouping = "," if self.decimal == "." else "."
+        if grouped := _GROUPED[grouping].match(text):
+            text = grouped[0].replace(grouping, "") + text[grouped.end() :]
+        if grouping in text:
+            return None
+        text = text.replace(",", ".").replace("D", "E")
+        return float(text) if _NUMBER.fullmatch(text) else None
+
+
+def clean(cell: str) -> str:
+    return cell.strip(_PADDING)
+
+
+def _numbers_found(dialect: Dialect, lines: list[str]) -> list[str]:
+    return [clean(cell) for line in lines for cell in dialect.split(line) if _NUMBER_LIKE.fullmatch(clean(cell))]
+
+
+def detect(sample: list[str], header: str, answers: Answers, needs_two_columns: bool) -> Dialect:
+    """`sample` is lines that begin like data, and `header` the line above them."""
+    unquoted = [re.sub(r'"[^"]*"', "0", line) for line in sample]
+    separator = next((mark for mark in ";|" if any(mark in line for line in unquoted)), None)
+    if separator is None and any("," in line for line in unquoted):
+        separator = "," if _commas_separate(unquoted, header, answers, needs_two_columns) else None
+    if separator is None and any("\t" in line.strip(" ") for line in sample):
+        # Tabs keep empty cells in their places; but if spaces separate numbers too, tabs only pad.
+        padded = any(re.search(r"\d +[-+.]?\d(?!\d\d(?!\d))", line) for line in sample)
+        separator = None if padded else "\t"
+    return Dialect(separator, _decimal_mark(_numbers_found(Dialect(separator), sample), separator, answers))
+
+
+def _commas_separate(lines: list[str], header: str, answers: Answers, needs_two_columns: bool) -> bool:
+    text = "\n".join(lines)
+    if re.search(r"(?<![\d,]),(?!\d)|,(?!\d)|[^\d\s,.+-],|,\S*,(?!\d{3}\.)|\.\d+,(?=\d+[.eE])", text):
+        return True
+    if re.search(r"[\d.,][ \t]+[-+]?\d", text):  # spaces separate, so commas are inside numbers
+        return False
+    if "." in text or needs_two_columns:
+        return True
+    # Now every line is like 20,5: one number, or two whole ones.
+    if answers.get("decimal") is None:
+        if re.search(r",0\d|,\d+[eE]", text) or not all("," in line for line in lines):
+            return False
+        if header and not header.lstrip().startswith("#"):
+            return "," in header
+    question = f"Is {lines[0].strip()[:30]} one number with a decimal comma, or two numbers?"
+    return bool(answers.choose("decimal", question, {",": "one number", ".": "two numbers"}) == ".")
+
+
+def _decimal_mark(numbers: list[str], separator: str | None, answers: Answers) -> str:
+    marks = {mark for mark in ".," if any(mark in number for number in numbers)}
+    for number in numbers:
+        if "." in number and "," in number:
+            return max(".,", key=number.rfind)
+        for mark, other in (".,", ",."):
+            if number.count(mark) > 1 and _GROUPED[mark].fullmatch(number):
+                return other
+    if len(marks) != 1:  # with both, the comma's line is reported as broken, unless it only groups digits
+        return "."
+    (mark,) = marks
+    marked = [number for number in numbers if mark in number]
+    may_group = all(_GROUPED[mark].fullmatch(number) for number in marked) and (mark == "," or separator == ";")
+    beside_hundreds = any(re.fullmatch(r"\d{3}", number) for number in numbers)
+    if may_group and (beside_hundreds or separator == ","):
+        options = {mark: "it is a decimal mark", "." if mark == "," else ",": "it groups thousands"}
+        return str(answers.choose("decimal", f"What does the {mark!r} in {marked[0]} mean?", options))
+    return mark

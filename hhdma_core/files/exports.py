@@ -1,0 +1,126 @@
+"""Results as CSV and .npz: every point, with units, intervals, the scenario, the seed and the version."""
+
+import csv
+import io
+import json
+import os
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
+
+import numpy as np
+
+from hhdma_core.errors import BadValue, quoted
+from hhdma_core.result import CURVE_UNITS, Result
+from hhdma_core.scenario import Scenario
+from hhdma_core.service.links import scenario_to_link
+from hhdma_core.studies.sweeps import MEASURE_UNITS, Sweep
+from hhdma_core.version import __version__
+
+FORMAT = 1
+Outcome = Result | Sweep
+Columns = dict[str, tuple[Any, str]]  # name: (values, unit)
+
+
+def file_stem(scenario: Scenario, swept: Sequence[str] = ()) -> str:
+    """A name that tells what is in the file."""
+    fixed = [f"{key}-{scenario[key]:g}" for key in ("beta0", "beta1", "J", "N") if key not in swept]
+    sweep = [f"sweep-{'-'.join(swept)}"] if swept else []
+    return "_".join([scenario.neuron.name, *sweep, scenario.input.kind, *fixed]).replace("+", "")
+
+
+def _with_bounds(name: str, values: Any, bounds: Any, unit: str) -> Columns:
+    columns = {name: (values, unit)}
+    return (
+        columns
+        if bounds is None
+        else columns | {f"{name}_low95": (bounds[0], unit), f"{name}_high95": (bounds[1], unit)}
+    )
+
+
+def curve_columns(outcome: Outcome) -> Columns:
+    """A row for each time of a result, or for each point of a sweep."""
+    unit = outcome.scenario.neuron.unit
+    if isinstance(outcome, Result):
+        columns: Columns = {"t": (outcome.t, unit("{t}")), "current": (outcome.current, unit("{i}"))}
+    else:
+        grids = zip(outcome.axes, np.meshgrid(*outcome.axes.values(), indexing="ij"), strict=True)
+        # "time" is also a parameter of the single spike.
+        columns = {
+            ("input_time" if key == "time" else key): (grid, outcome.scenario.parameters[key].unit)
+            for key, grid in grids
+        }
+        columns |= {"status": (outcome.status, ""), "doubtful": (outcome.doubtful, "")}
+    for name, template in (CURVE_UNITS if isinstance(outcome, Result) else MEASURE_UNITS).items():
+        columns |= _with_bounds(name, getattr(outcome, name), outcome.intervals.get(name), unit(template))
+    return columns
+
+
+def firing_columns(result: Result) -> Columns:
+    """A row for each population spike."""
+    columns: Columns = {"spike": (np.arange(len(result.firings)) + 1, "")}
+    for name in ("time", "jitter_l", "jitter_g", "probability"):
+        values = np.array([getattr(firing, name) for firing in result.firings], dtype=float)
+        bounds = np.reshape([firing.intervals[name] for firing in result.firings], (-1, 2)).T if result.trials else None
+        columns |= _with_bounds(name, values, bounds, result.scenario.neuron.unit(MEASURE_UNITS[name]))
+    return columns
+
+
+def _ascii(text: str) -> str:
+    """Spreadsheets guess the encoding of a CSV file, and get only ASCII right every time."""
+    for symbol, spelled in {"µ": "u", "√": "sqrt ", "β": "beta", "δ": "d", "σ": "sigma", "θ": "theta"}.items():
+        text = text.replace(symbol, spelled)
+    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+
+
+def to_csv(outcomes: Sequence[Outcome], firings: bool = False) -> bytes:
+    """One plain table, the methods one below another. The scenario and any warnings are in each one's first row."""
+    tables = [
+        firing_columns(each) if firings and isinstance(each, Result) else curve_columns(each) for each in outcomes
+    ]
+    units = {name: unit for table in sorted(tables, key=len, reverse=True) for name, (_, unit) in table.items()}
+    text = io.StringIO()
+    writer = csv.writer(text)
+    named = [_ascii(f"{name} ({unit})") if unit else name for name, unit in units.items()]
+    writer.writerow(["method", *named, "trials", "seed", "version", "scenario", "warnings"])
+    for outcome, table in zip(outcomes, tables, strict=True):
+        size = np.size(next(iter(table.values()))[0])
+        columns = [np.ravel(table[name][0]).tolist() if name in table else [""] * size for name in units]
+        link = scenario_to_link(outcome.scenario, every_key=True)
+        link |= {"spike": str(outcome.spike)} if isinstance(outcome, Sweep) else {}
+        once = [urlencode(link, safe=","), _ascii(" ".join(getattr(outcome, "warnings", ())))]
+        for row in zip(*columns, strict=True):
+            values = (value if value == value else "" for value in row)
+            writer.writerow([outcome.method, *values, outcome.trials, outcome.seed, __version__, *once])
+            once = ["", ""]
+    return text.getvalue().encode()
+
+
+def to_npz(outcomes: Sequence[Outcome]) -> bytes:
+    """Arrays named by method, such as `dma_mu_v`, and `metadata`, which is JSON. Nothing is pickled."""
+    arrays: dict[str, Any] = {}
+    units, methods = {}, {}
+    for outcome in outcomes:
+        columns = curve_columns(outcome)
+        facts = ("trials", "seed", "dt", "diverged_at", "warnings", "notes", "spike")
+        methods[outcome.method] = {name: getattr(outcome, name) for name in facts if hasattr(outcome, name)}
+        if isinstance(outcome, Result):
+            columns |= {f"firing_{name}": column for name, column in firing_columns(outcome).items()}
+            columns |= _with_bounds("S_max", outcome.S_max, outcome.intervals.get("S_max"), "")
+        for name, (values, unit) in columns.items():
+            arrays[f"{outcome.method}_{name}"], units[name] = values, unit
+    scenario = outcomes[0].scenario.to_dict()
+    metadata = {"format": FORMAT, "version": __version__, "scenario": scenario, "methods": methods, "units": units}
+    content = io.BytesIO()
+    np.savez_compressed(content, metadata=json.dumps(metadata), **arrays)
+    return content.getvalue()
+
+
+def export(outcome: Outcome, path: str | os.PathLike[str]) -> None:
+    """Write a result or a sweep as .csv or .npz, by the path's ending."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".csv", ".npz"):
+        raise BadValue(f"{quoted(Path(path).name)} has no known ending. Use .csv or .npz.", "path")
+    Path(path).write_bytes(to_csv([outcome]) if suffix == ".csv" else to_npz([outcome]))

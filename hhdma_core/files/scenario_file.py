@@ -1,0 +1,69 @@
+"""The scenario file: JSON that holds a whole scenario, its input's samples included, and how it was shown."""
+
+import json
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hhdma_core.errors import BadValue, quoted
+from hhdma_core.files.questions import UnreadableFile
+from hhdma_core.files.sources import decode
+from hhdma_core.scenario import Scenario
+from hhdma_core.version import __version__
+
+KIND, FORMAT = "hhdma-scenario", 1
+
+
+@dataclass(frozen=True)
+class ScenarioFile:
+    """`page` is "explorer" or "sweep", and `view` holds the keys of its link that are not the scenario's."""
+
+    scenario: Scenario
+    page: str = "explorer"
+    view: dict[str, str] = field(default_factory=dict)
+    pinned: Scenario | None = None
+
+    def to_bytes(self) -> bytes:
+        if not isinstance(self.scenario.model, str):
+            found = f"The model {self.scenario.neuron.name} is your own, and a scenario file holds no equations"
+            raise BadValue(f"{found}. Keep the script that declares it instead.", "model")
+        parts = {
+            "kind": KIND, "format": FORMAT, "written_by": __version__, "page": self.page, "view": self.view,
+            "scenario": self.scenario.to_dict(), "pinned": self.pinned and self.pinned.to_dict(),
+        }  # fmt: skip
+        lines = (f'  "{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in parts.items())
+        return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> "ScenarioFile":
+        text = decode(content)
+        try:
+            parts: Any = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise UnreadableFile(f"The scenario file is not valid JSON ({error}). Export it again.") from None
+        if not isinstance(parts, dict) or parts.get("kind") != KIND:
+            raise UnreadableFile(
+                f'This JSON file has no "kind": "{KIND}". Use one made by Export, or by save_scenario.'
+            )
+        if parts.get("format") != FORMAT:
+            found = f"The scenario file has format {quoted(parts.get('format'))}, and this release reads {FORMAT}"
+            raise UnreadableFile(f"{found}. Upgrade hhdma.")
+        scenario, view, pinned = parts.get("scenario"), parts.get("view", {}), parts.get("pinned")
+        if not (isinstance(scenario, dict) and isinstance(view, dict) and isinstance(pinned, dict | None)):
+            raise UnreadableFile("In the scenario file, scenario, view and pinned must be objects. Export it again.")
+        page = "sweep" if parts.get("page") == "sweep" else "explorer"
+        view = {key: str(value) for key, value in view.items()}
+        return cls(Scenario.from_dict(scenario), page, view, Scenario.from_dict(pinned) if pinned else None)
+
+
+def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
+    """Write a file that `load_scenario` reads, and that can be dropped on the page."""
+    Path(path).write_bytes(ScenarioFile(scenario).to_bytes())
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    try:
+        return ScenarioFile.from_bytes(Path(path).read_bytes()).scenario
+    except OSError as error:
+        raise UnreadableFile(f"{quoted(str(path), 200)} cannot be opened ({error.strerror}). Check the path.") from None

@@ -1,0 +1,37 @@
+"""Cuts a stretch out of a recording, and moves it to start at t = 0."""
+
+import math
+
+import numpy as np
+
+from hhdma_core.arrays import Floats
+from hhdma_core.errors import BadValue
+from hhdma_core.inputs import SpikeTimes, Waveform
+
+_LEAD, _TAIL, _WHOLE, _FIRST_PART = 20, 30, 5000, 2000  # ms
+
+
+def suggested_window(recording: Floats | Waveform, start: float | None = None) -> tuple[float, float]:
+    """From zero unless the recording starts far from it; all of a short one, and the start of a long one."""
+    is_waveform = isinstance(recording, Waveform)
+    times = recording.t if isinstance(recording, Waveform) else recording
+    if not len(times):
+        raise BadValue("This train has no spikes. Choose another.", "train")
+    if start is None:
+        start = 0.0 if 0 <= times[0] <= 500 else math.floor(times[0]) - (0 if is_waveform else _LEAD)
+    end = math.ceil(times[-1]) + _TAIL
+    return start, end if 0 < end - start <= _WHOLE else start + _FIRST_PART
+
+
+def cut(recording: Floats | Waveform, start: float, end: float, amplitude: float) -> SpikeTimes | Waveform:
+    if end <= start:
+        raise BadValue(f"The window from {start:.12g} to {end:.12g} is empty. Make its end later.", "window")
+    times = recording.t if isinstance(recording, Waveform) else recording
+    first, last = np.searchsorted(times, (start, end)).tolist()
+    if first == last and (not isinstance(recording, Waveform) or first in (0, len(times))):
+        span = f"The recording runs from {times[0]:.12g} to {times[-1]:.12g} ms"
+        raise BadValue(f"{span}, and has nothing from {start:.12g} to {end:.12g}. Move the window.", "window")
+    if not isinstance(recording, Waveform):
+        return SpikeTimes(np.round(times[first:last] - start, 9), amplitude)
+    kept = slice(max(first - 1, 0), last + 1)  # the samples just outside fix the lines up to the window's edges
+    return Waveform(np.round(times[kept] - start, 9), recording.current[kept])
