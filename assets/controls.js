@@ -2,6 +2,7 @@
 "use strict";
 hhdma.controls = (() => {
   const { link } = hhdma;
+  const KEPT_BY_RESET = ["model", "present", "panels", "controls"];
   const all = (within = "") => [...document.querySelectorAll(`${within} [data-control]`)];
   const find = (key) => document.querySelector(`[data-control="${CSS.escape(key)}"]`);
   const text = (key) => link.get(key) ?? find(key)?.dataset.default;
@@ -62,6 +63,8 @@ hhdma.controls = (() => {
       showOnSlider(key);
     },
     choice(key, value) {
+      // Another model has other parameters, units and ranges, so the page starts again.
+      if (key === "model") return location.assign(`?${[`model=${value}`, link.only(KEPT_BY_RESET.slice(1))].filter(Boolean).join("&")}`);
       if (key === "input" && ["times", "waveform"].includes(value)) {
         // The present input stays until the new one has been understood.
         showChoice(key);
@@ -195,6 +198,6 @@ hhdma.controls = (() => {
     const watched = { subtree: true, childList: true, attributeFilter: ["aria-valuenow"], attributeOldValue: true };
     for (const sidebar of document.querySelectorAll("aside")) new MutationObserver(slidersMoved).observe(sidebar, watched);
   });
-  hhdma.actions.reset = () => load(Object.fromEntries(new URLSearchParams(link.only(["model", "present", "panels", "controls", "lesson"]))));
+  hhdma.actions.reset = () => load(Object.fromEntries(new URLSearchParams(link.only([...KEPT_BY_RESET, "lesson"]))));
   return { text, forget, rebuild, useInput, scenarioQuery, showErrors, showOutcome };
 })();

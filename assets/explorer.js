@@ -20,9 +20,15 @@ hhdma.pages.explorer = (() => {
     hhdma.button("next-spike").disabled = view.spike >= view.spikes;
     slot("notes").replaceChildren(
       ...listItems(view.warnings, "warning"),
+      ...listItems(view.agreement, "agreement"),
       ...(view.elsewhere ? [job.elsewhere()] : []),
       ...listItems(view.notes),
     );
+    const { doubtful, text, checked } = view.verdict;
+    // A screen reader announces each change, so there must be none while the verdict stands.
+    if (slot("verdict").textContent !== text) slot("verdict").textContent = text;
+    slot("verdict").className = doubtful ? "doubtful" : "trusted";
+    hhdma.button("check").hidden = !doubtful || checked;
     slot("pinned").textContent = view.pinned;
     slot("pinned").parentElement.hidden = !view.pinned;
     hhdma.button("pin").textContent = link.get("pin") ? "Unpin" : "Pin";
@@ -55,6 +61,7 @@ hhdma.pages.explorer = (() => {
   Object.assign(hhdma.actions, {
     // The "?" keeps the key in the link when the pinned state is the default one.
     pin: () => set({ pin: link.get("pin") ? null : `?${hhdma.controls.scenarioQuery("closure")}` }),
+    check: () => hhdma.button("run").click(),
     zoom: () => zoomed(link.get("t0") ? null : [0, view.duration]),
     "previous-spike": () => set({ spike: view.spike - 1 }),
     "next-spike": () => set({ spike: view.spike + 1 }),

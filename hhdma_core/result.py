@@ -14,7 +14,7 @@ CURVE_UNITS = {
     "mu_v": "{v}", "sigma_l": "{v}", "sigma_g": "{v}", "Z_l": "1/{t}", "Z_g": "1/{t}", "S": "", "S_raw": "", "U0": "",
 }  # fmt: skip
 METHOD_LABELS = {
-    "dma": "DMA", "dma2": "DMA2", "timing": "Timing closure", "simulation": "Simulation",
+    "dma": "DMA", "dma2": "DMA2", "timing": "Timing", "simulation": "Simulation",
 }  # fmt: skip
 
 

@@ -122,5 +122,9 @@ def about(model: NeuronModel) -> list[Any]:
             f"Both fail "
             f"when the noise is strong or the input is near threshold. They are from {CITATION}"
         ),
+        html.P(
+            "The timing closure is this project's own extension, and is not in the paper. It treats the spread around "
+            "a spike as a spread in firing time, and holds at much stronger noise."
+        ),
         html.Table([head, html.Tbody([html.Tr([html.Td(rich(cell)) for cell in row]) for row in rows])]),
     ]

@@ -11,11 +11,14 @@ from typing import Any
 from dash import dcc, html
 
 from hhdma_core.inputs import INPUTS
+from hhdma_core.models import MODELS
 from hhdma_core.parameters import ENSEMBLE, SEED, TRIALS, Parameter, number_text
 from hhdma_core.service.links import LinkReader
 from layouts import ids
 from layouts.shell import button, slot
 from layouts.text import data, rich
+
+THEORIES = {"dma": "DMA", "dma2": "DMA2", "timing": "Timing (our extension)"}
 
 
 def _error(key: str) -> html.P:
@@ -86,7 +89,9 @@ def group(name: str, title: str, children: list[Any]) -> html.Section:
 
 def ensemble(reader: LinkReader) -> html.Section:
     declared = reader.model().parameters
-    return group("ensemble", "Ensemble", [number(reader, declared[each.key], slider=True) for each in ENSEMBLE])
+    model = choice(reader, "model", "Neuron", {name: each.label for name, each in MODELS.items()}, "hh")
+    sliders = [number(reader, declared[each.key], slider=True) for each in ENSEMBLE]
+    return group("ensemble", "Ensemble", [model, *sliders])
 
 
 def input_controls(reader: LinkReader) -> list[Any]:

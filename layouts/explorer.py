@@ -3,9 +3,7 @@
 from dash import html
 
 from hhdma_core.parameters import Parameter
-from hhdma_core.result import METHOD_LABELS
 from hhdma_core.service.links import LinkReader
-from hhdma_core.theory.solve import CLOSURES
 from layouts import classroom, controls
 from layouts.panels import PANELS
 from layouts.shell import banner, button, panel, slot
@@ -27,12 +25,24 @@ def _readouts(reader: LinkReader) -> html.Section:
     head = [html.Th(html.Span(stepper, className="stepper"))]
     head += [html.Th(rich(name), scope="col") for name in (*timed, "Fire", "S_max", "S′_max")]
     table = html.Table([html.Thead(html.Tr(head)), slot("readouts", html.Tbody)], **aria(label="Readouts"))
-    remarks = html.Div([slot("verdict", role="status"), slot("notes", html.Ul)], className="remarks")
+    remarks = html.Div(
+        [
+            html.Div(
+                [slot("verdict", html.Strong, role="status"), button("Check by simulation", "check", hidden=True)],
+                className="buttons",
+            ),
+            slot("notes", html.Ul),
+        ],
+        className="remarks",
+        tabIndex=0,
+    )
     return html.Section([html.Div(table, className="scroller"), remarks], className="readouts")
 
 
 def _toolbar(reader: LinkReader) -> html.Div:
-    theories = {each: html.Span([html.Span(className=f"key {each}"), METHOD_LABELS[each]]) for each in CLOSURES}
+    theories = {
+        each: html.Span([html.Span(className=f"key {each}"), controls.THEORIES[each]]) for each in controls.THEORIES
+    }
     return html.Div(
         [
             controls.ticks(reader, "closure", "", theories, "dma"),

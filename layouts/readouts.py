@@ -77,11 +77,44 @@ def sentences(results: list[Result], kind: str) -> list[str]:
     return [text if len(names) == len(results) else f"{', '.join(names)}: {text}" for text, names in sources.items()]
 
 
+def _against(name: str, own: float, firing: Firing) -> str:
+    simulated, (low, high) = getattr(firing, name), firing.intervals[name]
+    symbol = {"jitter_l": "δt_ℓ", "jitter_g": "δt_g"}[name]
+    if not (simulated > 0 and math.isfinite(own)):
+        return ""
+    verdict = "" if math.isnan(low) else ", within its error" if low <= own <= high else ", beyond its error"
+    return f"{symbol} {own / simulated - 1:+.1%}{verdict}".replace("-", "−")
+
+
+def agreement(scene: Scene, theory: Result, simulation: Result) -> str:
+    """Whether a theory lies within the simulation's 95% intervals at the chosen spike, and how far off it is."""
+    own, true = scene.firing_of(theory), scene.firing_of(simulation)
+    parts = []
+    if len(theory.firings) != len(simulation.firings):
+        parts.append(f"it has {len(theory.firings)} spike(s), the simulation {len(simulation.firings)}")
+    if own and true:
+        if abs(own.probability - true.probability) > 0.05:
+            parts.append(f"it has {own.probability:.0%} of the neurons firing, the simulation {true.probability:.0%}")
+        parts += [_against(name, getattr(own, name), true) for name in ("jitter_l", "jitter_g")]
+    found = "; ".join(filter(None, parts)) or "the number of spikes agrees"
+    return f"{METHOD_LABELS[theory.method]} against the simulation: {found}."
+
+
+def _verdict(scene: Scene) -> dict[str, Any]:
+    doubted = [METHOD_LABELS[each.method] for each in scene.theories if each.warnings]
+    named = ", ".join(doubted) if doubted else ", ".join(METHOD_LABELS[each.method] for each in scene.theories)
+    caveat = "" if doubted or scene.scenario.model == "hh" else ", by limits tuned for Hodgkin-Huxley"
+    text = f"{named}: {'doubtful' if doubted else 'trustworthy'} here{caveat}"
+    return {"doubtful": bool(doubted), "text": text, "checked": scene.simulation is not None}
+
+
 def describe(scene: Scene) -> dict[str, Any]:
     return {
         "rows": [_row(result, scene.firing_of(result)) for result in scene.results],
         "spike": scene.spike_number,
         "spikes": len(scene.spikes),
+        "verdict": _verdict(scene),
+        "agreement": [agreement(scene, each, scene.simulation) for each in scene.theories] if scene.simulation else [],
         "warnings": sentences(scene.results, "warnings"),
         "notes": sentences(scene.results, "notes"),
         "pinned": title(scene.pinned.scenario) if scene.pinned else "",

@@ -4,11 +4,9 @@ from typing import Any
 
 from dash import dcc, html
 
-from hhdma_core.result import METHOD_LABELS
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.links import LinkReader
 from hhdma_core.service.sweep_requests import SCALES, SIMULATED_POINTS, axis_controls, spike_control, sweepable
-from hhdma_core.theory.solve import CLOSURES
 from layouts import controls, ids
 from layouts.shell import banner, button, panel, slot
 from layouts.sweep_figures import MEASURES
@@ -50,7 +48,7 @@ def marks_legend() -> html.Ul:
 
 
 def page(reader: LinkReader, scenario: Scenario) -> html.Div:
-    theory = controls.choice(reader, "closure", "Theory", {each: METHOD_LABELS[each] for each in CLOSURES}, "dma")
+    theory = controls.choice(reader, "closure", "Theory", controls.THEORIES, "dma")
     axes = [html.Div(sweep_controls(reader, scenario), id=ids.SWEEP_CONTROLS), dcc.Store(id=ids.SWEEP_LINK), theory]
     sidebar = [
         controls.group("sweep", "Sweep", axes),

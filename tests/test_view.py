@@ -70,7 +70,8 @@ def test_a_bad_link_gets_a_message_by_its_key_and_still_a_view(visitor, query, k
         ("N=1", "S is undefined"), ("beta0=0", "no width"), ("amplitude=1", "no population spike"),
         ("closure=dma2&input=constant", "ends at 6"), ("input=constant&amplitude=-9000", "ends at"),
         ("beta=0.3", "'beta' means nothing"), ("time=500", "no population spike"), ("duration=0.01", "no population"),
-        ("beta0=100", ""), ("beta0=1e-300", ""), ("N=1e12&t0=900&t1=901&spike=7", ""), ("amplitude=-20", ""),
+        ("beta0=100", "only some"),
+        ("beta0=1e-300", ""), ("N=1e12&t0=900&t1=901&spike=7", ""), ("amplitude=-20", ""),
     ],
 )  # fmt: skip
 def test_edges_say_what_is_so_and_plot_no_nan(visitor, query, words):

@@ -2,9 +2,11 @@
 
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.models.fitzhugh_nagumo import FITZHUGH_NAGUMO
+from hhdma_core.models.hindmarsh_rose import HINDMARSH_ROSE
 from hhdma_core.models.hodgkin_huxley import HODGKIN_HUXLEY
 
-MODELS = {model.name: model for model in (HODGKIN_HUXLEY,)}
+MODELS = {model.name: model for model in (HODGKIN_HUXLEY, FITZHUGH_NAGUMO, HINDMARSH_ROSE)}
 
 
 def find_model(model: object) -> NeuronModel:

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import sympy as sp
 
@@ -13,6 +14,7 @@ from hhdma_core.models.functions import sigmoid
 from hhdma_core.parameters import ADVANCED, ENSEMBLE, Parameter
 
 THETA, EPSILON = sp.symbols("theta epsilon")
+ARBITRARY_UNITS: dict[str, Any] = {"voltage_unit": "a.u.", "time_unit": "a.u.", "current_unit": "a.u."}
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,8 @@ class NeuronModel:
 
     Noise, input and coupling act on the voltage and are added by the library; the last two
     are divided by `capacitance`. `voltage_span` is the range that the voltage can cover.
-    `time_scale` is about the width of a spike; time steps and windows are multiples of it.
+    `time_scale` is about the width of a spike; windows are multiples of it, and the simulation
+    divides it into `steps_per_time_scale` steps.
     `defaults` and `sliders` override those of the shared parameters by key. `inputs` holds
     inputs that make the model fire, at most one of each type; the first is the default.
     """
@@ -47,6 +50,7 @@ class NeuronModel:
     constants: Sequence[Parameter] = ()
     capacitance: sp.Expr | float = 1.0
     time_scale: float = 1.0
+    steps_per_time_scale: int = 100
     label: str = ""
     voltage_unit: str = "mV"
     time_unit: str = "ms"
@@ -69,6 +73,10 @@ class NeuronModel:
 
     def __repr__(self) -> str:
         return f"<NeuronModel {self.name}: {', '.join(map(str, self.symbols))}>"
+
+    @property
+    def usual_step(self) -> float:
+        return self.time_scale / self.steps_per_time_scale
 
     @cached_property
     def symbols(self) -> list[sp.Symbol]:

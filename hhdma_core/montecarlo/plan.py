@@ -14,7 +14,6 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.theory.linearisation import linearise
 from hhdma_core.theory.trajectory import solve_equations
 
-USUAL_STEP = 0.01  # in units of the model's time scale
 _MAX_SAMPLES = 50_000
 _MAX_NEURONS, _MAX_STEPS = 20_000_000, 100_000_000  # a few gigabytes each
 
@@ -49,7 +48,7 @@ def make_plan(scenario: Scenario, seed: int, dt: float | None = None, precision:
     if scenario.N > _MAX_NEURONS:
         raise BadValue(f"N = {scenario.N} is too many to simulate. Use at most {_MAX_NEURONS:,}, or the theory.", "N")
     model, drive, seed = scenario.neuron, scenario.drive(), SEED.check(seed)
-    usual = USUAL_STEP * model.time_scale
+    usual = model.usual_step
     quiet = solve_equations(scenario, drive, "linear", 1e-4, components=range(len(model.variables)))
     if dt is None:
         dt = _stable_step(scenario, quiet.quartics[:, :, 0], usual)

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 from hhdma_core.errors import BadValue
-from hhdma_core.montecarlo.plan import USUAL_STEP
 from hhdma_core.scenario import Scenario
 
 
 def simulation_work(scenario: Scenario, trials: int, dt: float | None = None) -> float:
     """Neuron-steps: about 3 ns each."""
-    return scenario.N * trials * scenario.duration / (dt or USUAL_STEP * scenario.neuron.time_scale)
+    return scenario.N * trials * scenario.duration / (dt or scenario.neuron.usual_step)
 
 
 @dataclass(frozen=True)

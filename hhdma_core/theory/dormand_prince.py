@@ -62,11 +62,13 @@ def integrate(
     watched: int,
     ceiling: float,
     max_steps: int,
+    after_first_piece: Floats,
 ) -> tuple[Floats, Floats, int]:
     """Returns the step times, a quartic in the step's fraction for each kept component, and a status.
 
     `pieces` is the input already divided by the capacitance. The run ends early when the
-    variance in component `watched` leaves the range from 0 to `ceiling`.
+    variance in component `watched` leaves the range from 0 to `ceiling`. The whole state at the
+    second edge is left in `after_first_piece`.
     """
     size = len(initial)
     y, trial, errors = initial.copy(), np.empty(size), np.empty(size)
@@ -81,6 +83,8 @@ def integrate(
         end = min(edges[piece + 1], duration) if piece + 1 < len(edges) else duration
         if start >= duration or status != FINISHED:
             break
+        for i in range(size if piece == 1 else 0):
+            after_first_piece[i] = y[i]
         call_kernel(address, (constants, y, slope))
         slope[0] += current_in_piece(pieces, piece, 0.0, tau, omega)
         for i in range(size):

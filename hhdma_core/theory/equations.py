@@ -11,7 +11,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import sympy as sp
 
-from hhdma_core.arrays import Floats
+from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.kernels import Formulas, formula_address
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.scenario import Scenario
@@ -83,3 +83,15 @@ def voltage_components(model: NeuronModel) -> list[int]:
     """Where μ_v, γ_vv and ρ_vv are in the state."""
     size = len(model.variables)
     return [0, size, size + size * (size + 1) // 2]
+
+
+@cache
+def _full_matrices(size: int) -> Ints:
+    place = {pair: index for index, pair in enumerate(upper_triangle(size))}
+    first = size + np.array([[place[min(p, q), max(p, q)] for q in range(size)] for p in range(size)])
+    return np.array([first, first + len(place)])
+
+
+def covariances(size: int, states: Floats) -> Floats:
+    """The scaled γ and ρ as matrices, indexed [γ or ρ, time, p, q], from whole states (one column a time)."""
+    return states[_full_matrices(size)].transpose(0, 3, 1, 2)

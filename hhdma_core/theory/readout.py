@@ -29,13 +29,11 @@ def find_firings(scenario: Scenario, trajectory: Trajectory) -> list[Firing]:
     return [Firing(*row) for row in rows]
 
 
-def output_grid(scenario: Scenario, trajectory: Trajectory, firings: list[Firing]) -> Floats:
-    """The solver's steps, refined until both densities of each firing are resolved."""
+def output_grid(scenario: Scenario, trajectory: Trajectory, firings: list[Firing], of_means: list[Firing]) -> Floats:
+    """The solver's steps, refined until Z_ℓ is resolved around each of `firings`, and Z_g around each `of_means`."""
     spacing = max(0.2 * scenario.neuron.time_scale, scenario.duration / 200_000)
-    parts = [trajectory.grid(spacing)]
-    for firing in firings:
-        widths = {jitter for jitter in (firing.jitter_l, firing.jitter_g) if is_resolved(firing.time, jitter)}
-        parts += [firing.time + width * _OFFSETS for width in widths]
+    peaks = {(each.time, each.jitter_l) for each in firings} | {(each.time, each.jitter_g) for each in of_means}
+    parts = [trajectory.grid(spacing), *(time + width * _OFFSETS for time, width in peaks if is_resolved(time, width))]
     t = np.sort(np.concatenate(parts), kind="stable")
     distinct: Floats = t[(t >= 0) & (t <= trajectory.times[-1]) & np.append(True, t[1:] > t[:-1])]
     return distinct
@@ -54,9 +52,14 @@ def firing_density(t: Floats, firings: list[Firing], width: str) -> Floats:
     return density
 
 
+def sigmoid_output(scenario: Scenario, voltage: Floats) -> Floats:
+    """G(v) (Eq. 1)."""
+    return 1 / (1 + np.exp(np.minimum((scenario.theta - voltage) / scenario.epsilon, 700)))
+
+
 def mean_output(scenario: Scenario, mu_v: Floats, gamma: Floats) -> Floats:
     """U0 = G + ½ G'' γ_vv (Eq. 20)."""
-    G = 1 / (1 + np.exp(np.minimum((scenario.theta - mu_v) / scenario.epsilon, 700)))
+    G = sigmoid_output(scenario, mu_v)
     output: Floats = G * (1 + (1 - G) * (0.5 - G) * gamma / scenario.epsilon**2)
     return output
 
@@ -68,7 +71,7 @@ def ending_warning(scenario: Scenario, trajectory: Trajectory) -> list[str]:
     model = scenario.neuron
     if trajectory.status == DIVERGED:
         limit = f"{scenario.voltage_span / 2:g} {model.voltage_unit}"
-        cause = f"the equations diverge (σ_ℓ leaves the possible range, 0 to {limit}). Lower β0, or simulate"
+        cause = f"the equations diverge (σ_ℓ leaves the possible range, 0 to {limit}). Lower β_0, or simulate"
     elif trajectory.status == OUT_OF_STEPS:
         cause = "the solver reached its limit on steps. Shorten the run or simplify the input"
     else:
@@ -84,13 +87,14 @@ def assemble(
     moments: tuple[Floats, Floats, Floats, Floats],
     firings: list[Firing],
     doubts: list[str],
+    of_means: list[Firing],
 ) -> Result:
-    """The result for `moments` = (μ_v, γ_vv, ρ_vv, U0) on the grid `t`."""
+    """The result for `moments` = (μ_v, γ_vv, ρ_vv, U0) on the grid `t`. Z_g is drawn about `of_means`."""
     mu_v, gamma, rho, U0 = moments
     S, S_raw = synchrony(scenario, t, gamma, rho)
     return Result(
         scenario, method, t, mu_v, np.sqrt(gamma), np.sqrt(rho), U0,
-        firing_density(t, firings, "jitter_l"), firing_density(t, firings, "jitter_g"), S, S_raw, firings,
+        firing_density(t, firings, "jitter_l"), firing_density(t, of_means, "jitter_g"), S, S_raw, firings,
         diverged_at=None if trajectory.status == FINISHED else float(t[-1]),
         warnings=ending_warning(scenario, trajectory) + doubts,
         notes=undefined_notes(scenario, firings),

@@ -3,10 +3,11 @@
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
-from hhdma_core.theory import readout
+from hhdma_core.theory import readout, verdict
+from hhdma_core.theory.timing import solve_timing
 from hhdma_core.theory.trajectory import MAX_STEPS, solve_equations
 
-CLOSURES = ("dma", "dma2")
+CLOSURES = ("dma", "dma2", "timing")
 
 
 def check_closure(closure: object) -> str:
@@ -18,13 +19,17 @@ def check_closure(closure: object) -> str:
 def solve_dma(scenario: Scenario, closure: str = "dma", *, max_steps: int = MAX_STEPS) -> Result:
     """Solve the dynamical mean-field approximation (Eqs. 16–21). The cost does not depend on N.
 
-    `closure` is "dma", or "dma2" to leave out the fourth-order terms (Appendix B).
+    `closure` is "dma"; "dma2", which leaves out the fourth-order terms (Appendix B); or "timing",
+    this project's own extension, which holds at stronger noise. Read the result's `warnings`.
     """
-    check_closure(closure)
-    trajectory = solve_equations(scenario, scenario.drive(), closure, max_steps=max_steps)
+    if check_closure(closure) == "timing":
+        return solve_timing(scenario, max_steps)
+    drive = scenario.drive()
+    trajectory = solve_equations(scenario, drive, closure, max_steps=max_steps)
     firings = readout.find_firings(scenario, trajectory)
-    t = readout.output_grid(scenario, trajectory, firings)
+    t = readout.output_grid(scenario, trajectory, firings, firings)
     mu_v, *scaled = trajectory.at(t)
     gamma, rho = readout.variances(scenario, *scaled)
     moments = mu_v, gamma, rho, readout.mean_output(scenario, mu_v, gamma)
-    return readout.assemble(scenario, closure, trajectory, t, moments, firings, [])
+    doubts = verdict.dma_doubts(scenario, drive, trajectory, firings, max_steps)
+    return readout.assemble(scenario, closure, trajectory, t, moments, firings, doubts, firings)

@@ -29,6 +29,7 @@ def integrate_stiff(
     watched: int,
     ceiling: float,
     max_steps: int,
+    after_first_piece: Floats,
 ) -> tuple[Floats, Floats, int]:
     """The same contract as `dormand_prince.integrate`."""
     from scipy.integrate import LSODA  # slow to import, and seldom needed
@@ -50,6 +51,8 @@ def integrate_stiff(
             out[0] += current_in_piece(pieces, piece, s, tau, omega)
             return out
 
+        if piece == 1:
+            after_first_piece[:] = y
         first = min(end - start, tau / 100, 1e-6 * time_scale)
         limits = {"rtol": tolerance / 10, "atol": scales * tolerance / 10, "max_step": min(longest_step, time_scale)}
         solver = LSODA(rates, 0.0, y, end - start, first_step=first, **limits)

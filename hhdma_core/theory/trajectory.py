@@ -25,10 +25,11 @@ class Trajectory:
     times: Floats
     quartics: Floats
     status: int
+    after_first_piece: Floats
 
-    def at(self, t: Floats) -> Floats:
-        """The kept components (rows) at the ascending times `t`."""
-        values: Floats = _evaluate(self.times, self.quartics, t)
+    def at(self, t: Floats, count: int = 0) -> Floats:
+        """The kept components (rows), or the first `count` of them, at the ascending times `t`."""
+        values: Floats = _evaluate(self.times, self.quartics, t, count or self.quartics.shape[1])
         return values
 
     def grid(self, spacing: float) -> Floats:
@@ -50,10 +51,13 @@ def solve_equations(
     max_steps: int = MAX_STEPS,
     components: Sequence[int] | None = None,
     longest_step: float = math.inf,
+    initial: Floats | None = None,
+    duration: float | None = None,
 ) -> Trajectory:
     """Integrate from t = 0, keeping μ_v and the scaled γ_vv and ρ_vv, or else the given `components`."""
     model = scenario.neuron
-    initial, scales = equations.initial_state_and_scales(model)
+    usual, scales = equations.initial_state_and_scales(model)
+    initial, after_first_piece = usual if initial is None else initial, usual.copy()
     voltage = equations.voltage_components(model)
     # No ensemble can spread over more than half the voltage range; the linear limit may.
     variance = 0.0 if closure == "linear" else scenario.beta0**2
@@ -61,8 +65,8 @@ def solve_equations(
     kept = np.array(components or voltage, dtype=np.int64)
     problem = (
         equations.equations_address(model), equations.equation_constants(scenario, closure), initial, scales, kept,
-        drive.edges, drive.pieces / scenario.capacitance, drive.tau, drive.omega, scenario.duration,
-        float(model.time_scale), tolerance, longest_step, voltage[1], ceiling, max_steps,
+        drive.edges, drive.pieces / scenario.capacitance, drive.tau, drive.omega, duration or scenario.duration,
+        float(model.time_scale), tolerance, longest_step, voltage[1], ceiling, max_steps, after_first_piece,
     )  # fmt: skip
     times, quartics, status = integrate(*problem)
     if status == STIFF:
@@ -70,7 +74,7 @@ def solve_equations(
     if not len(quartics):  # it failed at once: keep the initial state
         times, quartics = np.array([0.0, 1e-300]), np.zeros((1, len(kept), 5))
         quartics[0, :, 0] = initial[kept]
-    return Trajectory(times, quartics, status)
+    return Trajectory(times, quartics, status, after_first_piece)
 
 
 @jit
@@ -81,14 +85,14 @@ def _quartic(c: Floats, step: int, column: int, x: float) -> float:
 
 
 @jit
-def _evaluate(times: Floats, quartics: Floats, t: Floats) -> Floats:
-    values = np.empty((quartics.shape[1], len(t)))
+def _evaluate(times: Floats, quartics: Floats, t: Floats, count: int) -> Floats:
+    values = np.empty((count, len(t)))
     step = 0
     for k in range(len(t)):
         while step < len(quartics) - 1 and times[step + 1] <= t[k]:
             step += 1
         x = (t[k] - times[step]) / (times[step + 1] - times[step])
-        for column in range(quartics.shape[1]):
+        for column in range(count):
             values[column, k] = _quartic(quartics, step, column, x)
     return values
 

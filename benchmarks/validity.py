@@ -1,0 +1,67 @@
+"""Scores the verdict against simulation, on seeded scenarios. Set 0 tuned it; set 1 had no part in that."""
+
+import math
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+import hhdma_core as core
+from benchmarks.report import show
+from hhdma_core import Result, Scenario
+from hhdma_core.inputs import Input
+
+COUNT, DURATION = 320, 100.0
+
+
+def draw_input(random: np.random.Generator, kind: int) -> Input:
+    amplitude = random.uniform(*[(2, 12), (12, 20), (-20, 2)][random.choice(3, p=[0.65, 0.2, 0.15])])
+    start, interval, t = random.uniform(0, 40), random.uniform(8, 50), np.arange(0, DURATION, 4.0)
+    return [
+        core.SingleSpike(amplitude, start + 20),
+        core.PeriodicSpikes(amplitude, interval, start),
+        core.PoissonSpikes(amplitude, interval, int(random.integers(1000))),
+        core.ConstantCurrent(amplitude, start, start + random.uniform(10, 100)),
+        core.Sinusoid(amplitude, interval, start),
+        core.PulseTrain(amplitude, random.uniform(0.3, 5), interval, start),
+        core.SpikeTimes(random.uniform(0, 90, random.integers(1, 6)), amplitude),
+        core.Waveform(t, amplitude * random.normal(0.2, 0.5, len(t))),
+    ][kind]
+
+
+def draw_set(seed: int) -> list[tuple[Scenario, int]]:
+    """Scenarios over the sliders' ranges and every type of input, each with its number of trials."""
+    random, drawn = np.random.default_rng(seed), []
+    for index in range(COUNT):
+        beta0 = random.uniform(0.01, 0.5) if random.random() < 0.5 else 0.01 * 50 ** random.random()
+        J, N = random.uniform(-100, 300) * (random.random() < 0.7), round(10 ** random.uniform(0, 4))
+        trials = min(2000, 30_000 // N)
+        # Common noise is sampled once a trial, so with few trials it is kept small enough for δt_ℓ to be good to 2%.
+        share = random.random() * (random.random() < 0.6) * min(1, math.sqrt(0.02 * math.sqrt(2 * trials)))
+        drawn.append((Scenario(beta0, share * beta0, J, N, draw_input(random, index % 8), DURATION), trials))
+    return drawn
+
+
+def classify(theory: Result, simulated: list[core.Firing]) -> str:
+    firings = [each for each in simulated if each.probability > 0.05]
+    if len(firings) != len(theory.firings) or any(each.probability < 0.95 for each in firings):
+        return "wrong"
+    if not firings:
+        return "silent"
+    error = max(abs(own.jitter_l / true.jitter_l - 1) for own, true in zip(theory.firings, firings, strict=True))
+    return "wrong" if error > 0.15 else "right" if error <= 0.05 else "between"
+
+
+def measure(scratch: Path) -> None:
+    for seed, name in enumerate(("tuning set", "held-out set")):
+        totals, flagged = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
+        for scenario, trials in draw_set(seed):
+            simulated = core.simulate(scenario, trials, workers=None).firings
+            for closure in ("dma", "timing"):
+                theory = core.solve_dma(scenario, closure)
+                totals[case := (closure, classify(theory, simulated))] += 1
+                flagged[case] += bool(theory.warnings)
+        for case in sorted(totals):
+            target = {("dma", "wrong"): {"least": 95}, ("dma", "right"): {"most": 15}}.get(case, {})
+            counts = f"{name}, {' '.join(case)}: {flagged[case]} of {totals[case]} flagged"
+            show(counts, 100 * flagged[case] / totals[case], "%", **target)

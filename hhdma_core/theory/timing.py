@@ -1,0 +1,215 @@
+"""The timing closure, this project's own extension: the spread around a spike is a spread in firing time.
+
+In the linear limit a spike's shift in time is a weighted sum of the noise before it: one normal
+score for the ensemble's mean, and one for a neuron's deviation from that mean. Around each spike,
+a grid of representative neurons is driven by the noise that is expected for their scores, through
+the full nonlinear equations with coupling. What the scores do not explain stays linear.
+docs/timing-closure.md has the derivation.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from hhdma_core.arrays import Floats, Ints
+from hhdma_core.compiler.kernels import Formulas, formula_address
+from hhdma_core.drive import Drive
+from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.result import Firing, Result
+from hhdma_core.scenario import Scenario
+from hhdma_core.theory import equations, readout, verdict
+from hhdma_core.theory.linearisation import linearise
+from hhdma_core.theory.representatives import (
+    LANES,
+    cubic_values,
+    first_crossings,
+    run_representatives,
+    timing_sensitivity,
+)
+from hhdma_core.theory.trajectory import Trajectory, solve_equations
+
+_STEP, _BEFORE, _AFTER = 0.04, 5.0, 4.0  # in units of the model's time scale
+# Scores for the mean × scores for the deviation. The last three lanes measure the linear response.
+_GRIDS = ((2, 30), (3, 20), (5, 12), (7, 8), (8, 7), (12, 5), (20, 3), (30, 2))
+_PROBE = 1e-4
+_LINEAR_BELOW = 1e-3  # a jitter this small, in time scales, leaves nothing to correct
+
+
+@dataclass(frozen=True, eq=False)
+class _Grid:
+    """For each lane: its two `scores`, its weight `within` its group, and its `overall` weight."""
+
+    scores: Floats
+    within: Floats
+    overall: Floats
+    groups: Ints
+    to_group_means: Floats
+    group_weights: Floats
+    mirror: Ints  # the lane of the same group with the opposite deviation
+
+
+def _normal_nodes(count: int) -> tuple[Floats, Floats]:
+    """Gauss-Hermite nodes if few. If many, evenly spaced ones, which leave no gaps in a steep curve."""
+    if count < 12:
+        nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+        return nodes, weights / weights.sum()
+    nodes = np.linspace(-3.8, 3.8, count)
+    weights = np.exp(-(nodes**2) / 2) / np.exp(-(nodes**2) / 2).sum()
+    return nodes / math.sqrt(weights @ nodes**2), weights
+
+
+@cache
+def _grid(means: int, deviations: int) -> _Grid:
+    (outer, group_weights), (inner, weights), used = _normal_nodes(means), _normal_nodes(deviations), means * deviations
+    scores, within, to_means = np.zeros((2, LANES)), np.zeros(LANES), np.zeros((LANES, means))
+    scores[:, :used] = np.repeat(outer, deviations), np.tile(inner, means)
+    within[:used], to_means[:used] = np.tile(weights, means), np.kron(np.eye(means), weights[:, None])
+    # A noise-free neuron with a slightly deviating partner, and then a slightly shifted ensemble.
+    scores[1, -2] = scores[0, -1] = _PROBE
+    within[-3] = within[-1] = 1
+    mirror = np.append(np.arange(used).reshape(means, deviations)[:, ::-1], range(used, LANES)).astype(np.int64)
+    groups = np.array([*range(0, used + 1, deviations), LANES - 1, LANES])
+    return _Grid(scores, within, to_means @ group_weights, groups, to_means, group_weights, mirror)
+
+
+def _finest_grid(of_mean: float, of_deviation: float) -> tuple[int, int]:
+    """Share out the lanes so that the coarser of the two directions is as fine as it can be."""
+    return (
+        min(_GRIDS, key=lambda counts: max(of_mean / counts[0], of_deviation / counts[1])) if of_deviation else (61, 1)
+    )
+
+
+def _rates_and_output(model: NeuronModel) -> Formulas:
+    return model.constant_symbols, model.symbols, [*model.rates, model.output]
+
+
+def _mean_and_spread(times: Floats, weights: Floats) -> tuple[float, float, float]:
+    """Of the times that are not NaN; and their total weight."""
+    fired = ~np.isnan(times)
+    times, weights = times[fired], weights[fired]
+    if not (total := float(weights.sum())):
+        return math.nan, math.nan, 0.0
+    mean = float(weights @ times) / total
+    return mean, math.sqrt(float(weights @ (times - mean) ** 2) / total), min(round(total, 12), 1.0)
+
+
+class _Spike:
+    """The representative neurons around one noise-free spike, from about `start` to about `end`."""
+
+    def __init__(self, scenario: Scenario, drive: Drive, path: Trajectory, linear: Firing, start: float, end: float):
+        self.scenario, self.h = scenario, _STEP * scenario.neuron.time_scale
+        for _ in range(3):  # a stiffer membrane than the model's usual one needs a shorter step
+            self._run(drive, path, linear, start, end)
+            self.is_sound = bool(np.abs(self.voltages).max() < 10 * scenario.voltage_span)
+            if self.is_sound:
+                break
+            self.h /= 4
+
+    def _run(self, drive: Drive, path: Trajectory, linear: Firing, start: float, end: float) -> None:
+        scenario, h, size = self.scenario, self.h, len(self.scenario.neuron.variables)
+        before, after = max(1, int((linear.time - start) / h)), max(1, int((end - linear.time) / h))
+        half_steps = np.maximum(linear.time + h / 2 * np.arange(-2 * before, 2 * after + 1), 0)
+        self.start, self.end = float(half_steps[0]), float(half_steps[-1])
+        states = path.at(half_steps[: 2 * before + 1], size)
+        jacobians, output_slope = linearise(scenario, states.T)
+
+        # The two independent parts: the ensemble's mean, and a neuron's deviation from it.
+        of_self = scenario.coupling / max(scenario.N - 1, 1)
+        gamma, rho = equations.covariances(size, path.at(half_steps[[0, 2 * before]])) * scenario.beta0**2
+        rho = rho * scenario.pooling
+        parts = (rho, scenario.pooling, scenario.coupling), (gamma - rho, 1 - scenario.pooling, -of_self)
+        forcing, offsets, widths = np.zeros((3, len(half_steps))), np.zeros((size, 2)), [0.0, 0.0]
+        for index, (covariance, share, feedback) in enumerate(parts):
+            if share > 1e-9 and covariance[1, 0, 0] > 0:
+                sensitivity = timing_sensitivity(jacobians, feedback * output_slope, h)
+                widths[index] = math.sqrt(covariance[1, 0, 0])
+                offsets[:, index] = covariance[0] @ sensitivity[0] / widths[index]
+                to_noise = np.interp(np.arange(2 * before + 1) / 2, np.arange(before + 1), sensitivity[:, 0])
+                forcing[1 + index, : 2 * before + 1] = share * scenario.beta0**2 * to_noise / widths[index]
+        # The middle value is chosen so that each step gets the input's exact charge, however brief a pulse.
+        at_steps = forcing[0, ::2] = drive.current(half_steps[::2])
+        forcing[0, 1::2] = (6 * np.diff(drive.charge(half_steps[::2])) / h - at_steps[1:] - at_steps[:-1]) / 4
+        forcing[0] /= scenario.capacitance
+
+        self.grid = grid = _grid(*_finest_grid(*widths))
+        of_mean = scenario.coupling + of_self
+        self.voltages, self.slopes = run_representatives(
+            formula_address("lanes", scenario.neuron, _rates_and_output, LANES), scenario.kernel_constants,
+            states[:, :1] + offsets @ grid.scores, grid.scores, grid.within, grid.groups, of_mean, of_self, forcing, h,
+        )  # fmt: skip
+
+    def firings(self) -> tuple[Firing, Firing]:
+        """The firing, and the same centred on the time at which the mean voltage crosses."""
+        grid, theta = self.grid, self.scenario.theta
+        of_neurons = first_crossings(self.voltages, self.slopes, self.h, theta)
+        of_means = first_crossings(
+            self.voltages @ grid.to_group_means, self.slopes @ grid.to_group_means, self.h, theta
+        )
+        time, jitter_l, probability = _mean_and_spread(self.start + of_neurons, grid.overall)
+        mean_time, jitter_g, reliability = _mean_and_spread(self.start + of_means, grid.group_weights)
+        return Firing(time, jitter_l, jitter_g, probability), Firing(mean_time, jitter_l, jitter_g, reliability)
+
+    def correct(self, t: Floats, moments: Floats) -> None:
+        """In the rows (μ_v, γ_vv, ρ_vv, U0), replace the scores' linear effect with their full one."""
+        grid, near = self.grid, slice(*np.searchsorted(t, (self.start, self.end)))
+        voltages = cubic_values(self.voltages, self.slopes, self.h, t[near] - self.start)
+        offsets = voltages - voltages[:, -3:-2]
+        mean = offsets @ grid.overall
+        linear_deviation, linear_mean = (offsets[:, -2:].T / _PROBE) ** 2
+        square, of_means = offsets**2 @ grid.overall, (offsets @ grid.to_group_means) ** 2 @ grid.group_weights
+        gamma = square - mean**2 - linear_mean - linear_deviation
+        # N deviations sum to zero, but their nonlinear effects do not. The weights are exact to third order.
+        even = ((offsets + offsets[:, grid.mirror]) / 2) ** 2 @ grid.overall
+        straight = ((offsets * grid.scores[1]) @ grid.to_group_means) ** 2 @ grid.group_weights
+        partners = max(self.scenario.N - 1, 1)
+        leftover = (even - of_means) / partners + (square - even - straight) * (partners - 1) / partners**2
+        rho = of_means - mean**2 - linear_mean + leftover
+        output = readout.sigmoid_output(self.scenario, voltages) @ grid.overall - moments[3, near]
+        fade = np.minimum((self.end - t[near]) / (0.1 * (self.end - self.start)), 1)  # no step where the window ends
+        moments[:, near] += fade * np.array([mean, gamma, rho, output])
+
+
+def _windows(scenario: Scenario, firings: list[Firing], last: float) -> list[tuple[float, float]]:
+    """Around each spike, wider for a larger jitter, and never over a neighbour's."""
+    scale = scenario.neuron.time_scale
+    borders = [0.0, *(a.time + 0.45 * (b.time - a.time) for a, b in itertools.pairwise(firings)), last + _AFTER * scale]
+    reaches = [min(5 * firing.jitter_l, 15 * scale) for firing in firings]
+    return [
+        (max(borders[k], each.time - _BEFORE * scale - reach), min(borders[k + 1], each.time + _AFTER * scale + reach))
+        for k, (each, reach) in enumerate(zip(firings, reaches, strict=True))
+    ]
+
+
+def solve_timing(scenario: Scenario, max_steps: int) -> Result:
+    model, drive = scenario.neuron, scenario.drive()
+    components = range(len(equations.initial_state_and_scales(model)[0]))
+    path = solve_equations(scenario, drive, "linear", max_steps=max_steps // 8, components=components)
+    voltage = replace(path, quartics=np.ascontiguousarray(path.quartics[:, equations.voltage_components(model)]))
+    linear = readout.find_firings(scenario, voltage)
+    firings, of_means, spikes, unsound = list(linear), list(linear), [], []
+    for k, window in enumerate(_windows(scenario, linear, float(path.times[-1]))):
+        if linear[k].jitter_l > _LINEAR_BELOW * model.time_scale:
+            spike = _Spike(scenario, drive, path, linear[k], *window)
+            if spike.is_sound and (found := spike.firings())[0].probability:
+                firings[k], of_means[k] = found
+                spikes.append(spike)
+            else:
+                unsound.append(linear[k].time)
+
+    of_means = [each for each in of_means if each.probability]
+    t = readout.output_grid(scenario, voltage, firings, of_means)
+    mu_v, *scaled = voltage.at(t)
+    moments = np.array([mu_v, *readout.variances(scenario, *scaled), readout.sigmoid_output(scenario, mu_v)])
+    for spike in spikes:
+        spike.correct(t, moments)
+    gamma = np.clip(moments[1], 0, (scenario.voltage_span / 2) ** 2)
+    # Identical neurons and independent ones obey Eq. 22 at any noise, so there ρ needs no approximating.
+    is_exact = scenario.pooling == 1 or scenario.coupling == scenario.beta1 == 0
+    rho = scenario.pooling * gamma if is_exact else np.clip(moments[2], 0, gamma)
+    doubts = verdict.timing_doubts(scenario, voltage, firings, unsound)
+    return readout.assemble(
+        scenario, "timing", voltage, t, (moments[0], gamma, rho, moments[3]), firings, doubts, of_means
+    )

@@ -1,0 +1,97 @@
+"""Says when the theory should not be trusted, from one cheap extra solve: the linear limit, β0 → 0.
+
+The limits below were tuned on Hodgkin-Huxley simulations (docs/validity.md). Other models get them
+in their own units of time and voltage.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hhdma_core.drive import LEVEL, SINE, Drive
+from hhdma_core.result import Firing
+from hhdma_core.scenario import Scenario
+from hhdma_core.theory.dormand_prince import FINISHED
+from hhdma_core.theory.readout import find_firings
+from hhdma_core.theory.trajectory import Trajectory, solve_equations
+
+MAX_GAP = 0.07  # between δt_ℓ and its linear limit
+MAX_JITTER = 0.25  # in time scales
+MAX_QUIET_SPREAD = 0.007  # σ_ℓ away from any spike, as a share of the voltage range
+_LOOSE_TOLERANCE = 3e-4
+
+
+def linear_limit(
+    scenario: Scenario, drive: Drive, solved: Trajectory, firings: list[Firing], max_steps: int
+) -> Trajectory:
+    """The linear limit over the part of the run in which something happens. It takes over from `solved` at rest."""
+    edges, scale = drive.edges[drive.edges < scenario.duration], scenario.neuron.time_scale
+    start, end, initial = 0.0, float(solved.times[-1]), None
+    if len(edges) > 1 and not drive.pieces[0].any() and edges[1] < min([end, *(each.time for each in firings[:1])]):
+        start, initial = float(edges[1]), solved.after_first_piece
+    if not drive.pieces[len(edges) - 1, [LEVEL, SINE]].any():
+        end = min(end, max([edges[-1] + 5 * drive.tau, *(each.time for each in firings[-1:])]) + 20 * scale)
+    later = replace(drive, edges=drive.edges[1:] - start, pieces=drive.pieces[1:]) if start else drive
+    path = solve_equations(
+        scenario, later, "linear", _LOOSE_TOLERANCE, max_steps, initial=initial, duration=end - start
+    )
+    return replace(path, times=path.times + start)
+
+
+def _quiet_spread(scenario: Scenario, linear: Trajectory, spikes: list[Firing]) -> tuple[float, float]:
+    """The time and size of the largest σ_ℓ away from any spike."""
+    t, scale = linear.times[:-1], scenario.neuron.time_scale
+    times = np.array([-np.inf, *(each.time for each in spikes), np.inf])
+    following = np.searchsorted(times, t)
+    quiet = (t > times[following - 1] + 5 * scale) & (t < times[following] - 3 * scale)
+    variance = linear.quartics[:, 1, 0] * quiet
+    return float(t[variance.argmax()]), scenario.beta0 * float(np.sqrt(max(variance.max(), 0)))
+
+
+def _at(scenario: Scenario, time: float) -> str:
+    return f"{time:.4g} {scenario.neuron.time_unit}"
+
+
+def _unseen_firing(scenario: Scenario, linear: Trajectory, spikes: list[Firing]) -> list[str]:
+    time, spread = _quiet_spread(scenario, linear, spikes)
+    if spread <= MAX_QUIET_SPREAD * scenario.voltage_span:
+        return []
+    return [
+        f"Around {_at(scenario, time)} the neurons are near threshold: noise may fire some, which the theory misses."
+    ]
+
+
+def dma_doubts(
+    scenario: Scenario, drive: Drive, solved: Trajectory, firings: list[Firing], max_steps: int
+) -> list[str]:
+    """Why DMA or DMA2 may be wrong here; nothing if it can be trusted."""
+    if scenario.beta0 == 0:
+        return []
+    linear = linear_limit(scenario, drive, solved, firings, max_steps)
+    limits = find_firings(scenario, linear)
+    if len(limits) != len(firings) and solved.status == FINISHED:
+        counts = f"{len(firings)} with it, {len(limits)} without"
+        return [f"The noise changes the number of spikes ({counts}): probably only some of the neurons fire."]
+    doubts = _unseen_firing(scenario, linear, limits)
+    for number, (firing, limit) in enumerate(zip(firings, limits, strict=False), start=1):
+        gap = abs(firing.jitter_l / limit.jitter_l - 1) if limit.jitter_l > 0 else 0.0
+        if limit.jitter_l > MAX_JITTER * scenario.neuron.time_scale and number == 1:
+            cause = "The input is near threshold for this noise, so some neurons may fire late or not at all"
+        elif gap > MAX_GAP or limit.jitter_l > MAX_JITTER * scenario.neuron.time_scale:
+            cause = "The noise is too strong for this theory" if number == 1 else f"Jitter builds up by spike {number}"
+        else:
+            continue
+        return [f"{cause}: δt_ℓ is {gap:.0%} from its weak-noise limit.", *doubts]
+    return doubts
+
+
+def timing_doubts(scenario: Scenario, linear: Trajectory, firings: list[Firing], unsound: list[float]) -> list[str]:
+    """Why the timing closure may be wrong here. `unsound` is the times of the spikes that it could not correct."""
+    doubts = [f"The spike at {_at(scenario, time)} is shown in its weak-noise limit only." for time in unsound[:1]]
+    for firing in firings:
+        if firing.probability < 0.99 or firing.jitter_l > 2 * MAX_JITTER * scenario.neuron.time_scale:
+            doubts.append(
+                f"Firing at {_at(scenario, firing.time)} is unreliable or widely spread, so this is only rough."
+            )
+            break
+    return doubts + _unseen_firing(scenario, linear, firings)
