@@ -27,7 +27,7 @@
   }
 
   function words(text, attributes) {
-    const subscript = (part) => node("tspan", { "baseline-shift": "sub", "font-size": "75%" }, part.textContent);
+    const subscript = (part) => node("tspan", { "baseline-shift": "-25%", "font-size": "75%" }, part.textContent);
     return node("text", attributes, ...hhdma.rich(text).map((part) => (typeof part === "string" ? part : subscript(part))));
   }
 

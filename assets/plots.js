@@ -40,7 +40,7 @@ hhdma.plots = (() => {
       ...structuredClone(figure.layout),
     };
     for (const name of ["xaxis", "yaxis", "yaxis2"].filter((each) => layout[each])) {
-      layout[name] = { gridcolor: get("grid"), zeroline: false, exponentformat: "e", hoverformat: ".6~g", ...layout[name] };
+      layout[name] = { gridcolor: get("grid"), zeroline: false, ticklabelstandoff: 3, exponentformat: "e", hoverformat: ".6~g", ...layout[name] };
     }
     layout.xaxis.title.standoff = size / 2;
     layout.shapes?.forEach((shape) => (shape.line = { color: get("bad"), width: 1.5, dash: "dash" }));

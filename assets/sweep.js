@@ -15,7 +15,7 @@ hhdma.pages.sweep = (() => {
     if (reply.done < 1 && !bad) setTimeout(refresh);
     slot("sweep-status").textContent =
       reply.done < 1 ? `Computing… ${Math.floor(100 * reply.done)}%` : "Click any point to open it in the explorer.";
-    if (reply.done < 1 && performance.now() - drawnAt < 600) return;
+    if (reply.done < 1 && performance.now() - drawnAt < 800) return;
     for (const control of document.querySelectorAll("[data-control]")) {
       control.classList.toggle("swept", reply.swept.includes(control.dataset.control));
     }

@@ -42,6 +42,21 @@ def megabytes(server: Server) -> float:
     return sum(each.memory_info().rss for each in [psutil.Process(server.process.pid), *server.children()]) / 2**20
 
 
+def cancel_seconds(server: Server) -> float:
+    """From Cancel, at the largest N, until the workers stop computing."""
+    visitor, workers = server.visitor(), server.workers()
+    job = visitor.start("N=200000&duration=2000")
+    time.sleep(3)
+    began = last_busy = time.monotonic()
+    visitor.ask(f"jobs/{job}/cancel", "POST")
+    while time.monotonic() < began + 3:
+        before = [worker.cpu_times().user for worker in workers]
+        time.sleep(0.05)
+        if before != [worker.cpu_times().user for worker in workers]:
+            last_busy = time.monotonic()
+    return last_busy - began
+
+
 def measure(scratch: Path) -> None:
     with Server(scratch / "classroom") as server, ThreadPoolExecutor(STUDENTS) as pool:
         memory = []
@@ -59,3 +74,4 @@ def measure(scratch: Path) -> None:
             memory.append(megabytes(server))
             show("  memory of server and workers", memory[-1], "MB")
         show("memory after the second lesson / the first", memory[1] / memory[0], "×", most=1.1)
+        show("Cancel at N = 200,000, until the workers rest", cancel_seconds(server), "s", most=1)

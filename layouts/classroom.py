@@ -4,6 +4,7 @@ from typing import Any
 
 import sympy as sp
 from dash import dcc, html
+from sympy.printing.latex import LatexPrinter
 
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.result import CURVE_UNITS
@@ -81,17 +82,31 @@ def presentation(reader: LinkReader) -> html.Details:
     )
 
 
+class _Printer(LatexPrinter):  # type: ignore[misc]
+    """Writes v/10 + 4 as textbooks do: (v + 40)/10."""
+
+    def _print_Add(self, expression: sp.Expr, order: Any = None) -> str:
+        offset, rest = expression.as_coeff_Add()
+        slope, symbol = rest.as_coeff_Mul()
+        if symbol.is_Symbol and slope.is_Rational and abs(slope.p) == 1 < slope.q:
+            return f"{'-' * (slope.p < 0)}({super()._print_Add(symbol + offset / slope)})/{slope.q}"
+        return str(super()._print_Add(expression, order))
+
+
+_latex = _Printer().doprint
+
+
 def about(model: NeuronModel) -> list[Any]:
-    v, size = sp.latex(model.symbols[0]), len(model.variables)
+    v, size = _latex(model.symbols[0]), len(model.variables)
     ensemble = (
         rf"\frac{{d{v}_i}}{{dt}} = F_{v} + \frac{{J}}{{C\,(N-1)}} \sum_{{j \ne i}} G({v}_j) + \frac{{I(t)}}{{C}} + "
         rf"\xi_i(t)",
-        rf"G({v}) = {sp.latex(model.output)}, \qquad \langle \xi_i(t)\,\xi_j(t') \rangle = "
+        rf"G({v}) = \frac{{1}}{{1 + e^{{-({v} - \theta)/\epsilon}}}}, \qquad \langle \xi_i(t)\,\xi_j(t') \rangle = "
         r"\left[\beta_0^2\,\delta_{ij} + \beta_1^2\,(1 - \delta_{ij})\right] \delta(t - t')",
     )
-    own = [rf"F_{v} = {sp.latex(model.rates[0])}"]
+    own = [rf"F_{v} = {_latex(sp.factor_terms(model.rates[0]))}"]
     own += [
-        rf"\frac{{d{sp.latex(u)}}}{{dt}} = {sp.latex(rate)}"
+        rf"\frac{{d{_latex(u)}}}{{dt}} = {_latex(rate)}"
         for u, rate in zip(model.symbols[1:], model.rates[1:], strict=True)
     ]
 

@@ -16,10 +16,10 @@ Figure = dict[str, Any]
 PANELS = {
     "mu_v": ("μ_v", "Mean voltage"),
     "sigma_l": ("σ_ℓ", "Spread of one neuron"),
-    "sigma_g": ("σ_g", "Spread of the ensemble mean"),
+    "sigma_g": ("σ_g", "Spread of the mean"),
     "S": ("S", "Synchrony"),
     "Z_l": ("Z_ℓ", "Firing times of one neuron"),
-    "Z_g": ("Z_g", "Firing times of the ensemble mean"),
+    "Z_g": ("Z_g", "Firing times of the mean"),
 }
 STRIP_LEGEND = [("input", "input, scaled"), ("output", "U₀")]
 _MAX_RASTER_SPIKES = 3000
@@ -35,7 +35,7 @@ class Scene:
     pinned: Result | None = None
     zoom: Span | None = None
     spike: int = 1
-    detail: int = 1  # more points, for a large picture
+    detail: int = 1  # more points: 2 for a presentation, and more for an exported picture
 
     @property
     def scenario(self) -> Scenario:
@@ -155,7 +155,7 @@ def density_figure(scene: Scene, name: str) -> Figure:
             thinner, density = Thinner(result.t[near], frame, slivers=120 * scene.detail), getattr(result, name)[near]
             traces.append(thinner.line(density, role, label))
             heights.append(density)
-    x = scene.time_axis(frame) | {"nticks": 5, "exponentformat": "none", "fixedrange": True}
+    x = scene.time_axis(frame) | {"nticks": 4 if scene.detail == 2 else 5, "exponentformat": "none", "fixedrange": True}
     figure: Figure = {
         "data": traces,
         "layout": {"xaxis": x, "yaxis": scene.value_axis(name, round_span(heights, True))},

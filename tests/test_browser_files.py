@@ -85,7 +85,7 @@ def test_pictures_are_light_complete_and_well_named(open_page):
     picture = download(page, "Figure as SVG")
     assert picture.suggested_filename == "hh_single_beta0-0.1_beta1-0_J-100_N-100.svg"
     text = "".join(ElementTree.parse(picture.path()).getroot().itertext())
-    assert all(words in text for words in ("(f) Firing times of the ensemble mean", "J = 100 µA/cm²", "DMA", "t (ms)"))
+    assert all(words in text for words in ("(f) Firing times of the mean", "J = 100 µA/cm²", "DMA", "t (ms)"))
     assert "rgb(0, 114, 178)" in picture.path().read_text()
     assert struct.unpack(">I", download(page, "Figure as PNG").path().read_bytes()[16:20]) == (4140,)
 

@@ -68,11 +68,11 @@ def test_the_page_leaves_a_gap_and_a_mark_where_nothing_fires(visitor):
 
 
 def test_a_map_fills_in_and_equals_the_library(visitor):
-    query = "sweep?x=J&xn=30&y=N&yn=30&y0=100"
+    query = "sweep?x=J&xn=50&y=N&yn=50&y0=100"
     assert 0 < visitor.ask(query)["done"] < 1
     heat = finished(visitor, query)["panels"]["jitter_g"]["data"][0]
     wanted = sweep(Scenario(), J=values(heat["x"])[:2], N=values(heat["y"])[-3:]).jitter_g
-    assert np.array_equal(values(heat["z"]).reshape(30, 30)[-3:, :2], wanted.T)
+    assert np.array_equal(values(heat["z"]).reshape(50, 50)[-3:, :2], wanted.T)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +20,7 @@ from hhdma_core.theory.solve import CLOSURES, solve_dma
 
 SCALES = {"linear": "Linear", "log": "Logarithmic"}
 SIMULATED_POINTS = Parameter("points", "", "Simulated points", 7, low=2, high=50, integer=True)
-_SLICE_SECONDS = 0.15
+_SLICE_SECONDS = 0.25
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -136,12 +137,21 @@ class SweepRequest:
 
     def _fill(self, points: Floats, grid: list[dict[str, float]]) -> None:
         deadline = time.monotonic() + _SLICE_SECONDS
-        for index in np.flatnonzero(points["status"] == 0):
-            varied = self._allowed(grid[index])
-            result = solve_dma(varied, self.closure, max_steps=self.limits.solver_steps) if varied else None
-            points[index] = sweeps.measure_point(result, self.spike)
-            if time.monotonic() > deadline:
-                break
+        pending = iter(np.flatnonzero(points["status"] == 0).tolist())
+
+        def work() -> None:
+            for index in pending:
+                varied = self._allowed(grid[index])
+                result = solve_dma(varied, self.closure, max_steps=self.limits.solver_steps) if varied else None
+                points[index] = sweeps.measure_point(result, self.spike)
+                if time.monotonic() > deadline:
+                    return
+
+        # Two thirds of a solve is outside the GIL, so a second thread pays and a third would not.
+        with ThreadPoolExecutor(1) as helper:
+            helping = helper.submit(work)
+            work()
+            helping.result()
 
     def laws(self) -> tuple[SmallCouplingLaws | None, bool]:
         """For a sweep over J alone, the laws fitted on the first third of its slider; and whether to ask again."""

@@ -186,7 +186,8 @@ def _windows(scenario: Scenario, firings: list[Firing], last: float) -> list[tup
 def solve_timing(scenario: Scenario, max_steps: int) -> Result:
     model, drive = scenario.neuron, scenario.drive()
     components = range(len(equations.initial_state_and_scales(model)[0]))
-    path = solve_equations(scenario, drive, "linear", max_steps=max_steps // 8, components=components)
+    # The whole state is kept, so fewer steps fit in the same memory.
+    path = solve_equations(scenario, drive, "linear", max_steps=max_steps // 5, components=components)
     voltage = replace(path, quartics=np.ascontiguousarray(path.quartics[:, equations.voltage_components(model)]))
     linear = readout.find_firings(scenario, voltage)
     firings, of_means, spikes, unsound = list(linear), list(linear), [], []

@@ -1,0 +1,28 @@
+"""How the readers' time and memory grow with the file."""
+
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.report import best_times, show
+from hhdma_core import read_waveform
+
+
+def measure(scratch: Path) -> None:
+    seconds, memory = [], []
+    for rows in (120_000, 1_200_000):
+        path, samples = scratch / f"{rows}.csv", np.arange(rows)
+        table = np.column_stack((samples * 0.05, np.sin(samples)))
+        np.savetxt(path, table, ["%.2f", "%.6f"], ",", header="t (ms),I (uA/cm2)", comments="")
+        seconds += best_times([partial(read_waveform, path)], 2)
+        tracemalloc.start()
+        read_waveform(path)
+        memory.append(tracemalloc.get_traced_memory()[1] / 2**20)
+        tracemalloc.stop()
+    size = path.stat().st_size / 2**20
+    show(f"a waveform of {size:.0f} MB", seconds[1], "s")
+    show("its peak memory", memory[1], "MB")
+    show("time / that of a tenth of the rows", seconds[1] / seconds[0], "×")
+    show("memory / that of a tenth of the rows", memory[1] / memory[0], "×")
