@@ -42,11 +42,15 @@ class Block:
         return float(self.trials * share)
 
 
-def advance(plan: Plan, block: Block) -> Block:
-    """Run one slice, and return the block's new state. The argument is left as it was, for a retry."""
+def advance(plan: Plan, block: Block, parts: int = 1) -> Block:
+    """Run one slice, of at most 1/`parts` of the run, and return the block's new state.
+
+    The argument is left as it was, for a retry.
+    """
     block = _started(plan, block) if block.work is None else _copied(block)
     layout, start = plan.layout, block.next_sample
     slice_steps = SLICE_WORK // (layout.columns * layout.rows * at.WIDTH * (3 if block.careful else 1))
+    slice_steps = min(slice_steps, math.ceil(1.01 * plan.sample_steps[-1] / parts))
     stop = int(np.searchsorted(plan.sample_steps, plan.sample_steps[start] + slice_steps, side="right"))
     stop = max(stop, start + 1)
     address = step_address(find_model(plan.model), block.careful)

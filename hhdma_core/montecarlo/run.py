@@ -33,11 +33,15 @@ class Run:
     def trials_done(self) -> float:
         return self.merged + sum(self._partial.values())
 
+    @property
+    def unstarted(self) -> int:
+        return self.plan.block_count(self.trials) - self._next_block
+
     def take(self) -> Block | None:
         """The next block to advance, if there is one."""
         if self._paused:
             return self._paused.popleft()
-        if self._next_block >= self.plan.block_count(self.trials) or len(self._waiting) >= _MAX_WAITING:
+        if not self.unstarted or len(self._waiting) >= _MAX_WAITING:
             return None
         self._next_block += 1
         return Block.number(self._next_block - 1, self.plan, self.trials)

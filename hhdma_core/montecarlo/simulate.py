@@ -59,7 +59,8 @@ def _share_out(run: Run, executor: Executor, at_once: int, report: Report) -> No
     try:
         while not run.finished:
             while len(running) < at_once and (block := run.take()):
-                running.add(executor.submit(advance, run.plan, block))
+                # The last blocks take turns in short slices, so that all workers finish together.
+                running.add(executor.submit(advance, run.plan, block, 4 if run.unstarted < at_once else 1))
             done, running = wait(running, return_when=FIRST_COMPLETED)
             for future in done:
                 run.give_back(future.result())

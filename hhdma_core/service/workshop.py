@@ -31,7 +31,7 @@ class Workshop:
         threading.Thread(target=self._prepare, name="warm-up", daemon=True).start()
 
     def _prepare(self) -> None:
-        log.info("Preparing the kernels. The first start compiles them, which takes about 15 s.")
+        log.info("Preparing the kernels. The first start compiles them, which takes about 10 s.")
         first = solve_dma(Scenario())
         thin(first.t, first.mu_v, 0.0, 1.0, 8)
         log.info("The theory is ready.")
