@@ -56,6 +56,7 @@ hhdma.link = (() => {
 hhdma.ask = async (path, method = "GET", body = undefined) => {
   try {
     const response = await fetch(`${location.origin}${hhdma.prefix}api/${path}`, { method, body });
+    if (response.status === 413) return { failed: true, errors: { "": "It is too large for this server. Send a smaller file." } };
     return { ...(await response.json()), failed: !response.ok };
   } catch {
     return { failed: true, offline: true, errors: { "": "The server does not answer. Trying again…" } };

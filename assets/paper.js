@@ -16,7 +16,7 @@ hhdma.pages.paper = (() => {
     const draw = hhdma.newestOnly(async () => {
       const reply = await hhdma.ask(`paper/${number}?${jobQuery(number)}`);
       hhdma.controls.showErrors("paper", reply.errors);
-      if (reply.offline || reply.done === false) setTimeout(draw, reply.offline ? 1500 : 0);
+      if (reply.offline || reply.done === false) setTimeout(draw, reply.offline ? 1500 : 500);
       if (reply.failed) return;
       hhdma.plots.draw(reply.panels, root);
       root.querySelector('[data-slot="notes"]').replaceChildren(...hhdma.listItems(reply.notes));

@@ -4,6 +4,7 @@ hhdma.pages.sweep = (() => {
   const { link, slot } = hhdma;
   let job = null;
   let drawnAt = 0;
+  let done = 0;
 
   const later = hhdma.debounced(() => refresh(), 1500);
   const refresh = hhdma.newestOnly(async () => {
@@ -11,8 +12,9 @@ hhdma.pages.sweep = (() => {
     const bad = hhdma.controls.showOutcome(reply);
     if (reply.offline) later();
     if (reply.failed || (bad && drawnAt)) return;
-    // Not awaited: the server works on the next slice while this one is drawn.
-    if (reply.done < 1 && !bad) setTimeout(refresh);
+    // The server works on the next slice while this one is drawn. A busy one is given time.
+    if (reply.done < 1 && !bad) setTimeout(refresh, reply.done > 0 && reply.done !== done ? 0 : 500);
+    done = reply.done;
     slot("sweep-status").textContent =
       reply.done < 1 ? `Computing… ${Math.floor(100 * reply.done)}%` : "Click any point to open it in the explorer.";
     if (reply.done < 1 && performance.now() - drawnAt < 800) return;

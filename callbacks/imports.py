@@ -92,7 +92,7 @@ def register(app: Dash, workshop: Workshop) -> None:
         answers = Answers(
             {key: value for key, value in zip(files.FIELDS, values, strict=True) if value not in ("", None)}
         )
-        message, style, outcome = "", "", dict[str, Any]()
+        message, style, blamed, outcome = "", "", "", dict[str, Any]()
         try:
             if draft or (text or "").strip():
                 scenario, message = understand(str(draft or ""), "" if draft else str(text), kind, answers)
@@ -100,12 +100,14 @@ def register(app: Dash, workshop: Workshop) -> None:
                 if ctx.triggered_id == ids.IMPORT_USE:
                     outcome["link"] = _stored_link(workshop, scenario) | {"duration": number_text(scenario.duration)}
         except (BadValue, StorageError) as error:
-            is_question = isinstance(error, Unanswered) and error.key in answers.asked and not answers.get(error.key)
+            # An earlier answer may have stopped fitting; its field is then shown, to be cleared.
+            blamed = error.key if isinstance(error, BadValue) and answers.get(error.key) is not None else ""
+            is_question = isinstance(error, Unanswered) and error.key in answers.asked and not blamed
             message, style = (str(error).partition(" Give ")[0], "question") if is_question else (str(error), "error")
         asked = answers.asked
         placeholders = [asked.get(key, {}).get(0, "") if key in files.BOXES else "Choose…" for key in files.FIELDS]
         choices = [files.options(asked[key]) if key in asked else no_update for key in files.QUESTIONS]
-        hidden = [key not in asked for key in files.FIELDS]
+        hidden = [key not in asked and key != blamed for key in files.FIELDS]
         return hidden, placeholders, *choices, message, style, "figure" not in outcome, outcome
 
     app.clientside_callback(

@@ -35,7 +35,7 @@ def _field(key: str) -> html.Div:
     if key in BOXES:
         control: Any = dcc.Input("", "text", debounce=0.4, id=answer, autoComplete="off")
     else:
-        control = dcc.Dropdown([], id=answer, clearable=False, placeholder="Choose…")
+        control = dcc.Dropdown([], id=answer, placeholder="Choose…")
     label = html.Label(FIELDS[key], htmlFor=ids.in_document(answer))
     return html.Div([label, control], id={ids.QUESTION: key}, className="control", hidden=True, **data(question=key))
 

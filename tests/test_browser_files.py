@@ -15,7 +15,7 @@ def upload(page, name, content):
 
 
 def answer(page, key, label):
-    page.locator(f'[data-question="{key}"]').get_by_role("button").click()
+    page.locator(f'[data-question="{key}"]').get_by_role("button").first.click()
     page.get_by_role("option", name=label, exact=True).click()
 
 
@@ -63,6 +63,18 @@ def test_typed_times_and_a_broken_file_that_leaves_them_in_place(open_page):
     expect(page.get_by_role("button", name="Use this input")).to_be_disabled()
     time = solve_dma(Scenario(input=SpikeTimes([20]))).firings[0].time
     expect(slot(page, "readouts")).to_contain_text(f"{time:.3f}")
+
+
+def test_an_answer_that_stops_fitting_can_be_taken_back(open_page):
+    page = open_page()
+    choose(page, "input", "Your waveform")
+    upload(page, "two.csv", b"t (ms),a,b (uA/cm2)\n0,1,2\n5,1,2\n")
+    answer(page, "column", "'a'")
+    answer(page, "current_unit", "mA/cm²")
+    answer(page, "column", "'b (uA/cm2)'")
+    expect(page.locator("#import-message")).to_contain_text("contradicts the header")
+    page.locator('[data-question="current_unit"] .dash-dropdown-clear').click()
+    expect(page.locator("#import-message")).to_contain_text("from 2 to 2 µA/cm²")
 
 
 def test_a_dropped_scenario_file_restores_everything(open_page):

@@ -21,7 +21,7 @@ from hhdma_core.theory.solve import CLOSURES, solve_dma
 SCALES = {"linear": "Linear", "log": "Logarithmic"}
 SIMULATED_POINTS = Parameter("points", "", "Simulated points", 7, low=2, high=50, integer=True)
 _SLICE_SECONDS = 0.25
-_ONE_AT_A_TIME = threading.Lock()
+_ONE_AT_A_TIME, _WAITING_ROOM = threading.Lock(), threading.Semaphore(3)
 
 
 @dataclass(frozen=True)
@@ -126,13 +126,15 @@ class SweepRequest:
         if points is None:
             stored = self.workshop.cache.get(name)
             points = np.frombuffer(stored, sweeps.POINT).copy() if stored else sweeps.blank_points(len(grid))
-        # Requests that find the lock taken do not queue for it, or they would fill the server's threads.
-        if not points["status"].all() and _ONE_AT_A_TIME.acquire(timeout=0.02):
+        # Only a few requests wait their turn, or they would fill the server's threads. The rest ask again.
+        if not points["status"].all() and _WAITING_ROOM.acquire(blocking=False):
             try:
-                self._fill(points, grid)
-                self.workshop.remember_sweep(name, points)
+                with _ONE_AT_A_TIME:
+                    points = self.workshop.recent_sweeps.get(name, points)  # another visitor may have got further
+                    self._fill(points, grid)
+                    self.workshop.remember_sweep(name, points)
             finally:
-                _ONE_AT_A_TIME.release()
+                _WAITING_ROOM.release()
         return Sweep(self.scenario, self.closure, axes, points.copy(), self.spike)
 
     def _fill(self, points: Floats, grid: list[dict[str, float]]) -> None:
