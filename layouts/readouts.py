@@ -82,7 +82,8 @@ def _against(name: str, own: float, firing: Firing) -> str:
     symbol = {"jitter_l": "δt_ℓ", "jitter_g": "δt_g"}[name]
     if not (simulated > 0 and math.isfinite(own)):
         return ""
-    verdict = "" if math.isnan(low) else ", within its error" if low <= own <= high else ", beyond its error"
+    side = "within" if low <= own <= high else "beyond"
+    verdict = "" if math.isnan(low) else f", {side} its error of ±{(high - low) / 2 / simulated:.1%}"
     return f"{symbol} {own / simulated - 1:+.1%}{verdict}".replace("-", "−")
 
 
