@@ -48,7 +48,8 @@ def register(app: Dash, workshop: Workshop) -> None:
             for note in notes:
                 letters_by_note.setdefault(note, []).append(letter)
         notes = [f"({', '.join(letters)}) {note}" for note, letters in letters_by_note.items()]
-        caption = [f"Recomputed after Figure {number} of {paper.CITATION}", paper.shape_keys(declared), *notes]
+        marks = f"{paper.shape_keys(declared)}. {sweep_figures.MARKS}" if declared.is_sweep else ""
+        caption = [f"Recomputed after Figure {number} of {paper.CITATION}", marks, *notes]
         legend = readouts.picture_text(outcomes)["legend"]
         return reply(content | {"notes": notes, "legend": legend, "caption": list(filter(None, caption))})
 

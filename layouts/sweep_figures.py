@@ -56,7 +56,7 @@ class SweepScene:
 def _logarithmic(values: Any) -> dict[str, Any]:
     """Ticks at each power of ten, with more between them in a short range."""
     low, high = values[values > 0].min(), values[values > 0].max()
-    steps = (1,) if high > 30 * low else (1, 2, 5) if high > 4 * low else range(1, 10)
+    steps = (1,) if high > 200 * low else (1, 2, 5) if high > 4 * low else range(1, 10)
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     ticks = [step * 10.0**power for power in powers for step in steps]
     return {"type": "log", "tickvals": ticks, "tickformat": ".5~g"}

@@ -80,6 +80,20 @@ def test_changing_the_input_and_resetting(open_page):
     expect(page).to_have_url(re.compile("/$"))
 
 
+def test_the_inputs_own_controls_follow_its_type_and_reset(open_page):
+    page, thumb = open_page(), "[data-control=amplitude] [role=slider]"
+    type_in(page, "amplitude", "7")
+    expect(page.locator(thumb)).to_have_attribute("aria-valuenow", "7")
+    press(page, "Reset")
+    expect(box(page, "amplitude")).to_have_value("5")
+    page.locator(thumb).press("ArrowRight")
+    expect_readout(page, Scenario().with_values(amplitude=5.2))
+    choose(page, "input", "Constant current")
+    expect(box(page, "amplitude")).to_have_value("10")
+    expect(page.locator(thumb)).to_have_attribute("aria-valuenow", "10")
+    expect(page).to_have_url(re.compile(r"/\?input=constant$"))
+
+
 def test_bad_values_leave_the_last_good_plots(open_page):
     page = open_page("?J=100")
     for key, text, words in (("N", "2.5", "whole number"), ("beta1", "0.4", "above beta0"), ("J", "<b>x", "'<b>x'")):
