@@ -14,6 +14,7 @@ from hhdma_core.files.readers import spike_times_in, waveform_in
 from hhdma_core.files.scenario_file import ScenarioFile
 from hhdma_core.files.sources import check_size
 from hhdma_core.files.table import Table, read_table
+from hhdma_core.files.units import CURRENTS, header_unit
 from hhdma_core.parameters import Parameter, number_text
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.links import scenario_to_link
@@ -60,8 +61,10 @@ def register(app: Dash, workshop: Workshop) -> None:
         answers.asked |= found[1]
         return found[0]
 
-    def understand(draft: str, text: str, kind: str, answers: Answers) -> tuple[Scenario, str]:
+    def understand(draft: str, text: str, kind: str, answers: Answers, hints: list[str]) -> tuple[Scenario, str]:
         table = parsed(draft, text, kind, answers)
+        if kind != "waveform" and any(header_unit(header) in CURRENTS for header in table.headers):
+            hints.append("The file has a column of currents: if it is a waveform, choose Current waveform above.")
         recording = waveform_in(table, answers) if kind == "waveform" else spike_times_in(table, answers)
         answers.asked |= {"from": {}, "to": {}}
         start, end = (_WINDOW.parse(str(answers.get(key) or "")) for key in ("from", "to"))
@@ -93,9 +96,10 @@ def register(app: Dash, workshop: Workshop) -> None:
             {key: value for key, value in zip(files.FIELDS, values, strict=True) if value not in ("", None)}
         )
         message, style, blamed, outcome = "", "", "", dict[str, Any]()
+        hints: list[str] = []
         try:
             if draft or (text or "").strip():
-                scenario, message = understand(str(draft or ""), "" if draft else str(text), kind, answers)
+                scenario, message = understand(str(draft or ""), "" if draft else str(text), kind, answers, hints)
                 outcome["figure"] = files.preview(scenario.input, scenario.duration)  # type: ignore[arg-type]
                 if ctx.triggered_id == ids.IMPORT_USE:
                     outcome["link"] = _stored_link(workshop, scenario) | {"duration": number_text(scenario.duration)}
@@ -108,7 +112,7 @@ def register(app: Dash, workshop: Workshop) -> None:
         placeholders = [asked.get(key, {}).get(0, "") if key in files.BOXES else "Choose…" for key in files.FIELDS]
         choices = [files.options(asked[key]) if key in asked else no_update for key in files.QUESTIONS]
         hidden = [key not in asked and key != blamed for key in files.FIELDS]
-        return hidden, placeholders, *choices, message, style, "figure" not in outcome, outcome
+        return hidden, placeholders, *choices, " ".join([message, *hints]), style, "figure" not in outcome, outcome
 
     app.clientside_callback(
         ClientsideFunction("hhdma", "inputExamined"), Input(ids.IMPORT_PREVIEW, "data"), prevent_initial_call=True

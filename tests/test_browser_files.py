@@ -67,8 +67,9 @@ def test_typed_times_and_a_broken_file_that_leaves_them_in_place(open_page):
 
 def test_an_answer_that_stops_fitting_can_be_taken_back(open_page):
     page = open_page()
-    choose(page, "input", "Your waveform")
     upload(page, "two.csv", b"t (ms),a,b (uA/cm2)\n0,1,2\n5,1,2\n")
+    expect(page.locator("#import-message")).to_contain_text("choose Current waveform")
+    page.get_by_text("Current waveform", exact=True).click()
     answer(page, "column", "'a'")
     answer(page, "current_unit", "mA/cm²")
     answer(page, "column", "'b (uA/cm2)'")
