@@ -56,7 +56,7 @@ def register(app: Dash, workshop: Workshop) -> None:
         }
         if file not in makers:
             abort(404, f"The exports are {', '.join(makers)}.")
-        stem = exports.file_stem(outcomes[0].scenario, list(getattr(outcomes[0], "axes", ())))
+        stem = exports.file_stem(outcomes[0])
         kind, suffix = file.split(".")
         name = f"{stem}{'_firings' * (kind == 'firings')}.{suffix}"
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}

@@ -50,7 +50,7 @@ def register(app: Dash, workshop: Workshop) -> None:
         notes = [f"({', '.join(letters)}) {note}" for note, letters in letters_by_note.items()]
         marks = f"{paper.shape_keys(declared)}. {sweep_figures.MARKS}" if declared.is_sweep else ""
         caption = [f"Recomputed after Figure {number} of {paper.CITATION}", marks, *notes]
-        legend = readouts.picture_text(outcomes)["legend"]
+        legend = readouts.legend(outcomes)
         return reply(content | {"notes": notes, "legend": legend, "caption": list(filter(None, caption))})
 
     def simulate_figure(number: int) -> Response:

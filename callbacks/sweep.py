@@ -42,8 +42,9 @@ def register(app: Dash, workshop: Workshop) -> None:
     def sweep_view() -> Response:
         reader = read_link()
         scene, done = read_sweep_scene(workshop, reader)
-        content = {"panels": sweep_figures.figures(scene), "notes": sweep_figures.notes(scene), "done": done}
-        content |= readouts.picture_text(scene.sweeps, [sweep_figures.MARKS, *sweep_figures.notes(scene)])
+        notes = sweep_figures.notes(scene)
+        content = {"panels": sweep_figures.figures(scene), "notes": notes, "done": done}
+        content |= readouts.picture_text(scene.sweeps, [sweep_figures.MARKS, *notes])
         elsewhere = bool(reader.text("job")) and not scene.simulation
         return reply(content | {"swept": list(scene.theory.axes), "elsewhere": elsewhere, "errors": reader.errors})
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hhdma_core.montecarlo.block import RASTER_NEURONS
 from hhdma_core.result import CURVE_UNITS, METHOD_LABELS, Firing, Result
 from hhdma_core.scenario import Scenario
 from layouts.text import with_unit
@@ -182,7 +183,7 @@ def sample_figures(scene: Scene) -> dict[str, Figure]:
     if not scene.simulation or not (samples := scene.simulation.samples):
         return {}
     shown = (samples.raster_times >= scene.frame[0]) & (samples.raster_times <= scene.frame[1])
-    rows = min(scene.scenario.N, 200)
+    rows = min(scene.scenario.N, RASTER_NEURONS)
     if np.count_nonzero(shown) > _MAX_RASTER_SPIKES:  # fewer neurons, so that no row has gaps
         rows = max(1, int(np.sort(samples.raster_neurons[shown])[_MAX_RASTER_SPIKES]))
         shown &= samples.raster_neurons < rows

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from hhdma_core.files.exports import file_stem
+from hhdma_core.files.exports import file_stem, swept_keys
 from hhdma_core.jobs.queue import JobStatus
 from hhdma_core.result import METHOD_LABELS, Firing, Result
 from hhdma_core.scenario import Scenario
@@ -20,7 +20,7 @@ def title(scenario: Scenario) -> str:
 
 def picture_text(outcomes: Sequence[Result | Sweep], remarks: Sequence[str] = ()) -> dict[str, Any]:
     """The file name, legend and caption of an exported picture."""
-    scenario, swept = outcomes[0].scenario, list(getattr(outcomes[0], "axes", ()))
+    scenario, swept = outcomes[0].scenario, swept_keys(outcomes[0])
     keys = ["beta0", "beta1", "J", "N", *(each.key for each in scenario.input.parameters().values())]
     declared = [scenario.parameters[key] for key in (*keys, *scenario.unusual_values()) if key not in (*swept, "model")]
     values = [
@@ -29,15 +29,16 @@ def picture_text(outcomes: Sequence[Result | Sweep], remarks: Sequence[str] = ()
         if scenario[each.key] is not None
     ]
     setting = f"{scenario.neuron.label}; {scenario.input.label.lower()}; {', '.join(values)}."
-    legend = [
-        (
-            each.method,
-            METHOD_LABELS[each.method]
-            + (f", {each.trials} trials, seed {each.seed}, 95% interval" if each.trials else ""),
-        )
-        for each in outcomes
-    ]
-    return {"stem": file_stem(scenario, swept), "legend": legend, "caption": [setting, *remarks]}
+    return {"stem": file_stem(outcomes[0]), "legend": legend(outcomes), "caption": [setting, *remarks]}
+
+
+def legend(outcomes: Sequence[Result | Sweep]) -> list[tuple[str, str]]:
+    """(role, label) for each method in an exported picture."""
+    entries = []
+    for each in outcomes:
+        run = f", {each.trials} trials, seed {each.seed}, 95% interval" if each.trials else ""
+        entries.append((each.method, METHOD_LABELS[each.method] + run))
+    return entries
 
 
 def _margin(bounds: Any) -> str:

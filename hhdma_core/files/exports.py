@@ -14,7 +14,6 @@ import numpy as np
 
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.result import CURVE_UNITS, Result
-from hhdma_core.scenario import Scenario
 from hhdma_core.service.links import scenario_to_link
 from hhdma_core.studies.sweeps import MEASURE_UNITS, Sweep
 from hhdma_core.version import __version__
@@ -24,8 +23,13 @@ Outcome = Result | Sweep
 Columns = dict[str, tuple[Any, str]]  # name: (values, unit)
 
 
-def file_stem(scenario: Scenario, swept: Sequence[str] = ()) -> str:
+def swept_keys(outcome: Outcome) -> list[str]:
+    return list(outcome.axes) if isinstance(outcome, Sweep) else []
+
+
+def file_stem(outcome: Outcome) -> str:
     """A name that tells what is in the file."""
+    scenario, swept = outcome.scenario, swept_keys(outcome)
     fixed = [f"{key}-{scenario[key]:g}" for key in ("beta0", "beta1", "J", "N") if key not in swept]
     sweep = [f"sweep-{'-'.join(swept)}"] if swept else []
     return "_".join([scenario.neuron.name, *sweep, scenario.input.kind, *fixed]).replace("+", "")

@@ -8,7 +8,7 @@ from typing import Any
 
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.files.questions import UnreadableFile
-from hhdma_core.files.sources import decode
+from hhdma_core.files.sources import decode, read_bytes
 from hhdma_core.scenario import Scenario
 from hhdma_core.version import __version__
 
@@ -63,7 +63,4 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    try:
-        return ScenarioFile.from_bytes(Path(path).read_bytes()).scenario
-    except OSError as error:
-        raise UnreadableFile(f"{quoted(str(path), 200)} cannot be opened ({error.strerror}). Check the path.") from None
+    return ScenarioFile.from_bytes(read_bytes(path, most=-1)).scenario

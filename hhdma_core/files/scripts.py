@@ -15,14 +15,14 @@ def _listed(values: object) -> str:
 
 
 def python_script(outcomes: Sequence[Result | Sweep]) -> str:
-    scenario, swept = outcomes[0].scenario, list(getattr(outcomes[0], "axes", ()))
+    scenario = outcomes[0].scenario
     given = scenario.input.to_dict()
     input_type = given.pop("type")
     if any(isinstance(values, list) and len(values) > _MAX_SAMPLES for values in given.values()):
         names = {"load_scenario"}
         lines = [
             "# The input is too long to list: choose Export > Scenario file, and put the file beside this script.",
-            f'scenario = load_scenario("{file_stem(scenario, swept)}.json")',
+            f'scenario = load_scenario("{file_stem(outcomes[0])}.json")',
         ]
     else:
         names = {"Scenario", input_type}

@@ -22,10 +22,11 @@ _MARKS = (
 _UNCOMPUTED = re.compile(rb'<c r="(\w+)"[^<>]*><f[^<>]*>[^<]*</f>(?:<v\s*/>|<v></v>)?</c>')
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_bytes(path: str | os.PathLike[str], most: int = MAX_BYTES + 1) -> bytes:
+    """By default, just enough for `check_size` to tell that a file is too large; -1 reads it all."""
     try:
         with Path(path).open("rb") as file:
-            return check_size(file.read(MAX_BYTES + 1))
+            return file.read(most)
     except OSError as error:
         raise UnreadableFile(f"{quoted(str(path), 200)} cannot be opened ({error.strerror}). Check the path.") from None
 
