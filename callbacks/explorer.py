@@ -7,10 +7,10 @@ from flask import Response
 
 from callbacks.replies import read_link, reply
 from hhdma_core.errors import BadValue, StorageError, quoted
+from hhdma_core.links import LinkReader
 from hhdma_core.parameters import SEED, TRIALS
 from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
-from hhdma_core.service.links import LinkReader
 from hhdma_core.service.workshop import Workshop
 from hhdma_core.studies.sweeps import SPIKE
 from hhdma_core.theory.solve import CLOSURES

@@ -12,8 +12,8 @@ from hhdma_core.errors import BadValue
 from hhdma_core.files import exports
 from hhdma_core.files.scenario_file import ScenarioFile
 from hhdma_core.files.scripts import python_script
+from hhdma_core.links import LinkReader, scenario_to_link
 from hhdma_core.result import Result
-from hhdma_core.service.links import LinkReader, scenario_to_link
 from hhdma_core.service.workshop import Workshop
 
 _TYPES = {"csv": "text/csv", "npz": "application/octet-stream", "json": "application/json", "py": "text/plain"}

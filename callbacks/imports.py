@@ -15,9 +15,9 @@ from hhdma_core.files.scenario_file import ScenarioFile
 from hhdma_core.files.sources import check_size
 from hhdma_core.files.table import Table, read_table
 from hhdma_core.files.units import CURRENTS, header_unit
+from hhdma_core.links import scenario_to_link
 from hhdma_core.parameters import Parameter, number_text
 from hhdma_core.scenario import Scenario
-from hhdma_core.service.links import scenario_to_link
 from hhdma_core.service.workshop import Workshop
 from layouts import files, ids
 

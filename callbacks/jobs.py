@@ -7,9 +7,9 @@ from dash import Dash
 from flask import Response, g
 
 from callbacks.replies import read_link, reply
+from hhdma_core.links import LinkReader, scenario_to_link
 from hhdma_core.parameters import SEED, TRIALS
 from hhdma_core.scenario import Scenario
-from hhdma_core.service.links import LinkReader, scenario_to_link
 from hhdma_core.service.workshop import Workshop
 from layouts import readouts
 

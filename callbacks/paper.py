@@ -10,8 +10,8 @@ from callbacks.explorer import read_scene, simulation_of
 from callbacks.jobs import submit
 from callbacks.replies import read_link, reply
 from callbacks.sweep import read_sweep_scene
+from hhdma_core.links import LinkReader
 from hhdma_core.scenario import Scenario
-from hhdma_core.service.links import LinkReader
 from hhdma_core.service.sweep_requests import SweepRequest
 from hhdma_core.service.workshop import Workshop
 from hhdma_core.studies.paper_numbers import simulation_numbers, theory_numbers

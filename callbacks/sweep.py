@@ -9,7 +9,7 @@ from flask import Response
 from callbacks.jobs import submit
 from callbacks.replies import read_link, reply
 from hhdma_core.errors import BadValue, StorageError
-from hhdma_core.service.links import LinkReader, scenario_to_link
+from hhdma_core.links import LinkReader, scenario_to_link
 from hhdma_core.service.sweep_requests import SweepRequest
 from hhdma_core.service.workshop import Workshop
 from layouts import ids, readouts, sweep, sweep_figures

@@ -6,10 +6,10 @@ import sympy as sp
 from dash import dcc, html
 from sympy.printing.latex import LatexPrinter
 
+from hhdma_core.links import LinkReader
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.result import CURVE_UNITS
 from hhdma_core.service.lessons import Lesson
-from hhdma_core.service.links import LinkReader
 from layouts import controls
 from layouts.panels import PANELS
 from layouts.paper import CITATION

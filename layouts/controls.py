@@ -11,9 +11,9 @@ from typing import Any
 from dash import dcc, html
 
 from hhdma_core.inputs import INPUTS
+from hhdma_core.links import LinkReader
 from hhdma_core.models import MODELS
 from hhdma_core.parameters import ENSEMBLE, SEED, TRIALS, Parameter, number_text
-from hhdma_core.service.links import LinkReader
 from layouts import ids
 from layouts.shell import button, slot
 from layouts.text import data, rich

@@ -2,8 +2,8 @@
 
 from dash import html
 
+from hhdma_core.links import LinkReader
 from hhdma_core.parameters import Parameter
-from hhdma_core.service.links import LinkReader
 from layouts import classroom, controls
 from layouts.panels import PANELS
 from layouts.shell import banner, button, panel, slot

@@ -6,9 +6,9 @@ from dataclasses import asdict
 from typing import Any
 
 from hhdma_core.files.exports import file_stem, swept_keys
-from hhdma_core.jobs.queue import JobStatus
 from hhdma_core.result import METHOD_LABELS, Firing, Result
 from hhdma_core.scenario import Scenario
+from hhdma_core.service.jobs.queue import JobStatus
 from hhdma_core.studies.sweeps import Sweep
 from layouts.panels import Scene
 from layouts.text import significant

@@ -4,8 +4,8 @@ from typing import Any
 
 from dash import dcc, html
 
+from hhdma_core.links import LinkReader
 from hhdma_core.scenario import Scenario
-from hhdma_core.service.links import LinkReader
 from hhdma_core.service.sweep_requests import SCALES, SIMULATED_POINTS, axis_controls, spike_control, sweepable
 from layouts import controls, ids
 from layouts.shell import banner, button, panel, slot

@@ -23,7 +23,7 @@ from hhdma_core import (
     sweep,
 )
 from hhdma_core.files.scenario_file import ScenarioFile
-from hhdma_core.service.links import scenario_from_link
+from hhdma_core.links import scenario_from_link
 
 QUERY, SCENARIO = "J=30&N=10&g_K=35&trials=20&seed=4", Scenario(J=30, N=10, g_K=35)
 RECORDED = Scenario(N=4, input=Waveform(np.arange(500) / 7, np.sin(np.arange(500) / 30) * 9), duration=70)

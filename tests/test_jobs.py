@@ -14,10 +14,10 @@ from harness import Server, is_gone, wait_for
 
 from hhdma_core import Scenario, SingleSpike, simulate
 from hhdma_core.errors import StorageError
-from hhdma_core.jobs import archive as archive_module
-from hhdma_core.jobs.queue import JobQueue
-from hhdma_core.jobs.retention import tidy
 from hhdma_core.montecarlo.block import advance
+from hhdma_core.service.jobs import archive as archive_module
+from hhdma_core.service.jobs.queue import JobQueue
+from hhdma_core.service.jobs.retention import tidy
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.uploads import Uploads
 

@@ -23,6 +23,12 @@ def test_the_wheel_serves_the_whole_page_from_a_folder_with_its_own_app(tmp_path
     assert {path.name for path in site.iterdir() if "dist-info" not in path.name} == {"bin", "hhdma_app", "hhdma_core"}
 
 
+def test_the_science_imports_nothing_of_the_server():
+    science = [path for path in (ROOT / "hhdma_core").rglob("*.py") if "service" not in path.parts]
+    assert len(science) > 50
+    assert not [path for path in science if "hhdma_core.service" in path.read_text(encoding="utf-8")]
+
+
 def test_the_core_imports_nothing_of_the_page():
     code = "import sys, hhdma_core.service.workshop; sys.exit(bool({'dash', 'flask', 'plotly'} & set(sys.modules)))"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 
 import hhdma_core as core
 from hhdma_core import Scenario
-from hhdma_core.service.links import scenario_from_link, scenario_to_link
+from hhdma_core.links import scenario_from_link, scenario_to_link
 from hhdma_core.service.uploads import Uploads
 
 INPUTS = [

@@ -13,8 +13,8 @@ from urllib.parse import urlencode
 import numpy as np
 
 from hhdma_core.errors import BadValue, quoted
+from hhdma_core.links import scenario_to_link
 from hhdma_core.result import CURVE_UNITS, Result
-from hhdma_core.service.links import scenario_to_link
 from hhdma_core.studies.sweeps import MEASURE_UNITS, Sweep
 from hhdma_core.version import __version__
 

@@ -1,1 +1,1 @@
-"""What a shared server adds to the science: settings, limits, links and the cache."""
+"""What a shared server adds to the science: settings, limits, uploads, caches and the queues."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from hhdma_core.arrays import Floats
 from hhdma_core.errors import BadValue
+from hhdma_core.links import LinkReader
 from hhdma_core.parameters import Parameter
 from hhdma_core.scenario import Scenario
-from hhdma_core.service.links import LinkReader
 from hhdma_core.service.workshop import Workshop
 from hhdma_core.studies import sweeps
 from hhdma_core.studies.small_coupling import SmallCouplingLaws, fit_small_coupling

@@ -14,16 +14,10 @@ import numpy as np
 from hhdma_core.errors import BadValue, StorageError, quoted
 from hhdma_core.folders import private_folder, write_whole
 from hhdma_core.inputs import Input, SpikeTimes, Waveform
+from hhdma_core.links import data_name
 
 FORMAT = 1
 _NAME = re.compile(r"[0-9a-f]{24}")
-
-
-def data_name(given: SpikeTimes | Waveform) -> str:
-    """Names the samples, whatever the amplitude."""
-    if isinstance(given, Waveform):
-        return given.digest
-    return hashlib.sha256(given.times.astype("<f8").tobytes()).hexdigest()[:24]
 
 
 class Uploads:

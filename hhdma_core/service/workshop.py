@@ -4,11 +4,11 @@ import logging
 import threading
 from typing import Any
 
-from hhdma_core.jobs.pools import warm_up
-from hhdma_core.jobs.queue import JobQueue
+from hhdma_core.links import LinkReader
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.cache import SolveCache
-from hhdma_core.service.links import LinkReader
+from hhdma_core.service.jobs.pools import warm_up
+from hhdma_core.service.jobs.queue import JobQueue
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.uploads import Uploads
 from hhdma_core.theory.solve import solve_dma
@@ -53,4 +53,4 @@ class Workshop:
 
     def scenario(self, reader: LinkReader) -> Scenario:
         """The link's scenario within this server's limits. What is refused is noted in the reader."""
-        return reader.scenario(self.uploads, self.settings.limits)
+        return reader.scenario(self.uploads, self.settings.limits.check_scenario)

@@ -15,15 +15,15 @@ from filelock import FileLock, Timeout
 
 from hhdma_core.errors import BadValue, StorageError
 from hhdma_core.folders import private_folder
-from hhdma_core.jobs.archive import Archive
-from hhdma_core.jobs.ledger import Ledger, RunRecord, storage_error
-from hhdma_core.jobs.pools import DaskPool, LocalPool, Pool, PoolUnavailable
-from hhdma_core.jobs.retention import tidy
+from hhdma_core.links import scenario_from_link
 from hhdma_core.montecarlo.block import Block, advance
 from hhdma_core.montecarlo.plan import make_plan
 from hhdma_core.montecarlo.run import Run
+from hhdma_core.service.jobs.archive import Archive
+from hhdma_core.service.jobs.ledger import Ledger, RunRecord, storage_error
+from hhdma_core.service.jobs.pools import DaskPool, LocalPool, Pool, PoolUnavailable
+from hhdma_core.service.jobs.retention import tidy
 from hhdma_core.service.limits import simulation_work
-from hhdma_core.service.links import scenario_from_link
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.uploads import Uploads
 

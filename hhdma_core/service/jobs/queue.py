@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from hhdma_core.errors import BadValue, StorageError, quoted
-from hhdma_core.jobs.archive import Archive
-from hhdma_core.jobs.dispatcher import Dispatcher
-from hhdma_core.jobs.ledger import Ledger, RunRecord
+from hhdma_core.links import scenario_from_link, scenario_to_link
 from hhdma_core.montecarlo.summary import summarise
 from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
+from hhdma_core.service.jobs.archive import Archive
+from hhdma_core.service.jobs.dispatcher import Dispatcher
+from hhdma_core.service.jobs.ledger import Ledger, RunRecord
 from hhdma_core.service.limits import simulation_work
-from hhdma_core.service.links import scenario_from_link, scenario_to_link
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.uploads import Uploads
 from hhdma_core.version import numerics_version

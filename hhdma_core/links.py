@@ -1,8 +1,10 @@
 """A scenario as the flat text keys of a link, such as ?beta0=0.1&J=100&input=periodic&interval=20."""
 
-from collections.abc import Mapping
+import hashlib
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
+from urllib.parse import parse_qsl
 
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.inputs import INPUTS, Input, SpikeTimes, Waveform
@@ -10,12 +12,23 @@ from hhdma_core.models import MODELS, find_model
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.parameters import Parameter, number_text
 from hhdma_core.scenario import Scenario
-from hhdma_core.service.limits import Limits
-from hhdma_core.service.uploads import Uploads, data_name
 
 Link = Mapping[str, str]
 MAX_TIMES_IN_LINK = 40
 _ANY_TIME = Parameter("times", "", "", None, low=0, high=1e13)
+
+
+class StoredInputs(Protocol):
+    """Where a link's `data` is found: an input that is too long to write out."""
+
+    def load(self, name: str) -> Input: ...
+
+
+def data_name(given: SpikeTimes | Waveform) -> str:
+    """Names the samples, whatever the amplitude."""
+    if isinstance(given, Waveform):
+        return given.digest
+    return hashlib.sha256(given.times.astype("<f8").tobytes()).hexdigest()[:24]
 
 
 class LinkReader:
@@ -25,6 +38,12 @@ class LinkReader:
         self.link = link
         self.errors: dict[str, str] = {}
         self.used: set[str] = set()
+
+    @classmethod
+    def from_query(cls, query: str) -> "LinkReader":
+        # JSON can carry half a character, which nothing else can write.
+        text = query.removeprefix("?").encode(errors="replace").decode()
+        return cls(dict(parse_qsl(text, keep_blank_values=True)))
 
     def note(self, error: BadValue) -> None:
         self.errors.setdefault(error.key, str(error))
@@ -58,22 +77,23 @@ class LinkReader:
     def input_type(self) -> type[Input]:
         return INPUTS[self.choice("input", INPUTS, self.model().inputs[0].kind)]
 
-    def scenario(self, uploads: Uploads, limits: Limits | None = None) -> Scenario:
+    def scenario(self, uploads: StoredInputs, check: Callable[[Scenario], None] | None = None) -> Scenario:
+        """`check` may refuse a scenario with a `BadValue` that names the key to drop."""
         model = self.model()
         values = {key: self.number(parameter) for key, parameter in model.parameters.items()}
         values["input"] = self._input(model, uploads)
         while True:  # values that are each fine may not be so together; each pass drops one
             try:
                 scenario = Scenario(model=model, **values)
-                if limits:
-                    limits.check_scenario(scenario)
+                if check:
+                    check(scenario)
                 return scenario
             except BadValue as error:
                 self.note(error)
                 if values.pop(error.key, None) is None:
                     return Scenario(model=model)
 
-    def _input(self, model: NeuronModel, uploads: Uploads) -> Input:
+    def _input(self, model: NeuronModel, uploads: StoredInputs) -> Input:
         input_type = self.input_type()
         values = {name: self.number(each) for name, each in model.input_parameters(input_type).items()}
         try:
@@ -99,15 +119,15 @@ class LinkReader:
             raise BadValue(message, key)
 
 
-def scenario_from_link(link: Link, uploads: Uploads, limits: Limits | None = None) -> Scenario:
+def scenario_from_link(link: Link, uploads: StoredInputs) -> Scenario:
     reader = LinkReader(link)
-    scenario = reader.scenario(uploads, limits)
+    scenario = reader.scenario(uploads)
     reader.raise_errors()
     return scenario
 
 
 def scenario_to_link(scenario: Scenario, every_key: bool = False) -> dict[str, str]:
-    """The keys that differ from the defaults, or all. Long inputs must also be saved in `Uploads`."""
+    """The keys that differ from the defaults, or all. Long inputs must also be stored under their `data_name`."""
     given, link = scenario.input, {}
     if every_key or scenario.model != "hh":
         link["model"] = scenario.neuron.name

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from hhdma_core.folders import private_folder, write_whole
-from hhdma_core.jobs.ledger import RunRecord, storage_error
 from hhdma_core.montecarlo.statistics import Statistics
+from hhdma_core.service.jobs.ledger import RunRecord, storage_error
 from hhdma_core.version import __version__, numerics_version
 
 FORMAT = 1

@@ -3,8 +3,8 @@
 import logging
 import time
 
-from hhdma_core.jobs.archive import Archive
-from hhdma_core.jobs.ledger import Ledger
+from hhdma_core.service.jobs.archive import Archive
+from hhdma_core.service.jobs.ledger import Ledger
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.uploads import Uploads
 
