@@ -52,10 +52,35 @@ hhdma.link = (() => {
   };
 })();
 
+const tab = Math.random().toString(36).slice(2);
+const waiting = new Map();
+
+/** The response, once the server has had time for it. `path` may be a function, to ask for the newest state each time. */
+hhdma.fetchInTurn = async (path, options = {}) => {
+  const place = typeof path === "function" ? "view" : Math.random().toString(36).slice(2);
+  const say = (text) => {
+    text ? waiting.set(place, text) : waiting.delete(place);
+    if (hhdma.slot("waiting")) hhdma.slot("waiting").textContent = [...waiting.values()][0] ?? "";
+    document.querySelector("main")?.classList.toggle("waiting", waiting.has("view"));
+  };
+  try {
+    for (;;) {
+      const address = `${location.origin}${hhdma.prefix}api/${place === "view" ? path() : path}`;
+      const response = await fetch(address, { ...options, headers: { "Hhdma-Page": `${tab}/${place}` } });
+      if (response.status !== 202) return response;
+      const reply = await response.json();
+      say(reply.waiting);
+      if (reply.ask_again_ms) await new Promise((resolve) => setTimeout(resolve, reply.ask_again_ms));
+    }
+  } finally {
+    if (waiting.has(place)) say("");
+  }
+};
+
 /** A JSON reply. A refusal or a lost connection comes back as {failed, errors}. */
 hhdma.ask = async (path, method = "GET", body = undefined) => {
   try {
-    const response = await fetch(`${location.origin}${hhdma.prefix}api/${path}`, { method, body });
+    const response = await hhdma.fetchInTurn(path, { method, body });
     if (response.status === 413) return { failed: true, errors: { "": "It is too large for this server. Send a smaller file." } };
     return { ...(await response.json()), failed: !response.ok };
   } catch {

@@ -37,7 +37,7 @@ hhdma.pages.explorer = (() => {
 
   const retry = hhdma.debounced(() => refresh(), 1500);
   const refresh = hhdma.newestOnly(async () => {
-    const reply = await hhdma.ask(`view?${link.query()}`);
+    const reply = await hhdma.ask(() => `view?${link.query()}`);
     const bad = hhdma.controls.showOutcome(reply);
     if (reply.offline) retry();
     // After a bad value the last good plots stay. A bad link has none, so the defaults stand in.

@@ -12,8 +12,7 @@
 
   /** The response, or null after showing why there is none. */
   async function fetchExport(file) {
-    const address = `${location.origin}${hhdma.prefix}api/${hhdma.page.route}/export/${file}?${hhdma.link.query()}`;
-    const response = await fetch(address).catch(() => null);
+    const response = await hhdma.fetchInTurn(`${hhdma.page.route}/export/${file}?${hhdma.link.query()}`).catch(() => null);
     const errors = response?.ok ? {} : ((await response?.json().catch(() => null))?.errors ?? { "": "The server does not answer." });
     hhdma.controls.showErrors("file", response?.ok ? {} : { "": `Nothing was exported. ${Object.values(errors).join(" ")}` });
     return response?.ok ? response : null;

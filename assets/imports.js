@@ -42,12 +42,20 @@
     event.preventDefault();
     receive(event.dataTransfer.files[0]);
   });
+  // The box's text travels with every answer, so a long one is sent once, as a file.
+  addEventListener("paste", (event) => {
+    const text = event.target.id === "import-text" ? event.clipboardData.getData("text") : "";
+    if (text.length < 100_000) return;
+    event.preventDefault();
+    receive(new File([text], "Pasted text"));
+  });
   addEventListener("input", ({ target }) => {
     if (target.id === "import-text" && hhdma.slot("file-name").dataset.draft) startAfresh("", "");
   });
   addEventListener("keydown", ({ key, target }) => key === "Escape" && target.closest("dialog.import")?.close());
 
-  window.dash_clientside.hhdma.inputExamined = ({ figure, link }) => {
+  window.dash_clientside.hhdma.inputExamined = ({ figure, link, again }) => {
+    if (again) return void setTimeout(setProps, 200, "import-again", { data: again });
     hhdma.plots.draw({ preview: figure }, dialog());
     if (!link) return;
     dialog().close();

@@ -31,7 +31,7 @@ hhdma.followJob = ({ key, root, route, refresh }) => {
     progress.value = reply.done / reply.total;
     text.textContent = reply.text;
     if (news) refresh();
-    if (running) timer = setTimeout(follow, reply.ask_again_ms);
+    if (running || reply.watchers) timer = setTimeout(follow, reply.ask_again_ms);
   }
 
   async function follow(action = "") {

@@ -8,7 +8,7 @@ hhdma.pages.sweep = (() => {
 
   const later = hhdma.debounced(() => refresh(), 1500);
   const refresh = hhdma.newestOnly(async () => {
-    const reply = await hhdma.ask(`sweep?${link.query()}`);
+    const reply = await hhdma.ask(() => `sweep?${link.query()}`);
     const bad = hhdma.controls.showOutcome(reply);
     if (reply.offline) later();
     if (reply.failed || (bad && drawnAt)) return;

@@ -1,45 +1,99 @@
-"""A class on loopback: 60 visitors each move a slider once a second for 30 s, and start one simulation."""
+"""A class on loopback: 100 visitors each move a slider once a second and start one simulation, beside ten hogs."""
 
+import contextlib
 import random
+import threading
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import psutil
-from harness import Server, Visitor
+from harness import Server, Visitor, wait_for
 
+from benchmarks.hogs import HOGS, Hog, keep_at_it, largest_waveform
 from benchmarks.report import show
 from hhdma_core import Scenario, simulate
 from layouts.text import significant
 
-STUDENTS, SECONDS = 60, 30
+STUDENTS, SECONDS = 100, 90
+QUERY = "J=100&beta1=0.05"
 
 
-def student(visitor: Visitor, number: int, lesson: int) -> tuple[list[float], int, str]:
-    """Reply times, the number of errors, and the δt_g that the finished job shows."""
-    chance = random.Random(f"{lesson}/{number}")
+def student(visitor: Visitor, number: int) -> tuple[list[float], int, str]:
+    """Reply times, the number of errors, and the job."""
+    chance = random.Random(number)
     began, press_at = time.monotonic() + chance.random(), chance.randrange(SECONDS)
-    query, times, errors, job = f"J=100&beta1=0.05&seed={lesson * STUDENTS + number}", [], 0, ""
+    times, errors, job, is_running = [], 0, "", False
     for second in range(SECONDS):
         time.sleep(max(0, began + second - time.monotonic()))
         asked = time.perf_counter()
-        view = visitor.ask(f"view?J={chance.uniform(-100, 300)}&beta0={chance.uniform(0.01, 0.5)}&job={job}")
+        path = f"view?J={chance.uniform(-100, 300)}&beta0={chance.uniform(0.01, 0.5)}&job={job}"
+        while (answer := visitor.ask_as_page(path))[0] == 202:
+            pass
         times.append(time.perf_counter() - asked)
-        errors += bool(view["errors"]) or len(view["panels"]) != 6
+        errors += bool(answer[1]["errors"]) or len(answer[1]["panels"]) != 6
         if second == press_at:
-            job = visitor.start(query)
-        elif job:
-            errors += "errors" in visitor.job(job)
-    for _ in range(120):
-        if (state := visitor.job(job)["state"]) != "running":
-            break
-        time.sleep(1)
-    return times, errors + (state != "done"), visitor.ask(f"view?{query}&job={job}")["rows"][1]["cells"][2][0]
+            job, is_running = visitor.start(f"{QUERY}&seed={number}"), True
+        elif is_running:
+            is_running = visitor.job(job)["state"] == "running"
+    return times, errors, job
 
 
 def megabytes(server: Server) -> float:
-    return sum(each.memory_info().rss for each in [psutil.Process(server.process.pid), *server.children()]) / 2**20
+    """Resident memory, with what the processes share counted for each of them."""
+    total = 0
+    for process in [psutil.Process(server.process.pid), *server.children()]:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            total += process.memory_info().rss
+    return total / 2**20
+
+
+def peak_megabytes(server: Server, over: threading.Event) -> float:
+    peak = 0.0
+    while not over.wait(0.2):
+        peak = max(peak, megabytes(server))
+    return peak
+
+
+def small_job_seconds(server: Server, over: threading.Event, first_seed: int) -> list[float]:
+    """Every few seconds a newcomer asks for 16 trials of the paper's scenario."""
+    times: list[float] = []
+    while not over.wait(4):
+        visitor, began = server.visitor(), time.monotonic()
+        job = visitor.start(f"trials=16&seed={first_seed + len(times)}")
+        wait_for(lambda: visitor.job(job)["state"] == "done", 120, pause=0.2)  # noqa: B023
+        times.append(time.monotonic() - began)
+    return times
+
+
+def lesson(server: Server, seeds: range) -> None:
+    over, tally = threading.Event(), Counter[str]()
+    visitors = [server.visitor() for _ in seeds]
+    with ThreadPoolExecutor(STUDENTS + len(HOGS) + 2) as pool:
+        try:
+            hogs = [pool.submit(keep_at_it, act, Hog(server.visitor(), over, tally)) for act in HOGS]
+            memory, small_jobs = (
+                pool.submit(peak_megabytes, server, over),
+                pool.submit(small_job_seconds, server, over, seeds[0]),
+            )
+            times, errors, jobs = zip(*pool.map(student, visitors, seeds), strict=True)
+        finally:
+            over.set()
+        for hog in hogs:
+            hog.result()
+    show("  slider replies, 95th percentile", np.percentile(times, 95) * 1e3, "ms", most=100)
+    show("  the slowest", np.max(times) * 1e3, "ms", most=1000)
+    show("  peak memory of all the server's processes", memory.result(), "MB", most=1500)
+    show("  a small new job, the slowest", max(small_jobs.result()), "s", most=10)
+    show("  answers that the hogs got", tally["answers"])
+    unfinished = sum(visitor.finish(job, 300)["state"] != "done" for visitor, job in zip(visitors, jobs, strict=True))
+    show("  errors and unfinished jobs", sum(errors) + tally["errors"] + unfinished, most=0)
+    shown = [visitors[0].ask(f"view?{QUERY}&job={job}")["rows"][1]["cells"][2][0] for job in jobs]
+    alone = (simulate(Scenario(J=100, beta1=0.05), 100, seed, workers=None) for seed in seeds)
+    wrong = sum(significant(each.firings[0].jitter_g) != text for each, text in zip(alone, shown, strict=True))
+    show("  jobs whose δt_g differs from simulate's", wrong, most=0)
 
 
 def cancel_seconds(server: Server) -> float:
@@ -58,20 +112,12 @@ def cancel_seconds(server: Server) -> float:
 
 
 def measure(scratch: Path) -> None:
-    with Server(scratch / "classroom") as server, ThreadPoolExecutor(STUDENTS) as pool:
+    largest_waveform()
+    with Server(scratch / "classroom") as server:
         memory = []
-        for lesson in range(2):
-            began = time.monotonic()
-            visitors = [server.visitor() for _ in range(STUDENTS)]
-            times, errors, shown = zip(*pool.map(student, visitors, range(STUDENTS), [lesson] * STUDENTS), strict=True)
-            show(f"lesson {lesson + 1}: until the last job had finished", time.monotonic() - began, "s")
-            show("  slider replies, 95th percentile", np.percentile(times, 95) * 1e3, "ms", most=250)
-            show("  errors and unfinished jobs", sum(errors), most=0)
-            seeds = range(lesson * STUDENTS, (lesson + 1) * STUDENTS)
-            alone = (simulate(Scenario(J=100, beta1=0.05), 100, seed, workers=None) for seed in seeds)
-            wrong = sum(significant(each.firings[0].jitter_g) != text for each, text in zip(alone, shown, strict=True))
-            show("  jobs whose δt_g differs from simulate's", wrong, most=0)
+        for number in range(2):
+            print(f"  lesson {number + 1}")
+            lesson(server, range(number * STUDENTS, (number + 1) * STUDENTS))
             memory.append(megabytes(server))
-            show("  memory of server and workers", memory[-1], "MB")
         show("memory after the second lesson / the first", memory[1] / memory[0], "×", most=1.1)
         show("Cancel at N = 200,000, until the workers rest", cancel_seconds(server), "s", most=1)

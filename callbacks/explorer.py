@@ -5,7 +5,7 @@ from typing import Any
 from dash import Dash
 from flask import Response
 
-from callbacks.replies import read_link, reply
+from callbacks.replies import in_turn, own_query, read_link, reply
 from hhdma_core.errors import BadValue, StorageError, quoted
 from hhdma_core.links import LinkReader
 from hhdma_core.parameters import SEED, TRIALS
@@ -47,7 +47,8 @@ def read_scene(workshop: Workshop, reader: LinkReader) -> tuple[panels.Scene, bo
     return panels.Scene(theories, simulation, pinned, zoom, reader.number(SPIKE), detail), elsewhere
 
 
-def view(workshop: Workshop, reader: LinkReader) -> dict[str, Any]:
+def view(workshop: Workshop, query: str) -> dict[str, Any]:
+    reader = read_link(query)
     scene, elsewhere = read_scene(workshop, reader)
     reader.number(TRIALS), reader.number(SEED)
     chosen = reader.choices("panels", panels.PANELS, classroom.ALL_PANELS)
@@ -67,6 +68,6 @@ def view(workshop: Workshop, reader: LinkReader) -> dict[str, Any]:
 
 def register(app: Dash, workshop: Workshop) -> None:
     def explorer_view() -> Response:
-        return reply(view(workshop, read_link()))
+        return reply(in_turn(workshop, view, own_query()))
 
     app.server.add_url_rule("/api/view", view_func=explorer_view)

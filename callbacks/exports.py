@@ -1,21 +1,28 @@
 """Downloads of what a page shows."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
+from typing import BinaryIO
 
 from dash import Dash
-from flask import Response, abort
+from flask import Response, abort, request
+from werkzeug.wsgi import wrap_file
 
 from callbacks.explorer import read_scene
-from callbacks.replies import read_link
+from callbacks.replies import in_turn, own_query, read_link
 from callbacks.sweep import read_sweep_scene
+from hhdma_core.arrays import bytes_held
 from hhdma_core.errors import BadValue
 from hhdma_core.files import exports
 from hhdma_core.files.scenario_file import ScenarioFile
 from hhdma_core.files.scripts import python_script
 from hhdma_core.links import LinkReader, scenario_to_link
 from hhdma_core.result import Result
+from hhdma_core.service.downloads import Download
 from hhdma_core.service.workshop import Workshop
 
+_FILES = ("data.csv", "data.npz", "firings.csv", "scenario.json", "script.py")
+_MOST_BYTES_IN_MEMORY = 2**21
 _TYPES = {"csv": "text/csv", "npz": "application/octet-stream", "json": "application/json", "py": "text/plain"}
 
 
@@ -42,24 +49,37 @@ def _scenario_file(page: str, reader: LinkReader, outcomes: Sequence[exports.Out
     ).to_bytes()
 
 
+def _download(workshop: Workshop, page: str, file: str, query: str) -> Download:
+    reader = read_link(query)
+    outcomes, pinned = _shown(workshop, page, reader)
+    reader.raise_errors()
+    writers: dict[str, Callable[[BinaryIO], object]] = {
+        "data.csv": lambda target: exports.write_csv(outcomes, target),
+        "data.npz": lambda target: exports.write_npz(outcomes, target),
+        "firings.csv": lambda target: exports.write_csv(outcomes, target, firings=True),
+        "scenario.json": lambda target: target.write(_scenario_file(page, reader, outcomes, pinned)),
+        "script.py": lambda target: target.write(python_script(outcomes).encode()),
+    }
+    kind, suffix = file.split(".")
+    name = f"{exports.file_stem(outcomes[0])}{'_firings' * (kind == 'firings')}.{suffix}"
+    is_large = bytes_held(outcomes if kind == "data" else outcomes[0].scenario.input) > _MOST_BYTES_IN_MEMORY
+    return Download.written_by(
+        writers[file], name, workshop.settings.data_dir / "cache" / "exports" if is_large else None
+    )
+
+
 def register(app: Dash, workshop: Workshop) -> None:
     def download(page: str, file: str) -> Response:
-        reader = read_link()
-        outcomes, pinned = _shown(workshop, page, reader)
-        reader.raise_errors()
-        makers = {
-            "data.csv": lambda: exports.to_csv(outcomes),
-            "data.npz": lambda: exports.to_npz(outcomes),
-            "firings.csv": lambda: exports.to_csv(outcomes, firings=True),
-            "scenario.json": lambda: _scenario_file(page, reader, outcomes, pinned),
-            "script.py": lambda: python_script(outcomes).encode(),
+        if file not in _FILES:
+            abort(404, f"The exports are {', '.join(_FILES)}.")
+        made: Download = in_turn(workshop, _download, page, file, own_query())
+        content = made.open()
+        headers = {
+            "Content-Disposition": f'attachment; filename="{made.name}"',
+            "Content-Length": str(content.seek(0, os.SEEK_END)),
         }
-        if file not in makers:
-            abort(404, f"The exports are {', '.join(makers)}.")
-        stem = exports.file_stem(outcomes[0])
-        kind, suffix = file.split(".")
-        name = f"{stem}{'_firings' * (kind == 'firings')}.{suffix}"
-        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-        return Response(makers[file](), headers=headers, mimetype=_TYPES[suffix])
+        content.seek(0)
+        body = wrap_file(request.environ, content, 2**18)
+        return Response(body, headers=headers, mimetype=_TYPES[file.split(".")[1]], direct_passthrough=True)
 
     app.server.add_url_rule("/api/<any(view, sweep):page>/export/<file>", view_func=download)

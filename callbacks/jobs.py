@@ -1,33 +1,22 @@
 """Starting, following and cancelling simulations."""
 
-from collections.abc import Mapping
-from urllib.parse import urlencode
-
 from dash import Dash
 from flask import Response, g
 
 from callbacks.replies import read_link, reply
-from hhdma_core.links import LinkReader, scenario_to_link
+from hhdma_core.links import LinkReader
 from hhdma_core.parameters import SEED, TRIALS
 from hhdma_core.scenario import Scenario
+from hhdma_core.service.jobs.records import Origin
 from hhdma_core.service.workshop import Workshop
 from layouts import readouts
 
 
-def submit(
-    workshop: Workshop,
-    reader: LinkReader,
-    scenarios: list[Scenario],
-    title: str,
-    path: str,
-    link: Mapping[str, str],
-    job_key: str = "job",
-) -> Response:
-    """Start a job with the request's trials and seed. `path`, `link` and `job_key` lead back to its page."""
+def submit(workshop: Workshop, reader: LinkReader, scenarios: list[Scenario], origin: Origin) -> Response:
+    """Start a job with the request's trials and seed."""
     trials, seed = reader.number(TRIALS), reader.number(SEED)
     reader.raise_errors()
-    page = f"{path}?{urlencode({**link, 'trials': trials, 'seed': seed, job_key: ''})}"
-    job = workshop.jobs.submit(scenarios, trials, seed, g.browser, f"{title}, {trials:,} trials", page)
+    job = workshop.jobs.submit(scenarios, trials, seed, g.browser, origin)
     return reply(readouts.job_status(workshop.jobs.status(job, g.browser)))
 
 
@@ -37,10 +26,10 @@ def register(app: Dash, workshop: Workshop) -> None:
     def start_job() -> Response:
         reader = read_link()
         scenario = workshop.scenario(reader)
-        return submit(workshop, reader, [scenario], readouts.title(scenario), "", scenario_to_link(scenario))
+        return submit(workshop, reader, [scenario], Origin.explorer(scenario))
 
     def job_status(job: str) -> Response:
-        return reply(readouts.job_status(queue.status(job, g.browser)))
+        return reply(readouts.job_status(queue.status(job, g.browser, is_on_screen=True)))
 
     def watch_job(job: str) -> Response:
         queue.watch(job, g.browser)

@@ -1,5 +1,6 @@
 """The paper page's routes, which draw its figures with the explorer's and the sweep's own code."""
 
+import math
 from functools import cache
 from typing import Any
 
@@ -8,13 +9,16 @@ from flask import Response, abort
 
 from callbacks.explorer import read_scene, simulation_of
 from callbacks.jobs import submit
-from callbacks.replies import read_link, reply
+from callbacks.replies import in_turn, own_query, read_link, reply
 from callbacks.sweep import read_sweep_scene
+from hhdma_core import effort
 from hhdma_core.links import LinkReader
 from hhdma_core.scenario import Scenario
+from hhdma_core.service.jobs.records import Origin
 from hhdma_core.service.sweep_requests import SweepRequest
+from hhdma_core.service.turns import AT_ONCE
 from hhdma_core.service.workshop import Workshop
-from hhdma_core.studies.paper_numbers import simulation_numbers, theory_numbers
+from hhdma_core.studies.paper_numbers import Comparison, simulation_numbers, theory_numbers
 from layouts import panels, paper, readouts, sweep_figures
 from layouts.paper_figures import FIGURES, Panel
 
@@ -36,22 +40,35 @@ def _draw(workshop: Workshop, declared: Panel, asked: LinkReader) -> tuple[panel
     return panels.figure(scene, declared.shows[0]), readouts.sentences(scene.results, "warnings"), True, scene.results
 
 
-def register(app: Dash, workshop: Workshop) -> None:
-    computed_numbers = cache(theory_numbers)
+def figure(workshop: Workshop, number: int, query: str) -> dict[str, Any]:
+    content = dict[str, Any](panels={}, done=True, errors={}, stem=f"hasegawa-2003-figure-{number}-recomputed")
+    letters_by_note: dict[str, list[str]] = {}
+    for letter, declared in zip(paper.LETTERS, _panels(number), strict=False):
+        content["panels"][letter], notes, done, outcomes = _draw(workshop, declared, read_link(query))
+        content["done"] &= done
+        for note in notes:
+            letters_by_note.setdefault(note, []).append(letter)
+    notes = [f"({', '.join(letters)}) " + note for note, letters in letters_by_note.items()]
+    marks = f"{paper.shape_keys(declared)}. {sweep_figures.MARKS}" if declared.is_sweep else ""
+    caption = [f"Recomputed after Figure {number} of {paper.CITATION}", marks, *notes]
+    return content | {"notes": notes, "legend": readouts.legend(outcomes), "caption": list(filter(None, caption))}
 
+
+@cache
+def _theory_numbers() -> list[Comparison]:
+    effort.spend(AT_ONCE + 1)
+    with effort.allowance(math.inf):  # a fixed third of a second, once
+        return theory_numbers()
+
+
+def numbers(workshop: Workshop, query: str) -> dict[str, Any]:
+    simulation, _ = simulation_of(workshop, read_link(query).text("job"), Scenario())
+    return {"rows": [paper.number_row(row) for row in _theory_numbers() + simulation_numbers(simulation)]}
+
+
+def register(app: Dash, workshop: Workshop) -> None:
     def paper_figure(number: int) -> Response:
-        content = dict[str, Any](panels={}, done=True, errors={}, stem=f"hasegawa-2003-figure-{number}-recomputed")
-        letters_by_note: dict[str, list[str]] = {}
-        for letter, declared in zip(paper.LETTERS, _panels(number), strict=False):
-            content["panels"][letter], notes, done, outcomes = _draw(workshop, declared, read_link())
-            content["done"] &= done
-            for note in notes:
-                letters_by_note.setdefault(note, []).append(letter)
-        notes = [f"({', '.join(letters)}) {note}" for note, letters in letters_by_note.items()]
-        marks = f"{paper.shape_keys(declared)}. {sweep_figures.MARKS}" if declared.is_sweep else ""
-        caption = [f"Recomputed after Figure {number} of {paper.CITATION}", marks, *notes]
-        legend = readouts.legend(outcomes)
-        return reply(content | {"notes": notes, "legend": legend, "caption": list(filter(None, caption))})
+        return reply(in_turn(workshop, figure, number, own_query()))
 
     def simulate_figure(number: int) -> Response:
         scenarios: list[Scenario] = []
@@ -60,11 +77,10 @@ def register(app: Dash, workshop: Workshop) -> None:
             request = SweepRequest(workshop, reader) if declared.is_sweep else None
             scenarios += request.scenarios_to_simulate() if request else [workshop.scenario(reader)]
         distinct, title = list(dict.fromkeys(scenarios)), f"Figure {number} of the paper"
-        return submit(workshop, LinkReader({}), distinct, title, "paper", {}, job_key=f"job{number}")
+        return submit(workshop, LinkReader({}), distinct, Origin(title, "paper", {}, f"job{number}"))
 
     def paper_numbers() -> Response:
-        simulation, _ = simulation_of(workshop, read_link().text("job"), Scenario())
-        return reply({"rows": [paper.number_row(row) for row in computed_numbers() + simulation_numbers(simulation)]})
+        return reply(in_turn(workshop, numbers, own_query()))
 
     app.server.add_url_rule("/api/paper/<int:number>", view_func=paper_figure)
     app.server.add_url_rule("/api/paper/<int:number>/simulate", view_func=simulate_figure, methods=["POST"])

@@ -1,18 +1,59 @@
-"""Reading a request's link and writing a JSON reply."""
+"""Reading a request's link, having it answered in its turn, and writing the reply."""
 
+import math
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import orjson
-from flask import Response, request
+from flask import Response, g, request
 
 from hhdma_core.links import LinkReader
+from hhdma_core.service.turns import Asker, Waiting
+from hhdma_core.service.workshop import Workshop
+
+# The page sends it with every request, and another site's page cannot. Its value names one part of one tab.
+PAGE_HEADER = "Hhdma-Page"
+_PATIENCE_SECONDS = 0.5
+
+
+def own_query() -> str:
+    return request.query_string.decode(errors="replace")
 
 
 def read_link(query: str | None = None) -> LinkReader:
     """A reader for a query string; by default, this request's."""
-    return LinkReader.from_query(request.query_string.decode(errors="replace") if query is None else query)
+    return LinkReader.from_query(own_query() if query is None else query)
 
 
 def reply(content: Any, status: int = 200) -> Response:
     body = orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY)
     return Response(body, status, {"Cache-Control": "no-store"}, mimetype="application/json")
+
+
+def in_turn(workshop: Workshop, function: Callable[..., Any], *arguments: Hashable, repeatable: bool = True) -> Any:
+    """`function(workshop, *arguments)`, perhaps in another thread or process, so it must not read the request.
+
+    The page is soon told that it waits, and asks again if the request is `repeatable`. Other clients are held.
+    """
+    place = request.headers.get(PAGE_HEADER) if repeatable else None
+    return workshop.turns.ask(
+        Asker(g.browser, place or object()), function, *arguments,
+        patience=_PATIENCE_SECONDS if place else math.inf,
+        stamp=lambda: workshop.jobs.progress_of(request.args.get("job", "")),
+        has_left=request.environ.get("waitress.client_disconnected", bool),
+    )  # fmt: skip
+
+
+def waiting_text(waiting: Waiting) -> str:
+    if not waiting.ahead:
+        return "This is a long computation. Working on it…"
+    return f"This is a long computation, and waits its turn behind {waiting.ahead} other{'s' * (waiting.ahead > 1)}…"
+
+
+def waiting_reply(waiting: Waiting) -> Response:
+    if waiting.will_ask_again:
+        pause = 0 if waiting.seated else 700
+        return reply({"waiting": waiting_text(waiting), "ask_again_ms": pause, "errors": {}}, 202)
+    busy = reply({"errors": {"": "The server is too busy with long computations. Try again shortly."}}, 503)
+    busy.headers["Retry-After"] = "5"
+    return busy

@@ -14,14 +14,19 @@ from dash import Dash
 from flask import Response, g, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
-from callbacks.replies import reply
-from hhdma_core.errors import BadValue, StorageError
+from callbacks.replies import PAGE_HEADER, reply, waiting_reply
+from hhdma_core.effort import CalledOff
+from hhdma_core.errors import BadValue, ServerFault, StorageError
+from hhdma_core.service.turns import Waiting
 from hhdma_core.service.workshop import Workshop
 
 log = logging.getLogger(__name__)
 PLOTLY_SCRIPT = f"vendor/plotly-{metadata.version('plotly')}.min.js"
 _STATIC = ("/assets/", "/vendor/", "/_dash-component-suites/")
 _COOKIE, _YEAR = "hhdma_browser", 365 * 86400
+DASH_COOKIE = "hhdma_page"  # Dash's own requests carry the page's header only if they find a cookie to put in it
+# Python takes these from the system, and Windows's registry may call a script plain text.
+_TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml", "map": "application/json"}
 
 
 def register(app: Dash, workshop: Workshop) -> None:
@@ -35,8 +40,9 @@ def register(app: Dash, workshop: Workshop) -> None:
     )
 
     def health() -> Response:
-        ready = workshop.ready.is_set()
-        return reply({"status": "ready" if ready else "compiling"}, 200 if ready else 503)
+        report = workshop.health()
+        enough = ("ready", "degraded") if request.args.get("need") == "theory" else ("ready",)
+        return reply(report, 200 if report["status"] in enough else 503)
 
     def plotly() -> Response:
         script = resources.files("plotly").joinpath("package_data", "plotly.min.js")
@@ -50,7 +56,7 @@ def register(app: Dash, workshop: Workshop) -> None:
         if guarded and not hmac.compare_digest(given.encode(), settings.password.encode()):
             challenge = {"WWW-Authenticate": 'Basic realm="hhdma", charset="UTF-8"'}
             return Response("This server needs its password. Any user name will do.", 401, challenge, "text/plain")
-        if request.method == "POST" and request.headers.get("Sec-Fetch-Site", "same-origin") != "same-origin":
+        if request.method == "POST" and _is_from_another_site():
             return reply({"errors": {"": "Another site cannot send requests here. Open the page itself."}}, 403)
         if (request.content_length or 0) > server.config["MAX_CONTENT_LENGTH"]:
             raise RequestEntityTooLarge
@@ -62,15 +68,23 @@ def register(app: Dash, workshop: Workshop) -> None:
         response.headers["X-Frame-Options"] = "SAMEORIGIN"
         response.headers["Referrer-Policy"] = "same-origin"
         if request.path.startswith(_STATIC):
+            if response.status_code == 200 and (kind := _TYPES.get(request.path.rpartition(".")[2])):
+                response.mimetype = kind
             return compress(response) if response.status_code == 200 else response
         if request.cookies.get(_COOKIE) != g.browser and request.path != "/healthz":
             response.set_cookie(_COOKIE, g.browser, _YEAR, path=settings.url_prefix, httponly=True, samesite="Lax")
+        if request.cookies.get(DASH_COOKIE) is None and response.mimetype == "text/html":
+            response.set_cookie(DASH_COOKIE, "dash", _YEAR, path=settings.url_prefix, samesite="Lax")
         log.debug("%s %r %d", request.method, request.full_path, response.status_code)
         return response
 
     def explain(error: Exception) -> Response:
         if isinstance(error, BadValue):
             return reply({"errors": {error.key: str(error)}}, 400)
+        if isinstance(error, Waiting):
+            return waiting_reply(error)
+        if isinstance(error, ServerFault | CalledOff):
+            return reply({"errors": {"": str(error) or "The server is stopping. Try again shortly."}}, 503)
         if isinstance(error, StorageError):
             log.error("%s", error)
             return reply({"errors": {"job": str(error)}}, 503)
@@ -87,6 +101,15 @@ def register(app: Dash, workshop: Workshop) -> None:
     server.before_request_funcs.setdefault(None, []).insert(0, admit)
     server.after_request(finish)
     server.register_error_handler(Exception, explain)
+
+
+def _is_from_another_site() -> bool:
+    """Browsers leave out Sec-Fetch-Site on plain http, and a proxy may replace the Host that Origin would equal."""
+    if request.headers.get("Sec-Fetch-Site", "same-origin") != "same-origin":
+        return True
+    origin = request.headers.get("Origin")
+    is_own = origin is None or origin.partition("://")[2].lower() == request.host.lower()
+    return not is_own and PAGE_HEADER not in request.headers
 
 
 def _under_prefix(application: Callable[..., Iterable[bytes]], prefix: str) -> Callable[..., Iterable[bytes]]:

@@ -7,9 +7,10 @@ from dash import Dash, Input, Output
 from flask import Response
 
 from callbacks.jobs import submit
-from callbacks.replies import read_link, reply
+from callbacks.replies import in_turn, own_query, read_link, reply
 from hhdma_core.errors import BadValue, StorageError
 from hhdma_core.links import LinkReader, scenario_to_link
+from hhdma_core.service.jobs.records import Origin
 from hhdma_core.service.sweep_requests import SweepRequest
 from hhdma_core.service.workshop import Workshop
 from layouts import ids, readouts, sweep, sweep_figures
@@ -33,6 +34,16 @@ def read_sweep_scene(workshop: Workshop, reader: LinkReader) -> tuple[SweepScene
     return scene, 0.99 if waiting else done
 
 
+def view(workshop: Workshop, query: str) -> dict[str, Any]:
+    reader = read_link(query)
+    scene, done = read_sweep_scene(workshop, reader)
+    notes = sweep_figures.notes(scene)
+    content = {"panels": sweep_figures.figures(scene), "notes": notes, "done": done}
+    content |= readouts.picture_text(scene.sweeps, [sweep_figures.MARKS, *notes])
+    elsewhere = bool(reader.text("job")) and not scene.simulation
+    return content | {"swept": list(scene.theory.axes), "elsewhere": elsewhere, "errors": reader.errors}
+
+
 def register(app: Dash, workshop: Workshop) -> None:
     @app.callback(Output(ids.SWEEP_CONTROLS, "children"), Input(ids.SWEEP_LINK, "data"), prevent_initial_call=True)
     def show_sweep_controls(request: dict[str, str]) -> Any:
@@ -40,21 +51,15 @@ def register(app: Dash, workshop: Workshop) -> None:
         return sweep.sweep_controls(reader, workshop.scenario(reader))
 
     def sweep_view() -> Response:
-        reader = read_link()
-        scene, done = read_sweep_scene(workshop, reader)
-        notes = sweep_figures.notes(scene)
-        content = {"panels": sweep_figures.figures(scene), "notes": notes, "done": done}
-        content |= readouts.picture_text(scene.sweeps, [sweep_figures.MARKS, *notes])
-        elsewhere = bool(reader.text("job")) and not scene.simulation
-        return reply(content | {"swept": list(scene.theory.axes), "elsewhere": elsewhere, "errors": reader.errors})
+        return reply(in_turn(workshop, view, own_query()))
 
     def simulate_sweep() -> Response:
         reader = read_link()
         request = SweepRequest(workshop, reader)
         reader.raise_errors()
         link = {key: value for key, value in reader.link.items() if key in reader.used}
-        title = f"Sweep over {request.axes[0].parameter.key} at {readouts.title(request.scenario)}"
-        return submit(workshop, reader, request.scenarios_to_simulate(), title, "sweep", link)
+        title = f"Sweep over {request.axes[0].parameter.key} at {request.scenario.headline}"
+        return submit(workshop, reader, request.scenarios_to_simulate(), Origin(title, "sweep", link))
 
     app.server.add_url_rule("/api/sweep", view_func=sweep_view)
     app.server.add_url_rule("/api/sweep/simulate", view_func=simulate_sweep, methods=["POST"])

@@ -1,5 +1,7 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and a measure of their memory."""
 
+import sys
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -7,3 +9,20 @@ from numpy.typing import NDArray
 
 Floats = NDArray[Any]  # float64, which NumPy's stubs cannot follow through most functions
 Ints = NDArray[np.int64]
+
+
+def bytes_held(value: object) -> int:
+    """The size of the arrays and strings in a value, through its containers and attributes, each counted once."""
+    total, seen, pending = 0, set(), [value]
+    while pending:
+        if id(item := pending.pop()) in seen:
+            continue
+        seen.add(id(item))
+        total += item.nbytes + 100 if isinstance(item, np.ndarray) else sys.getsizeof(item)
+        if isinstance(item, dict):
+            pending += item.values()
+        elif isinstance(item, list | tuple | deque):
+            pending += item
+        elif type(item).__module__.startswith("hhdma_core"):
+            pending += getattr(item, "__dict__", {}).values()
+    return total

@@ -1,10 +1,12 @@
 """One exact, piecewise form for every input, read by the theory and the simulation alike."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hhdma_core.arrays import Floats
+from hhdma_core.compiler.jit import jit
 
 LEVEL, SLOPE, DECAY, RISE, SINE = range(5)
 
@@ -35,6 +37,11 @@ class Drive:
         lasting = np.append(starts[1:] > starts[:-1], True)
         return cls(starts[lasting], pieces[lasting], tau, omega)
 
+    def between(self, start: float, end: float) -> "Drive":
+        """Only the pieces that reach into this span, outside which the result is not to be read."""
+        first, last = np.searchsorted(self.edges, (start, end), side="right")
+        return replace(self, edges=self.edges[first - 1 : last], pieces=self.pieces[first - 1 : last])
+
     def current(self, t: Floats) -> Floats:
         """The current at the times `t`."""
         index = np.searchsorted(self.edges, t, side="right") - 1
@@ -43,16 +50,33 @@ class Drive:
         total: Floats = level + slope * s + (decay + rise * s) * np.exp(-s / self.tau)
         return total + sine * np.sin(self.omega * s) if sine.any() else total
 
-    def charge(self, t: Floats) -> Floats:
-        """The integral of the current from 0 to each of `t`, in closed form."""
-        whole = self._integrate(self.pieces[:-1], np.diff(self.edges))
-        index = np.searchsorted(self.edges, t, side="right") - 1
-        before: Floats = np.concatenate(([0.0], np.cumsum(whole)))[index]
-        return before + self._integrate(self.pieces[index], t - self.edges[index])
+    def charges(self, t: Floats) -> Floats:
+        """The integral of the current from each of the ascending times `t` to the next, in closed form."""
+        near = self.between(t[0], t[-1])
+        charges: Floats = _charges(near.edges, near.pieces, self.tau, self.omega, t)
+        return charges
 
-    def _integrate(self, pieces: Floats, s: Floats) -> Floats:
-        level, slope, decay, rise, sine = pieces.T
-        faded = -np.expm1(-s / self.tau)
-        synaptic = self.tau * (decay * faded + rise * (self.tau * faded - s * (1 - faded)))
-        total: Floats = level * s + slope * s**2 / 2 + synaptic + sine * (1 - np.cos(self.omega * s)) / self.omega
-        return total
+
+@jit
+def _charge_in_piece(piece: Floats, s: float, tau: float, omega: float) -> float:
+    total: float = (piece[LEVEL] + piece[SLOPE] * s / 2) * s
+    if piece[DECAY] != 0 or piece[RISE] != 0:
+        faded = -math.expm1(-s / tau) if s < 50 * tau else 1.0
+        total += tau * (piece[DECAY] * faded + piece[RISE] * (tau * faded - s * (1 - faded)))
+    if piece[SINE] != 0:
+        total += piece[SINE] * (1 - math.cos(omega * s)) / omega
+    return total
+
+
+@jit
+def _charges(edges: Floats, pieces: Floats, tau: float, omega: float, t: Floats) -> Floats:
+    """Each value depends on its own two times alone, so a run may be cut anywhere."""
+    charges, k, so_far = np.empty(len(t)), 0, 0.0
+    for step in range(len(t)):
+        total = -so_far
+        while k + 1 < len(edges) and edges[k + 1] <= t[step]:
+            total += _charge_in_piece(pieces[k], edges[k + 1] - edges[k], tau, omega)
+            k += 1
+        so_far = _charge_in_piece(pieces[k], t[step] - edges[k], tau, omega)
+        charges[step] = total + so_far
+    return charges[1:]

@@ -13,6 +13,10 @@ class StorageError(OSError):
     """The data folder cannot take or give back what was asked of it."""
 
 
+class ServerFault(Exception):
+    """The server could not do what was asked, though it may be asked."""
+
+
 def quoted(value: object, limit: int = 40) -> str:
     """A user's value, short enough for a message."""
     if isinstance(value, float):

@@ -1,7 +1,11 @@
 """Where files are kept."""
 
+import contextlib
 import os
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any, BinaryIO
 
 from platformdirs import user_data_path
 
@@ -24,14 +28,30 @@ def private_folder(path: Path) -> Path:
     return path
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    """Replace a file in one move, so that a crash leaves the old content or the new."""
+def patiently(action: Callable[..., Any], *arguments: Any) -> Any:
+    """Windows refuses to replace or remove a file while it is being read, or to open one while it is replaced."""
+    for pause in (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4):
+        try:
+            return action(*arguments)
+        except PermissionError:
+            time.sleep(pause)
+    return action(*arguments)
+
+
+def remove_if_possible(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        patiently(path.unlink)
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that replaces `path` in one move, so that a crash leaves the old content or the new."""
     draft = path.with_name(f"{path.name}.{os.urandom(4).hex()}.part")
     try:
         with draft.open("wb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        patiently(draft.replace, path)
     finally:
         draft.unlink(missing_ok=True)

@@ -6,15 +6,18 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, ClassVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 
+from hhdma_core import effort
 from hhdma_core.arrays import Floats
 from hhdma_core.drive import DECAY, LEVEL, RISE, SINE, SLOPE, Drive
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.parameters import Parameter
 
 MAX_CURRENT = 1e5
+_SORTED_TIMES: WeakValueDictionary[int, Floats] = WeakValueDictionary()
 
 
 def _declared(parameter: Parameter) -> Any:
@@ -75,7 +78,8 @@ class Input(ABC):
         digest = hashlib.sha256(self.kind.encode())
         for item in fields(self):
             value = getattr(self, item.name)
-            digest.update(value.astype("<f8").tobytes() if isinstance(value, np.ndarray) else f"{value!r};".encode())
+            is_array = isinstance(value, np.ndarray)
+            digest.update(np.ascontiguousarray(value, "<f8").data if is_array else f"{value!r};".encode())
         return digest.hexdigest()[:24]
 
     def __eq__(self, other: object) -> bool:
@@ -96,6 +100,7 @@ class SpikeInput(Input):
 
     def drive(self, duration: float, tau_s: float) -> Drive:
         times = self.spike_times(duration)
+        effort.spend(len(times))
         decays, rises = np.zeros((2, len(times)))
         decay = rise = 0.0
         # The tails of all earlier spikes have the same shape, so two numbers carry them on.
@@ -113,7 +118,7 @@ def _regular_times(start: float, interval: float, end: float) -> Floats:
 
 def _series(name: str, values: object, bound: float) -> Floats:
     try:
-        series = np.array(values, dtype=float) + 0.0
+        series = np.asarray(values, dtype=float) + 0.0
     except (TypeError, ValueError, OverflowError):
         raise BadValue(f"{name} = {quoted(values)} is not a list of numbers. Give numbers only.", name) from None
     if series.ndim != 1:
@@ -185,13 +190,17 @@ class SpikeTimes(SpikeInput):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        times = np.sort(_series("times", self.times, 1e13))
+        if id(self.times) in _SORTED_TIMES:  # a copy with another amplitude shares them
+            return
+        times = _series("times", self.times, 1e13)
+        times.sort(kind="stable")  # which is quick if they are in order
         if times.size and times[0] < 0:
             raise BadValue(
                 f"The spike time {times[0]:g} is before the run starts. Shift the times to 0 or later.", "times"
             )
         times.flags.writeable = False
         object.__setattr__(self, "times", times)
+        _SORTED_TIMES[id(times)] = times
 
     def spike_times(self, duration: float) -> Floats:
         times: Floats = self.times[: np.searchsorted(self.times, duration)]
@@ -276,7 +285,7 @@ class Waveform(Input):
         if len(t) != len(current) or len(t) < 2:
             found = f"t has {len(t)} values and current has {len(current)}"
             raise BadValue(f"{found}. Give one current for each time, and at least two.", "current")
-        order = np.argsort(t, kind="stable")
+        order = slice(None) if (t[1:] >= t[:-1]).all() else np.argsort(t, kind="stable")
         for name, series in (("t", t[order]), ("current", current[order])):
             series.flags.writeable = False
             object.__setattr__(self, name, series)
@@ -285,6 +294,7 @@ class Waveform(Input):
         first = max(0, int(np.searchsorted(self.t, 0.0, side="right")) - 1)
         last = int(np.searchsorted(self.t, duration)) + 1
         t, current = self.t[first:last], self.current[first:last]
+        effort.spend(len(t) / 10)
         gaps = np.diff(t)
         slope = np.append(np.divide(np.diff(current), gaps, out=np.zeros_like(gaps), where=gaps > 0), 0.0)
         edges = np.maximum(t, 0.0)

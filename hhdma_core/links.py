@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, Protocol
 from urllib.parse import parse_qsl
 
+from hhdma_core import effort
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.inputs import INPUTS, Input, SpikeTimes, Waveform
 from hhdma_core.models import MODELS, find_model
@@ -107,6 +108,7 @@ class LinkReader:
                 return replace(stored, **values) if values else stored
             if input_type is Waveform:
                 raise BadValue("There is no waveform yet. Load one from a file.", "input")
+            effort.spend(len(self.text("times")))
             return SpikeTimes(
                 [_ANY_TIME.parse(each) for each in self.text("times").replace(",", " ").split()], **values
             )

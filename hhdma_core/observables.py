@@ -3,7 +3,7 @@
 import numpy as np
 
 from hhdma_core.arrays import Floats
-from hhdma_core.compiler.kernels import jit
+from hhdma_core.compiler.jit import jit
 from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hhdma_core.arrays import Floats, Ints
+from hhdma_core.printing import Sentence, printable
 from hhdma_core.scenario import Scenario
 
 Interval = tuple[float, float]
@@ -88,6 +89,10 @@ class Result:
     histograms: dict[str, list[Histogram]] = field(default_factory=dict)
     samples: Samples | None = None
 
+    def __post_init__(self) -> None:
+        for name in ("warnings", "notes"):
+            object.__setattr__(self, name, list(map(Sentence, getattr(self, name))))
+
     @cached_property
     def S_max(self) -> float:
         return float(np.fmax.reduce(self.S))
@@ -116,4 +121,4 @@ class Result:
         if not math.isnan(self.S_max):
             lines.append(f"  S_max = {self.S_max:.4g}")
         lines += [f"  warning: {text}" for text in self.warnings] + [f"  note: {text}" for text in self.notes]
-        return "\n".join(lines)
+        return printable("\n".join(lines))

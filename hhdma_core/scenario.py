@@ -95,6 +95,11 @@ class Scenario:
         shown += [f"{key}={value!r}" for key, value in self.unusual_values().items()]
         return f"Scenario({', '.join(shown)})"
 
+    @property
+    def headline(self) -> str:
+        """The four sliders. Jobs are named by a hash that includes it."""
+        return f"β₀ {self.beta0:g}, β₁ {self.beta1:g}, J {self.J:g}, N {self.N:,}"
+
     def unusual_values(self) -> dict[str, Any]:
         """The model and the seldom-changed parameters, where they differ from the defaults."""
         rare = {key: self[key] for key in ("theta", "epsilon", "tau_s")} | dict(self.constants)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hhdma_core.arrays import Floats, Ints
-from hhdma_core.compiler.kernels import jit
+from hhdma_core.compiler.jit import jit
 
 
 @jit

@@ -4,7 +4,7 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 
 @cache
@@ -14,7 +14,7 @@ def source_fingerprint(*patterns: str) -> str:
     digest = hashlib.sha256()
     for pattern in patterns:
         for path in sorted(root.glob(pattern)):
-            digest.update(path.read_bytes())
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))  # as Git checks it out on Windows
     return digest.hexdigest()[:12]
 
 
@@ -23,3 +23,8 @@ def numerics_version() -> str:
     return source_fingerprint(
         "*.py", "compiler/*.py", "models/*.py", "theory/*.py", "montecarlo/*.py", "studies/sweeps.py"
     )
+
+
+def release() -> str:
+    """Equal on two machines only if they compute the same numbers."""
+    return f"hhdma {__version__} (numerics {numerics_version()})"

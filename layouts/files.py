@@ -57,7 +57,7 @@ def import_dialog() -> html.Dialog:
         html.Div(
             html.Button("Use this input", id=ids.IMPORT_USE, className="primary", disabled=True), className="buttons"
         ),
-        *(dcc.Store(id=name) for name in (ids.IMPORT_DRAFT, ids.IMPORT_PREVIEW)),
+        *(dcc.Store(id=name) for name in (ids.IMPORT_DRAFT, ids.IMPORT_PREVIEW, ids.IMPORT_AGAIN)),
     ]
     return dialog("import", "Your own input", parts)
 

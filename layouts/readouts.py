@@ -2,20 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 from hhdma_core.files.exports import file_stem, swept_keys
 from hhdma_core.result import METHOD_LABELS, Firing, Result
-from hhdma_core.scenario import Scenario
 from hhdma_core.service.jobs.queue import JobStatus
 from hhdma_core.studies.sweeps import Sweep
 from layouts.panels import Scene
 from layouts.text import significant
-
-
-def title(scenario: Scenario) -> str:
-    return f"β₀ {scenario.beta0:g}, β₁ {scenario.beta1:g}, J {scenario.J:g}, N {scenario.N:,}"
 
 
 def picture_text(outcomes: Sequence[Result | Sweep], remarks: Sequence[str] = ()) -> dict[str, Any]:
@@ -75,7 +69,7 @@ def sentences(results: list[Result], kind: str) -> list[str]:
     for result in results:
         for text in getattr(result, kind):
             sources.setdefault(text, []).append(METHOD_LABELS[result.method])
-    return [text if len(names) == len(results) else f"{', '.join(names)}: {text}" for text, names in sources.items()]
+    return [text if len(names) == len(results) else ", ".join(names) + ": " + text for text, names in sources.items()]
 
 
 def _against(name: str, own: float, firing: Firing) -> str:
@@ -119,7 +113,7 @@ def describe(scene: Scene) -> dict[str, Any]:
         "agreement": [agreement(scene, each, scene.simulation) for each in scene.theories] if scene.simulation else [],
         "warnings": sentences(scene.results, "warnings"),
         "notes": sentences(scene.results, "notes"),
-        "pinned": title(scene.pinned.scenario) if scene.pinned else "",
+        "pinned": scene.pinned.scenario.headline if scene.pinned else "",
         "duration": scene.scenario.duration,
     }
 
@@ -130,15 +124,23 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
+def _cancelled(status: JobStatus) -> str:
+    if status.watchers and not status.stopped:
+        others = f"{status.watchers} other visitor{'s' * (status.watchers > 1)}"
+        return f"You have left it, but it goes on for {others}: {status.done:,} of {status.total:,} trials."
+    ending = "Stopped by the administrator" if status.stopped else "Cancelled"
+    return f"{ending} at {status.saved:,} of {status.total:,} trials."
+
+
 def job_status(status: JobStatus) -> dict[str, Any]:
     sharing = f", sharing with {status.others} other job{'s' * (status.others > 1)}" if status.others else ""
     left = "waiting" if status.problem else f"about {_duration(status.seconds_left)} left"
     text = {
         "running": f"{status.done:,} of {status.total:,} trials, {left}{sharing}.",
         "done": f"Finished: {status.total:,} trials.",
-        "cancelled": f"Cancelled at {status.saved:,} of {status.total:,} trials.",
+        "cancelled": _cancelled(status),
         "failed": f"Failed at {status.saved:,} of {status.total:,} trials.",
     }[status.state]
     # Ask again soon for a short job on a quiet server, and less often otherwise.
-    pause = min(1000, 60 + 20 * status.seconds_left + 25 * status.others)
-    return asdict(status) | {"text": text, "ask_again_ms": round(pause)}
+    pause = min(1000, 60 + 20 * status.seconds_left + 25 * status.others) if status.state == "running" else 1000
+    return vars(status) | {"text": text, "ask_again_ms": round(pause)}

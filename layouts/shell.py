@@ -64,7 +64,8 @@ def page(name: str, prefix: str, content: Any, tools: Sequence[Any] = ()) -> htm
     title = html.H1([html.Img(src=f"{prefix}assets/icon.svg", alt=""), TITLE])
     header = html.Header([title, html.Nav(links, **aria(label="Pages")), html.Div(tools, className="tools")])
     about = dialog("about", question, [html.Div(id=ids.ABOUT), dcc.Store(id=ids.ABOUT_LINK)])
-    return html.Div([header, content, about], className="app", disable_n_clicks=True, **data(page=name))
+    waiting = slot("waiting", html.P, className="waiting-note", role="status")
+    return html.Div([header, content, about, waiting], className="app", disable_n_clicks=True, **data(page=name))
 
 
 def not_found(prefix: str) -> html.Main:

@@ -69,6 +69,36 @@ class Visitor:
     def ask(self, path, method="GET"):
         return json.loads(self.fetch(f"api/{path}", method)[2])
 
+    def ask_as_page(self, path, place="tab"):
+        """(status, reply), which may only say that the request waits."""
+        status, _, content = self.fetch(f"api/{path}", headers={"Hhdma-Page": place})
+        return status, json.loads(content)
+
+    def examine(self, draft, kind, answers=(), use=False, text="", place=None):
+        """What the input dialog shows, by the id of each part."""
+        spec = next(each for each in json.loads(self.fetch("_dash-dependencies")[2]) if "import-use" in each["output"])
+        fields = [json.loads(part.split("}")[0] + "}").get("answer") for part in spec["output"].split("...")[2:-4]]
+        fields += ["area_um2", "from", "to"]
+
+        def part(name, value=None):
+            component, _, prop = name.strip(".").rpartition(".")
+            if "ALL" in component:
+                (kind,) = json.loads(component)
+                return [{"id": {kind: key}, "property": prop, "value": dict(answers).get(key)} for key in fields]
+            return {"id": json.loads(component) if "{" in component else component, "property": prop, "value": value}
+
+        values = {"import-draft": draft, "import-kind": kind, "import-text": text}
+        body = {
+            "output": spec["output"],
+            "outputs": [part(name) for name in spec["output"].split("...")],
+            "inputs": [part(f"{each['id']}.{each['property']}", values.get(each["id"])) for each in spec["inputs"]],
+            "changedPropIds": ["import-use.n_clicks" if use else "import-draft.data"],
+        }
+        headers = {"Content-Type": "application/json"} | ({"Hhdma-Page": place} if place else {})
+        return json.loads(self.fetch("_dash-update-component", "POST", json.dumps(body).encode(), headers)[2])[
+            "response"
+        ]
+
     def start(self, query):
         return self.ask(f"view/simulate?{query}", "POST")["id"]
 
@@ -96,10 +126,10 @@ class Server:
             self.process = subprocess.Popen(command, env=self.environment, cwd=self.cwd, stdout=log, stderr=log)
 
     def health(self):
-        """The status of /healthz, or None before the server listens."""
+        """200 once the server has started, whether or not jobs can run; None before it listens."""
         assert self.process.poll() is None, self.log.read_text()
         try:
-            return self.visitor().fetch("healthz")[0]
+            return self.visitor().fetch("healthz?need=theory")[0]
         except OSError:
             return None
 

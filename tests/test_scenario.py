@@ -83,7 +83,7 @@ def test_the_simulations_charge_is_the_integral_of_the_theorys_current(given):
     for end in (2.9, 19.0):
         corners = drive.edges[drive.edges < end]
         area = quad(lambda t: drive.current(np.array([t]))[0], 0, end, points=corners, limit=500)[0]
-        assert drive.charge(np.array([end]))[0] == approx(area, abs=1e-7)
+        assert drive.charges(np.array([0, 1.3, end])).sum() == approx(area, abs=1e-7)
 
 
 def test_a_poisson_train_is_exponential_and_a_longer_run_extends_it():

@@ -125,5 +125,5 @@ def test_statistics_do_not_grow_with_the_trials():
 def test_a_large_block_runs_in_slices_that_can_be_retried():
     plan = make_plan(Scenario(N=100_000, **SHORT), 0)
     paused = advance(plan, Block.number(0, plan, 1))
-    assert 0 < paused.trials_done(plan) < 0.5
+    assert 0 < paused.trials_done < 0.5
     assert np.array_equal(advance(plan, paused).statistics.sums, advance(plan, paused).statistics.sums)

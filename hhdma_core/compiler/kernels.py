@@ -1,72 +1,28 @@
-"""Compiles kernels with numba, keeps them on disk and calls them by address.
+"""Compiles a model's kernels, and calls them by address.
 
 The solvers' loops are compiled once and take a kernel's address, so a new model compiles
 only its own equations.
 """
 
-import contextlib
 import threading
 import types as python_types
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import numba
 import sympy as sp
 from llvmlite import ir
-from numba.core import caching, types
+from numba.core import types
 from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from hhdma_core.compiler.expressions import evaluate
+from hhdma_core.compiler.jit import cache_on_disk, jit
 from hhdma_core.compiler.values import F64, I64, Memory, Value
-from hhdma_core.folders import kernel_dir, private_folder
 from hhdma_core.models.declaration import NeuronModel
-from hhdma_core.version import source_fingerprint
 
 _KERNEL_SIGNATURE = types.void(*[types.int64] * 5)
 _lock = threading.RLock()
 _compiled: dict[str, Any] = {}
-
-
-class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
-    """A full disk or a damaged file costs a compilation, and nothing more."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, data: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(signature, data)
-
-
-@contextlib.contextmanager
-def _our_cache_folder() -> Iterator[None]:
-    """numba misses edits to the files that a function calls, so the folder is named by their hash."""
-    before = numba.config.CACHE_DIR
-    fingerprint = source_fingerprint("*.py", "compiler/*.py", "theory/*.py", "montecarlo/*.py")
-    numba.config.CACHE_DIR = str(private_folder(kernel_dir()) / fingerprint)
-    try:
-        yield
-    finally:
-        numba.config.CACHE_DIR = before
-
-
-def _cache_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
-    # numba raises RuntimeError when it finds no folder to write to.
-    with _lock, contextlib.suppress(OSError, RuntimeError), _our_cache_folder():
-        compiled._cache = _ForgivingCache(function)
-
-
-def jit(function: Callable[..., Any]) -> Any:
-    """numba's njit without the GIL, with IEEE division, cached on disk."""
-    compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
-    _cache_on_disk(compiled, function)
-    return compiled
 
 
 def _entry(a: int, b: int, c: int, d: int, e: int) -> None:
@@ -90,7 +46,7 @@ def build_kernel(name: str, emit: Callable[..., None], cached: bool = True) -> A
     function.__qualname__ = name
     kernel = CFunc(function, (_KERNEL_SIGNATURE.args, types.void), {}, {"error_model": "numpy"})
     if cached:
-        _cache_on_disk(kernel, function)
+        cache_on_disk(kernel, function)
     kernel.compile()
     return kernel
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hhdma_core.files.questions import Answers
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)([eE][-+]?\d+)?")
 _NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d[\d.,'’\xa0\u202f]*([eEdD][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+(?!\d)") for mark in ".,"}
 _PADDING = " \t\xa0\u202f\u200b\u3000'"
@@ -65,7 +65,7 @@ def detect(sample: list[str], header: str, answers: Answers, needs_two_columns: 
 
 def _commas_separate(lines: list[str], header: str, answers: Answers, needs_two_columns: bool) -> bool:
     text = "\n".join(lines)
-    if re.search(r"(?<![\d,]),(?!\d)|,(?!\d)|[^\d\s,.+-],|,\S*,(?!\d{3}\.)|\.\d+,(?=\d+[.eE])", text):
+    if re.search(r"(?<![\d,]),(?!\d)|,(?!\d)|[^\d\s,.+-],|,[^\s,]*+,(?!\d{3}\.)|\.\d+,(?=\d+[.eE])", text):
         return True
     if re.search(r"[\d.,][ \t]+[-+]?\d", text):  # spaces separate, so commas are inside numbers
         return False

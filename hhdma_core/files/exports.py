@@ -4,21 +4,25 @@ import csv
 import io
 import json
 import os
-import unicodedata
 from collections.abc import Sequence
+from itertools import chain, repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 from urllib.parse import urlencode
 
 import numpy as np
+import orjson
 
+from hhdma_core import effort
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.links import scenario_to_link
+from hhdma_core.printing import in_ascii
 from hhdma_core.result import CURVE_UNITS, Result
 from hhdma_core.studies.sweeps import MEASURE_UNITS, Sweep
 from hhdma_core.version import __version__
 
 FORMAT = 1
+_ROWS_AT_ONCE = 4096
 Outcome = Result | Sweep
 Columns = dict[str, tuple[Any, str]]  # name: (values, unit)
 
@@ -72,37 +76,44 @@ def firing_columns(result: Result) -> Columns:
     return columns
 
 
-def _ascii(text: str) -> str:
+def _cells(values: Any) -> list[bytes]:
+    """Each number in the fewest digits that read back exactly, and nothing for NaN. Words are our own, and plain."""
+    if values.dtype.kind != "f":
+        return [str(each).encode() for each in values.tolist()]
+    listed = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)  # ten times `repr`'s speed
+    return listed[1:-1].replace(b"null", b"").split(b",")
+
+
+def _csv_line(cells: Sequence[object]) -> bytes:
     """Spreadsheets guess the encoding of a CSV file, and get only ASCII right every time."""
-    for symbol, spelled in {"µ": "u", "√": "sqrt ", "β": "beta", "δ": "d", "σ": "sigma", "θ": "theta"}.items():
-        text = text.replace(symbol, spelled)
-    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    csv.writer(text := io.StringIO()).writerow(cells)
+    return in_ascii(text.getvalue()).encode()
 
 
-def to_csv(outcomes: Sequence[Outcome], firings: bool = False) -> bytes:
+def write_csv(outcomes: Sequence[Outcome], file: BinaryIO, firings: bool = False) -> None:
     """One plain table, the methods one below another. The scenario and any warnings are in each one's first row."""
     tables = [
         firing_columns(each) if firings and isinstance(each, Result) else curve_columns(each) for each in outcomes
     ]
     units = {name: unit for table in sorted(tables, key=len, reverse=True) for name, (_, unit) in table.items()}
-    text = io.StringIO()
-    writer = csv.writer(text)
-    named = [_ascii(f"{name} ({unit})") if unit else name for name, unit in units.items()]
-    writer.writerow(["method", *named, "trials", "seed", "version", "scenario", "warnings"])
+    named = [f"{name} ({unit})" if unit else name for name, unit in units.items()]
+    file.write(_csv_line(["method", *named, "trials", "seed", "version", "scenario", "warnings"]))
     for outcome, table in zip(outcomes, tables, strict=True):
-        size = np.size(next(iter(table.values()))[0])
-        columns = [np.ravel(table[name][0]).tolist() if name in table else [""] * size for name in units]
+        columns = {name: np.ravel(values) for name, (values, _) in table.items()}
+        size, run = len(next(iter(columns.values()))), [outcome.trials, outcome.seed, __version__]
         link = scenario_to_link(outcome.scenario, every_key=True)
         link |= {"spike": str(outcome.spike)} if isinstance(outcome, Sweep) else {}
-        once = [urlencode(link, safe=","), _ascii(" ".join(getattr(outcome, "warnings", ())))]
-        for row in zip(*columns, strict=True):
-            values = (value if value == value else "" for value in row)
-            writer.writerow([outcome.method, *values, outcome.trials, outcome.seed, __version__, *once])
-            once = ["", ""]
-    return text.getvalue().encode()
+        once = _csv_line([*run, urlencode(link, safe=","), " ".join(getattr(outcome, "warnings", ()))])
+        endings = chain([once], repeat(_csv_line([*run, "", ""])))
+        for first in range(0, size, _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            effort.spend(min(_ROWS_AT_ONCE, size) * len(columns) / 5)
+            cells = [_cells(columns[name][rows]) if name in columns else repeat(b"") for name in units]
+            lines = zip(repeat(outcome.method.encode()), *cells, endings, strict=False)
+            file.write(b"".join(map(b",".join, lines)))
 
 
-def to_npz(outcomes: Sequence[Outcome]) -> bytes:
+def write_npz(outcomes: Sequence[Outcome], file: BinaryIO) -> None:
     """Arrays named by method, such as `dma_mu_v`, and `metadata`, which is JSON. Nothing is pickled."""
     arrays: dict[str, Any] = {}
     units, methods = {}, {}
@@ -117,9 +128,8 @@ def to_npz(outcomes: Sequence[Outcome]) -> bytes:
             arrays[f"{outcome.method}_{name}"], units[name] = values, unit
     scenario = outcomes[0].scenario.to_dict()
     metadata = {"format": FORMAT, "version": __version__, "scenario": scenario, "methods": methods, "units": units}
-    content = io.BytesIO()
-    np.savez_compressed(content, metadata=json.dumps(metadata), **arrays)
-    return content.getvalue()
+    effort.spend(sum(map(np.size, arrays.values())) / 2)
+    np.savez_compressed(file, metadata=json.dumps(metadata), **arrays)
 
 
 def export(outcome: Outcome, path: str | os.PathLike[str]) -> None:
@@ -127,4 +137,5 @@ def export(outcome: Outcome, path: str | os.PathLike[str]) -> None:
     suffix = Path(path).suffix.lower()
     if suffix not in (".csv", ".npz"):
         raise BadValue(f"{quoted(Path(path).name)} has no known ending. Use .csv or .npz.", "path")
-    Path(path).write_bytes(to_csv([outcome]) if suffix == ".csv" else to_npz([outcome]))
+    with Path(path).open("wb") as file:
+        (write_csv if suffix == ".csv" else write_npz)([outcome], file)

@@ -2,10 +2,12 @@
 
 import json
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from hhdma_core import effort
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.files.questions import UnreadableFile
 from hhdma_core.files.sources import decode, read_bytes
@@ -37,11 +39,14 @@ class ScenarioFile:
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "ScenarioFile":
+        effort.spend(len(content) / 10)
         text = decode(content)
         try:
             parts: Any = json.loads(text)
         except (ValueError, RecursionError) as error:
             raise UnreadableFile(f"The scenario file is not valid JSON ({error}). Export it again.") from None
+        if _has_half_a_character(parts):
+            raise UnreadableFile("The scenario file has half a character, such as \\ud800. Export it again.")
         if not isinstance(parts, dict) or parts.get("kind") != KIND:
             raise UnreadableFile(
                 f'This JSON file has no "kind": "{KIND}". Use one made by Export, or by save_scenario.'
@@ -55,6 +60,19 @@ class ScenarioFile:
         page = "sweep" if parts.get("page") == "sweep" else "explorer"
         view = {key: str(value) for key, value in view.items()}
         return cls(Scenario.from_dict(scenario), page, view, Scenario.from_dict(pinned) if pinned else None)
+
+
+def _has_half_a_character(value: object) -> bool:
+    """JSON can hold a lone surrogate, which no page, link or log can."""
+    pending = [value]
+    while pending:
+        if isinstance(item := pending.pop(), dict):
+            pending += [*item, *item.values()]
+        elif isinstance(item, list):
+            pending += (each for each in item if not isinstance(each, float | int))
+        elif isinstance(item, str) and re.search("[\ud800-\udfff]", item):
+            return True
+    return False
 
 
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:

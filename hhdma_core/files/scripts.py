@@ -3,6 +3,8 @@
 import textwrap
 from collections.abc import Sequence
 
+import numpy as np
+
 from hhdma_core.files.exports import file_stem
 from hhdma_core.result import Result
 from hhdma_core.studies.sweeps import Sweep
@@ -16,16 +18,15 @@ def _listed(values: object) -> str:
 
 def python_script(outcomes: Sequence[Result | Sweep]) -> str:
     scenario = outcomes[0].scenario
-    given = scenario.input.to_dict()
-    input_type = given.pop("type")
-    if any(isinstance(values, list) and len(values) > _MAX_SAMPLES for values in given.values()):
+    if any(np.size(values) > _MAX_SAMPLES for values in vars(scenario.input).values()):
         names = {"load_scenario"}
         lines = [
             "# The input is too long to list: choose Export > Scenario file, and put the file beside this script.",
             f'scenario = load_scenario("{file_stem(outcomes[0])}.json")',
         ]
     else:
-        names = {"Scenario", input_type}
+        given = scenario.input.to_dict()
+        names = {"Scenario", input_type := given.pop("type")}
         arguments = {key: repr(scenario[key]) for key in ("beta0", "beta1", "J", "N", "duration")}
         arguments["input"] = f"{input_type}({', '.join(f'{key}={_listed(value)}' for key, value in given.items())})"
         arguments |= {key: repr(value) for key, value in scenario.unusual_values().items()}

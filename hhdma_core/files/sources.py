@@ -31,10 +31,9 @@ def read_bytes(path: str | os.PathLike[str], most: int = MAX_BYTES + 1) -> bytes
         raise UnreadableFile(f"{quoted(str(path), 200)} cannot be opened ({error.strerror}). Check the path.") from None
 
 
-def check_size(content: bytes) -> bytes:
-    if len(content) > MAX_BYTES:
+def check_size(size: int) -> None:
+    if size > MAX_BYTES:
         raise UnreadableFile(f"The file is larger than {MAX_BYTES >> 20} MB. Export a shorter part, or fewer columns.")
-    return content
 
 
 def decode(content: bytes) -> str:
@@ -55,9 +54,10 @@ def decode(content: bytes) -> str:
 
 def text_lines(content: bytes, answers: Answers) -> tuple[list[str], bool]:
     """The lines, and whether they are a worksheet's rows: separated by tabs, with decimal points."""
-    if check_size(content).startswith(b"PK\x03\x04"):
+    check_size(len(content))
+    if content.startswith(b"PK\x03\x04"):
         return _worksheet_rows(content, answers), True
-    return re.split(r"\r*\n|\r|\x85|\u2028", decode(content)), False
+    return re.split(r"(?<!\r)\r++\n|[\n\r\x85\u2028]", decode(content)), False
 
 
 def _worksheet_rows(content: bytes, answers: Answers) -> list[str]:

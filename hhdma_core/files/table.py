@@ -19,7 +19,7 @@ from hhdma_core.files.units import canonical, header_unit, names_time
 _COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//|!|```)')
 _BLANK = re.compile(r"""[\s;,|"'\u200b]*""")
 _WORD = r"""(?:"[^"]*"|[^\W\d][^;,|\t]*)"""
-_STARTS_LIKE_DATA = re.compile(rf"""[\s;,|"']*(?:{_WORD}[;,|\t][\s"']*|[^\W\d]\S* +)?[-+−]?[.,]?\d""")
+_STARTS_LIKE_DATA = re.compile(rf"""[\s;,|"']*(?:{_WORD}[;,|\t][\s"']*+|[^\W\d]\S*+ ++)?[-+−]?[.,]?\d""")
 _NOT_A_VALUE = re.compile(r"(?i)[-+]?(nan|inf|infinity)|n/?a|null|none|#.*")
 _SAMPLE = 400
 
@@ -113,7 +113,7 @@ def _blank_out_counts(lines: list[str]) -> None:
     """Axon's and NEURON's files begin with numbers that count lines, and are not data."""
     opening = [k for k, line in enumerate(lines[:50]) if not _BLANK.fullmatch(line) and not _COMMENT.match(line)]
     for k, following in itertools.pairwise(opening):
-        counts = re.findall(r"\d+", lines[following])
+        counts = re.findall(r"\d+", lines[following][:300])
         if re.match(r'[\s"]*ATF\b', lines[k]) and len(counts) >= 2:
             lines[following] = "#"
         elif re.match(r'[\s"]*label:', lines[k]) and re.fullmatch(r'[\s"]*\d{1,9}[\s;,"]*', lines[following]):
@@ -130,7 +130,7 @@ def _columns_of_words(rows: list[list[str]], dialect: Dialect) -> set[int]:
     wordy, numeric = set(), set()
     for row in rows:
         for column, cell in enumerate(row[:50]):
-            if dialect.number(cell) is not None or re.fullmatch(r"[-+]?\d*[.,]?\d+", clean(cell)):
+            if dialect.number(cell) is not None or re.fullmatch(r"[-+]?(\d*+[.,])?\d++", clean(cell)):
                 numeric.add(column)
             elif clean(cell) and not _NOT_A_VALUE.fullmatch(clean(cell)):
                 wordy.add(column)
@@ -192,7 +192,7 @@ def _header_cells(line: str, dialect: Dialect, width: int) -> list[str]:
     for pattern in (
         r'"([^"]*)"',
         r"\S(?:(?!  |[\t,;]).)*",
-        r"[^()\[\]]+[(\[][^()\[\]]*[)\]]",
+        r"(?<![^()\[\]])[^()\[\]]++[(\[][^()\[\]]*+[)\]]",
         r"\S+(?: [(\[]\S*[)\]])?",
     ):
         if len(cells := [clean(cell).strip(",;") for cell in re.findall(pattern, line)]) == width:
@@ -207,7 +207,7 @@ def _find_headers(above: list[str], dialect: Dialect, width: int) -> list[str]:
         cells = _header_cells(above[-1].lstrip('#%/!" '), dialect, width)
         if len(cells) == width and any(map(names_time, cells)) and (width > 1 or header_unit(cells[0])):
             return cells
-    rows = [_header_cells(line, dialect, width) for line in above if not _COMMENT.match(line)][-2:]
+    rows = [_header_cells(line, dialect, width) for line in [each for each in above if not _COMMENT.match(each)][-2:]]
     if not rows or len(rows[-1]) < width:
         return []
     stated = [cell.strip("()[]") for cell in rows[-1]]

@@ -1,18 +1,21 @@
 """A block of trials, run in short slices so that it can be paused, moved or cancelled at any size."""
 
-import copy
 import math
-from dataclasses import dataclass, replace
+import socket
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from hhdma_core.arrays import Floats
+from hhdma_core.errors import BadValue
 from hhdma_core.models import find_model
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.kernel import step_address
 from hhdma_core.montecarlo.plan import Plan
 from hhdma_core.montecarlo.sampler import run_column
 from hhdma_core.montecarlo.statistics import REPLICATES, SpikeTable, Statistics
+from hhdma_core.version import release
 
 RASTER_NEURONS, TRACE_NEURONS = 200, 4
 SLICE_WORK = 60_000_000  # neuron-steps: about a tenth of a second
@@ -20,53 +23,62 @@ SLICE_WORK = 60_000_000  # neuron-steps: about a tenth of a second
 
 @dataclass(eq=False)
 class Block:
-    """`trials` trials from `first_trial` on. Once `finished`, only `statistics` is kept."""
+    """`trials` trials from `first_trial` on, which have covered the `share` of the run before `next_sample`.
+
+    `statistics` holds the latest slice's samples alone. `held` is its spikes in a cell of time that is not over.
+    """
 
     first_trial: int
     trials: int
     careful: bool
     finished: bool = False
     next_sample: int = 0
+    share: float = 0.0
     statistics: Any = None
     work: Any = None
     random: Any = None
+    held: Floats = field(default_factory=lambda: np.zeros((0, 3)))
 
     @classmethod
     def number(cls, index: int, plan: Plan, total_trials: int) -> "Block":
         first = index * plan.layout.block_trials
         return cls(first, min(plan.layout.block_trials, total_trials - first), plan.careful)
 
-    def trials_done(self, plan: Plan) -> float:
-        """Progress, counting the part of the run that these trials have covered."""
-        share = 1.0 if self.finished else plan.sample_steps[self.next_sample] / plan.sample_steps[-1]
-        return float(self.trials * share)
+    @property
+    def trials_done(self) -> float:
+        return self.trials * self.share
 
 
-def advance(plan: Plan, block: Block, parts: int = 1) -> Block:
-    """Run one slice, of at most 1/`parts` of the run, and return the block's new state.
-
-    The argument is left as it was, for a retry.
-    """
-    block = _started(plan, block) if block.work is None else _copied(block)
+def next_slice(plan: Plan, block: Block, parts: int = 1) -> Plan:
+    """The piece of the plan that the block runs next: at most 1/`parts` of it."""
     layout, start = plan.layout, block.next_sample
-    slice_steps = SLICE_WORK // (layout.columns * layout.rows * at.WIDTH * (3 if block.careful else 1))
-    slice_steps = min(slice_steps, math.ceil(1.01 * plan.sample_steps[-1] / parts))
-    stop = int(np.searchsorted(plan.sample_steps, plan.sample_steps[start] + slice_steps, side="right"))
-    stop = max(stop, start + 1)
-    address = step_address(find_model(plan.model), block.careful)
+    steps = SLICE_WORK // (layout.columns * layout.rows * at.WIDTH * (3 if block.careful else 1))
+    last_step = plan.sample_steps[start - plan.first_sample] + min(steps, math.ceil(1.01 * plan.steps / parts))
+    return plan.cut(start, plan.first_sample + int(np.searchsorted(plan.sample_steps, last_step, side="right")))
+
+
+def advance(plan: Plan, block: Block) -> Block:
+    """Run one slice, and return the block's new state. The argument is left as it was, for a retry."""
+    if plan.release != release():
+        found = f"The worker on {socket.gethostname()} has {release()}, and the run was planned by {plan.release}"
+        raise BadValue(f"{found}. Install the same release everywhere.", "executor")
+    plan, model = next_slice(plan, block), find_model(plan.model)
+    block = _started(plan, block) if block.work is None else _copied(block)
+    layout, currents = plan.layout, plan.currents()
+    address = step_address(model, block.careful)
     counts = np.zeros(at.FIRED + 1, np.int64)
     counts[[at.ROWS, at.LANES]] = layout.rows, layout.lanes
     counts[[at.COUPLED, at.COMMON]] = plan.reals[[at.PARTNER_WEIGHT, at.COMMON_NOISE]] != 0
     levels = plan.theta, plan.rearm_level, plan.voltage_bound
-    spikes, batches = np.empty((2 * (layout.rows + 1) * at.WIDTH + 4096, 3)), []
-    tally = block.statistics
+    spikes, batches = np.empty((2 * (layout.rows + 1) * at.WIDTH + 4096, 3)), [block.held]
+    tally, start, stop = blank_statistics(plan, block), block.next_sample - plan.first_sample, len(plan.sample_steps)
 
     for column, (work, random) in enumerate(zip(block.work, block.random, strict=True)):
         before = column * layout.column_trials
         trials, sample, diverged = min(layout.column_trials, block.trials - before), start, False
-        while sample < min(stop, tally.valid):
+        while sample < min(stop, tally.valid - plan.first_sample):
             sample, found, diverged = run_column(
-                address, work, random, plan.reals, counts, plan.currents, plan.sample_steps, plan.reference, levels,
+                address, work, random, plan.reals, counts, currents, plan.sample_steps, plan.reference, levels,
                 plan.N, block.first_trial + before, trials, sample, stop,
                 tally.sums, tally.output, tally.traces, spikes,
             )  # fmt: skip
@@ -74,13 +86,29 @@ def advance(plan: Plan, block: Block, parts: int = 1) -> Block:
             if diverged and not block.careful:
                 return Block(block.first_trial, block.trials, careful=True)
             if diverged:
-                tally = replace(tally, valid=min(tally.valid, max(sample, 1)))
+                tally = replace(tally, valid=min(tally.valid, max(plan.first_sample + sample, 1)))
                 break
 
-    tally = _with_spikes(tally, np.concatenate(batches)) if batches else tally
-    if stop >= tally.valid:
-        return Block(block.first_trial, block.trials, block.careful, finished=True, statistics=tally)
-    return replace(block, next_sample=stop, statistics=tally)
+    reached, fired = plan.first_sample + stop, np.concatenate(batches)
+    finished, width = reached >= tally.valid, tally.neuron_spikes.cell_width
+    # A cell is summed all at once, so that slicing cannot change the rounding.
+    is_over = finished | (fired[:, 0] // width < tally.t[-1] // width)
+    tally = _with_spikes(tally.from_sample(start), fired[is_over])
+    if finished:
+        return Block(block.first_trial, block.trials, block.careful, True, reached, 1.0, tally)
+    share = float(plan.sample_steps[-1] / plan.steps)
+    return replace(block, next_sample=reached, share=share, statistics=tally, held=fired[~is_over])
+
+
+def blank_statistics(plan: Plan, block: Block) -> Statistics:
+    """Zeros on the plan's samples."""
+    t = plan.sample_steps * plan.dt
+    no_spikes = SpikeTable.empty(plan.steps * plan.dt, find_model(plan.model).time_scale)
+    return Statistics(
+        plan.dt, t, plan.reference, plan.samples, block.trials, np.zeros((len(t), REPLICATES, 3)), np.zeros(len(t)),
+        no_spikes, no_spikes, np.zeros(0), np.zeros(0, np.int64),
+        traces=np.zeros((min(plan.N, TRACE_NEURONS) if block.first_trial == 0 else 0, len(t))),
+    )  # fmt: skip
 
 
 def _with_spikes(tally: Statistics, spikes: Any) -> Statistics:
@@ -108,7 +136,7 @@ def _aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
 def _copied(block: Block) -> Block:
     work = _aligned_zeros(block.work.shape, block.work.dtype)
     work[:] = block.work
-    return replace(block, work=work, random=block.random.copy(), statistics=copy.deepcopy(block.statistics))
+    return replace(block, work=work, random=block.random.copy())
 
 
 def lane_seeds(seed: int, first_lane: int, columns: int) -> Any:
@@ -127,13 +155,5 @@ def _started(plan: Plan, block: Block) -> Block:
     work[:, :, at.STATE : at.STATE + size] = [[variable.initial] for variable in model.variables]
     armed = (work[:, :, at.WEIGHT] > 0) & (model.variables[0].initial < plan.theta)
     work[:, :, at.LEVEL], work[:, :, at.CROSSED] = np.where(armed, plan.theta, np.inf), -1
-
-    t = plan.sample_steps * plan.dt
-    no_spikes = SpikeTable.empty(t[-1], model.time_scale)
-    statistics = Statistics(
-        plan.dt, t, plan.reference, len(t), block.trials, np.zeros((len(t), REPLICATES, 3)), np.zeros(len(t)),
-        no_spikes, no_spikes, np.zeros(0), np.zeros(0, np.int64),
-        traces=np.zeros((min(plan.N, TRACE_NEURONS) if block.first_trial == 0 else 0, len(t))),
-    )  # fmt: skip
     random = lane_seeds(plan.seed, block.first_trial * layout.lanes, columns)
-    return replace(block, statistics=statistics, work=work, random=random)
+    return replace(block, work=work, random=random)

@@ -18,8 +18,13 @@ def jackknife(statistic: Callable[[Floats], Any], sums: Floats) -> tuple[Floats,
     """A statistic of the total of `sums` (one row a replicate), and the half-width of its interval."""
     total, count = sums.sum(axis=0), len(sums)
     with np.errstate(divide="ignore", invalid="ignore"):
-        without_each = np.array([statistic(total - row) for row in sums])
-        return np.asarray(statistic(total)), student_95(count) * np.sqrt((count - 1) * without_each.var(axis=0))
+        value = np.asarray(statistic(total))
+        mean, squares = np.zeros_like(value), np.zeros_like(value)
+        for seen, row in enumerate(sums, start=1):  # Welford's variance, which holds one estimate at a time
+            change = np.asarray(statistic(total - row)) - mean
+            mean += change / seen
+            squares += change**2 * ((seen - 1) / seen)
+        return value, student_95(count) * np.sqrt(squares * (count - 1) / count)
 
 
 def positive_bounds(value: Floats, half_width: Floats) -> Floats:

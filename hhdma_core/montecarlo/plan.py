@@ -1,27 +1,30 @@
 """Everything that a worker needs to simulate any block of a scenario, as plain numbers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hhdma_core import effort
 from hhdma_core.arrays import Floats, Ints
+from hhdma_core.drive import Drive
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.montecarlo.layout import Layout
 from hhdma_core.parameters import SEED, Parameter
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory.linearisation import linearise
-from hhdma_core.theory.trajectory import solve_equations
+from hhdma_core.theory.trajectory import Trajectory, solve_equations
+from hhdma_core.version import release
 
 _MAX_SAMPLES = 50_000
-_MAX_NEURONS, _MAX_STEPS = 20_000_000, 100_000_000  # a few gigabytes each
+_MAX_NEURONS, _MAX_STEPS = 20_000_000, 100_000_000  # a few gigabytes, and several minutes a trial
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`currents` is the exact mean of I/C over each step. Statistics are taken after
-    `sample_steps`, as differences from `reference`, the noise-free voltage, to keep their digits.
+    """Statistics are taken after `sample_steps`, as differences from `reference`, the noise-free voltage,
+    to keep their digits. The run has `steps` and `samples` in all; these two arrays start at `first_sample`.
     """
 
     model: str | NeuronModel
@@ -31,15 +34,33 @@ class Plan:
     careful: bool
     layout: Layout
     reals: Floats
-    currents: Floats
+    drive: Drive
+    capacitance: float
+    steps: int
+    samples: int
     sample_steps: Ints
     reference: Floats
     theta: float
     rearm_level: float
     voltage_bound: float
+    release: str
+    first_sample: int = 0
 
     def block_count(self, trials: int) -> int:
         return math.ceil(trials / self.layout.block_trials)
+
+    def cut(self, start: int, stop: int) -> "Plan":
+        """Only what is needed to take the samples from `start` up to `stop`."""
+        first = max(start - 1, 0)
+        kept = slice(first - self.first_sample, stop - self.first_sample)
+        steps = self.sample_steps[kept]
+        drive = self.drive.between(steps[0] * self.dt, steps[-1] * self.dt)
+        return replace(self, drive=drive, sample_steps=steps, reference=self.reference[kept], first_sample=first)
+
+    def currents(self) -> Floats:
+        """The exact mean of I/C over each step from the first of `sample_steps` to the last."""
+        times = np.arange(self.sample_steps[0], self.sample_steps[-1] + 1) * self.dt
+        return self.drive.charges(times) / (self.dt * self.capacitance)
 
 
 def make_plan(scenario: Scenario, seed: int, dt: float | None = None, precision: str = "auto") -> Plan:
@@ -51,14 +72,14 @@ def make_plan(scenario: Scenario, seed: int, dt: float | None = None, precision:
     usual = model.usual_step
     quiet = solve_equations(scenario, drive, "linear", 1e-4, components=range(len(model.variables)))
     if dt is None:
-        dt = _stable_step(scenario, quiet.quartics[:, :, 0], usual)
+        dt = _stable_step(scenario, quiet, usual)
     dt = Parameter("dt", "", "", None, low=usual / 1000, high=5 * usual).check(dt)
     steps = 2 * math.ceil(scenario.duration / (2 * dt) - 1e-9)
     if steps > _MAX_STEPS:
         found = f"duration = {scenario.duration:g} takes {steps:,} steps, and {_MAX_STEPS:,} is the most"
         raise BadValue(f"{found}. Shorten the run.", "duration")
     dt = scenario.duration / steps
-    sample_steps = _sample_steps(steps, quiet.crossings(scenario)[0] / dt, model.time_scale / dt)
+    sample_steps = _sample_steps(steps, quiet.crossings.times / dt, model.time_scale / dt)
 
     # float32 loses increments near its resolution: below 0.005 mV/√ms for Hodgkin-Huxley at the usual step.
     float32_floor = 0.005 * model.variables[0].scale * max(1.0, usual / dt)
@@ -75,18 +96,20 @@ def make_plan(scenario: Scenario, seed: int, dt: float | None = None, precision:
     return Plan(
         scenario.model, scenario.N, seed, dt, careful, layout,
         reals=np.concatenate((settings, scenario.kernel_constants)),
-        currents=np.diff(drive.charge(np.arange(steps + 1) * dt)) / (dt * scenario.capacitance),
+        drive=drive, capacitance=scenario.capacitance, steps=steps, samples=len(sample_steps),
         sample_steps=sample_steps,
-        reference=quiet.at(np.minimum(sample_steps * dt, quiet.times[-1]))[0].copy(),
+        reference=quiet.at(np.minimum(sample_steps * dt, quiet.end), [0])[0],
         theta=scenario.theta,
         rearm_level=scenario.rearm_level,
         voltage_bound=100 * scenario.voltage_span,
+        release=release(),
     )  # fmt: skip
 
 
-def _stable_step(scenario: Scenario, states: Floats, usual: float) -> float:
+def _stable_step(scenario: Scenario, quiet: Trajectory, usual: float) -> float:
     """The usual step, halved up to five times until it is short beside the membrane's time constant."""
-    fastest = np.nanmax(np.abs(linearise(scenario, states)[0][:, 0, 0]))
+    jacobians = (linearise(scenario, part.quartics[:, :, 0])[0] for part in quiet.parts())
+    fastest = max(np.nanmax(np.abs(each[:, 0, 0])) for each in jacobians)
     halvings = int(np.sum(usual * fastest / 2.0 ** np.arange(5) > 0.6))
     return usual / (1 << halvings)
 
@@ -96,6 +119,7 @@ def _sample_steps(steps: int, spikes: Floats, spike_steps: float) -> Ints:
     wanted = (10 * steps + 160 * spike_steps * len(spikes)) / spike_steps
     coarsening = min(5.0, max(1.0, wanted / _MAX_SAMPLES))
     fine, coarse = (2 * max(1, round(coarsening * spike_steps / (2 * count))) for count in (50, 10))
+    effort.spend(wanted / coarsening / 5)
     parts = [np.arange(0, steps, coarse), np.array([steps])]
     for spike in spikes:
         parts.append(

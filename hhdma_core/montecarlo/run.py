@@ -1,24 +1,34 @@
 """Hands out the blocks of one simulation and merges them in order, whoever computes them."""
 
 from collections import deque
+from dataclasses import replace
 
-from hhdma_core.montecarlo.block import Block
+from hhdma_core.arrays import bytes_held
+from hhdma_core.models import find_model
+from hhdma_core.montecarlo.block import Block, blank_statistics
+from hhdma_core.montecarlo.layout import WIDTH, field_count
 from hhdma_core.montecarlo.plan import Plan
-from hhdma_core.montecarlo.statistics import Statistics
+from hhdma_core.montecarlo.statistics import REPLICATES, Statistics
 
-# Blocks that finish early wait for those before them; this bounds the memory that they hold.
+# Blocks that finish early wait for those before them.
 _MAX_WAITING = 32
 
 
 class Run:
-    """`whole` is the statistics of the full blocks so far. Any longer run can start from it."""
+    """`whole` is the statistics of the full blocks so far. Any longer run can start from it.
 
-    def __init__(self, plan: Plan, trials: int, whole: Statistics | None = None) -> None:
-        self.plan, self.trials = plan, trials
+    The blocks that are begun and not yet merged hold about `room` bytes at most, or one block's.
+    """
+
+    def __init__(self, plan: Plan, trials: int, whole: Statistics | None = None, room: int = 2**31) -> None:
+        self.plan, self.trials, self.room = plan, trials, room
         self.whole = self.statistics = whole
+        self._statistics_bytes = max(plan.samples * REPLICATES * 3 * 8, bytes_held(whole))
         self._next_block = self.merged // plan.layout.block_trials
         self._paused: deque[Block] = deque()
-        self._waiting: dict[int, Block] = {}
+        # By each block's first trial:
+        self._growing: dict[int, Statistics] = {}
+        self._waiting: dict[int, Statistics] = {}
         self._partial: dict[int, float] = {}
 
     @property
@@ -41,20 +51,44 @@ class Run:
         """The next block to advance, if there is one."""
         if self._paused:
             return self._paused.popleft()
-        if not self.unstarted or len(self._waiting) >= _MAX_WAITING:
+        if not self.unstarted or len(self._waiting) >= _MAX_WAITING or not self._has_room():
             return None
+        block = Block.number(self._next_block, self.plan, self.trials)
         self._next_block += 1
-        return Block.number(self._next_block - 1, self.plan, self.trials)
+        self._partial[block.first_trial] = 0.0
+        return block
+
+    def _block_bytes(self) -> int:
+        layout, model = self.plan.layout, find_model(self.plan.model)
+        state = layout.columns * (layout.rows + 1) * field_count(len(model.variables)) * WIDTH * 8
+        return state + self._statistics_bytes
+
+    def _has_room(self) -> bool:
+        return not self._partial or (len(self._partial) + 1) * self._block_bytes() <= self.room
+
+    def peak_bytes(self) -> int:
+        """About the most memory that it holds while a few blocks are under way."""
+        blocks = max(1, min(3, self.plan.block_count(self.trials), self.room // self._block_bytes()))
+        return self.plan.drive.pieces.nbytes + self._statistics_bytes + blocks * self._block_bytes()
 
     def give_back(self, block: Block) -> None:
-        """Return a taken block: finished, advanced or untouched."""
-        self._partial[block.first_trial] = block.trials_done(self.plan)
+        """Return a taken block: finished, advanced, untouched or begun afresh."""
+        first, latest = block.first_trial, block.statistics
+        self._partial[first] = block.trials_done
+        if not block.next_sample:
+            self._growing.pop(first, None)
+        elif latest and len(latest.t) == self.plan.samples:
+            self._growing[first] = latest
+        elif latest:
+            so_far = self._growing.get(first) or blank_statistics(self.plan, block)
+            self._growing[first] = so_far.with_slice(latest, block.next_sample)
         if not block.finished:
-            self._paused.append(block)
+            self._paused.append(replace(block, statistics=None))
             return
-        self._waiting[block.first_trial] = block
+        self._waiting[first] = self._growing.pop(first)
         while ready := self._waiting.pop(self.merged, None):
-            del self._partial[ready.first_trial]
-            self.statistics = self.statistics + ready.statistics if self.statistics else ready.statistics
+            del self._partial[self.merged]
+            self.statistics = self.statistics + ready if self.statistics else ready
+            self._statistics_bytes = bytes_held(self.statistics)
             if ready.trials == self.plan.layout.block_trials:
                 self.whole = self.statistics

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from hhdma_core.arrays import Floats, Ints
-from hhdma_core.compiler.kernels import call_kernel, jit
+from hhdma_core.compiler.jit import jit
+from hhdma_core.compiler.kernels import call_kernel
 from hhdma_core.montecarlo.layout import CROSSED, FIRED, LANES, LEVEL, OUTPUT, PAIRS, STATE, STEP, WEIGHT, WIDTH
 from hhdma_core.montecarlo.statistics import OFFSET, OFFSET_SQUARED, REPLICATES, WITHIN
 
@@ -45,7 +46,7 @@ def run_column(
             return sample, found, False
         step = sample_steps[max(sample - 1, 0)]
         counts[PAIRS], counts[FIRED] = (sample_steps[sample] - step) // 2, 0
-        call_kernel(address, (work, random, reals, counts, currents[step:]))
+        call_kernel(address, (work, random, reals, counts, currents[step - sample_steps[0] :]))
 
         for row in range(rows + 1 if counts[FIRED] else 0):
             for lane in range(trials * lanes):

@@ -1,9 +1,9 @@
 """The simulation's entry point."""
 
-import os
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 
-from hhdma_core.montecarlo.block import Block, advance
+from hhdma_core.cores import core_count
+from hhdma_core.montecarlo.block import Block, advance, next_slice
 from hhdma_core.montecarlo.plan import make_plan
 from hhdma_core.montecarlo.run import Run
 from hhdma_core.montecarlo.summary import summarise
@@ -13,11 +13,6 @@ from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
 
 _WORKERS = Parameter("workers", "", "", 1, low=1, high=4096, integer=True)
-
-
-def core_count() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def simulate(
@@ -60,7 +55,8 @@ def _share_out(run: Run, executor: Executor, at_once: int, report: Report) -> No
         while not run.finished:
             while len(running) < at_once and (block := run.take()):
                 # The last blocks take turns in short slices, so that all workers finish together.
-                running.add(executor.submit(advance, run.plan, block, 4 if run.unstarted < at_once else 1))
+                piece = next_slice(run.plan, block, 4 if run.unstarted < at_once else 1)
+                running.add(executor.submit(advance, piece, block))
             done, running = wait(running, return_when=FIRST_COMPLETED)
             for future in done:
                 run.give_back(future.result())

@@ -10,18 +10,35 @@ from typing import Any
 import numpy as np
 
 from hhdma_core.arrays import Floats, Ints
+from hhdma_core.compiler.jit import jit
 
 REPLICATES = 16
 OFFSET, OFFSET_SQUARED, WITHIN = range(3)
 _FINEST_BIN = 2.0**-30
 
 
-def _total_by_key(keys: Ints, values: Floats) -> tuple[Ints, Floats]:
-    """Adds strictly from first to last, so that it does not matter where a stream of values is cut."""
-    distinct, group = np.unique(keys, return_inverse=True)
-    if values.ndim == 1:
-        return distinct, np.bincount(group, values)
-    return distinct, np.column_stack([np.bincount(group, column) for column in values.T])
+@jit
+def _merged(keys: Ints, rows: Floats, more_keys: Ints, more_rows: Floats) -> tuple[Ints, Floats]:
+    """The total row for each distinct key of two tables that are in order, added from first to last."""
+    most, columns = len(keys) + len(more_keys), rows.shape[1]
+    distinct, totals, count, k = np.empty(most, np.int64), np.empty((most, columns)), 0, 0
+    for taken in range(most):
+        j = taken - k
+        is_first = j == len(more_keys) or (k < len(keys) and keys[k] <= more_keys[j])
+        key = keys[k] if is_first else more_keys[j]
+        is_new = count == 0 or key != distinct[count - 1]
+        count += is_new
+        distinct[count - 1] = key
+        for column in range(columns):
+            before = 0.0 if is_new else totals[count - 1, column]
+            totals[count - 1, column] = before + (rows[k, column] if is_first else more_rows[j, column])
+        k += is_first
+    return distinct[:count], totals[:count]
+
+
+def _merged_counts(bins: Ints, counts: Floats, more_bins: Ints, more_counts: Floats) -> tuple[Ints, Floats]:
+    distinct, totals = _merged(bins, counts.reshape(-1, 1), more_bins, more_counts.reshape(-1, 1))
+    return distinct, totals.ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,25 +66,23 @@ class SpikeTable:
 
     def with_spikes(self, times: Floats, trials: Ints) -> "SpikeTable":
         cells, x = np.divmod(times, self.cell_width)
-        ones = np.ones_like(x)
-        keys, bins = (
-            cells.astype(np.int64) * REPLICATES + trials % REPLICATES,
-            (times / self.bin_width).astype(np.int64),
-        )
-        return self + replace(self, cells=keys, moments=np.column_stack((ones, x, x * x)), bins=bins, counts=ones)
+        keys = cells.astype(np.int64) * REPLICATES + trials % REPLICATES
+        order, ones = np.argsort(keys, kind="stable"), np.ones_like(x)
+        moments, bins = np.column_stack((ones, x, x * x))[order], np.sort((times / self.bin_width).astype(np.int64))
+        return self + replace(self, cells=keys[order], moments=moments, bins=bins, counts=ones)
 
     def __add__(self, other: "SpikeTable") -> "SpikeTable":
         if not len(other.cells):
             return self
-        cells, moments = _total_by_key(np.append(self.cells, other.cells), np.vstack((self.moments, other.moments)))
+        cells, moments = _merged(self.cells, self.moments, other.cells, other.moments)
         width = max(self.bin_width, other.bin_width)
-        rebinned = [table.bins // round(width / table.bin_width) for table in (self, other)]
-        bins, counts = _total_by_key(np.concatenate(rebinned), np.append(self.counts, other.counts))
+        own, others = [table.bins // round(width / table.bin_width) for table in (self, other)]
+        bins, counts = _merged_counts(own, self.counts, others, other.counts)
         doublings = 0
         while np.count_nonzero(np.diff(bins >> doublings)) >= self.capacity:
             doublings += 1
         if doublings:
-            bins, counts = _total_by_key(bins >> doublings, counts)
+            bins, counts = _merged_counts(bins >> doublings, counts, bins[:0], counts[:0])
         return replace(self, cells=cells, moments=moments, bin_width=width * 2**doublings, bins=bins, counts=counts)
 
 
@@ -75,7 +90,7 @@ class SpikeTable:
 class Statistics:
     """For each time `t` and replicate, `sums` holds Σd, Σd² and ΣW over trials, where d is the
     trial's mean voltage less `reference` and W the variance within the trial. `output` is the sum
-    of the trials' mean G. Only the first `valid` times count: a trial diverged after them.
+    of the trials' mean G. Only the run's first `valid` times count: a trial diverged after them.
     """
 
     dt: float
@@ -101,6 +116,23 @@ class Statistics:
             output=self.output + later.output,
             neuron_spikes=self.neuron_spikes + later.neuron_spikes,
             mean_spikes=self.mean_spikes + later.mean_spikes,
+        )
+
+    def from_sample(self, first: int) -> "Statistics":
+        sampled = {name: getattr(self, name)[first:] for name in ("t", "reference", "sums", "output")}
+        return replace(self, **sampled, traces=self.traces[:, first:])
+
+    def with_slice(self, latest: "Statistics", stop: int) -> "Statistics":
+        """Take in the same trials' `latest` samples, which end before `stop`. The arrays are filled in place."""
+        taken = slice(stop - len(latest.t), stop)
+        self.sums[taken], self.output[taken], self.traces[:, taken] = latest.sums, latest.output, latest.traces
+        return replace(
+            self,
+            valid=latest.valid,
+            neuron_spikes=self.neuron_spikes + latest.neuron_spikes,
+            mean_spikes=self.mean_spikes + latest.mean_spikes,
+            raster_times=np.append(self.raster_times, latest.raster_times),
+            raster_neurons=np.append(self.raster_neurons, latest.raster_neurons),
         )
 
     @property

@@ -1,10 +1,10 @@
 """A disposable, size-bounded cache of solves. Any fault in it costs a recomputation, and nothing more."""
 
 import logging
+import math
 import os
 import zlib
-from collections.abc import Callable
-from dataclasses import astuple
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,11 @@ import diskcache
 import numpy as np
 import orjson
 
+from hhdma_core import effort
 from hhdma_core.folders import private_folder
 from hhdma_core.result import CURVE_UNITS, Firing, Result
 from hhdma_core.scenario import Scenario
+from hhdma_core.service.memory import MemoryCache
 from hhdma_core.theory.solve import solve_dma
 from hhdma_core.version import numerics_version
 
@@ -38,14 +40,13 @@ class BytesOnlyDisk(diskcache.Disk):  # type: ignore[misc]
 class SolveCache:
     def __init__(self, folder: Path, max_bytes: int, max_steps: int) -> None:
         self.max_bytes, self.max_steps = max_bytes, max_steps
+        self.short: MemoryCache[bytes] = MemoryCache(min(max_bytes, 16 * 2**20))
         self._complained = False
         self._disk = self._forgiving(lambda: self._open(folder))
 
     def _open(self, folder: Path) -> Any:
         def opened() -> Any:
-            # A short timeout: solving again is quicker than waiting for another writer.
-            options = {"size_limit": self.max_bytes, "sqlite_synchronous": 0, "timeout": 0.01}
-            options["disk_min_file_size"] = 2**19  # a usual solve is a row, which is quicker than a file
+            options = {"size_limit": self.max_bytes, "sqlite_synchronous": 0, "timeout": 1}
             return diskcache.Cache(os.fspath(private_folder(folder)), disk=BytesOnlyDisk, **options)
 
         try:
@@ -68,41 +69,55 @@ class SolveCache:
             self._complained = True
             return None
 
-    def get(self, key: str) -> bytes | None:
+    def get(self, key: str) -> memoryview | None:
         stored = None if self._disk is None else self._forgiving(lambda: self._disk.get(self._full(key)))
-        intact = isinstance(stored, bytes) and stored[:4] == self._checksum(key, memoryview(stored)[4:])
-        return bytes(stored[4:]) if intact and stored else None
+        if not isinstance(stored, bytes):
+            return None
+        content = memoryview(stored)[:-4]
+        return content if stored[-4:] == self._checksum(key, [content]) else None
 
-    def put(self, key: str, content: bytes) -> None:
-        if self._disk is not None and len(content) < self.max_bytes / 4:
-            self._forgiving(lambda: self._disk.set(self._full(key), self._checksum(key, content) + content))
+    def put(self, key: str, *parts: bytes | memoryview) -> None:
+        """Store the parts as one value."""
+        if self._disk is not None and sum(memoryview(each).nbytes for each in parts) < self.max_bytes / 4:
+            self._forgiving(lambda: self._disk.set(self._full(key), b"".join([*parts, self._checksum(key, parts)])))
 
     def _full(self, key: str) -> str:
         return f"{numerics_version()}/{self.max_steps}/{key}"
 
     @staticmethod
-    def _checksum(key: str, content: bytes | memoryview) -> bytes:
-        return zlib.crc32(content, zlib.crc32(key.encode())).to_bytes(4)
+    def _checksum(key: str, parts: Iterable[bytes | memoryview]) -> bytes:
+        total = zlib.crc32(key.encode())
+        for part in parts:
+            total = zlib.crc32(part, total)
+        return total.to_bytes(4)
 
     def solve(self, scenario: Scenario, closure: str) -> Result:
+        """Short solves are kept in memory, since the disk would be no quicker than solving again."""
         key = f"{scenario.key}/{closure}"
-        if stored := self.get(key):
+        if known := self.short.get(key):
+            return _unpack(scenario, closure, memoryview(known))
+        # Only a caller with no limit on effort reads the disk, where an entry may be tens of megabytes.
+        if effort.left() == math.inf and (stored := self.get(key)):
             return _unpack(scenario, closure, stored)
         result = solve_dma(scenario, closure, max_steps=self.max_steps)
-        self.put(key, _pack(result))
+        if effort.left() == math.inf:
+            self.put(key, *_pack(result))
+        else:
+            self.short.put(key, b"".join(_pack(result)))
         return result
 
 
-def _pack(result: Result) -> bytes:
-    firings = [astuple(firing)[:4] for firing in result.firings]
+def _pack(result: Result) -> list[bytes | memoryview]:
+    firings = [(each.time, each.jitter_l, each.jitter_g, each.probability) for each in result.firings]
     header = orjson.dumps([firings, result.diverged_at, result.warnings, result.notes])
-    return b"".join([header, b"\n", *(getattr(result, name).tobytes() for name in ("t", *CURVE_UNITS))])
+    curves = (np.ascontiguousarray(getattr(result, name)).data for name in ("t", *CURVE_UNITS))
+    return [len(header).to_bytes(8), header, *curves]
 
 
-def _unpack(scenario: Scenario, closure: str, content: bytes) -> Result:
-    header, arrays = content.split(b"\n", 1)
-    firings, diverged_at, warnings, notes = orjson.loads(header)
-    t, *rows = np.frombuffer(arrays).reshape(1 + len(CURVE_UNITS), -1).copy()
+def _unpack(scenario: Scenario, closure: str, content: memoryview) -> Result:
+    start = 8 + int.from_bytes(content[:8])
+    firings, diverged_at, warnings, notes = orjson.loads(content[8:start])
+    t, *rows = np.frombuffer(content[start:]).reshape(1 + len(CURVE_UNITS), -1).copy()
     curves: dict[str, Any] = dict(zip(CURVE_UNITS, rows, strict=True))
     return Result(
         scenario, closure, t, **curves,

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from hhdma_core.cores import core_count
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.folders import data_dir
-from hhdma_core.montecarlo.simulate import core_count
 from hhdma_core.parameters import Parameter
 from hhdma_core.service.limits import Limits
 

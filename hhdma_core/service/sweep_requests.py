@@ -1,17 +1,19 @@
 """A sweep as a link describes it, computed a slice at a time so that nobody's sliders wait for it."""
 
-import threading
+import hashlib
+import math
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hhdma_core import effort
 from hhdma_core.arrays import Floats
 from hhdma_core.errors import BadValue
 from hhdma_core.links import LinkReader
 from hhdma_core.parameters import Parameter
 from hhdma_core.scenario import Scenario
+from hhdma_core.service.turns import AT_ONCE
 from hhdma_core.service.workshop import Workshop
 from hhdma_core.studies import sweeps
 from hhdma_core.studies.small_coupling import SmallCouplingLaws, fit_small_coupling
@@ -20,8 +22,7 @@ from hhdma_core.theory.solve import CLOSURES, solve_dma
 
 SCALES = {"linear": "Linear", "log": "Logarithmic"}
 SIMULATED_POINTS = Parameter("points", "", "Simulated points", 7, low=2, high=50, integer=True)
-_SLICE_SECONDS = 0.25
-_ONE_AT_A_TIME, _WAITING_ROOM = threading.Lock(), threading.Semaphore(3)
+_SLICE_SECONDS = 0.15
 
 
 @dataclass(frozen=True)
@@ -120,40 +121,35 @@ class SweepRequest:
     def theory(self, axes: dict[str, Floats] | None = None) -> Sweep:
         """The points known so far, after one more slice of work. The rest are "pending"."""
         axes = axes or {axis.parameter.key: axis.values() for axis in self.axes}
-        grid = sweeps.grid_values(axes)
-        name = repr((self.scenario.key, self.closure, self.spike, {key: each.tolist() for key, each in axes.items()}))
-        points = self.workshop.recent_sweeps.get(name)
-        if points is None:
-            stored = self.workshop.cache.get(name)
-            points = np.frombuffer(stored, sweeps.POINT).copy() if stored else sweeps.blank_points(len(grid))
-        # Only a few requests wait their turn, or they would fill the server's threads. The rest ask again.
-        if not points["status"].all() and _WAITING_ROOM.acquire(blocking=False):
+        with effort.allowance(effort.left()):
+            effort.spend(AT_ONCE + 1)  # a slice is never quick enough to go ahead of the sliders
+        values = repr([(key, each.tolist()) for key, each in axes.items()])
+        name = hashlib.sha256(f"{self.scenario.key}/{self.closure}/{self.spike}/{values}".encode()).hexdigest()
+        points = self.workshop.recent.get(name)
+        points = sweeps.blank_points(math.prod(map(len, axes.values()))) if points is None else points
+        if not points["status"].all():
+            if stored := self.workshop.cache.get(name):  # another process may have got further
+                points = np.where(points["status"] > 0, points, np.frombuffer(stored, sweeps.POINT))
+            points = self.workshop.recent.put(name, self._filled(points.copy(), axes))
+            self.workshop.cache.put(name, points.tobytes())
+        return Sweep(self.scenario, self.closure, axes, points, self.spike)
+
+    def _filled(self, points: Floats, axes: dict[str, Floats]) -> Floats:
+        deadline, shape = time.monotonic() + _SLICE_SECONDS, [len(each) for each in axes.values()]
+        for done, index in enumerate(np.flatnonzero(points["status"] == 0).tolist()):
+            places = zip(axes.items(), np.unravel_index(index, shape), strict=True)
+            varied = self._allowed({key: float(values[place]) for (key, values), place in places})
             try:
-                with _ONE_AT_A_TIME:
-                    points = self.workshop.recent_sweeps.get(name, points)  # another visitor may have got further
-                    self._fill(points, grid)
-                    self.workshop.remember_sweep(name, points)
-            finally:
-                _WAITING_ROOM.release()
-        return Sweep(self.scenario, self.closure, axes, points.copy(), self.spike)
-
-    def _fill(self, points: Floats, grid: list[dict[str, float]]) -> None:
-        deadline = time.monotonic() + _SLICE_SECONDS
-        pending = iter(np.flatnonzero(points["status"] == 0).tolist())
-
-        def work() -> None:
-            for index in pending:
-                varied = self._allowed(grid[index])
-                result = solve_dma(varied, self.closure, max_steps=self.limits.solver_steps) if varied else None
-                points[index] = sweeps.measure_point(result, self.spike)
-                if time.monotonic() > deadline:
-                    return
-
-        # Two thirds of a solve is outside the GIL, so a second thread pays and a third would not.
-        with ThreadPoolExecutor(1) as helper:
-            helping = helper.submit(work)
-            work()
-            helping.result()
+                with effort.allowance(effort.left()):
+                    result = solve_dma(varied, self.closure, max_steps=self.limits.solver_steps) if varied else None
+            except effort.TooCostly:
+                if not done:
+                    raise
+                break
+            points[index] = sweeps.measure_point(result, self.spike)
+            if time.monotonic() > deadline:
+                break
+        return points
 
     def laws(self) -> tuple[SmallCouplingLaws | None, bool]:
         """For a sweep over J alone, the laws fitted on the first third of its slider; and whether to ask again."""
@@ -182,6 +178,10 @@ class SweepRequest:
             return None
         points = sweeps.blank_points(len(scenarios))
         for index, run in own.items():
-            if result := self.workshop.jobs.result(run):
-                points[index] = sweeps.measure_point(result, self.spike)
+            name = "simulated point", run.id, run.saved, self.spike
+            with effort.allowance(effort.left()):
+                if (point := self.workshop.recent.get(name)) is None and (result := self.workshop.jobs.result(run)):
+                    point = self.workshop.recent.put(name, sweeps.measure_point(result, self.spike))
+            if point is not None:
+                points[index] = point
         return Sweep(self.scenario, "simulation", axes, points, self.spike, run.trials, run.seed)

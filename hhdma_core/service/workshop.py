@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from functools import partial
 from typing import Any
 
 from hhdma_core.links import LinkReader
@@ -9,7 +10,9 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.service.cache import SolveCache
 from hhdma_core.service.jobs.pools import warm_up
 from hhdma_core.service.jobs.queue import JobQueue
+from hhdma_core.service.memory import MemoryCache
 from hhdma_core.service.settings import Settings
+from hhdma_core.service.turns import Turns
 from hhdma_core.service.uploads import Uploads
 from hhdma_core.theory.solve import solve_dma
 from hhdma_core.thinning import thin
@@ -18,13 +21,17 @@ log = logging.getLogger(__name__)
 
 
 class Workshop:
+    """The long lane's process has a second one, which is never started."""
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.cache = SolveCache(settings.data_dir / "cache", settings.cache_mb * 2**20, settings.limits.solver_steps)
         self.uploads = Uploads(settings.data_dir / "uploads", settings.results_mb * 2**20)
-        self.jobs = JobQueue(settings, self.uploads)
-        self.ready = threading.Event()
-        self.recent_sweeps: dict[str, Any] = {}
+        self.turns = Turns(self, partial(Workshop, settings), settings.threads)
+        self.jobs = JobQueue(settings, self.uploads, self.turns)
+        # Sweeps' points, which a full disk must not stall, and tables that a visitor is answering questions about.
+        self.recent: MemoryCache[Any] = MemoryCache(64 * 2**20)
+        self.ready, self._failure = threading.Event(), ""
 
     def start(self) -> None:
         """Prepare the kernels in the background, and then take up jobs."""
@@ -32,24 +39,31 @@ class Workshop:
 
     def _prepare(self) -> None:
         log.info("Preparing the kernels. The first start compiles them, which takes about 10 s.")
-        first = solve_dma(Scenario())
-        thin(first.t, first.mu_v, 0.0, 1.0, 8)
-        log.info("The theory is ready.")
-        warm_up()
+        try:
+            first = solve_dma(Scenario())
+            thin(first.t, first.mu_v, 0.0, 1.0, 8)
+            log.info("The theory is ready.")
+            warm_up()
+        except Exception as error:
+            log.exception("The kernels could not be prepared.")
+            self._failure = f"The kernels could not be compiled ({type(error).__name__}). The log has the details."
+            return
         self.jobs.dispatcher.start()
+        self.jobs.dispatcher.has_looked.wait()
         self.ready.set()
         log.info("The simulation is ready.")
 
-    def stop(self) -> None:
-        self.jobs.dispatcher.stop()
+    def health(self) -> dict[str, str]:
+        """`status` is ready, compiling, degraded (only the theory works) or failed, and `problem` says why."""
+        if not self.ready.is_set():
+            return {"status": "failed", "problem": self._failure} if self._failure else {"status": "compiling"}
+        problem, warning = self.jobs.faults()
+        report = {"status": "degraded" if problem else "ready", "problem": problem, "warning": warning}
+        return {name: text for name, text in report.items() if text}
 
-    def remember_sweep(self, name: str, points: Any) -> None:
-        """Keep a sweep's points in the cache, and the latest few in memory, where a full disk cannot stall them."""
-        self.cache.put(name, points.tobytes())
-        self.recent_sweeps.pop(name, None)
-        self.recent_sweeps[name] = points
-        if len(self.recent_sweeps) > 64:
-            del self.recent_sweeps[next(iter(self.recent_sweeps))]
+    def stop(self) -> None:
+        self.turns.close()
+        self.jobs.dispatcher.stop()
 
     def scenario(self, reader: LinkReader) -> Scenario:
         """The link's scenario within this server's limits. What is refused is noted in the reader."""

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from hhdma_core.arrays import Floats, Ints
-from hhdma_core.compiler.kernels import call_kernel, jit
+from hhdma_core.arrays import Floats
+from hhdma_core.compiler.jit import jit
+from hhdma_core.compiler.kernels import call_kernel
 from hhdma_core.drive import DECAY, LEVEL, RISE, SINE, SLOPE
-
-FINISHED, DIVERGED, STIFF, OUT_OF_STEPS = range(4)
+from hhdma_core.theory.problem import DIVERGED, FINISHED, OUT_OF_STEPS, PAUSED, STIFF, Checkpoint, Problem
 
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 _WEIGHTS = np.array([
@@ -46,51 +46,35 @@ def current_in_piece(pieces: Floats, k: int, s: float, tau: float, omega: float)
 
 @jit
 def integrate(
-    address: int,
-    constants: Floats,
-    initial: Floats,
-    scales: Floats,
-    kept: Ints,
-    edges: Floats,
-    pieces: Floats,
-    tau: float,
-    omega: float,
-    duration: float,
-    time_scale: float,
-    tolerance: float,
-    longest_step: float,
-    watched: int,
-    ceiling: float,
-    max_steps: int,
-    after_first_piece: Floats,
-) -> tuple[Floats, Floats, int]:
-    """Returns the step times, a quartic in the step's fraction for each kept component, and a status.
+    problem: Problem, origin: Checkpoint, room: int, after_first_piece: Floats
+) -> tuple[Floats, Floats, int, Checkpoint]:
+    """Up to `room` steps: their times, a quartic in the step's fraction for each kept component, a status and the end.
 
-    `pieces` is the input already divided by the capacitance. The run ends early when the
-    variance in component `watched` leaves the range from 0 to `ceiling`. The whole state at the
-    second edge is left in `after_first_piece`.
+    If the run passes the second edge, the whole state there is left in `after_first_piece`.
     """
-    size = len(initial)
-    y, trial, errors = initial.copy(), np.empty(size), np.empty(size)
+    address, constants, scales, kept = problem.address, problem.constants, problem.scales, problem.kept
+    edges, pieces, tau, omega = problem.edges, problem.pieces, problem.tau, problem.omega
+    time_scale, watched, gain = problem.time_scale, problem.watched, 1 / problem.capacitance
+    t, piece, h, previous_error = origin.t, origin.piece, origin.h, origin.previous_error
+    highest, short_steps, size = origin.highest_variance, origin.short_steps, len(origin.state)
+    y, trial, errors = origin.state.copy(), np.empty(size), np.empty(size)
     slope, k = np.empty(size), np.zeros((7, size))
-    times, quartics = np.empty(1025), np.empty((1024, len(kept), 5))
-    times[0] = t = highest = 0.0
-    h, previous_error = min(0.01 * time_scale, longest_step), 1.0
-    steps = short_steps = 0
-    status = FINISHED
-    for piece in range(len(edges)):
+    times, quartics = np.empty(room + 1), np.empty((room, len(kept), 5))
+    times[0], steps, status = t, 0, FINISHED
+    while t < problem.duration and status == FINISHED:
         start = edges[piece]
-        end = min(edges[piece + 1], duration) if piece + 1 < len(edges) else duration
-        if start >= duration or status != FINISHED:
-            break
-        for i in range(size if piece == 1 else 0):
+        end = min(edges[piece + 1], problem.duration) if piece + 1 < len(edges) else problem.duration
+        for i in range(size if piece == 1 and t == start else 0):
             after_first_piece[i] = y[i]
         call_kernel(address, (constants, y, slope))
-        slope[0] += current_in_piece(pieces, piece, 0.0, tau, omega)
+        slope[0] += gain * current_in_piece(pieces, piece, t - start, tau, omega)
         for i in range(size):
             k[0, i] = slope[i]
         while t < end and status == FINISHED:
-            h = min(h, longest_step)
+            if steps == room:
+                status = PAUSED
+                break
+            h = min(h, problem.longest_step)
             if pieces[piece, RISE] != 0:
                 h = min(h, max(tau, t - start))
             if pieces[piece, SINE] != 0:
@@ -107,7 +91,7 @@ def integrate(
                 call_kernel(address, (constants, trial, slope))
                 for i in range(size):
                     k[stage, i] = slope[i]
-                k[stage, 0] += current
+                k[stage, 0] += gain * current
             for i in range(size):
                 estimate = 0.0
                 for stage in range(7):
@@ -116,7 +100,7 @@ def integrate(
             error = 0.0
             for i in range(size):
                 error += errors[i] * errors[i]
-            error = math.sqrt(error / size) * step / tolerance
+            error = math.sqrt(error / size) * step / problem.tolerance
 
             short_steps = short_steps + 1 if h < _STIFF_STEP * time_scale else 0
             if short_steps > _STIFF_STEPS or h < 1e-10 * time_scale:
@@ -126,13 +110,11 @@ def integrate(
                 for stage in range(1, 7):  # a NaN here would survive its zero weight
                     for i in range(size):
                         k[stage, i] = 0.0
-            elif not -1e-3 * highest <= trial[watched] <= ceiling:
+            elif not -1e-3 * highest <= trial[watched] <= problem.ceiling:
                 status = DIVERGED
-            elif steps == max_steps:
+            elif origin.steps + steps == problem.max_steps:
                 status = OUT_OF_STEPS
             else:
-                if steps == len(quartics):
-                    times, quartics = _doubled(times, quartics)
                 for column, i in enumerate(kept):
                     change, first, final, bulge = trial[i] - y[i], step * k[0, i], step * k[6, i], 0.0
                     for stage in range(7):
@@ -152,16 +134,6 @@ def integrate(
                     error = max(error, 1e-6)
                     h *= min(5.0, 0.9 * math.exp(0.04 * math.log(previous_error) - 0.17 * math.log(error)))
                     previous_error = error
-    return times[: steps + 1], quartics[:steps], status
-
-
-@jit
-def _doubled(times: Floats, quartics: Floats) -> tuple[Floats, Floats]:
-    steps, columns, terms = quartics.shape
-    more_times, more_quartics = np.empty(2 * steps + 1), np.empty((2 * steps, columns, terms))
-    for step in range(steps + 1):
-        more_times[step] = times[step]
-    old, new = quartics.ravel(), more_quartics.ravel()
-    for index in range(len(old)):
-        new[index] = old[index]
-    return more_times, more_quartics
+        piece += t >= end
+    reached = Checkpoint(t, y, piece, h, previous_error, highest, origin.steps + steps, short_steps)
+    return times[: steps + 1], quartics[:steps], status, reached

@@ -4,15 +4,18 @@ import math
 
 import numpy as np
 
+from hhdma_core import effort
 from hhdma_core.arrays import Floats
 from hhdma_core.observables import is_resolved, synchrony, undefined_notes
 from hhdma_core.result import Firing, Result
 from hhdma_core.scenario import Scenario
-from hhdma_core.theory.dormand_prince import DIVERGED, FINISHED, OUT_OF_STEPS
+from hhdma_core.theory.equations import voltage_components
+from hhdma_core.theory.problem import DIVERGED, FINISHED, OUT_OF_STEPS
 from hhdma_core.theory.trajectory import Trajectory
 
 _REACH = 8.0  # in standard deviations
-_OFFSETS = np.linspace(-_REACH, _REACH, 161)
+# A run is given fewer points once it has this many steps, or this many points around its firings.
+_MOST_STEPS, _MOST_AROUND_FIRINGS = 130_000, 200_000
 
 
 def variances(scenario: Scenario, scaled_gamma: Floats, scaled_rho: Floats) -> tuple[Floats, Floats]:
@@ -23,8 +26,8 @@ def variances(scenario: Scenario, scaled_gamma: Floats, scaled_rho: Floats) -> t
 
 def find_firings(scenario: Scenario, trajectory: Trajectory) -> list[Firing]:
     """A firing for each rise of μ_v through θ, with δt = σ/μ̇_v (Eqs. 28 and 32)."""
-    times, slopes = trajectory.crossings(scenario)
-    gamma, rho = variances(scenario, *trajectory.at(times)[1:3])
+    times, slopes, values = trajectory.crossings
+    gamma, rho = variances(scenario, *values[trajectory.columns(voltage_components(scenario.neuron)[1:])])
     rows = zip(times.tolist(), (np.sqrt(gamma) / slopes).tolist(), (np.sqrt(rho) / slopes).tolist(), strict=True)
     return [Firing(*row) for row in rows]
 
@@ -33,9 +36,12 @@ def output_grid(scenario: Scenario, trajectory: Trajectory, firings: list[Firing
     """The solver's steps, refined until Z_ℓ is resolved around each of `firings`, and Z_g around each `of_means`."""
     spacing = max(0.2 * scenario.neuron.time_scale, scenario.duration / 200_000)
     peaks = {(each.time, each.jitter_l) for each in firings} | {(each.time, each.jitter_g) for each in of_means}
-    parts = [trajectory.grid(spacing), *(time + width * _OFFSETS for time, width in peaks if is_resolved(time, width))]
+    offsets = np.linspace(-_REACH, _REACH, 1 + 2 * min(max(_MOST_AROUND_FIRINGS // (2 * len(peaks) + 1), 16), 80))
+    steps = trajectory.grid(spacing, max(_MOST_STEPS, int(6.5 * scenario.duration / scenario.neuron.time_scale)))
+    effort.spend((len(steps) + len(peaks) * len(offsets)) / 5)
+    parts = [steps, *(time + width * offsets for time, width in peaks if is_resolved(time, width))]
     t = np.sort(np.concatenate(parts), kind="stable")
-    distinct: Floats = t[(t >= 0) & (t <= trajectory.times[-1]) & np.append(True, t[1:] > t[:-1])]
+    distinct: Floats = t[(t >= 0) & (t <= trajectory.end) & np.append(True, t[1:] > t[:-1])]
     return distinct
 
 
@@ -76,7 +82,7 @@ def ending_warning(scenario: Scenario, trajectory: Trajectory) -> list[str]:
         cause = "the solver reached its limit on steps. Shorten the run or simplify the input"
     else:
         cause = "the equations become too stiff to solve. Use a weaker input or milder constants"
-    return [f"The solution ends at {trajectory.times[-1]:.4g} {model.time_unit}, where {cause}."]
+    return [f"The solution ends at {trajectory.end:.4g} {model.time_unit}, where {cause}."]
 
 
 def assemble(

@@ -3,7 +3,8 @@
 import numpy as np
 
 from hhdma_core.arrays import Floats, Ints
-from hhdma_core.compiler.kernels import call_kernel, jit
+from hhdma_core.compiler.jit import jit
+from hhdma_core.compiler.kernels import call_kernel
 
 LANES = 64
 

@@ -4,69 +4,64 @@ import warnings
 
 import numpy as np
 
-from hhdma_core.arrays import Floats, Ints
+from hhdma_core import effort
+from hhdma_core.arrays import Floats
 from hhdma_core.compiler.kernels import apply_formulas
-from hhdma_core.theory.dormand_prince import DIVERGED, FINISHED, OUT_OF_STEPS, STIFF, current_in_piece
+from hhdma_core.theory.dormand_prince import current_in_piece
+from hhdma_core.theory.problem import DIVERGED, FINISHED, OUT_OF_STEPS, PAUSED, STIFF, Checkpoint, Problem
 
 # A step taken from Python costs about this many compiled ones, and the limit is on time.
 _STEP_COST = 40
 
 
 def integrate_stiff(
-    address: int,
-    constants: Floats,
-    initial: Floats,
-    scales: Floats,
-    kept: Ints,
-    edges: Floats,
-    pieces: Floats,
-    tau: float,
-    omega: float,
-    duration: float,
-    time_scale: float,
-    tolerance: float,
-    longest_step: float,
-    watched: int,
-    ceiling: float,
-    max_steps: int,
-    after_first_piece: Floats,
-) -> tuple[Floats, Floats, int]:
+    problem: Problem, origin: Checkpoint, room: int, after_first_piece: Floats
+) -> tuple[Floats, Floats, int, Checkpoint]:
     """The same contract as `dormand_prince.integrate`."""
     from scipy.integrate import LSODA  # slow to import, and seldom needed
 
     fractions = np.linspace(0, 1, 5)
     to_quartic = np.linalg.inv(np.vander(fractions, increasing=True)).T
     quartics: list[Floats] = []
-    times, y, highest = [0.0], initial, 0.0
+    edges, tolerance, scale = problem.edges, problem.tolerance / 10, problem.time_scale
+    times, y, piece, highest = [origin.t], origin.state, origin.piece, origin.highest_variance
+    limits = {"rtol": tolerance, "atol": problem.scales * tolerance, "max_step": min(problem.longest_step, scale)}
 
-    def ended(status: int) -> tuple[Floats, Floats, int]:
-        return np.array(times), np.array(quartics).reshape(-1, len(kept), 5), status
+    def steps() -> int:
+        return origin.steps + len(quartics) * _STEP_COST
 
-    starts = edges[edges < duration]
-    for piece, (start, end) in enumerate(zip(starts, [*starts[1:], duration], strict=True)):
+    def ended(status: int) -> tuple[Floats, Floats, int, Checkpoint]:
+        reached = origin._replace(t=times[-1], state=y.copy(), piece=piece, highest_variance=highest, steps=steps())
+        return np.array(times), np.array(quartics).reshape(-1, len(problem.kept), 5), status, reached
 
-        def rates(s: float, state: Floats, piece: int = piece) -> Floats:
-            out = np.empty_like(state)
-            apply_formulas(address, constants, state, out)
-            out[0] += current_in_piece(pieces, piece, s, tau, omega)
-            return out
+    def rates(s: float, state: Floats) -> Floats:
+        out = np.empty_like(state)
+        apply_formulas(problem.address, problem.constants, state, out)
+        out[0] += current_in_piece(problem.pieces, piece, s, problem.tau, problem.omega) / problem.capacitance
+        return out
 
-        if piece == 1:
+    while times[-1] < problem.duration:
+        start, end = float(edges[piece]), float(min([*edges[piece + 1 : piece + 2], problem.duration]))
+        if piece == 1 and times[-1] == start:
             after_first_piece[:] = y
-        first = min(end - start, tau / 100, 1e-6 * time_scale)
-        limits = {"rtol": tolerance / 10, "atol": scales * tolerance / 10, "max_step": min(longest_step, time_scale)}
-        solver = LSODA(rates, 0.0, y, end - start, first_step=first, **limits)
+        first = min((end - times[-1]) / 2, problem.tau / 100, 1e-6 * scale)
+        solver = LSODA(rates, times[-1] - start, y, end - start, first_step=first, **limits)
         while solver.status == "running":
+            if len(quartics) == room:
+                return ended(PAUSED)
+            effort.spend(_STEP_COST)
             with warnings.catch_warnings(action="ignore"):
                 solver.step()
             y = solver.y
             if solver.status == "failed" or not np.isfinite(y).all() or start + solver.t <= times[-1]:
                 return ended(STIFF)
-            if not -1e-3 * highest <= y[watched] <= ceiling:
+            if not -1e-3 * highest <= y[problem.watched] <= problem.ceiling:
                 return ended(DIVERGED)
-            if len(quartics) * _STEP_COST >= max_steps:
+            if steps() >= problem.max_steps:
                 return ended(OUT_OF_STEPS)
-            highest = max(highest, y[watched])
-            quartics.append(solver.dense_output()(solver.t_old + fractions * solver.step_size)[kept] @ to_quartic)
+            highest = max(highest, float(y[problem.watched]))
+            values = solver.dense_output()(solver.t_old + fractions * solver.step_size)
+            quartics.append(values[problem.kept] @ to_quartic)
             times.append(end if solver.status == "finished" else start + solver.t)
+        piece += 1
     return ended(FINISHED)

@@ -9,11 +9,13 @@ docs/timing-closure.md has the derivation.
 
 import itertools
 import math
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
+from hhdma_core import effort
 from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.kernels import Formulas, formula_address
 from hhdma_core.drive import Drive
@@ -36,6 +38,7 @@ _STEP, _BEFORE, _AFTER = 0.04, 5.0, 4.0  # in units of the model's time scale
 _GRIDS = ((2, 30), (3, 20), (5, 12), (7, 8), (8, 7), (12, 5), (20, 3), (30, 2))
 _PROBE = 1e-4
 _LINEAR_BELOW = 1e-3  # a jitter this small, in time scales, leaves nothing to correct
+_KEPT_SPIKES = 50  # the others are run a second time, so that memory does not grow with the spikes
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +115,9 @@ class _Spike:
         scenario, h, size = self.scenario, self.h, len(self.scenario.neuron.variables)
         before, after = max(1, int((linear.time - start) / h)), max(1, int((end - linear.time) / h))
         half_steps = np.maximum(linear.time + h / 2 * np.arange(-2 * before, 2 * after + 1), 0)
+        effort.spend(5 * len(half_steps))
         self.start, self.end = float(half_steps[0]), float(half_steps[-1])
-        states = path.at(half_steps[: 2 * before + 1], size)
+        states = path.at(half_steps[: 2 * before + 1], range(size))
         jacobians, output_slope = linearise(scenario, states.T)
 
         # The two independent parts: the ensemble's mean, and a neuron's deviation from it.
@@ -131,7 +135,7 @@ class _Spike:
                 forcing[1 + index, : 2 * before + 1] = share * scenario.beta0**2 * to_noise / widths[index]
         # The middle value is chosen so that each step gets the input's exact charge, however brief a pulse.
         at_steps = forcing[0, ::2] = drive.current(half_steps[::2])
-        forcing[0, 1::2] = (6 * np.diff(drive.charge(half_steps[::2])) / h - at_steps[1:] - at_steps[:-1]) / 4
+        forcing[0, 1::2] = (6 * drive.charges(half_steps[::2]) / h - at_steps[1:] - at_steps[:-1]) / 4
         forcing[0] /= scenario.capacitance
 
         self.grid = grid = _grid(*_finest_grid(*widths))
@@ -186,31 +190,31 @@ def _windows(scenario: Scenario, firings: list[Firing], last: float) -> list[tup
 def solve_timing(scenario: Scenario, max_steps: int) -> Result:
     model, drive = scenario.neuron, scenario.drive()
     components = range(len(equations.initial_state_and_scales(model)[0]))
-    # The whole state is kept, so fewer steps fit in the same memory.
+    # Each spike costs several times its own steps, so fewer steps fit in the same time.
     path = solve_equations(scenario, drive, "linear", max_steps=max_steps // 5, components=components)
-    voltage = replace(path, quartics=np.ascontiguousarray(path.quartics[:, equations.voltage_components(model)]))
-    linear = readout.find_firings(scenario, voltage)
-    firings, of_means, spikes, unsound = list(linear), list(linear), [], []
-    for k, window in enumerate(_windows(scenario, linear, float(path.times[-1]))):
+    linear = readout.find_firings(scenario, path)
+    firings, of_means, unsound = list(linear), list(linear), []
+    spikes: list[_Spike | Callable[[], _Spike]] = []
+    for k, window in enumerate(_windows(scenario, linear, path.end)):
         if linear[k].jitter_l > _LINEAR_BELOW * model.time_scale:
-            spike = _Spike(scenario, drive, path, linear[k], *window)
-            if spike.is_sound and (found := spike.firings())[0].probability:
+            run = partial(_Spike, scenario, drive, path, linear[k], *window)
+            if (spike := run()).is_sound and (found := spike.firings())[0].probability:
                 firings[k], of_means[k] = found
-                spikes.append(spike)
+                spikes.append(spike if len(spikes) < _KEPT_SPIKES else run)
             else:
                 unsound.append(linear[k].time)
 
     of_means = [each for each in of_means if each.probability]
-    t = readout.output_grid(scenario, voltage, firings, of_means)
-    mu_v, *scaled = voltage.at(t)
+    t = readout.output_grid(scenario, path, firings, of_means)
+    mu_v, *scaled = path.at(t, equations.voltage_components(model))
     moments = np.array([mu_v, *readout.variances(scenario, *scaled), readout.sigmoid_output(scenario, mu_v)])
-    for spike in spikes:
-        spike.correct(t, moments)
+    for kept in spikes:
+        (kept if isinstance(kept, _Spike) else kept()).correct(t, moments)
     gamma = np.clip(moments[1], 0, (scenario.voltage_span / 2) ** 2)
     # Identical neurons and independent ones obey Eq. 22 at any noise, so there ρ needs no approximating.
     is_exact = scenario.pooling == 1 or scenario.coupling == scenario.beta1 == 0
     rho = scenario.pooling * gamma if is_exact else np.clip(moments[2], 0, gamma)
-    doubts = verdict.timing_doubts(scenario, voltage, firings, unsound)
+    doubts = verdict.timing_doubts(scenario, path, firings, unsound)
     return readout.assemble(
-        scenario, "timing", voltage, t, (moments[0], gamma, rho, moments[3]), firings, doubts, of_means
+        scenario, "timing", path, t, (moments[0], gamma, rho, moments[3]), firings, doubts, of_means
     )

@@ -1,46 +1,130 @@
-"""A solution of the moment equations that can be read at any time."""
+"""A solution of the moment equations that can be read at any time.
 
+It is solved in parts. The first few are kept, and of the others only where each begins: they are
+solved again when they are read. So memory does not grow with the steps.
+"""
+
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from hhdma_core.arrays import Floats
-from hhdma_core.compiler.kernels import jit
+from hhdma_core import effort
+from hhdma_core.arrays import Floats, Ints
+from hhdma_core.compiler.jit import jit
 from hhdma_core.drive import Drive
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory import equations
-from hhdma_core.theory.dormand_prince import STIFF, integrate
+from hhdma_core.theory.dormand_prince import integrate
+from hhdma_core.theory.problem import PAUSED, STIFF, Checkpoint, Problem
 from hhdma_core.theory.stiff import integrate_stiff
 
 TOLERANCE = 1e-6
 MAX_STEPS = 5_000_000
+PART_STEPS, KEPT_BYTES = 8192, 16 * 2**20
 
 
-@dataclass(frozen=True, eq=False)
-class Trajectory:
-    """Step times, and a quartic for each step and kept component. The first component is μ_v."""
+class Part(NamedTuple):
+    """Step times, and a quartic for each step and kept component."""
 
     times: Floats
     quartics: Floats
-    status: int
-    after_first_piece: Floats
 
-    def at(self, t: Floats, count: int = 0) -> Floats:
-        """The kept components (rows), or the first `count` of them, at the ascending times `t`."""
-        values: Floats = _evaluate(self.times, self.quartics, t, count or self.quartics.shape[1])
+
+class Crossings(NamedTuple):
+    """The times at which μ_v rises through θ, its slope there, and the kept components (rows) there."""
+
+    times: Floats
+    slopes: Floats
+    values: Floats
+
+
+@dataclass(frozen=True)
+class _Origin:
+    checkpoint: Checkpoint
+    stiff: bool
+
+    def solve(self, problem: Problem, after_first_piece: Floats) -> tuple[Part, int, Checkpoint]:
+        room = PART_STEPS if self.stiff else int(min(PART_STEPS, effort.left() + 1))
+        solver = integrate_stiff if self.stiff else integrate
+        times, quartics, status, reached = solver(problem, self.checkpoint, room, after_first_piece)
+        effort.spend(len(quartics))
+        return Part(times, quartics), status, reached
+
+
+class Trajectory:
+    """The solution up to `end`, where it has the given `status`. The first kept component is μ_v."""
+
+    def __init__(self, scenario: Scenario, problem: Problem, start: Checkpoint) -> None:
+        self._problem, self.after_first_piece = problem, start.state.copy()
+        self._columns = {component: column for column, component in enumerate(problem.kept.tolist())}
+        self._origins: list[_Origin] = []
+        self._kept: list[Part] = []
+        self._latest: tuple[int, Part] | None = None
+        self.steps, self.end, self.status = 0, start.t, PAUSED
+        origin, armed, found = _Origin(start, stiff=False), start.state[0] < scenario.theta, []
+        while self.status == PAUSED:
+            part, self.status, reached = origin.solve(problem, self.after_first_piece)
+            is_stiff = self.status == STIFF and not origin.stiff
+            if not len(part.quartics) and not self._origins and not is_stiff:
+                part = _standing_still(start, problem.kept)
+            if len(part.quartics):
+                self._add(origin, part)
+                times, slopes, armed = _crossings(*part, scenario.theta, scenario.rearm_level, armed)
+                found.append((times, slopes, _evaluate(*part, times, np.arange(len(problem.kept)))))
+            origin, self.status = _Origin(reached, origin.stiff or is_stiff), PAUSED if is_stiff else self.status
+        self.crossings = Crossings(*(np.concatenate(each, axis=-1) for each in zip(*found, strict=True)))
+        self._starts = np.array([each.checkpoint.t for each in self._origins])
+
+    def _add(self, origin: _Origin, part: Part) -> None:
+        self._origins.append(origin)
+        self.steps, self.end = self.steps + len(part.quartics), float(part.times[-1])
+        if self.steps * part.quartics[0].nbytes <= KEPT_BYTES or not self._kept:
+            self._kept.append(part)
+
+    def _part(self, index: int) -> Part:
+        if index < len(self._kept):
+            return self._kept[index]
+        if self._latest is None or self._latest[0] != index:
+            self._latest = index, self._origins[index].solve(self._problem, self.after_first_piece)[0]
+        return self._latest[1]
+
+    def parts(self) -> Iterator[Part]:
+        return map(self._part, range(len(self._origins)))
+
+    def columns(self, components: Sequence[int]) -> Ints:
+        """Where these components of the state are among the kept ones."""
+        return np.array([self._columns[component] for component in components], dtype=np.int64)
+
+    def at(self, t: Floats, components: Sequence[int] | None = None) -> Floats:
+        """The kept components (rows), or some of them, at the ascending times `t`."""
+        columns = self.columns(list(self._columns) if components is None else components)
+        cuts = [0, *np.searchsorted(t, self._starts[1:]).tolist(), len(t)]
+        values = np.empty((len(columns), len(t)))
+        for index, (first, last) in enumerate(itertools.pairwise(cuts)):
+            if first < last:
+                values[:, first:last] = _evaluate(*self._part(index), t[first:last], columns)
         return values
 
-    def grid(self, spacing: float) -> Floats:
-        """The step times with points between them, none further apart than `spacing`."""
-        grid: Floats = _subdivide(self.times, spacing)
+    def grid(self, spacing: float, most_steps: int) -> Floats:
+        """The step times with points between them, none further apart than `spacing`.
+
+        Beyond `most_steps`, neighbouring steps count as one.
+        """
+        stride = math.ceil(self.steps / most_steps)
+        times = np.concatenate([*(part.times[:-1:stride].copy() for part in self.parts()), [self.end]])
+        grid: Floats = _subdivide(times, spacing)
         return grid
 
-    def crossings(self, scenario: Scenario) -> tuple[Floats, Floats]:
-        """The times at which μ_v rises through θ, and its slope there."""
-        found = _crossings(self.times, self.quartics, scenario.theta, scenario.rearm_level)
-        return found[0].copy(), found[1].copy()
+
+def _standing_still(start: Checkpoint, kept: Ints) -> Part:
+    """For a solution that fails at once."""
+    quartics = np.zeros((1, len(kept), 5))
+    quartics[0, :, 0] = start.state[kept]
+    return Part(np.array([start.t, max(np.nextafter(start.t, math.inf), 1e-300)]), quartics)
 
 
 def solve_equations(
@@ -51,30 +135,29 @@ def solve_equations(
     max_steps: int = MAX_STEPS,
     components: Sequence[int] | None = None,
     longest_step: float = math.inf,
-    initial: Floats | None = None,
+    after_first_piece: Floats | None = None,
     duration: float | None = None,
 ) -> Trajectory:
-    """Integrate from t = 0, keeping μ_v and the scaled γ_vv and ρ_vv, or else the given `components`."""
+    """Integrate, keeping μ_v and the scaled γ_vv and ρ_vv, or else the given `components`.
+
+    It starts at t = 0, or with the state `after_first_piece` at the input's second edge.
+    """
     model = scenario.neuron
     usual, scales = equations.initial_state_and_scales(model)
-    initial, after_first_piece = usual if initial is None else initial, usual.copy()
     voltage = equations.voltage_components(model)
     # No ensemble can spread over more than half the voltage range; the linear limit may.
     variance = 0.0 if closure == "linear" else scenario.beta0**2
-    ceiling = (scenario.voltage_span / 2) ** 2 / variance if variance > 1e-100 else 1e100
-    kept = np.array(components or voltage, dtype=np.int64)
-    problem = (
-        equations.equations_address(model), equations.equation_constants(scenario, closure), initial, scales, kept,
-        drive.edges, drive.pieces / scenario.capacitance, drive.tau, drive.omega, duration or scenario.duration,
-        float(model.time_scale), tolerance, longest_step, voltage[1], ceiling, max_steps, after_first_piece,
+    problem = Problem(
+        address=equations.equations_address(model), constants=equations.equation_constants(scenario, closure),
+        scales=scales, kept=np.array(components or voltage, dtype=np.int64),
+        edges=drive.edges, pieces=drive.pieces, tau=drive.tau, omega=drive.omega, capacitance=scenario.capacitance,
+        duration=float(duration or scenario.duration), time_scale=float(model.time_scale),
+        tolerance=tolerance, longest_step=longest_step, max_steps=max_steps, watched=voltage[1],
+        ceiling=(scenario.voltage_span / 2) ** 2 / variance if variance > 1e-100 else 1e100,
     )  # fmt: skip
-    times, quartics, status = integrate(*problem)
-    if status == STIFF:
-        times, quartics, status = integrate_stiff(*problem)
-    if not len(quartics):  # it failed at once: keep the initial state
-        times, quartics = np.array([0.0, 1e-300]), np.zeros((1, len(kept), 5))
-        quartics[0, :, 0] = initial[kept]
-    return Trajectory(times, quartics, status, after_first_piece)
+    piece, state = (0, usual) if after_first_piece is None else (1, after_first_piece)
+    start = Checkpoint(float(drive.edges[piece]), state, piece, h=min(0.01 * problem.time_scale, longest_step))
+    return Trajectory(scenario, problem, start)
 
 
 @jit
@@ -85,15 +168,15 @@ def _quartic(c: Floats, step: int, column: int, x: float) -> float:
 
 
 @jit
-def _evaluate(times: Floats, quartics: Floats, t: Floats, count: int) -> Floats:
-    values = np.empty((count, len(t)))
+def _evaluate(times: Floats, quartics: Floats, t: Floats, columns: Ints) -> Floats:
+    values = np.empty((len(columns), len(t)))
     step = 0
     for k in range(len(t)):
         while step < len(quartics) - 1 and times[step + 1] <= t[k]:
             step += 1
         x = (t[k] - times[step]) / (times[step + 1] - times[step])
-        for column in range(count):
-            values[column, k] = _quartic(quartics, step, column, x)
+        for row, column in enumerate(columns):
+            values[row, k] = _quartic(quartics, step, column, x)
     return values
 
 
@@ -112,9 +195,9 @@ def _subdivide(times: Floats, spacing: float) -> Floats:
 
 
 @jit
-def _crossings(times: Floats, c: Floats, level: float, rearm_level: float) -> Floats:
+def _crossings(times: Floats, c: Floats, level: float, rearm_level: float, armed: bool) -> tuple[Floats, Floats, bool]:
     found = np.empty((2, len(c)))
-    count, armed = 0, c[0, 0, 0] < level
+    count = 0
     for step in range(len(c)):
         armed = armed or c[step, 0, 0] < rearm_level
         # The middle is looked at too, for a peak that only just reaches the level.
@@ -127,4 +210,4 @@ def _crossings(times: Floats, c: Floats, level: float, rearm_level: float) -> Fl
             slope = c[step, 0, 1] + x * (2 * c[step, 0, 2] + x * (3 * c[step, 0, 3] + x * 4 * c[step, 0, 4]))
             found[0, count], found[1, count] = times[step] + x * length, slope / length
             count, armed = count + 1, False
-    return found[:, :count]
+    return found[0, :count].copy(), found[1, :count].copy(), armed

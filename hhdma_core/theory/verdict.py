@@ -4,14 +4,13 @@ The limits below were tuned on Hodgkin-Huxley simulations (docs/validity.md). Ot
 in their own units of time and voltage.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from hhdma_core.drive import LEVEL, SINE, Drive
 from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
-from hhdma_core.theory.dormand_prince import FINISHED
+from hhdma_core.theory.equations import voltage_components
+from hhdma_core.theory.problem import FINISHED
 from hhdma_core.theory.readout import find_firings
 from hhdma_core.theory.trajectory import Trajectory, solve_equations
 
@@ -26,26 +25,27 @@ def linear_limit(
 ) -> Trajectory:
     """The linear limit over the part of the run in which something happens. It takes over from `solved` at rest."""
     edges, scale = drive.edges[drive.edges < scenario.duration], scenario.neuron.time_scale
-    start, end, initial = 0.0, float(solved.times[-1]), None
+    end, initial = solved.end, None
     if len(edges) > 1 and not drive.pieces[0].any() and edges[1] < min([end, *(each.time for each in firings[:1])]):
-        start, initial = float(edges[1]), solved.after_first_piece
+        initial = solved.after_first_piece
     if not drive.pieces[len(edges) - 1, [LEVEL, SINE]].any():
         end = min(end, max([edges[-1] + 5 * drive.tau, *(each.time for each in firings[-1:])]) + 20 * scale)
-    later = replace(drive, edges=drive.edges[1:] - start, pieces=drive.pieces[1:]) if start else drive
-    path = solve_equations(
-        scenario, later, "linear", _LOOSE_TOLERANCE, max_steps, initial=initial, duration=end - start
+    return solve_equations(
+        scenario, drive, "linear", _LOOSE_TOLERANCE, max_steps, after_first_piece=initial, duration=end
     )
-    return replace(path, times=path.times + start)
 
 
 def _quiet_spread(scenario: Scenario, linear: Trajectory, spikes: list[Firing]) -> tuple[float, float]:
     """The time and size of the largest σ_ℓ away from any spike."""
-    t, scale = linear.times[:-1], scenario.neuron.time_scale
-    times = np.array([-np.inf, *(each.time for each in spikes), np.inf])
-    following = np.searchsorted(times, t)
-    quiet = (t > times[following - 1] + 5 * scale) & (t < times[following] - 3 * scale)
-    variance = linear.quartics[:, 1, 0] * quiet
-    return float(t[variance.argmax()]), scenario.beta0 * float(np.sqrt(max(variance.max(), 0)))
+    scale, (column,) = scenario.neuron.time_scale, linear.columns(voltage_components(scenario.neuron)[1:2])
+    times, peaks = np.array([-np.inf, *(each.time for each in spikes), np.inf]), []
+    for part in linear.parts():
+        t = part.times[:-1]
+        following = np.searchsorted(times, t)
+        quiet = (t > times[following - 1] + 5 * scale) & (t < times[following] - 3 * scale)
+        variance = part.quartics[:, column, 0] * quiet
+        peaks.append((float(t[variance.argmax()]), scenario.beta0 * float(np.sqrt(max(variance.max(), 0)))))
+    return max(peaks, key=lambda peak: peak[1])
 
 
 def _at(scenario: Scenario, time: float) -> str:

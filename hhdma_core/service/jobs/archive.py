@@ -1,30 +1,34 @@
 """The saved statistics of each run: one .npz file, which is both its checkpoint and its result."""
 
-import io
 import json
+import tempfile
 import zipfile
-from dataclasses import dataclass
+from collections.abc import Callable
 from pathlib import Path
+from typing import IO, Any, TypeVar
 
 import numpy as np
 
-from hhdma_core.folders import private_folder, write_whole
+from hhdma_core.errors import StorageError
+from hhdma_core.folders import patiently, private_folder, replacing
 from hhdma_core.montecarlo.statistics import Statistics
-from hhdma_core.service.jobs.ledger import RunRecord, storage_error
+from hhdma_core.service.jobs.database import later_format_error, storage_error
+from hhdma_core.service.jobs.records import RunRecord
 from hhdma_core.version import __version__, numerics_version
 
 FORMAT = 1
+Found = TypeVar("Found")
 
 
-@dataclass(frozen=True)
-class Saved:
-    """`whole` leaves out a last, partly filled block; it is None if these numerics cannot continue from it."""
-
-    statistics: Statistics
-    whole: Statistics | None
+def _part(stored: Any, prefix: str) -> Statistics:
+    return Statistics.from_arrays(
+        {name.split("/")[1]: stored[name] for name in stored if name.startswith(f"{prefix}/")}
+    )
 
 
 class Archive:
+    """What is read is None if the file is missing or damaged."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
@@ -39,29 +43,48 @@ class Archive:
         arrays = {f"all/{name}": array for name, array in statistics.to_arrays().items()}
         if whole and whole is not statistics:
             arrays |= {f"whole/{name}": array for name, array in whole.to_arrays().items()}
-        content = io.BytesIO()
-        np.savez(content, header=json.dumps(header), **arrays)
         try:
             private_folder(self.folder)
-            write_whole(self.path(run.id), content.getvalue())
+            with replacing(self.path(run.id)) as file:
+                np.savez(file, header=json.dumps(header), **arrays)
         except OSError as error:
             raise storage_error(error) from error
 
-    def load(self, run: str) -> Saved | None:
-        """None if the file is missing or damaged."""
+    def scratch_file(self) -> IO[bytes]:
+        """A file with no name, which is gone when it is closed or the server dies."""
+        return tempfile.TemporaryFile(dir=private_folder(self.folder))
+
+    def check_space(self) -> None:
+        """Raises an `OSError` unless a result of the usual size could be stored."""
+        with self.scratch_file() as file:
+            file.write(bytes(2**20))
+
+    def statistics(self, run: str) -> Statistics | None:
+        return self._read(run, lambda header, stored: _part(stored, "all"))
+
+    def checkpoint(self, run: str) -> Statistics | None:
+        """Without a last, partly filled block; None too if these numerics cannot go on from it."""
+
+        def whole(header: dict[str, Any], stored: Any) -> Statistics | None:
+            fits = header["numerics"] == numerics_version() and header["whole"]
+            return _part(stored, header["whole"]) if fits else None
+
+        return self._read(run, whole)
+
+    def header(self, run: str) -> dict[str, Any] | None:
+        """With the number of `trials` that the file holds."""
+        return self._read(run, lambda header, stored: header | {"trials": int(stored["all/trials"])})
+
+    def _read(self, run: str, take: Callable[[dict[str, Any], Any], Found]) -> Found | None:
         try:
-            with self.path(run).open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            with patiently(self.path(run).open, "rb") as file, np.load(file, allow_pickle=False) as stored:
                 header = json.loads(stored["header"].item())
                 if header["format"] > FORMAT:
-                    raise storage_error(ValueError(f"a result has format {header['format']}, from a later release"))
-
-                def part(prefix: str) -> Statistics:
-                    names = [name for name in stored if name.startswith(f"{prefix}/")]
-                    return Statistics.from_arrays({name.split("/")[1]: stored[name] for name in names})
-
-                statistics = part("all")
-                if header["numerics"] != numerics_version() or header["whole"] is None:
-                    return Saved(statistics, None)
-                return Saved(statistics, statistics if header["whole"] == "all" else part("whole"))
+                    raise later_format_error("A result", header["format"])
+                return take(header, stored)
         except (FileNotFoundError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             return None
+        except StorageError:
+            raise
+        except OSError as error:
+            raise storage_error(error) from error

@@ -1,111 +1,195 @@
-"""Where blocks are computed: a pool of local processes, or a Dask cluster."""
+"""Where blocks are computed: in local processes, or on a Dask cluster."""
 
 import contextlib
-import multiprocessing
-import os
-import signal
+import logging
 import threading
 import time
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections import deque
+from concurrent.futures import Future
 from typing import Any, Protocol
 
+from hhdma_core.inputs import SingleSpike
+from hhdma_core.montecarlo.block import Block, advance
+from hhdma_core.montecarlo.plan import Plan, make_plan
 from hhdma_core.montecarlo.simulate import simulate
 from hhdma_core.scenario import Scenario
+from hhdma_core.service.workers import Worker
+from hhdma_core.version import release
+
+log = logging.getLogger(__name__)
+_STARTED_AT_ONCE = 2  # a large machine starts the rest when there is work for them
+_FAILED_STARTS = 3
+_BRIEF = Scenario(N=2, input=SingleSpike(20, 0), duration=3)
 
 
 class PoolUnavailable(Exception):
     """Jobs must wait. The message is for users."""
 
 
+class PoolLost(PoolUnavailable):
+    """And the pool is to be closed, with the blocks in it, and made anew."""
+
+
 class Pool(Protocol):
-    executor: Executor
+    warning: str  # for the administrator, about a fault that does not stop jobs
 
     def capacity(self) -> int:
         """How many blocks to keep in flight."""
+
+    def submit(self, plan: Plan, block: Block) -> Future[Block]: ...
 
     def close(self) -> None: ...
 
 
 def warm_up() -> None:
     """Load or compile the simulation's kernels."""
-    simulate(Scenario(N=2, duration=0.1), trials=3)
+    simulate(_BRIEF, trials=3)
 
 
-def _die_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(0)
-
-
-def _lower_priority(pid: int) -> None:
-    with contextlib.suppress(AttributeError, OSError):  # Windows has neither call, and macOS only the first
-        os.setpriority(os.PRIO_PROCESS, pid, 19)
-        # Even the nicest process finishes its time slice before a waking one runs; an idle one does not.
-        os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))
-
-
-def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
-    threading.Thread(target=_die_with_parent, daemon=True).start()
-    _lower_priority(os.getpid())
-    warm_up()
+def _warm_up_worker() -> None:
+    """The same, without the statistics' imports, which a worker never needs."""
+    plan = make_plan(_BRIEF, 0)
+    advance(plan, Block.number(0, plan, 1))
 
 
 class LocalPool:
-    """Spawned processes at the lowest priority, which end with the server however it ends."""
+    """A thread for each worker keeps it alive and hands it blocks."""
 
-    def __init__(self, workers: int) -> None:
-        self.workers = workers
-        self.executor: Executor = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
-        # Processes start on demand. Two are made ready now; a large machine starts the rest when busy.
-        for _ in range(min(workers, 2)):
-            self.executor.submit(int)
-        for process in self._processes():  # now, so that their imports do not slow the first page
-            _lower_priority(process.pid)
+    warning = ""
 
-    def _processes(self) -> list[Any]:
-        return list((getattr(self.executor, "_processes", None) or {}).values())
+    def __init__(self, size: int) -> None:
+        self._changed = threading.Condition()
+        self._queue: deque[tuple[Future[Block], Plan, Block]] = deque()
+        self._workers: list[Worker | None] = [None] * size
+        self._failed_starts, self._cause, self._closed = [0] * size, "", False
+        for place in range(size):
+            threading.Thread(target=self._serve, args=(place,), name=f"worker {place}", daemon=True).start()
 
     def capacity(self) -> int:
-        return self.workers + 1  # one in hand, so that no worker idles while results are merged
+        if min(self._failed_starts[:_STARTED_AT_ONCE]) >= _FAILED_STARTS:
+            remedy = "Jobs wait. The administrator should check the server's memory and its log."
+            raise PoolUnavailable(f"No simulation worker can start: {self._cause}. {remedy}")
+        return len(self._workers) + 1  # one in hand, so that no worker idles while results are merged
+
+    def submit(self, plan: Plan, block: Block) -> Future[Block]:
+        future: Future[Block] = Future()
+        with self._changed:
+            self._queue.append((future, plan, block))
+            self._changed.notify_all()
+        return future
+
+    def _serve(self, place: int) -> None:
+        with self._changed:
+            while place >= _STARTED_AT_ONCE and not self._closed and len(self._queue) < place - _STARTED_AT_ONCE + 1:
+                self._changed.wait()
+        while not self._closed:
+            try:
+                with self._changed:
+                    if self._closed:
+                        return
+                    worker = self._workers[place] = Worker(_warm_up_worker)
+                worker.wait_until_ready()
+            except Exception as error:
+                self._cause, self._failed_starts[place] = str(error), self._failed_starts[place] + 1
+                if started := self._workers[place]:
+                    started.close()
+                time.sleep(min(0.1 * self._failed_starts[place], 5))
+                continue
+            self._failed_starts[place] = 0
+            while not self._closed and worker.is_alive():
+                self._run_one(worker)
+            worker.close()
+
+    def _run_one(self, worker: Worker) -> None:
+        with self._changed:
+            if not self._changed.wait_for(lambda: self._queue, timeout=0.5) or not worker.is_alive():
+                return
+            future, plan, block = self._queue.popleft()
+        try:
+            future.set_result(worker.call(advance, plan, block))
+        except Exception as error:
+            future.set_exception(error)
 
     def close(self) -> None:
-        # A worker that was starting when another died is not stopped by the executor.
-        for process in self._processes():
-            process.kill()
-        self.executor.shutdown(cancel_futures=True)
+        with self._changed:
+            self._closed = True
+            self._queue.clear()
+            self._changed.notify_all()
+            for worker in filter(None, self._workers):
+                worker.kill()
 
 
 class DaskPool:
+    """Uses only the workers that have this server's release."""
+
     def __init__(self, address: str) -> None:
-        self.address = address
+        self.address, self.warning = address, ""
         try:
             from distributed import Client
         except ImportError:
             remedy = "Install the dask extra, or unset HHDMA_DASK_SCHEDULER."
-            raise PoolUnavailable(f"Simulations are set to run on Dask, which is not installed. {remedy}") from None
+            raise PoolLost(f"Simulations are set to run on Dask, which is not installed. {remedy}") from None
         try:
             self.client = Client(address, timeout=3, set_as_default=False)
         except (OSError, ValueError) as error:
             raise self._unreachable() from error
-        self.executor: Executor = self.client.get_executor(pure=False)
-        self._threads, self._counted = 0, -1.0
+        self._releases: dict[tuple[str, str], str] = {}  # by each worker's name and address
+        self._threads: dict[str, int] = {}  # by address, of those that are used
+        self._allowed: dict[Future[Block], set[str]] = {}
+        self._counted = -1.0
 
-    def _unreachable(self) -> PoolUnavailable:
+    def _unreachable(self) -> PoolLost:
         remedy = "Jobs wait and go on when it is back. The administrator should check HHDMA_DASK_SCHEDULER."
-        return PoolUnavailable(f"The Dask scheduler at {self.address} cannot be reached. {remedy}")
+        return PoolLost(f"The Dask scheduler at {self.address} cannot be reached. {remedy}")
 
     def capacity(self) -> int:
         if time.monotonic() - self._counted > 1:
             try:
-                counts = self.client.sync(self.client.scheduler.ncores, callback_timeout=3)
+                self._count_workers()
             except Exception as error:
                 raise self._unreachable() from error
-            self._threads, self._counted = sum(counts.values()), time.monotonic()
+            self._counted = time.monotonic()
+        self._allowed = {future: allowed for future, allowed in self._allowed.items() if not future.done()}
+        if any(allowed.isdisjoint(self._threads) for allowed in self._allowed.values()):
+            raise PoolLost("The Dask workers have gone. Jobs wait until others join.")
         if not self._threads:
-            raise PoolUnavailable(f"The Dask scheduler at {self.address} has no workers. Jobs wait until one joins.")
-        return 2 * self._threads
+            remedy = self.warning or "Jobs wait until one joins."
+            raise PoolUnavailable(f"The Dask scheduler at {self.address} has no workers that can be used. {remedy}")
+        return 2 * sum(self._threads.values())
+
+    def _count_workers(self) -> None:
+        def own_release() -> str:  # sent whole, since the worker may have any release or none
+            try:
+                from hhdma_core import version
+            except ImportError:
+                return "no hhdma"
+            return f"hhdma {version.__version__} (numerics {version.numerics_version()})"
+
+        found: Any = self.client.sync(self.client.scheduler.identity, n_workers=-1, callback_timeout=3)["workers"]
+        names = {address: (str(facts["name"]), address) for address, facts in found.items()}
+        self._releases = {name: self._releases[name] for name in names.values() if name in self._releases}
+        if new := [address for address, name in names.items() if name not in self._releases]:
+            answers = self.client.run(own_release, workers=new, on_error="ignore", callback_timeout=30)
+            self._releases |= {names[address]: answer for address, answer in answers.items()}
+        usable = [address for (_, address), theirs in self._releases.items() if theirs == release()]
+        self._threads = {address: found[address]["nthreads"] for address in usable}
+        refused = "; ".join(
+            f"{name if name == address else f'{name} at {address}'} has {theirs}"
+            for (name, address), theirs in self._releases.items()
+            if theirs != release()
+        )
+        warning = refused and f"This server has {release()}, and refuses these Dask workers: {refused}. Upgrade them."
+        if warning and warning != self.warning:
+            log.warning("%s", warning)
+        self.warning = warning
+
+    def submit(self, plan: Plan, block: Block) -> Future[Block]:
+        try:
+            future = self.client.get_executor(pure=False, workers=list(self._threads)).submit(advance, plan, block)
+        except Exception as error:
+            raise self._unreachable() from error
+        self._allowed[future] = set(self._threads)
+        return future
 
     def close(self) -> None:
         with contextlib.suppress(Exception):

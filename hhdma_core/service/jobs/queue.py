@@ -1,32 +1,40 @@
 """What the page does with jobs: submit, follow, cancel and read."""
 
 import contextlib
-import hashlib
-import json
 import logging
+import time
 from dataclasses import dataclass
-from functools import lru_cache
 
+from hhdma_core import effort
 from hhdma_core.errors import BadValue, StorageError, quoted
-from hhdma_core.links import scenario_from_link, scenario_to_link
+from hhdma_core.links import scenario_from_link
 from hhdma_core.montecarlo.summary import summarise
 from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.jobs.archive import Archive
 from hhdma_core.service.jobs.dispatcher import Dispatcher
-from hhdma_core.service.jobs.ledger import Ledger, RunRecord
-from hhdma_core.service.limits import simulation_work
+from hhdma_core.service.jobs.ledger import PRESENT_SECONDS, Ledger
+from hhdma_core.service.jobs.records import JobRecord, Origin, RunRecord
+from hhdma_core.service.memory import MemoryCache
 from hhdma_core.service.settings import Settings
+from hhdma_core.service.turns import Turns
 from hhdma_core.service.uploads import Uploads
 from hhdma_core.version import numerics_version
 
 log = logging.getLogger(__name__)
 _USUAL_SPEED = 3e8  # neuron-steps a second on one core, until the real speed has been measured
+_SUMMARY_BYTES = 32 * 2**20
+_BYTES_AN_EFFORT = 150
+_OVERVIEW_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
 class JobStatus:
-    """`state` is running, done, cancelled or failed. `saved` grows whenever there is more to draw."""
+    """`state` is running, done, cancelled or failed. `saved` grows whenever there is more to draw.
+
+    `others` is the number of other jobs in the queue. A job that this browser has cancelled goes on while
+    `watchers`, other visitors, wait for it. One that is `stopped` was cancelled by the administrator.
+    """
 
     id: str
     title: str
@@ -38,86 +46,111 @@ class JobStatus:
     others: int
     seconds_left: float
     problem: str
-
-
-def _name(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+    watchers: int
+    stopped: bool
 
 
 class JobQueue:
-    def __init__(self, settings: Settings, uploads: Uploads) -> None:
+    def __init__(self, settings: Settings, uploads: Uploads, turns: Turns) -> None:
         self.settings, self.uploads = settings, uploads
         self.ledger, self.archive = Ledger(settings.data_dir / "jobs"), Archive(settings.data_dir / "results")
-        self.dispatcher = Dispatcher(settings, self.ledger, self.archive, uploads)
-        self._summary = lru_cache(maxsize=64)(self._summarise)
+        self.dispatcher = Dispatcher(settings, self.ledger, self.archive, uploads, turns)
+        self.summaries: MemoryCache[tuple[int, Result]] = MemoryCache(_SUMMARY_BYTES)
+        self._keys: MemoryCache[str] = MemoryCache(2**22)
+        self._overview: tuple[float, dict[str, float], dict[str, str | float]] | None = None
 
-    def submit(self, scenarios: list[Scenario], trials: int, seed: int, browser: str, title: str, page: str) -> str:
-        """Ask for these simulations, and return the job's id. `page`, with the id after it, shows the job."""
+    def submit(self, scenarios: list[Scenario], trials: int, seed: int, browser: str, origin: Origin) -> str:
+        """Ask for these simulations, and return the job's id."""
         self.settings.limits.check_job(scenarios, trials)
-        runs = []
-        for scenario in scenarios:
-            series = _name(scenario.key, seed, numerics_version())
-            link = json.dumps(scenario_to_link(scenario, every_key=True))
-            runs.append(RunRecord(_name(series, trials), series, link, seed, trials, simulation_work(scenario, trials)))
-        job = _name(title, *(run.id for run in runs))
-        self.ledger.add(job, title, page, runs, browser, self.settings.limits)
+        job = JobRecord.of(origin, [RunRecord.of(each, trials, seed, numerics_version()) for each in scenarios])
+        self.ledger.add(job, browser, self.settings.limits)
+        self._changed()
+        log.info("Job %s asked for: %s.", job.id, job.title)
+        return job.id
+
+    def _changed(self) -> None:
+        self._overview = None
         self.dispatcher.wake.set()
-        log.info("Job %s asked for: %s.", job, title)
-        return job
 
     def watch(self, job: str, browser: str) -> None:
         with contextlib.suppress(StorageError):  # a full disk must not hide finished results
             self.ledger.watch(job, browser)
 
     def cancel(self, job: str, browser: str) -> None:
-        """Stop waiting. The work goes on while anyone else waits for it."""
+        """Stop waiting. The work goes on for anyone else who asked for it, or who has it on screen."""
         self.ledger.cancel(job, browser)
-        self.dispatcher.wake.set()
+        self._changed()
 
-    def status(self, job: str, browser: str) -> JobStatus:
-        described, runs = self.ledger.describe(job, browser), self.ledger.runs_of(job)
-        if described is None:
+    def status(self, job: str, browser: str, is_on_screen: bool = False) -> JobStatus:
+        if (standing := self.ledger.standing(job, browser)) is None:
             days = self.settings.keep_days
             found = f"The simulation {quoted(job)} is not on this server, which keeps results for up to {days} days"
             raise BadValue(f"{found}. Run it again.", "job")
-        title, page, waited = described
-        open_runs = [run for run in runs if run.saved < run.trials and not run.error]
+        record, runs = standing.record, standing.record.runs
+        open_runs = [run for run in runs if run.is_open]
         problem = next((run.error for run in runs if run.error), "")
-        state = ("running" if waited else "cancelled") if open_runs else "failed" if problem else "done"
+        is_running = standing.is_waited_for and not standing.has_left
+        state = ("running" if is_running else "cancelled") if open_runs else "failed" if problem else "done"
         others, seconds = 0, 0.0
         if state == "running":
-            queue, facts = self.ledger.work_left(), self.ledger.facts()
-            own = sum(run.work * (1 - run.progress / run.trials) for run in open_runs)
+            if is_on_screen and (until := standing.watched_until) and until < time.time() + PRESENT_SECONDS - 2:
+                self.watch(job, browser)
+            queue, facts = self._queue_and_facts()
+            own, rivals = sum(run.work_left for run in open_runs), [work for name, work in queue.items() if name != job]
             # Jobs share the pool, so each of the others holds this one up by at most its own length.
             speed = float(facts.get("speed", _USUAL_SPEED * self.settings.workers))
-            others, seconds = max(len(queue) - 1, 0), sum(min(own, work) for work in queue) / speed
+            others, seconds = len(rivals), (own + sum(min(own, work) for work in rivals)) / speed
             problem = problem or self.dispatcher.trouble or str(facts.get("trouble", ""))
-        saved, done = sum(run.saved for run in runs), int(sum(run.progress for run in runs))
         return JobStatus(
-            job, title, page, state, saved, done, sum(run.trials for run in runs), others, seconds, problem
-        )
+            job, record.title, record.page, state,
+            saved=sum(run.saved for run in runs), done=int(sum(run.progress for run in runs)),
+            total=sum(run.trials for run in runs), others=others, seconds_left=seconds, problem=problem,
+            watchers=standing.others, stopped=state == "cancelled" and standing.was_stopped and not standing.has_left,
+        )  # fmt: skip
+
+    def _queue_and_facts(self) -> tuple[dict[str, float], dict[str, str | float]]:
+        """A whole class asks for these every second."""
+        if not (known := self._overview) or time.monotonic() > known[0] + _OVERVIEW_SECONDS:
+            known = self._overview = time.monotonic(), self.ledger.work_left(), self.ledger.facts()
+        return known[1:]
+
+    def faults(self) -> tuple[str, str]:
+        """Why no job can run, and a lesser warning; each may be empty."""
+        try:
+            facts = self.ledger.facts()
+        except StorageError as error:
+            return str(error), ""
+        return self.dispatcher.trouble or str(facts.get("trouble", "")), str(facts.get("warning", ""))
 
     def jobs_of(self, browser: str) -> list[JobStatus]:
         return [self.status(job, browser) for job in self.ledger.jobs_of(browser, count=8)]
 
+    def progress_of(self, job: str) -> int:
+        """Changes whenever there is more to draw."""
+        try:
+            return sum(run.saved for run in self.ledger.runs_of(job)) if job else 0
+        except StorageError:
+            return 0
+
     def runs_by_scenario(self, job: str) -> dict[str, RunRecord]:
         """The job's runs by `Scenario.key`, so that one can never pass for another scenario's."""
-        return {self._scenario(run).key: run for run in self.ledger.runs_of(job)}
+        runs = self.ledger.runs_of(job)
+        return {self._keys.get(run.id) or self._keys.put(run.id, self._scenario(run).key): run for run in runs}
 
     def result(self, run: RunRecord) -> Result | None:
         """What is saved of a run so far."""
-        try:
-            return self._summary(run) if run.saved else None
-        except FileNotFoundError:
+        if not run.saved:
+            return None
+        if (kept := self.summaries.get(run.id)) and kept[0] == run.saved:
+            return kept[1]
+        with contextlib.suppress(OSError):
+            effort.spend(self.archive.path(run.id).stat().st_size / _BYTES_AN_EFFORT)
+        if (statistics := self.archive.statistics(run.id)) is None:
             log.warning("The result of run %s is missing or damaged, and is computed again.", run.id)
             self.ledger.update(run.id, 0, 0)
-            self.dispatcher.wake.set()
+            self._changed()
             return None
+        return self.summaries.put(run.id, (run.saved, summarise(self._scenario(run), statistics, run.seed)))[1]
 
     def _scenario(self, run: RunRecord) -> Scenario:
         return scenario_from_link(run.scenario_link, self.uploads)
-
-    def _summarise(self, run: RunRecord) -> Result:
-        if (saved := self.archive.load(run.id)) is None:
-            raise FileNotFoundError(run.id)
-        return summarise(self._scenario(run), saved.statistics, run.seed)

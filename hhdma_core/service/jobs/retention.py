@@ -1,10 +1,15 @@
 """The retention rule: what has not been opened for `keep_days` goes, and then the oldest until the rest fits."""
 
+import contextlib
 import logging
 import time
 
+from hhdma_core.errors import BadValue, StorageError
+from hhdma_core.folders import patiently, remove_if_possible
+from hhdma_core.links import scenario_from_link
 from hhdma_core.service.jobs.archive import Archive
 from hhdma_core.service.jobs.ledger import Ledger
+from hhdma_core.service.jobs.records import JobRecord, Origin, RunRecord
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.uploads import Uploads
 
@@ -13,8 +18,12 @@ log = logging.getLogger(__name__)
 
 def tidy(settings: Settings, ledger: Ledger, archive: Archive, uploads: Uploads) -> None:
     for draft in archive.folder.glob("*.part"):  # left by a crash: only the caller writes here
-        draft.unlink()
-    sizes = {path.stem: path.stat().st_size for path in archive.folder.glob("*.npz")}
+        remove_if_possible(draft)
+    for orphan in {path.stem for path in archive.folder.glob("*.npz")} - ledger.run_ids():
+        with contextlib.suppress(StorageError):  # a later release's is left alone
+            _adopt(orphan, ledger, archive, uploads)
+    known = ledger.run_ids()
+    sizes = {path.stem: path.stat().st_size for path in archive.folder.glob("*.npz") if path.stem in known}
     excess = sum(sizes.values()) - settings.results_mb * 2**20
     expiry = time.time() - settings.keep_days * 86400
     for job, opened in ledger.idle_jobs():
@@ -22,6 +31,25 @@ def tidy(settings: Settings, ledger: Ledger, archive: Archive, uploads: Uploads)
             break
         log.info("Job %s is removed by the retention rule.", job)
         for run in ledger.remove(job):
-            archive.path(run).unlink(missing_ok=True)
+            remove_if_possible(archive.path(run))
             excess -= sizes.get(run, 0)
     uploads.remove_unused(expiry, ledger.uploads_in_use())
+
+
+def _adopt(name: str, ledger: Ledger, archive: Archive, uploads: Uploads) -> None:
+    """Make a result that the ledger has lost into a finished job of the explorer's, of the trials that it holds.
+
+    That is the job that it was, if it was one. Any other job that needs the run finds it when it is asked for again.
+    """
+    try:
+        header = archive.header(name) or {}
+        scenario = scenario_from_link(header["scenario"], uploads)
+        run = RunRecord.of(scenario, header["trials"], header["seed"], header["numerics"])
+    except (BadValue, KeyError):
+        log.warning("The result %s belongs to no job and cannot be read, so it is removed.", name)
+        remove_if_possible(archive.path(name))
+        return
+    if run.id != name:
+        patiently(archive.path(name).replace, archive.path(run.id))
+    ledger.adopt(job := JobRecord.of(Origin.explorer(scenario), [run]))
+    log.info("The result %s belonged to no job, and is kept as job %s.", name, job.id)

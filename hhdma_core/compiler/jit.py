@@ -1,0 +1,55 @@
+"""Compiles Python functions with numba, and keeps compiled code on disk."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+from numba.core import caching
+
+from hhdma_core.folders import kernel_dir, private_folder
+from hhdma_core.version import source_fingerprint
+
+_folder_lock = threading.Lock()
+
+
+class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
+    """A full disk or a damaged file costs a compilation, and nothing more."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, data)
+
+
+@contextlib.contextmanager
+def _our_cache_folder() -> Iterator[None]:
+    """numba misses edits to the files that a function calls, so the folder is named by their hash."""
+    before = numba.config.CACHE_DIR
+    fingerprint = source_fingerprint("*.py", "compiler/*.py", "theory/*.py", "montecarlo/*.py")
+    numba.config.CACHE_DIR = str(private_folder(kernel_dir()) / fingerprint)
+    try:
+        yield
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def cache_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
+    # numba raises RuntimeError when it finds no folder to write to.
+    with _folder_lock, contextlib.suppress(OSError, RuntimeError), _our_cache_folder():
+        compiled._cache = _ForgivingCache(function)
+
+
+def jit(function: Callable[..., Any]) -> Any:
+    """numba's njit without the GIL, with IEEE division, cached on disk."""
+    compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
+    cache_on_disk(compiled, function)
+    return compiled

@@ -1,0 +1,87 @@
+"""`hhdma jobs`: lists and stops jobs. It needs only the data folder, so the server may be running or not."""
+
+import argparse
+import sys
+
+from filelock import Timeout
+
+from hhdma_core.errors import BadValue, StorageError, quoted
+from hhdma_core.printing import printable
+from hhdma_core.service.jobs.dispatcher import lock_of
+from hhdma_core.service.jobs.ledger import Ledger, Standing
+from hhdma_core.service.settings import Settings
+
+
+def main(arguments: list[str]) -> None:
+    parser = argparse.ArgumentParser(
+        prog="hhdma jobs", description="List or stop the simulations in the data folder (HHDMA_DATA_DIR)."
+    )
+    parser.add_argument("action", nargs="?", choices=("list", "stop"), default="list", help="list is the default")
+    parser.add_argument("ids", nargs="*", metavar="ID", help="the jobs to stop; the start of an id is enough")
+    parser.add_argument("--all", action="store_true", help="list the finished jobs too, or stop every unfinished one")
+    options = parser.parse_intermixed_args(arguments)
+    if options.action == "stop" and bool(options.ids) == options.all:
+        parser.error("give the ids of the jobs to stop, or --all")
+    if options.action == "list" and options.ids:
+        parser.error("list takes no ids")
+    try:
+        folder = Settings.from_environment().data_dir
+        ledger = Ledger(folder / "jobs")
+        if not ledger.database.path.exists():
+            raise BadValue(f"{folder} holds no record of jobs. Set HHDMA_DATA_DIR as the server has it.")
+        lines = _stop(ledger, options.ids) if options.action == "stop" else _list(ledger, options.all)
+    except (BadValue, StorageError) as error:
+        sys.exit(str(error))
+    print(printable("\n".join(lines)))
+
+
+def _is_served(ledger: Ledger) -> bool:
+    try:
+        with lock_of(ledger).acquire(timeout=0):
+            return False
+    except (Timeout, OSError):
+        return True
+
+
+def _state(standing: Standing, is_served: bool) -> str:
+    runs = standing.record.runs
+    if not any(run.is_open for run in runs):
+        return "failed" if any(run.error for run in runs) else "done"
+    if standing.is_waited_for:
+        return "running" if is_served else "waiting"
+    return "stopped" if standing.was_stopped else "cancelled"
+
+
+def _list(ledger: Ledger, everything: bool) -> list[str]:
+    queue, facts, is_served = ledger.work_left(), ledger.facts(), _is_served(ledger)
+    names = sorted(queue, key=queue.__getitem__, reverse=True)
+    names += [job for job, _ in reversed(ledger.idle_jobs())] if everything else []
+    lines = [f"{'ID':<20}  {'STATE':<9}  {'TRIALS':>21}  {'WORK LEFT':>9}  {'VISITORS':>8}  WHAT"]
+    for job in names:
+        if standing := ledger.standing(job, ""):
+            runs = standing.record.runs
+            trials = f"{int(sum(run.progress for run in runs)):,} of {sum(run.trials for run in runs):,}"
+            left, state = f"{queue[job]:.2g}" if job in queue else "", _state(standing, is_served)
+            reason = next((f" [{run.error}]" for run in runs if run.error), "")
+            what = f"{standing.record.title}, {float(runs[0].scenario_link['duration']):g} ms{reason}"
+            lines.append(f"{job:<20}  {state:<9}  {trials:>21}  {left:>9}  {standing.others:>8}  {what}")
+    if not names:
+        lines = ["There are no jobs." if everything else "No job is unfinished. --all lists the others."]
+    note = facts.get("trouble") if is_served else queue and "No server is running. Jobs go on when one starts."
+    return [*lines, str(note)] if note else lines
+
+
+def _stop(ledger: Ledger, beginnings: list[str]) -> list[str]:
+    unfinished, chosen = ledger.work_left(), []
+    known = [*unfinished, *(job for job, _ in ledger.idle_jobs())]
+    for beginning in beginnings:
+        if len(found := [job for job in known if beginning and job.startswith(beginning)]) != 1:
+            fault = f"{len(found)} jobs' ids begin with" if found else "No job's id begins with"
+            raise BadValue(f"{fault} {quoted(beginning)}, so nothing was stopped. Take an id from `hhdma jobs`.")
+        chosen += found
+    lines = []
+    for job in dict.fromkeys(chosen or unfinished):
+        if job in unfinished:
+            ledger.stop(job)
+        lines.append(f"Stopped {job}. Its saved trials are kept." if job in unfinished else f"{job} was not running.")
+    return lines or ["No job is unfinished."]

@@ -1,0 +1,195 @@
+"""Takes each wanted run from its plan to its saved result, a slice at a time."""
+
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Future
+from dataclasses import replace
+from typing import Protocol
+
+from hhdma_core.errors import BadValue, ServerFault, StorageError
+from hhdma_core.links import scenario_from_link
+from hhdma_core.montecarlo.block import Block, next_slice
+from hhdma_core.montecarlo.plan import Plan, make_plan
+from hhdma_core.montecarlo.run import Run
+from hhdma_core.service.jobs.archive import Archive
+from hhdma_core.service.jobs.bench import Active, Bench
+from hhdma_core.service.jobs.ledger import Ledger
+from hhdma_core.service.jobs.pools import Pool, PoolLost
+from hhdma_core.service.jobs.records import RunRecord
+from hhdma_core.service.jobs.schedule import Schedule
+from hhdma_core.service.settings import Settings
+from hhdma_core.service.turns import Asker, Turns, Waiting
+from hhdma_core.service.uploads import Uploads
+from hhdma_core.service.workers import WorkerLost
+
+log = logging.getLogger(__name__)
+_MAX_FAILURES = 6  # in a row, with no block of the run coming back between them
+_BYTES_A_WORKER = 40 * 2**20
+
+
+class Planner(Protocol):
+    settings: Settings
+    uploads: Uploads
+
+
+def plan_run(planner: Planner, record: RunRecord) -> Plan:
+    plan = make_plan(scenario_from_link(record.scenario_link, planner.uploads), record.seed)
+    work = plan.N * plan.steps * record.trials
+    planner.settings.limits.require("job_work", work, "At the step that it needs, the work", "Use fewer trials")
+    return plan
+
+
+class Runner:
+    """Only the dispatcher's thread uses it. `wake` is called when there is more to do."""
+
+    def __init__(self, workers: int, ledger: Ledger, archive: Archive, turns: Turns, wake: Callable[[], None]) -> None:
+        self.ledger, self.archive, self.turns, self.wake = ledger, archive, turns, wake
+        self.schedule, self.bench = Schedule(), Bench(_BYTES_A_WORKER * max(workers, 2), self._park)
+        self.flying: dict[Future[Block], tuple[Active, Block]] = {}
+        self.work_done = 0.0
+        self._active: dict[str, Active] = {}
+        self._planning: dict[Active, str] = {}  # and for which browser
+        self._next_read = 0.0
+
+    def read_ledger(self) -> None:
+        """As often as takes a twentieth of the time."""
+        if (began := time.monotonic()) >= self._next_read:
+            self.schedule.update(self.ledger.wanted())
+            self._next_read = began + min(20 * (time.monotonic() - began), 1)
+
+    def feed(self, pool: Pool, capacity: int) -> None:
+        for active, browser in list(self._planning.items()):
+            self._plan(active, browser)
+        self.bench.release()
+        while len(self.flying) < capacity and (found := self._next_block()):
+            active, block = found
+            assert active.run
+            try:
+                future = pool.submit(next_slice(active.run.plan, block), block)
+            except PoolLost:
+                active.run.give_back(block)
+                raise
+            self.flying[future] = found
+            active.flying += 1
+            future.add_done_callback(lambda _: self.wake())
+
+    def _next_block(self) -> tuple[Active, Block] | None:
+        for browser, job, records in self.schedule.candidates():
+            for record in (each for each in records if each.id in self.schedule.needed):
+                if not (active := self._active.get(record.id)):
+                    active = self._active[record.id] = Active(record, saved=record.saved)
+                    self._plan(active, browser)
+                if not (active.run or active.parked) or not self.bench.admit(active):
+                    break  # the job's later runs would only queue behind it
+                if active.run and (block := active.run.take()):
+                    self.schedule.served(browser, job)
+                    return active, block
+        return None
+
+    def _plan(self, active: Active, browser: str) -> None:
+        record = active.record
+        self._planning[active] = browser
+        try:
+            plan = self.turns.ask(Asker(browser, record.id), plan_run, record, patience=0)
+            found = map(self.archive.checkpoint, self.ledger.relatives(record))
+            start = next((whole for whole in found if whole and whole.trials <= record.trials), None)
+        except Waiting:
+            return
+        except StorageError:
+            raise
+        except Exception as error:
+            self._fail(active, error)
+            return
+        if (work := plan.N * plan.steps * record.trials) > 1.01 * record.work:
+            self.ledger.set_work(record.id, work)
+            active.record = replace(record, work=work)
+        del self._planning[active]
+        active.run = Run(plan, record.trials, start, self.bench.room)
+        active.size, active.saved, active.has_news = active.run.peak_bytes(), 0, start is not None
+        log.info("Run %s starts at trial %d of %d.", record.id, active.run.merged, record.trials)
+        self.bench.admit(active)
+
+    def collect(self, capacity: int) -> None:
+        for future in [future for future in self.flying if future.done()]:
+            active, block = self.flying.pop(future)
+            active.flying -= 1
+            if not active.run:  # it has been cancelled meanwhile
+                continue
+            try:
+                advanced = future.result()
+            except (Exception, CancelledError) as error:
+                log.warning("A block of run %s was lost (%s).", active.record.id, _reason(error))
+                active.run.give_back(block)
+                active.failures += not isinstance(error, CancelledError)
+                if active.failures >= _MAX_FAILURES + capacity:
+                    self._save(active)
+                    self._fail(active, error)
+                continue
+            try:
+                active.run.give_back(advanced)
+            except Exception as error:
+                self._fail(active, error)
+                continue
+            self.work_done += active.record.work * (advanced.trials_done - block.trials_done) / active.record.trials
+            active.failures, active.has_news, active.size = 0, True, active.run.peak_bytes()
+
+    def recall(self) -> None:
+        """Take back the blocks that are in flight, as they were."""
+        for active, block in self.flying.values():
+            active.flying -= 1
+            if active.run:
+                active.run.give_back(block)
+        self.flying.clear()
+
+    def save(self, everything: bool = False) -> None:
+        """Save what is due, and let go of the runs that are finished or not wanted."""
+        for name, active in list(self._active.items()):
+            is_done = bool(active.run and active.run.finished)
+            is_over = is_done or everything or name not in self.schedule.needed
+            is_first = active.run and active.run.merged and not active.saved  # the first batch is shown at once
+            if is_over or is_first or time.monotonic() >= active.next_save:
+                self._save(active)
+            if is_over:
+                log.info("Run %s %s at %d trials.", name, "done" if is_done else "stopped", active.saved)
+                self._forget(active)
+
+    def _save(self, active: Active) -> None:
+        began, run = time.monotonic(), active.run
+        if not (run and active.has_news):
+            return
+        if run.statistics and run.merged > active.saved:
+            self.archive.save(active.record, run.statistics, run.whole)
+            active.saved = run.merged
+        self.ledger.update(active.record.id, active.saved, run.trials_done)
+        # Saving takes at most a tenth of the time.
+        pause = max(0.15, 10 * (time.monotonic() - began)) * sum(bool(each.run) for each in self._active.values())
+        active.has_news, active.next_save = False, time.monotonic() + min(pause, 10)
+
+    def _park(self, active: Active) -> None:
+        self._save(active)
+        if active.run and active.run.finished:
+            self._forget(active)
+        else:
+            active.park(self.archive.scratch_file)
+
+    def _fail(self, active: Active, error: BaseException) -> None:
+        expected = isinstance(error, BadValue | ServerFault)
+        message = str(error) if expected else f"The simulation failed: {_reason(error)}. Try a smaller one."
+        log.warning("Run %s ends. %s", active.record.id, message)
+        log.debug("The cause:", exc_info=error)
+        self._forget(active)
+        self.ledger.update(active.record.id, active.saved, active.saved, message)
+
+    def _forget(self, active: Active) -> None:
+        active.discard()
+        self._active.pop(active.record.id, None)
+        self._planning.pop(active, None)
+        self.schedule.needed.discard(active.record.id)
+        self.wake()
+
+
+def _reason(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "there is not enough memory"
+    return str(error) if isinstance(error, WorkerLost | BadValue) else f"{type(error).__name__}: {error}"[:200]

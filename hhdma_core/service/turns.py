@@ -1,0 +1,255 @@
+"""Cheap requests are answered at once; costly ones take turns.
+
+A request is tried in its own thread with a small allowance of effort. If that runs out it goes to the
+*quick* lane, a thread with a larger allowance, and from there to the *long* lane, a process with none.
+Each lane runs one task at a time, for the visitor who has lately had least. Equal requests share a task,
+and a task that nobody waits for any more is dropped.
+"""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from hhdma_core import effort
+from hhdma_core.errors import ServerFault
+from hhdma_core.service.workers import Worker, WorkerLost
+
+log = logging.getLogger(__name__)
+AT_ONCE, QUICK = 20_000, 150_000  # allowances of effort
+SEATS = 32  # requests that may wait for a lane, each in a thread
+_ABSENT_SECONDS, _IDLE_SECONDS = 5, 300
+# In shares of a core: a visitor who uses this much gives way while the others use that much.
+_HEAVY, _CROWDED = 0.04, 0.25
+
+
+class Asker(NamedTuple):
+    """A `place` is one part of one tab. It waits for one thing at a time, so a new request replaces its last."""
+
+    browser: str
+    place: Hashable
+
+
+class Waiting(Exception):
+    """The value is not ready. `ahead` tasks come first; `seated` is whether this request could wait at all."""
+
+    def __init__(self, ahead: int, seated: bool, will_ask_again: bool) -> None:
+        self.ahead, self.seated, self.will_ask_again = ahead, seated, will_ask_again
+
+
+class Usage:
+    """The share of its time that something has lately spent on each visitor."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._aged = seconds, time.monotonic()
+        self._shares: dict[str, float] = {}
+
+    def add(self, browser: str, seconds: float) -> None:
+        self._shares[browser] = self.of(browser) + seconds / self._seconds
+
+    def of(self, browser: str | None = None) -> float:
+        """One visitor's, or everyone's."""
+        if (elapsed := time.monotonic() - self._aged) > self._seconds / 10:
+            fading, self._aged = math.exp(-elapsed / self._seconds), self._aged + elapsed
+            self._shares = {name: share * fading for name, share in self._shares.items() if share * fading > 1e-4}
+        return sum(self._shares.values()) if browser is None else self._shares.get(browser, 0.0)
+
+
+@dataclass(eq=False)
+class _Task:
+    function: Callable[..., Any]
+    arguments: tuple[Hashable, ...]
+    stamp: Hashable
+    lane: str = "quick"
+    running: bool = False
+    last_asked: dict[Asker, float] = field(default_factory=dict)
+    done: threading.Event = field(default_factory=threading.Event)
+    value: Any = None
+    error: Exception | None = None
+
+
+class Turns:
+    """Runs `function(context, *arguments)`. The long lane makes a context of its own, by `rebuild()`."""
+
+    def __init__(self, context: object, rebuild: Callable[[], object], threads: int) -> None:
+        self._context, self._rebuild = context, rebuild
+        self._threads, self._seats = threading.Semaphore(threads), threading.Semaphore(SEATS)
+        self._changed = threading.Condition()
+        self._tasks: list[_Task] = []
+        self._usage = {"at once": Usage(2), "quick": Usage(5), "long": Usage(60)}
+        self._lanes: list[threading.Thread] = []
+        self._worker: Worker | None = None
+        self._closed = False
+
+    def ask(
+        self,
+        asker: Asker,
+        function: Callable[..., Any],
+        *arguments: Hashable,
+        patience: float = math.inf,
+        stamp: Callable[[], Hashable] = tuple,
+        has_left: Callable[[], bool] = bool,
+    ) -> Any:
+        """The function's value, or `Waiting` after `patience` seconds.
+
+        A task under way is joined only if `stamp()`, the state of whatever else it reads, is as it was.
+        """
+        with self._changed:
+            task = next((each for each in self._tasks if asker in each.last_asked), None)
+            if task and (task.function, task.arguments) != (function, arguments):
+                self._leave(task, asker)
+                task = None
+            usage = self._usage["quick"]
+            gives_way = _HEAVY < usage.of(asker.browser) < usage.of() - _CROWDED
+        if not task and not gives_way:
+            try:
+                return self._at_once(asker, function, arguments)
+            except effort.TooCostly:
+                pass
+        task = self._join(task or _Task(function, arguments, stamp()), asker)
+        return self._wait(task, asker, patience, has_left)
+
+    def _at_once(self, asker: Asker, function: Callable[..., Any], arguments: tuple[Hashable, ...]) -> Any:
+        began = time.thread_time()
+        try:
+            with self._threads, effort.allowance(AT_ONCE):
+                return function(self._context, *arguments)
+        finally:
+            with self._changed:
+                for name in ("at once", "quick"):
+                    self._usage[name].add(asker.browser, time.thread_time() - began)
+
+    def _join(self, task: _Task, asker: Asker) -> _Task:
+        with self._changed:
+            if task not in self._tasks:
+                wanted = task.function, task.arguments, task.stamp
+                equal = (each for each in self._tasks if (each.function, each.arguments, each.stamp) == wanted)
+                task = next((each for each in equal if not each.done.is_set()), None) or self._enter(_Task(*wanted))
+            task.last_asked[asker] = time.monotonic()
+            self._changed.notify_all()
+        return task
+
+    def _enter(self, task: _Task) -> _Task:
+        self._tasks.append(task)
+        for lane in () if self._lanes else ("quick", "long"):
+            self._lanes.append(threading.Thread(target=self._serve, args=(lane,), name=f"{lane} lane", daemon=True))
+            self._lanes[-1].start()
+        return task
+
+    def _wait(self, task: _Task, asker: Asker, patience: float, has_left: Callable[[], bool]) -> Any:
+        if seated := patience > 0 and self._seats.acquire(blocking=False):
+            deadline = time.monotonic() + patience
+            try:
+                while (left := deadline - time.monotonic()) > 0 and not task.done.wait(min(left, 0.2)):
+                    with self._changed:
+                        if self._closed or asker not in task.last_asked or has_left():
+                            self._leave(task, asker)
+                            break
+                        task.last_asked[asker] = time.monotonic()
+            finally:
+                self._seats.release()
+        with self._changed:
+            if not task.done.is_set():
+                line = self._line(task.lane)
+                raise Waiting(line.index(task) if task in line else 0, seated, patience < math.inf)
+            self._leave(task, asker)
+        if task.error:
+            raise task.error
+        return task.value
+
+    def _leave(self, task: _Task, asker: Asker) -> None:
+        task.last_asked.pop(asker, None)
+        if not task.last_asked and task in self._tasks:
+            self._tasks.remove(task)
+
+    def _line(self, lane: str) -> list[_Task]:
+        """A lane's tasks in the order of their turns, without those whose visitors have gone."""
+        for task in list(self._tasks):
+            for asker in [each for each, when in task.last_asked.items() if when < time.monotonic() - _ABSENT_SECONDS]:
+                self._leave(task, asker)
+        usage = self._usage[lane]
+        waiting = [task for task in self._tasks if task.lane == lane and not task.done.is_set()]
+        return sorted(waiting, key=lambda task: (not task.running, min(usage.of(a.browser) for a in task.last_asked)))
+
+    def _is_unwanted(self, task: _Task) -> bool:
+        with self._changed:
+            return self._closed or task not in self._line(task.lane)
+
+    def _serve(self, lane: str) -> None:
+        idle_since = time.monotonic()
+        while not self._closed:
+            if self._take_turn(lane):
+                idle_since = time.monotonic()
+            elif lane == "long" and self._worker and time.monotonic() > idle_since + _IDLE_SECONDS:
+                self._worker.close()
+                self._worker = None
+
+    def _take_turn(self, lane: str) -> bool:
+        with self._changed:
+            if not (line := self._line(lane)):
+                self._changed.wait(1)
+                return False
+            task, began = line[0], time.monotonic()
+            task.running, browsers = True, {asker.browser for asker in task.last_asked}
+        try:
+            task.value = self._run_quick(task) if lane == "quick" else self._run_long(task)
+            task.done.set()
+        except effort.TooCostly:
+            with self._changed:
+                task.lane, task.running = "long", False
+                self._changed.notify_all()
+        except Exception as error:
+            task.error = error
+            task.done.set()
+        with self._changed:
+            for browser in browsers:
+                self._usage[lane].add(browser, (time.monotonic() - began) / len(browsers))
+            is_crowded = self._usage["at once"].of() > _CROWDED
+        if lane == "quick" and is_crowded:  # it shares the interpreter with the sliders, and the cores with the jobs
+            time.sleep(min(2 * (time.monotonic() - began), 1))
+        return True
+
+    def _run_quick(self, task: _Task) -> Any:
+        with effort.allowance(QUICK):
+            return task.function(self._context, *task.arguments)
+
+    def _run_long(self, task: _Task) -> Any:
+        log.debug("The long lane takes %s%r.", task.function.__name__, task.arguments)
+        for _ in range(2):  # the process may have been killed for a reason that is not this task's
+            try:
+                with self._changed:
+                    if self._is_unwanted(task):
+                        raise effort.CalledOff
+                    if is_new := not (self._worker and self._worker.is_alive()):
+                        self._worker = Worker(_build_context, self._rebuild)
+                assert self._worker
+                if is_new:
+                    self._worker.wait_until_ready()
+                call = _with_context, task.function, task.arguments
+                return self._worker.call(*call, is_unwanted=lambda: self._is_unwanted(task))
+            except WorkerLost as lost:
+                cause = str(lost)
+        raise ServerFault(f"This could not be computed: {cause}. Try something smaller, or tell the administrator.")
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+            if self._worker:
+                self._worker.kill()
+        for lane in self._lanes:
+            lane.join(1)
+
+
+_own_context: list[object] = []  # in the long lane's process
+
+
+def _build_context(rebuild: Callable[[], object]) -> None:
+    _own_context.append(rebuild())
+
+
+def _with_context(function: Callable[..., Any], arguments: tuple[Hashable, ...]) -> Any:
+    return function(_own_context[0], *arguments)
