@@ -3,10 +3,8 @@
 import argparse
 import atexit
 import gc
-import ipaddress
 import logging
 import signal
-import socket
 import sys
 import threading
 import webbrowser
@@ -61,23 +59,6 @@ def create_app(settings: "Settings | None" = None) -> "Dash":
     return app
 
 
-def listen(host: str, port: int) -> list[socket.socket]:
-    """A socket for each of the host's addresses, which no other server can bind too."""
-    found = socket.getaddrinfo(
-        None if host == "*" else host.strip("[]"), port, 0, socket.SOCK_STREAM, 0, socket.AI_PASSIVE
-    )
-    # On Windows, SO_REUSEADDR would let two servers share the port.
-    option = getattr(socket, "SO_EXCLUSIVEADDRUSE", socket.SO_REUSEADDR)
-    sockets = []
-    for family, address in dict.fromkeys((each[0], each[4]) for each in found):
-        sockets.append(bound := socket.socket(family))
-        bound.setsockopt(socket.SOL_SOCKET, option, 1)
-        if family == socket.AF_INET6:
-            bound.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
-        bound.bind(address)
-    return sockets
-
-
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     if arguments[:1] == ["jobs"]:
@@ -98,37 +79,23 @@ def main(arguments: list[str] | None = None) -> None:
     print("Starting hhdma...", flush=True)
     gc.disable()  # the imports make a million objects and no garbage
 
-    from waitress import create_server
-
     from hhdma_core import BadValue
     from hhdma_core.printing import printable
+    from hhdma_core.service.listener import bind, create_listener
     from hhdma_core.service.settings import Settings
-    from hhdma_core.service.turns import SEATS
 
     try:
         settings = Settings.from_environment()
-        sockets = listen(options.host, options.port)
+        sockets = bind(options.host, options.port)
         app = create_app(settings)
-        listener = create_server(
-            app.server,
-            sockets=sockets,
-            threads=settings.threads + SEATS,
-            connection_limit=500 if sys.platform == "win32" else 900,
-            asyncore_use_poll=True,
-            channel_request_lookahead=1,  # or a client that has left is not noticed
-            max_request_body_size=2 * settings.limits.request_mb * 2**20,  # below this the app refuses, in words
-            ident="hhdma",
-        )
+        listener = create_listener(app.server, sockets, settings)
     except BadValue as error:
         sys.exit(str(error))
     except (OSError, ValueError) as error:
         sys.exit(f"Cannot listen on {options.host}:{options.port} ({error}). Choose another --host or --port.")
-    if not settings.password and not all(ipaddress.ip_address(each.getsockname()[0]).is_loopback for each in sockets):
-        remedy = "anyone who can reach it can use it. Set HHDMA_PASSWORD."
-        logging.warning("The server listens on %s with no password, so %s", options.host, remedy)
     gc.freeze()
     gc.enable()
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a short queue is normal in a class
+    sys.setswitchinterval(0.001)  # background threads then hold a slider up for less
 
     host = "localhost" if options.host in ("0.0.0.0", "::") else options.host
     address = f"http://{f'[{host}]' if ':' in host else host}:{options.port}{settings.url_prefix}"

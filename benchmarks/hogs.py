@@ -5,7 +5,6 @@ import itertools
 import json
 import threading
 import time
-import urllib.request
 from collections import Counter
 from collections.abc import Callable
 from functools import cache
@@ -51,13 +50,10 @@ class Hog:
 
     def download(self, path: str) -> None:
         while not self.over.is_set():
-            asked = urllib.request.Request(f"{self.visitor.url}api/{path}", headers={"Hhdma-Page": "export"})
-            with self.visitor.opener.open(asked, timeout=60) as response:
-                while response.read(2**20):
-                    pass
-                if response.status == 200:
-                    self.tally["answers"] += 1
-                    return
+            status, _, _ = self.visitor.fetch(f"api/{path}", headers={"Hhdma-Page": "export"}, keep=False)
+            if status != 202:
+                self.tally["answers" if status == 200 else "errors"] += 1
+                return
 
 
 def eight_tabs(hog: Hog, turn: int) -> None:

@@ -56,7 +56,7 @@ def figure(workshop: Workshop, number: int, query: str) -> dict[str, Any]:
 
 @cache
 def _theory_numbers() -> list[Comparison]:
-    effort.spend(AT_ONCE + 1)
+    effort.require(AT_ONCE + 1)
     with effort.allowance(math.inf):  # a fixed third of a second, once
         return theory_numbers()
 

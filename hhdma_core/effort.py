@@ -36,9 +36,14 @@ def left() -> float:
     return _left.get()
 
 
-def spend(effort: float) -> None:
-    if effort > (available := _left.get()):
+def require(effort: float) -> None:
+    """Give up now if the allowance cannot cover this."""
+    if effort > _left.get():
         raise TooCostly
+
+
+def spend(effort: float) -> None:
+    require(effort)
     if _is_unwanted.get()():
         raise CalledOff
-    _left.set(available - effort)
+    _left.set(_left.get() - effort)

@@ -4,7 +4,7 @@ import hashlib
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
@@ -55,6 +55,7 @@ class Input(ABC):
             raise BadValue(f"stop = {stop:g} is not after start = {start:g}. Raise stop or leave it out.", "stop")
 
     @classmethod
+    @cache
     def parameters(cls) -> dict[str, Parameter]:
         """The declarations of the numeric fields, by field name."""
         return {item.name: item.metadata["parameter"] for item in fields(cls) if item.metadata}

@@ -12,7 +12,7 @@ import sympy as sp
 from hhdma_core.arrays import Floats
 from hhdma_core.drive import Drive
 from hhdma_core.errors import BadValue, quoted
-from hhdma_core.inputs import Input, input_from_dict
+from hhdma_core.inputs import Input, SpikeTimes, Waveform, input_from_dict
 from hhdma_core.models import MODELS, find_model
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.parameters import ADVANCED, ENSEMBLE, Parameter
@@ -154,7 +154,8 @@ class Scenario:
 
     def drive(self) -> Drive:
         """The input current over the run."""
-        return self.input.drive(self.duration, self.tau_s)
+        is_small = not isinstance(self.input, SpikeTimes | Waveform) and self.input.event_count(self.duration) < 100
+        return (_recent_drive if is_small else type(self.input).drive)(self.input, self.duration, self.tau_s)
 
     @property
     def kernel_constants(self) -> Floats:
@@ -191,6 +192,11 @@ class Scenario:
 
 def _unknown_parameter(key: str, known: Mapping[str, Parameter]) -> BadValue:
     return BadValue(f"{quoted(key)} is not a parameter here. Use one of {', '.join(known)}.", key)
+
+
+@lru_cache(maxsize=64)
+def _recent_drive(given: Input, duration: float, tau_s: float) -> Drive:
+    return given.drive(duration, tau_s)
 
 
 @lru_cache(maxsize=256)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import Any
 
 from dash import html
@@ -15,6 +16,7 @@ def rich(text: str) -> list[Any]:
     return [html.Sub(part) if index % 2 else part for index, part in enumerate(_SUBSCRIPT.split(text)) if part]
 
 
+@lru_cache(maxsize=512)
 def markup(text: str) -> str:
     """The same in Plotly's markup. Only for our own words, never a user's."""
     return _SUBSCRIPT.sub(r"<sub>\1</sub>", text)

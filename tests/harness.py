@@ -1,6 +1,6 @@
 """Real servers and a real browser, for tests and benchmarks. Run as a script, it checks for a browser."""
 
-import http.cookiejar
+import http.client
 import json
 import os
 import shutil
@@ -8,10 +8,10 @@ import socket
 import subprocess
 import sys
 import time
-import urllib.error
-import urllib.request
 from pathlib import Path
+from urllib.parse import urlsplit
 
+import orjson
 import psutil
 from playwright.sync_api import sync_playwright
 
@@ -48,23 +48,33 @@ def is_gone(process):
 
 
 class Visitor:
-    """An HTTP client with its own cookie, as one browser has."""
+    """An HTTP client that keeps its cookies and its connections, as one browser does."""
 
     def __init__(self, url):
-        self.url = url
-        cookies = urllib.request.HTTPCookieProcessor(http.cookiejar.CookieJar())
-        self.opener = urllib.request.build_opener(cookies, urllib.request.ProxyHandler({}))
+        self.url, self.cookies, self._idle = urlsplit(url), {}, []
 
-    def fetch(self, path, method="GET", body=None, headers=None):
-        """(status, headers, content)"""
-        try:
-            response = self.opener.open(
-                urllib.request.Request(self.url + path, body, headers or {}, method=method), timeout=60
-            )
-        except urllib.error.HTTPError as refusal:
-            response = refusal
-        with response:
-            return response.status, response.headers, response.read()
+    def fetch(self, path, method="GET", body=None, headers=None, keep=True):
+        """(status, headers, content); without `keep`, the content's length."""
+        sent = {"Cookie": "; ".join(map("=".join, self.cookies.items()))} | (headers or {})
+        while True:
+            is_new = not self._idle
+            connection = http.client.HTTPConnection(self.url.netloc, timeout=120) if is_new else self._idle.pop()
+            try:
+                connection.request(method, self.url.path + path, body, sent)
+                response = connection.getresponse()
+                break
+            except ConnectionError:  # the server has closed an idle connection, or has been restarted
+                connection.close()
+                if is_new:
+                    raise
+        content = response.read() if keep else sum(map(len, iter(lambda: response.read(2**20), b"")))
+        self.cookies |= dict(each.split(";")[0].split("=") for each in response.headers.get_all("Set-Cookie", ()))
+        self._idle.append(connection)
+        return response.status, response.headers, content
+
+    def __del__(self):
+        for connection in self._idle:
+            connection.close()
 
     def ask(self, path, method="GET"):
         return json.loads(self.fetch(f"api/{path}", method)[2])
@@ -72,7 +82,7 @@ class Visitor:
     def ask_as_page(self, path, place="tab"):
         """(status, reply), which may only say that the request waits."""
         status, _, content = self.fetch(f"api/{path}", headers={"Hhdma-Page": place})
-        return status, json.loads(content)
+        return status, orjson.loads(content)
 
     def examine(self, draft, kind, answers=(), use=False, text="", place=None):
         """What the input dialog shows, by the id of each part."""

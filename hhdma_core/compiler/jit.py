@@ -8,9 +8,11 @@ from typing import Any
 import numba
 from numba.core import caching
 
+from hhdma_core import effort
 from hhdma_core.folders import kernel_dir, private_folder
 from hhdma_core.version import source_fingerprint
 
+_LOADING, _COMPILING = 30_000, 3_000_000  # efforts
 _folder_lock = threading.Lock()
 
 
@@ -18,12 +20,15 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
     """A full disk or a damaged file costs a compilation, and nothing more."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        effort.require(_LOADING)
         try:
-            return super().load_overload(signature, context)
+            found = super().load_overload(signature, context)
         except Exception:
+            found = None
             with contextlib.suppress(OSError):
                 self.flush()
-            return None
+        effort.require(_COMPILING if found is None else 0)
+        return found
 
     def save_overload(self, signature: Any, data: Any) -> None:
         with contextlib.suppress(Exception):

@@ -112,11 +112,17 @@ class NeuronModel:
 
     def input_parameters(self, input_type: type[Input]) -> dict[str, Parameter]:
         """An input's parameters by field name, with this model's defaults, ranges and units."""
-        example = next((each for each in self.inputs if type(each) is input_type), None)
-        return {
-            name: self.adapt(replace(each, default=getattr(example, name, each.default)))
-            for name, each in input_type.parameters().items()
-        }
+        if input_type not in self._adapted:
+            example = next((each for each in self.inputs if type(each) is input_type), None)
+            self._adapted[input_type] = {
+                name: self.adapt(replace(each, default=getattr(example, name, each.default)))
+                for name, each in input_type.parameters().items()
+            }
+        return self._adapted[input_type]
+
+    @cached_property
+    def _adapted(self) -> dict[type[Input], dict[str, Parameter]]:
+        return {}
 
     def adapt(self, parameter: Parameter) -> Parameter:
         return replace(

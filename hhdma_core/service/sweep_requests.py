@@ -121,8 +121,7 @@ class SweepRequest:
     def theory(self, axes: dict[str, Floats] | None = None) -> Sweep:
         """The points known so far, after one more slice of work. The rest are "pending"."""
         axes = axes or {axis.parameter.key: axis.values() for axis in self.axes}
-        with effort.allowance(effort.left()):
-            effort.spend(AT_ONCE + 1)  # a slice is never quick enough to go ahead of the sliders
+        effort.require(AT_ONCE + 1)  # a slice is never quick enough to go ahead of the sliders
         values = repr([(key, each.tolist()) for key, each in axes.items()])
         name = hashlib.sha256(f"{self.scenario.key}/{self.closure}/{self.spike}/{values}".encode()).hexdigest()
         points = self.workshop.recent.get(name)

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 AT_ONCE, QUICK = 20_000, 150_000  # allowances of effort
 SEATS = 32  # requests that may wait for a lane, each in a thread
 _ABSENT_SECONDS, _IDLE_SECONDS = 5, 300
+_LONGEST_HOLD = 0.5  # seconds, after which a request goes ahead beside one that is stuck, as on a slow disk
 # In shares of a core: a visitor who uses this much gives way while the others use that much.
 _HEAVY, _CROWDED = 0.04, 0.25
 
@@ -74,9 +75,13 @@ class _Task:
 class Turns:
     """Runs `function(context, *arguments)`. The long lane makes a context of its own, by `rebuild()`."""
 
-    def __init__(self, context: object, rebuild: Callable[[], object], threads: int) -> None:
+    def __init__(self, context: object, rebuild: Callable[[], object]) -> None:
         self._context, self._rebuild = context, rebuild
-        self._threads, self._seats = threading.Semaphore(threads), threading.Semaphore(SEATS)
+        self._seats = threading.Semaphore(SEATS)
+        # Threads that compete for the GIL take longer together than one after another.
+        self._floor, self._claims, self._is_clear = threading.Lock(), 0, threading.Event()
+        self._is_clear.set()
+        self.is_open = threading.Event()
         self._changed = threading.Condition()
         self._tasks: list[_Task] = []
         self._usage = {"at once": Usage(2), "quick": Usage(5), "long": Usage(60)}
@@ -97,14 +102,16 @@ class Turns:
 
         A task under way is joined only if `stamp()`, the state of whatever else it reads, is as it was.
         """
+        self.is_open.wait()
         with self._changed:
             task = next((each for each in self._tasks if asker in each.last_asked), None)
             if task and (task.function, task.arguments) != (function, arguments):
                 self._leave(task, asker)
                 task = None
+            is_costly = any((each.function, each.arguments) == (function, arguments) for each in self._tasks)
             usage = self._usage["quick"]
             gives_way = _HEAVY < usage.of(asker.browser) < usage.of() - _CROWDED
-        if not task and not gives_way:
+        if not is_costly and not gives_way:
             try:
                 return self._at_once(asker, function, arguments)
             except effort.TooCostly:
@@ -114,13 +121,27 @@ class Turns:
 
     def _at_once(self, asker: Asker, function: Callable[..., Any], arguments: tuple[Hashable, ...]) -> Any:
         began = time.thread_time()
+        with self._changed:
+            self._claims += 1
+            self._is_clear.clear()
+        has_floor = self._floor.acquire(timeout=_LONGEST_HOLD)
         try:
-            with self._threads, effort.allowance(AT_ONCE):
+            with effort.allowance(AT_ONCE):
                 return function(self._context, *arguments)
         finally:
+            if has_floor:
+                self._floor.release()
             with self._changed:
+                self._claims -= 1
+                if not self._claims:
+                    self._is_clear.set()
                 for name in ("at once", "quick"):
                     self._usage[name].add(asker.browser, time.thread_time() - began)
+
+    def give_way(self) -> bool:
+        """For background work in this process: pause, briefly, while requests are being answered at once."""
+        self._is_clear.wait(0.03)
+        return False
 
     def _join(self, task: _Task, asker: Asker) -> _Task:
         with self._changed:
@@ -129,11 +150,11 @@ class Turns:
                 equal = (each for each in self._tasks if (each.function, each.arguments, each.stamp) == wanted)
                 task = next((each for each in equal if not each.done.is_set()), None) or self._enter(_Task(*wanted))
             task.last_asked[asker] = time.monotonic()
-            self._changed.notify_all()
         return task
 
     def _enter(self, task: _Task) -> _Task:
         self._tasks.append(task)
+        self._changed.notify_all()
         for lane in () if self._lanes else ("quick", "long"):
             self._lanes.append(threading.Thread(target=self._serve, args=(lane,), name=f"{lane} lane", daemon=True))
             self._lanes[-1].start()
@@ -153,7 +174,7 @@ class Turns:
                 self._seats.release()
         with self._changed:
             if not task.done.is_set():
-                line = self._line(task.lane)
+                line = self._line(task.lane) if patience else []
                 raise Waiting(line.index(task) if task in line else 0, seated, patience < math.inf)
             self._leave(task, asker)
         if task.error:
@@ -192,7 +213,7 @@ class Turns:
             if not (line := self._line(lane)):
                 self._changed.wait(1)
                 return False
-            task, began = line[0], time.monotonic()
+            task, began, worked = line[0], time.monotonic(), time.thread_time()
             task.running, browsers = True, {asker.browser for asker in task.last_asked}
         try:
             task.value = self._run_quick(task) if lane == "quick" else self._run_long(task)
@@ -208,12 +229,12 @@ class Turns:
             for browser in browsers:
                 self._usage[lane].add(browser, (time.monotonic() - began) / len(browsers))
             is_crowded = self._usage["at once"].of() > _CROWDED
-        if lane == "quick" and is_crowded:  # it shares the interpreter with the sliders, and the cores with the jobs
-            time.sleep(min(2 * (time.monotonic() - began), 1))
+        if lane == "quick" and is_crowded:  # or it would leave the jobs no core
+            time.sleep(min(6 * (time.thread_time() - worked), 1))
         return True
 
     def _run_quick(self, task: _Task) -> Any:
-        with effort.allowance(QUICK):
+        with effort.allowance(QUICK, self.give_way):
             return task.function(self._context, *task.arguments)
 
     def _run_long(self, task: _Task) -> Any:
@@ -237,6 +258,7 @@ class Turns:
     def close(self) -> None:
         with self._changed:
             self._closed = True
+            self.is_open.set()
             self._changed.notify_all()
             if self._worker:
                 self._worker.kill()

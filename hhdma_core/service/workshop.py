@@ -1,6 +1,9 @@
 """Everything that a server keeps between requests."""
 
+import gc
+import importlib
 import logging
+import time
 import threading
 from functools import partial
 from typing import Any
@@ -27,7 +30,7 @@ class Workshop:
         self.settings = settings
         self.cache = SolveCache(settings.data_dir / "cache", settings.cache_mb * 2**20, settings.limits.solver_steps)
         self.uploads = Uploads(settings.data_dir / "uploads", settings.results_mb * 2**20)
-        self.turns = Turns(self, partial(Workshop, settings), settings.threads)
+        self.turns = Turns(self, partial(Workshop, settings))
         self.jobs = JobQueue(settings, self.uploads, self.turns)
         # Sweeps' points, which a full disk must not stall, and tables that a visitor is answering questions about.
         self.recent: MemoryCache[Any] = MemoryCache(64 * 2**20)
@@ -43,15 +46,20 @@ class Workshop:
             first = solve_dma(Scenario())
             thin(first.t, first.mu_v, 0.0, 1.0, 8)
             log.info("The theory is ready.")
+            self.turns.is_open.set()
             warm_up()
         except Exception as error:
             log.exception("The kernels could not be prepared.")
             self._failure = f"The kernels could not be compiled ({type(error).__name__}). The log has the details."
+            self.turns.is_open.set()
             return
         self.jobs.dispatcher.start()
         self.jobs.dispatcher.has_looked.wait()
         self.ready.set()
         log.info("The simulation is ready.")
+        time.sleep(3)  # after the first page, and before a class would have to wait for it
+        importlib.import_module("scipy.integrate")
+        gc.freeze()  # or a full collection would look through all that numba has loaded
 
     def health(self) -> dict[str, str]:
         """`status` is ready, compiling, degraded (only the theory works) or failed, and `problem` says why."""

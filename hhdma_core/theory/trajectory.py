@@ -143,6 +143,7 @@ def solve_equations(
     It starts at t = 0, or with the state `after_first_piece` at the input's second edge.
     """
     model = scenario.neuron
+    effort.require(10 * scenario.duration / model.time_scale)  # a long run is seldom cheap, and trying it is not free
     usual, scales = equations.initial_state_and_scales(model)
     voltage = equations.voltage_components(model)
     # No ensemble can spread over more than half the voltage range; the linear limit may.

@@ -50,17 +50,19 @@ class Runner:
         self.work_done = 0.0
         self._active: dict[str, Active] = {}
         self._planning: dict[Active, str] = {}  # and for which browser
-        self._next_read = 0.0
+        self._next_read = self._next_inquiry = 0.0
 
     def read_ledger(self) -> None:
-        """As often as takes a twentieth of the time."""
+        """As often as takes a fiftieth of the time."""
         if (began := time.monotonic()) >= self._next_read:
             self.schedule.update(self.ledger.wanted())
-            self._next_read = began + min(20 * (time.monotonic() - began), 1)
+            self._next_read = began + min(50 * (time.monotonic() - began), 1)
 
     def feed(self, pool: Pool, capacity: int) -> None:
-        for active, browser in list(self._planning.items()):
-            self._plan(active, browser)
+        if time.monotonic() >= self._next_inquiry:
+            self._next_inquiry = time.monotonic() + 0.1
+            for active, browser in list(self._planning.items()):
+                self._plan(active, browser)
         self.bench.release()
         while len(self.flying) < capacity and (found := self._next_block()):
             active, block = found
@@ -162,8 +164,8 @@ class Runner:
             self.archive.save(active.record, run.statistics, run.whole)
             active.saved = run.merged
         self.ledger.update(active.record.id, active.saved, run.trials_done)
-        # Saving takes at most a tenth of the time.
-        pause = max(0.15, 10 * (time.monotonic() - began)) * sum(bool(each.run) for each in self._active.values())
+        # Saving takes at most a twentieth of the time.
+        pause = max(0.15, 20 * (time.monotonic() - began)) * sum(bool(each.run) for each in self._active.values())
         active.has_news, active.next_save = False, time.monotonic() + min(pause, 10)
 
     def _park(self, active: Active) -> None:
