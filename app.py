@@ -95,7 +95,7 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(f"Cannot listen on {options.host}:{options.port} ({error}). Choose another --host or --port.")
     gc.freeze()
     gc.enable()
-    sys.setswitchinterval(0.001)  # background threads then hold a slider up for less
+    sys.setswitchinterval(0.002)  # background threads then hold a slider up for less
 
     host = "localhost" if options.host in ("0.0.0.0", "::") else options.host
     address = f"http://{f'[{host}]' if ':' in host else host}:{options.port}{settings.url_prefix}"

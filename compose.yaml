@@ -1,5 +1,4 @@
-# Alone:      docker compose up -d --build
-# With Dask:  WITH_DASK=1 HHDMA_DASK_SCHEDULER=tcp://scheduler:8786 docker compose --profile dask up -d --build
+# Settings are kept in .env beside this file: start from .env.example. Then: docker compose up -d --build
 x-image: &image
   build:
     context: .
@@ -21,6 +20,10 @@ services:
       - "8050:8050"
     volumes:
       - data:/data
+    env_file:
+      - path: .env
+        required: false
+    # These four may also come from the shell, for that one command.
     environment:
       HHDMA_PASSWORD: ${HHDMA_PASSWORD:-}
       HHDMA_URL_PREFIX: ${HHDMA_URL_PREFIX:-}

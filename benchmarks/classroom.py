@@ -2,6 +2,7 @@
 
 import contextlib
 import random
+import sys
 import threading
 import time
 from collections import Counter
@@ -52,7 +53,7 @@ def megabytes(server: Server) -> float:
 
 def peak_megabytes(server: Server, over: threading.Event) -> float:
     peak = 0.0
-    while not over.wait(0.2):
+    while not over.wait(0.25):
         peak = max(peak, megabytes(server))
     return peak
 
@@ -70,7 +71,7 @@ def small_job_seconds(server: Server, over: threading.Event, first_seed: int) ->
 
 def lesson(server: Server, seeds: range) -> None:
     over, tally = threading.Event(), Counter[str]()
-    visitors = [server.visitor() for _ in seeds]
+    visitors, before = [server.visitor() for _ in seeds], psutil.cpu_times()
     with ThreadPoolExecutor(STUDENTS + len(HOGS) + 2) as pool:
         try:
             hogs = [pool.submit(keep_at_it, act, Hog(server.visitor(), over, tally)) for act in HOGS]
@@ -83,6 +84,8 @@ def lesson(server: Server, seeds: range) -> None:
             over.set()
         for hog in hogs:
             hog.result()
+    stolen = getattr(psutil.cpu_times(), "steal", 0) - getattr(before, "steal", 0)
+    show("  share of the cores that a virtual machine's host took", stolen / (sum(psutil.cpu_times()) - sum(before)))
     show("  slider replies, 95th percentile", np.percentile(times, 95) * 1e3, "ms", most=100)
     show("  the slowest", np.max(times) * 1e3, "ms", most=1000)
     show("  peak memory of all the server's processes", memory.result(), "MB", most=1500)
@@ -112,6 +115,7 @@ def cancel_seconds(server: Server) -> float:
 
 
 def measure(scratch: Path) -> None:
+    sys.setswitchinterval(0.001)  # or the clients' own threads would add to the times that they measure
     largest_waveform()
     with Server(scratch / "classroom") as server:
         memory = []

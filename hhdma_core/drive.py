@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hhdma_core.arrays import Floats
-from hhdma_core.compiler.jit import jit
+from hhdma_core.arrays import Floats, Ints
+from hhdma_core.compiler.jit import jit, jit_brief
 
 LEVEL, SLOPE, DECAY, RISE, SINE = range(5)
 
@@ -44,17 +44,34 @@ class Drive:
 
     def current(self, t: Floats) -> Floats:
         """The current at the times `t`."""
-        index = np.searchsorted(self.edges, t, side="right") - 1
-        s = t - self.edges[index]
-        level, slope, decay, rise, sine = self.pieces[index].T
-        total: Floats = level + slope * s + (decay + rise * s) * np.exp(-s / self.tau)
-        return total + sine * np.sin(self.omega * s) if sine.any() else total
+        piece = np.searchsorted(self.edges, t, side="right")
+        currents: Floats = _currents(self.edges, self.pieces, self.tau, self.omega, np.asarray(t, float), piece)
+        return currents
 
     def charges(self, t: Floats) -> Floats:
         """The integral of the current from each of the ascending times `t` to the next, in closed form."""
         near = self.between(t[0], t[-1])
         charges: Floats = _charges(near.edges, near.pieces, self.tau, self.omega, t)
         return charges
+
+
+@jit
+def current_in_piece(pieces: Floats, k: int, s: float, tau: float, omega: float) -> float:
+    """The current at a time s into piece k of a `Drive`."""
+    total: float = pieces[k, LEVEL] + pieces[k, SLOPE] * s
+    if pieces[k, RISE] != 0 and s < 50 * tau:
+        total += (pieces[k, DECAY] + pieces[k, RISE] * s) * math.exp(-s / tau)
+    if pieces[k, SINE] != 0:
+        total += pieces[k, SINE] * math.sin(omega * s)
+    return total
+
+
+@jit_brief
+def _currents(edges: Floats, pieces: Floats, tau: float, omega: float, t: Floats, following: Ints) -> Floats:
+    currents = np.empty(len(t))
+    for k in range(len(t)):
+        currents[k] = current_in_piece(pieces, following[k] - 1, t[k] - edges[following[k] - 1], tau, omega)
+    return currents
 
 
 @jit

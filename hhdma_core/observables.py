@@ -3,7 +3,7 @@
 import numpy as np
 
 from hhdma_core.arrays import Floats
-from hhdma_core.compiler.jit import jit
+from hhdma_core.compiler.jit import jit, jit_brief
 from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
 
@@ -39,6 +39,22 @@ def _window_ratio(t: Floats, above: Floats, below: Floats, width: float) -> Floa
     return ratio
 
 
+@jit_brief
+def _synchrony(
+    t: Floats, gamma: Floats, rho: Floats, pooling: float, weight: float, background: float, width: float
+) -> tuple[Floats, Floats]:
+    excess, pointwise = np.empty(len(t)), np.empty(len(t))
+    for k in range(len(t)):
+        # ζ − S_b·γ: the part that coupling adds, which keeps its digits at any N.
+        added = (rho[k] - pooling * gamma[k]) * weight
+        excess[k] = 0.0 if abs(added) < 1e-10 * rho[k] else added  # rounding, which a plot would magnify
+        pointwise[k] = background + (excess[k] / gamma[k] if gamma[k] != 0 else 0.0)
+    windowed = _window_ratio(t, excess, gamma, width)
+    for k in range(len(t)):
+        windowed[k] += background
+    return windowed, pointwise
+
+
 def synchrony(scenario: Scenario, t: Floats, gamma: Floats, rho: Floats) -> tuple[Floats, Floats]:
     """S and S_raw (Eq. 34) from γ_vv and ρ_vv.
 
@@ -47,12 +63,11 @@ def synchrony(scenario: Scenario, t: Floats, gamma: Floats, rho: Floats) -> tupl
     """
     if scenario.N == 1 or scenario.beta0 == 0:
         return np.full(len(t), np.nan), np.full(len(t), np.nan)
-    # ζ − S_b·γ: the part that coupling adds, which keeps its digits at any N.
-    excess = (rho - scenario.pooling * gamma) * (scenario.N / (scenario.N - 1))
-    excess[np.abs(excess) < 1e-10 * rho] = 0.0  # rounding, which a plot would magnify
-    windowed = _window_ratio(t, excess, gamma, SYNCHRONY_WINDOW * scenario.neuron.time_scale)
-    pointwise = np.divide(excess, gamma, out=np.zeros_like(gamma), where=gamma != 0)
-    return scenario.background_synchrony + windowed, scenario.background_synchrony + pointwise
+    weight, width = scenario.N / (scenario.N - 1), SYNCHRONY_WINDOW * scenario.neuron.time_scale
+    found: tuple[Floats, Floats] = _synchrony(
+        t, gamma, rho, scenario.pooling, weight, scenario.background_synchrony, width
+    )
+    return found
 
 
 def is_resolved(time: float, jitter: float) -> bool:

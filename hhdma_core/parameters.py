@@ -30,11 +30,11 @@ class Parameter:
     log: bool = False
     optional: bool = False
 
-    def check(self, value: object) -> Any:
+    def check(self, value: Any) -> Any:
         """`value` as a plain int or float, or a `BadValue` that says what is allowed."""
         if value is None and self.optional:
             return None
-        if isinstance(value, bool) or not isinstance(value, Real):
+        if type(value) not in (float, int) and (isinstance(value, bool) or not isinstance(value, Real)):
             raise self._refusal(value, "is not a number")
         if value != value or value in (math.inf, -math.inf):
             raise self._refusal(value, "is not a finite number")

@@ -161,11 +161,11 @@ class Scenario:
     def kernel_constants(self) -> Floats:
         return np.array([self.theta, self.epsilon, *(value for _, value in self.constants)])
 
-    @property
+    @cached_property
     def capacitance(self) -> float:
         return _evaluate(self.neuron.capacitance, self.constants)
 
-    @property
+    @cached_property
     def voltage_span(self) -> float:
         return _evaluate(self.neuron.voltage_span, self.constants)
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from hhdma_core.arrays import Floats, Ints
-from hhdma_core.compiler.jit import jit
+from hhdma_core.compiler.jit import jit_brief
 
 
-@jit
+@jit_brief
 def thin(t: Floats, y: Floats, start: float, end: float, slivers: int) -> Ints:
     """The indices of the lowest and highest finite point in each sliver of time, and of the ends.
 
@@ -35,3 +35,13 @@ def thin(t: Floats, y: Floats, start: float, end: float, slivers: int) -> Ints:
                 picked[count] = index
                 count += 1
     return picked[:count]
+
+
+@jit_brief
+def extremes(values: Floats) -> tuple[float, float]:
+    """The lowest and the highest finite value; infinite if there is none."""
+    low, high = math.inf, -math.inf
+    for value in values:
+        if math.isfinite(value):
+            low, high = min(low, value), max(high, value)
+    return low, high

@@ -10,6 +10,7 @@ import numpy as np
 from hhdma_core.montecarlo.block import RASTER_NEURONS
 from hhdma_core.result import CURVE_UNITS, METHOD_LABELS, Firing, Result
 from hhdma_core.scenario import Scenario
+from hhdma_core.thinning import extremes
 from layouts.text import with_unit
 from layouts.traces import Span, Thinner, Trace, area, axis, line, packed, round_span
 
@@ -70,13 +71,16 @@ class Scene:
         return nearest if abs(nearest.time - time) < 6 * self.scenario.neuron.time_scale else None
 
     @cached_property
+    def peak_current(self) -> float:
+        return float(max(map(abs, extremes(self.theories[0].current))))
+
+    @cached_property
     def frame(self) -> Span:
         """The user's zoom, or else the part of the run in which something happens."""
         if self.zoom:
             return self.zoom
         theory, scale, duration = self.theories[0], self.scenario.neuron.time_scale, self.scenario.duration
-        strength = np.abs(theory.current)
-        driven = theory.t[strength > 0.05 * strength.max()]
+        driven = theory.t[np.abs(theory.current) > 0.05 * self.peak_current]
         if not len(driven) or any(each.diverged_at is not None for each in self.results):
             return 0.0, duration
         times = [firing.time for firing in self.spikes]
@@ -121,13 +125,13 @@ def time_figure(scene: Scene, name: str) -> Figure:
 def _add_input_and_output(scene: Scene, figure: Figure) -> None:
     """A strip under the voltage, with the input scaled to its peak and U0 as it is."""
     theory = scene.theories[0]
-    thinner, peak = scene.thinners[theory.method], float(np.abs(theory.current).max()) or 1.0
+    thinner, peak = scene.thinners[theory.method], scene.peak_current or 1.0
     figure["data"] += [
         thinner.line(theory.current / peak, "input", f"input / {peak:.3g}", yaxis="y2"),
         thinner.line(theory.U0, "output", "U_0", yaxis="y2"),
     ]
     figure["layout"]["yaxis"]["domain"] = [0.23, 1]
-    span = -1.1 if theory.current.min() < 0 else -0.1, 1.1
+    span = -1.1 if extremes(theory.current)[0] < 0 else -0.1, 1.1
     figure["layout"]["yaxis2"] = axis("", span, domain=[0, 0.17], tickvals=[0, 1], fixedrange=True, showgrid=False)
     figure["layout"]["xaxis"]["anchor"] = "y2"
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hhdma_core.arrays import Floats, Ints
-from hhdma_core.thinning import thin
+from hhdma_core.thinning import extremes, thin
 from layouts.text import markup
 
 Trace = dict[str, Any]
@@ -64,9 +64,8 @@ def axis(title: str, span: Span | None = None, **options: Any) -> dict[str, Any]
 
 def round_span(curves: Iterable[Any], from_zero: bool = False, least: float = 0.0) -> Span:
     """A range that holds the curves and ends on round numbers, so that it seldom moves in a drag."""
-    values = np.concatenate([[np.nan], *curves])
-    ends = [np.fmin.reduce(values), np.fmax.reduce(values)]
-    ends = [float(each) for each in ends if math.isfinite(each)] + [0.0] * from_zero or [0.0]
+    ends = [end for curve in curves for end in extremes(np.ascontiguousarray(curve, float)) if math.isfinite(end)]
+    ends = ends + [0.0] * from_zero or [0.0]
     low, high = min(ends), max(ends)
     if high - low <= max(least, 1e-9 * abs(high)):
         reach = least or abs(high) / 2 or 1.0

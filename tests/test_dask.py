@@ -1,6 +1,7 @@
 """A real scheduler and two worker processes, on loopback."""
 
-import os
+import json
+import shutil
 import subprocess
 import sys
 
@@ -9,17 +10,17 @@ from distributed import Client
 from harness import ROOT, Server, free_port, wait_for
 from test_jobs import QUERY, SCENARIO, assert_right, under_way, undisturbed
 
-from hhdma_core import simulate
+from hhdma_core import __version__, simulate
 
 
 @pytest.fixture
 def dask():
     started = []
 
-    def start(*arguments):
+    def start(*arguments, source=ROOT):
         command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
         command += ["--dashboard-address", "127.0.0.1:0"]
-        started.append(subprocess.Popen(command, env=os.environ | {"PYTHONPATH": str(ROOT)}, stderr=subprocess.DEVNULL))
+        started.append(subprocess.Popen(command, cwd=source, stderr=subprocess.DEVNULL))
         return started[-1]
 
     yield start
@@ -36,6 +37,7 @@ def test_jobs_wait_for_a_cluster_and_survive_the_loss_of_a_worker_and_of_the_sch
         job = visitor.start(f"{QUERY}&trials=2003")
         wait_for(lambda: f"{address} cannot be reached" in visitor.job(job)["problem"])
         assert visitor.ask("view")["rows"]
+        assert b"cannot be reached" in visitor.fetch("healthz")[2]
 
         scheduler = dask("scheduler", "--port", port)
         wait_for(lambda: "no workers" in visitor.job(job)["problem"])
@@ -56,3 +58,24 @@ def test_jobs_wait_for_a_cluster_and_survive_the_loss_of_a_worker_and_of_the_sch
         dask("scheduler", "--port", port)
         dask("worker", address, "--nthreads", "2", "--no-nanny")
         assert_right(server, job, 3000)
+
+
+def test_a_worker_on_another_release_is_refused_by_name(tmp_path, dask):
+    other = shutil.copytree(ROOT / "hhdma_core", tmp_path / "other" / "hhdma_core")
+    (other / "version.py").write_text((other / "version.py").read_text("utf-8").replace(__version__, "9.9"), "utf-8")
+    port = str(free_port())
+    address = f"tcp://127.0.0.1:{port}"
+    dask("scheduler", "--port", port)
+    dask("worker", address, "--nthreads", "1", "--no-nanny", "--name", "stale", source=other.parent)
+    with Server(tmp_path / "data", dask_scheduler=address) as server:
+        visitor = server.visitor()
+        job = visitor.start(f"{QUERY}&trials=100")
+        wait_for(lambda: "has hhdma 9.9" in visitor.job(job)["problem"])
+        assert "stale at tcp://127.0.0.1" in visitor.job(job)["problem"]
+        with Client(address) as client, pytest.raises(ValueError, match=r"The worker on .* has hhdma 9.9"):
+            simulate(SCENARIO, 8, executor=client.get_executor())
+        dask("worker", address, "--nthreads", "1", "--no-nanny")
+        assert_right(server, job, 100)
+        status, _, content = visitor.fetch("healthz")
+        assert (status, "stale" in json.loads(content)["warning"]) == (200, True)
+    assert "was lost" not in server.log.read_text()

@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -23,7 +24,7 @@ def test_the_examples_run(page, tmp_path):
     assert "assert " in code
     script = tmp_path / "examples.py"
     script.write_text(f"import sys; sys.path.insert(0, {str(ROOT)!r})\n{code}", encoding="utf-8")
-    subprocess.run([sys.executable, "-X", "utf8", script], cwd=tmp_path, check=True)
+    subprocess.run([sys.executable, script], cwd=tmp_path, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, check=True)
 
 
 def test_the_example_lesson_is_true(tmp_path):

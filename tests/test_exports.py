@@ -118,6 +118,8 @@ def test_a_scenario_file_carries_upload_pin_and_view_to_another_server(visitor, 
         ({"scenario": {"N": 0}}, "N = 0"), ({"scenario": {"self": 1}}, "'self' is not a parameter"),
         ({"scenario": {"input": {"type": "Waveform"}}}, "takes t, current"),
         ({"scenario": {"model": [1]}}, "not known"),
+        ({"view": {"t0": "\ud800"}}, "half a character"), ({"scenario": {"\udfff": 1}}, "half a character"),
+        ({"pinned": {"model": ["\ud800"]}}, "half a character"),
         ({"scenario": {"duration": 1e6}}, "HHDMA_MAX_DURATION"),
     ],
 )  # fmt: skip

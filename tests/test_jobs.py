@@ -5,6 +5,7 @@ import re
 import sqlite3
 import sys
 import time
+from concurrent.futures import Future
 from functools import cache
 
 import numpy as np
@@ -16,10 +17,13 @@ from hhdma_core import Scenario, SingleSpike, simulate
 from hhdma_core.errors import StorageError
 from hhdma_core.montecarlo.block import advance
 from hhdma_core.service.jobs import archive as archive_module
-from hhdma_core.service.jobs.queue import JobQueue
+from hhdma_core.service.jobs import ledger as ledger_module
+from hhdma_core.service.jobs.ledger import Demand
+from hhdma_core.service.jobs.records import Origin, RunRecord
 from hhdma_core.service.jobs.retention import tidy
+from hhdma_core.service.jobs.schedule import Schedule
 from hhdma_core.service.settings import Settings
-from hhdma_core.service.uploads import Uploads
+from hhdma_core.service.workshop import Workshop
 
 QUERY, SCENARIO = "J=100&time=10&duration=40", Scenario(J=100, input=SingleSpike(5, 10), duration=40)
 ENDLESS = "trials=1000000"
@@ -31,7 +35,42 @@ def undisturbed(trials):
 
 
 def queue_in(folder, **settings):
-    return JobQueue(Settings(data_dir=folder, **settings), Uploads(folder / "uploads", 10**6))
+    workshop = Workshop(Settings(data_dir=folder, **settings))
+    workshop.turns.is_open.set()
+    simulate(SCENARIO, 1)  # a kernel that is not loaded yet would send the plan to another process
+    return workshop.jobs
+
+
+def submitted(queue, trials, seed=0, scenario=SCENARIO, browser="browser"):
+    return queue.submit([scenario], trials, seed, browser, Origin.explorer(scenario))
+
+
+class PoolInThisProcess:
+    warning, close = "", bool
+
+    def capacity(self):
+        return 2
+
+    def submit(self, plan, block):
+        future = Future()
+        future.set_result(advance(plan, block))
+        return future
+
+
+def run_to_the_end(queue, between_turns=bool, in_this_process=True):
+    """Be the dispatcher's thread, until no job is left."""
+    dispatcher = queue.dispatcher
+    dispatcher._pool = PoolInThisProcess() if in_this_process else None
+
+    def is_done():
+        dispatcher._turn()
+        between_turns()
+        return not queue.ledger.wanted()
+
+    try:
+        wait_for(is_done, pause=0.005)
+    finally:
+        dispatcher._drop_pool()
 
 
 def assert_right(server, job, trials):
@@ -110,9 +149,12 @@ def test_a_short_job_passes_the_largest_and_cancel_needs_everyone(server):
     assert owner.job(huge)["saved"] == 0  # not even one of its trials had to finish first
 
     student.ask(f"jobs/{huge}/cancel", "POST")
-    assert owner.ask(f"jobs/{huge}/cancel", "POST")["state"] == "cancelled"
+    follower.job(huge)
+    left = owner.ask(f"jobs/{huge}/cancel", "POST")
+    assert (left["state"], left["text"][:52]) == ("cancelled", "You have left it, but it goes on for 1 other visitor")
     assert follower.job(huge)["state"] == "running"
     follower.ask(f"jobs/{huge}/cancel", "POST")
+    assert owner.job(huge)["text"] == "Cancelled at 0 of 4 trials."
 
     def workers_rest():
         before = [worker.cpu_times().user for worker in server.workers()]
@@ -120,6 +162,38 @@ def test_a_short_job_passes_the_largest_and_cancel_needs_everyone(server):
         return before == [worker.cpu_times().user for worker in server.workers()]
 
     wait_for(workers_rest, 20)  # a trial would take two minutes
+
+
+def test_a_watcher_counts_only_while_the_job_is_on_screen(tmp_path, monkeypatch):
+    monkeypatch.setattr(ledger_module, "PRESENT_SECONDS", 1)
+    queue = queue_in(tmp_path)
+    job = submitted(queue, 1000, browser="owner")
+    queue.watch(job, "passer-by")
+    wait_for(lambda: not queue.status(job, "owner").watchers)
+    assert queue.status(job, "passer-by").state == "running"  # an owner need not be present
+
+    monkeypatch.setattr(ledger_module, "PRESENT_SECONDS", 3600)
+    queue.status(job, "passer-by", is_on_screen=True)
+    queue.cancel(job, "owner")
+    assert [each.browser for each in queue.ledger.wanted()] == ["passer-by"]
+    monkeypatch.setattr(ledger_module, "PRESENT_SECONDS", -1)
+    queue.watch(job, "passer-by")
+    assert not queue.ledger.wanted()
+    monkeypatch.setattr(ledger_module, "PRESENT_SECONDS", 3600)
+    queue.watch(job, "passer-by")
+    assert queue.status(job, "passer-by", is_on_screen=True).state == "cancelled"  # coming back does not restart it
+
+
+def test_short_jobs_go_first_and_no_browser_starves():
+    sizes = {"long 1": 1e12, "long 2": 1e12, "other's long": 1e13, "short": 1e9, "shortest": 1e7}
+    owners = {"long 1": "a", "long 2": "a", "other's long": "b", "short": "c", "shortest": "d"}
+    schedule, served = Schedule(), []
+    schedule.update([Demand(owners[job], job, RunRecord(job, job, "", 0, 1, work)) for job, work in sizes.items()])
+    for _ in range(48):
+        browser, job, _ = next(schedule.candidates())
+        schedule.served(browser, job)
+        served.append(job)
+    assert [served.count(job) for job in sizes] == [2, 2, 4, 4, 36]
 
 
 def test_the_queue_is_shown_and_bounded(tmp_path):
@@ -171,18 +245,14 @@ def test_a_folder_that_cannot_be_written_leaves_the_theory_working(tmp_path):
 
 def stored(queue, seed):
     """A finished job, made without a server."""
-    job = queue.submit([SCENARIO], 8, seed, "browser", "title", "")
-    queue.dispatcher._activate(run := queue.ledger.runs_of(job)[0])
-    active = queue.dispatcher._active.pop(run.id)
-    active.run.give_back(advance(active.run.plan, active.run.take()))
-    queue.dispatcher._save(active)
+    job = submitted(queue, 8, seed)
+    run_to_the_end(queue)
     return job
 
 
 def test_retention_removes_the_stale_and_then_the_oldest_but_never_the_running(tmp_path):
     queue = queue_in(tmp_path, results_mb=1, keep_days=30)
-    running = queue.submit([SCENARIO], 1000, 0, "browser", "title", "")
-    jobs = [stored(queue, seed) for seed in range(1, 3)]
+    jobs, running = [stored(queue, seed) for seed in range(1, 3)], submitted(queue, 1000)
     with sqlite3.connect(tmp_path / "jobs" / "ledger.sqlite") as db:
         db.execute("UPDATE jobs SET opened = opened - 31 * 86400 WHERE id IN (?, ?)", (running, jobs[1]))
 
@@ -191,7 +261,9 @@ def test_retention_removes_the_stale_and_then_the_oldest_but_never_the_running(t
         return [bool(queue.ledger.runs_of(job)) for job in [running, *jobs]]
 
     assert kept() == [True, True, False]
+    queue.cancel(running, "browser")
     jobs += [stored(queue, seed) for seed in range(3, 7)]
+    submitted(queue, 1000)
     assert kept() == [True, False, False, False, True, True, True]
     assert len(list(queue.archive.folder.iterdir())) == 3
 
@@ -201,7 +273,7 @@ def test_after_an_upgrade_results_open_but_are_not_extended(tmp_path, monkeypatc
     (run,) = queue.ledger.runs_of(stored(queue, 0))
     monkeypatch.setattr(archive_module, "numerics_version", lambda: "later")
     assert queue.result(run).firings == undisturbed(8).firings
-    assert queue.archive.load(run.id).whole is None
+    assert queue.archive.checkpoint(run.id) is None
     monkeypatch.setattr(archive_module, "FORMAT", 0)
     with pytest.raises(StorageError, match="from a later release"):
-        queue.archive.load(run.id)
+        queue.archive.statistics(run.id)

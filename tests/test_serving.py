@@ -90,6 +90,17 @@ def test_other_sites_cannot_start_jobs_and_unknown_jobs_are_explained(visitor):
     assert "Run it again" in visitor.job("missing")["errors"]["job"]
 
 
+@pytest.mark.parametrize("path", ["api/jobs/x/cancel", "api/view/simulate?N=0", "api/files", "_dash-update-component"])
+def test_on_plain_http_the_origin_tells_other_sites(server, visitor, path):
+    def is_refused(origin, **headers):
+        return visitor.fetch(path, "POST", b"{", {"Origin": origin, **headers})[0] == 403
+
+    assert all(map(is_refused, ("http://other.example", "null", "http://127.0.0.1:1", f"{server.url[:-1]}.example")))
+    assert not is_refused(server.url[:-1])
+    assert not is_refused("http://lab.example", **{"Hhdma-Page": "behind a proxy that hides the host"})
+    assert "Access-Control-Allow-Origin" not in visitor.fetch(path, "OPTIONS", headers={"Origin": "null"})[1]
+
+
 @pytest.fixture(scope="module")
 def guarded(tmp_path_factory):
     folder = tmp_path_factory.mktemp("guarded") / "data"

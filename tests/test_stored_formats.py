@@ -1,10 +1,11 @@
-"""What release 1.0 stored must open in every later release. Never regenerate the files in format_1."""
+"""What a release stored must open in every later one. Never regenerate the files in the format folders."""
 
 import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import pytest
 from harness import Server
 
 from hhdma_core import Scenario, Waveform, load_scenario
@@ -21,11 +22,13 @@ def test_a_scenario_file():
     assert load_scenario(STORED / "scenario.json") == wanted
 
 
-def test_a_link_to_a_job_with_an_upload(tmp_path):
+@pytest.mark.parametrize("ledger", ["format_1", "format_2"])
+def test_a_link_to_a_job_with_an_upload(tmp_path, ledger):
     folder = shutil.copytree(STORED, tmp_path / "data")
     (folder / "jobs").mkdir()
     with closing(sqlite3.connect(folder / "jobs" / "ledger.sqlite")) as db:
-        db.executescript((STORED / "ledger.sql").read_text(encoding="utf-8") + "UPDATE jobs SET opened = 4e9;")
+        dump = (STORED.with_name(ledger) / "ledger.sql").read_text(encoding="utf-8")
+        db.executescript(dump + "UPDATE jobs SET opened = 4e9;")
     with Server(folder) as server:
         row = server.visitor().ask(f"view?{LINK}")["rows"][1]
     assert [row["label"], *(cell[0] for cell in row["cells"][:3])] == ["20 trials", "2.262", "0.00654", "0.00407"]

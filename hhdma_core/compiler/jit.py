@@ -53,8 +53,13 @@ def cache_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
         compiled._cache = _ForgivingCache(function)
 
 
-def jit(function: Callable[..., Any]) -> Any:
+def jit(function: Callable[..., Any], nogil: bool = True) -> Any:
     """numba's njit without the GIL, with IEEE division, cached on disk."""
-    compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
+    compiled = numba.njit(nogil=nogil, error_model="numpy", fastmath={"contract"})(function)
     cache_on_disk(compiled, function)
     return compiled
+
+
+def jit_brief(function: Callable[..., Any]) -> Any:
+    """For a call of microseconds. It keeps the GIL, which on a busy server would take longer to get back."""
+    return jit(function, nogil=False)

@@ -43,8 +43,9 @@ def warn_if_open(addresses: list[str], settings: Settings) -> None:
 class _Channel(HTTPChannel):  # type: ignore[misc]
     def writable(self) -> bool:
         """Waitress's own loop spins while a thread is writing a reply, and so keeps that thread from the GIL."""
-        is_being_written = self.requests and self.total_outbufs_len <= self.adj.outbuf_high_watermark
-        return not is_being_written and bool(super().writable())
+        if self.requests:
+            return bool(self.total_outbufs_len > self.adj.outbuf_high_watermark)
+        return bool(self.total_outbufs_len or self.will_close or self.close_when_flushed)
 
 
 def create_listener(application: Any, sockets: list[socket.socket], settings: Settings) -> Any:

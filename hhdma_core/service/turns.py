@@ -6,6 +6,7 @@ Each lane runs one task at a time, for the visitor who has lately had least. Equ
 and a task that nobody waits for any more is dropped.
 """
 
+import contextlib
 import logging
 import math
 import threading
@@ -19,12 +20,12 @@ from hhdma_core.errors import ServerFault
 from hhdma_core.service.workers import Worker, WorkerLost
 
 log = logging.getLogger(__name__)
-AT_ONCE, QUICK = 20_000, 150_000  # allowances of effort
+_IN_A_CROWD, AT_ONCE, QUICK = 8_000, 20_000, 150_000  # allowances of effort
 SEATS = 32  # requests that may wait for a lane, each in a thread
 _ABSENT_SECONDS, _IDLE_SECONDS = 5, 300
 _LONGEST_HOLD = 0.5  # seconds, after which a request goes ahead beside one that is stuck, as on a slow disk
-# In shares of a core: a visitor who uses this much gives way while the others use that much.
-_HEAVY, _CROWDED = 0.04, 0.25
+# In shares of a core: a visitor who uses this much goes last, and is allowed less, while the others use that much.
+_HEAVY, _CROWDED = 0.04, 0.2
 
 
 class Asker(NamedTuple):
@@ -81,10 +82,11 @@ class Turns:
         # Threads that compete for the GIL take longer together than one after another.
         self._floor, self._claims, self._is_clear = threading.Lock(), 0, threading.Event()
         self._is_clear.set()
+        self._back_of_the_room = threading.Lock()
         self.is_open = threading.Event()
         self._changed = threading.Condition()
         self._tasks: list[_Task] = []
-        self._usage = {"at once": Usage(2), "quick": Usage(5), "long": Usage(60)}
+        self._usage = {"at once": Usage(1), "quick": Usage(5), "long": Usage(60)}
         self._lanes: list[threading.Thread] = []
         self._worker: Worker | None = None
         self._closed = False
@@ -109,24 +111,27 @@ class Turns:
                 self._leave(task, asker)
                 task = None
             is_costly = any((each.function, each.arguments) == (function, arguments) for each in self._tasks)
-            usage = self._usage["quick"]
-            gives_way = _HEAVY < usage.of(asker.browser) < usage.of() - _CROWDED
-        if not is_costly and not gives_way:
-            try:
-                return self._at_once(asker, function, arguments)
-            except effort.TooCostly:
-                pass
+            usage = self._usage["at once"]
+            is_heavy = max(usage.of(asker.browser), self._usage["quick"].of(asker.browser)) > _HEAVY
+            goes_last = is_heavy and usage.of() - usage.of(asker.browser) > _CROWDED
+        with contextlib.suppress(effort.TooCostly):
+            if not is_costly and goes_last:
+                with self._back_of_the_room:
+                    self._is_clear.wait(0.1)
+                    return self._at_once(asker, function, arguments, _IN_A_CROWD)
+            if not is_costly:
+                return self._at_once(asker, function, arguments, AT_ONCE)
         task = self._join(task or _Task(function, arguments, stamp()), asker)
         return self._wait(task, asker, patience, has_left)
 
-    def _at_once(self, asker: Asker, function: Callable[..., Any], arguments: tuple[Hashable, ...]) -> Any:
+    def _at_once(self, asker: Asker, function: Callable[..., Any], arguments: tuple[Hashable, ...], most: int) -> Any:
         began = time.thread_time()
         with self._changed:
             self._claims += 1
             self._is_clear.clear()
         has_floor = self._floor.acquire(timeout=_LONGEST_HOLD)
         try:
-            with effort.allowance(AT_ONCE):
+            with effort.allowance(most):
                 return function(self._context, *arguments)
         finally:
             if has_floor:
@@ -135,8 +140,7 @@ class Turns:
                 self._claims -= 1
                 if not self._claims:
                     self._is_clear.set()
-                for name in ("at once", "quick"):
-                    self._usage[name].add(asker.browser, time.thread_time() - began)
+                self._usage["at once"].add(asker.browser, time.thread_time() - began)
 
     def give_way(self) -> bool:
         """For background work in this process: pause, briefly, while requests are being answered at once."""

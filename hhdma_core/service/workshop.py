@@ -3,8 +3,8 @@
 import gc
 import importlib
 import logging
-import time
 import threading
+import time
 from functools import partial
 from typing import Any
 
@@ -18,7 +18,7 @@ from hhdma_core.service.settings import Settings
 from hhdma_core.service.turns import Turns
 from hhdma_core.service.uploads import Uploads
 from hhdma_core.theory.solve import solve_dma
-from hhdma_core.thinning import thin
+from hhdma_core.thinning import extremes, thin
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ class Workshop:
         log.info("Preparing the kernels. The first start compiles them, which takes about 10 s.")
         try:
             first = solve_dma(Scenario())
-            thin(first.t, first.mu_v, 0.0, 1.0, 8)
+            thin(first.t, first.current, *extremes(first.t), 8)
             log.info("The theory is ready.")
             self.turns.is_open.set()
             warm_up()

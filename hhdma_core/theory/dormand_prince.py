@@ -11,7 +11,7 @@ import numpy as np
 from hhdma_core.arrays import Floats
 from hhdma_core.compiler.jit import jit
 from hhdma_core.compiler.kernels import call_kernel
-from hhdma_core.drive import DECAY, LEVEL, RISE, SINE, SLOPE
+from hhdma_core.drive import RISE, SINE, current_in_piece
 from hhdma_core.theory.problem import DIVERGED, FINISHED, OUT_OF_STEPS, PAUSED, STIFF, Checkpoint, Problem
 
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
@@ -31,17 +31,6 @@ _DENSE = np.array([
 ])  # fmt: skip
 # This many steps in a row, each under a 500th of a spike's width, mean stiffness and not a spike.
 _STIFF_STEPS, _STIFF_STEP = 2000, 0.002
-
-
-@jit
-def current_in_piece(pieces: Floats, k: int, s: float, tau: float, omega: float) -> float:
-    """The current at a time s into piece k of a `Drive`."""
-    total: float = pieces[k, LEVEL] + pieces[k, SLOPE] * s
-    if pieces[k, RISE] != 0 and s < 50 * tau:
-        total += (pieces[k, DECAY] + pieces[k, RISE] * s) * math.exp(-s / tau)
-    if pieces[k, SINE] != 0:
-        total += pieces[k, SINE] * math.sin(omega * s)
-    return total
 
 
 @jit

@@ -1,11 +1,13 @@
 """From a solution of the moment equations to the observables."""
 
 import math
+from functools import cache
 
 import numpy as np
 
 from hhdma_core import effort
 from hhdma_core.arrays import Floats
+from hhdma_core.compiler.jit import jit_brief
 from hhdma_core.observables import is_resolved, synchrony, undefined_notes
 from hhdma_core.result import Firing, Result
 from hhdma_core.scenario import Scenario
@@ -21,7 +23,15 @@ _MOST_STEPS, _MOST_AROUND_FIRINGS = 130_000, 200_000
 def variances(scenario: Scenario, scaled_gamma: Floats, scaled_rho: Floats) -> tuple[Floats, Floats]:
     """γ_vv and ρ_vv in mV², from the scaled components of the state."""
     variance = scenario.beta0**2
-    return variance * np.maximum(scaled_gamma, 0), scenario.pooling * (variance * np.maximum(scaled_rho, 0))
+    return _unscaled(scaled_gamma, variance, 1.0), _unscaled(scaled_rho, variance, scenario.pooling)
+
+
+@jit_brief
+def _unscaled(scaled: Floats, variance: float, share: float) -> Floats:
+    values = np.empty(len(scaled))
+    for k in range(len(scaled)):
+        values[k] = 0.0 if scaled[k] < 0 else share * (variance * scaled[k])
+    return values
 
 
 def find_firings(scenario: Scenario, trajectory: Trajectory) -> list[Firing]:
@@ -32,11 +42,16 @@ def find_firings(scenario: Scenario, trajectory: Trajectory) -> list[Firing]:
     return [Firing(*row) for row in rows]
 
 
+@cache
+def _offsets(each_side: int) -> Floats:
+    return np.linspace(-_REACH, _REACH, 1 + 2 * each_side)
+
+
 def output_grid(scenario: Scenario, trajectory: Trajectory, firings: list[Firing], of_means: list[Firing]) -> Floats:
     """The solver's steps, refined until Z_ℓ is resolved around each of `firings`, and Z_g around each `of_means`."""
     spacing = max(0.2 * scenario.neuron.time_scale, scenario.duration / 200_000)
     peaks = {(each.time, each.jitter_l) for each in firings} | {(each.time, each.jitter_g) for each in of_means}
-    offsets = np.linspace(-_REACH, _REACH, 1 + 2 * min(max(_MOST_AROUND_FIRINGS // (2 * len(peaks) + 1), 16), 80))
+    offsets = _offsets(min(max(_MOST_AROUND_FIRINGS // (2 * len(peaks) + 1), 16), 80))
     steps = trajectory.grid(spacing, max(_MOST_STEPS, int(6.5 * scenario.duration / scenario.neuron.time_scale)))
     effort.spend((len(steps) + len(peaks) * len(offsets)) / 5)
     parts = [steps, *(time + width * offsets for time, width in peaks if is_resolved(time, width))]
@@ -65,8 +80,16 @@ def sigmoid_output(scenario: Scenario, voltage: Floats) -> Floats:
 
 def mean_output(scenario: Scenario, mu_v: Floats, gamma: Floats) -> Floats:
     """U0 = G + ½ G'' γ_vv (Eq. 20)."""
-    G = sigmoid_output(scenario, mu_v)
-    output: Floats = G * (1 + (1 - G) * (0.5 - G) * gamma / scenario.epsilon**2)
+    output: Floats = _mean_output(mu_v, gamma, scenario.theta, scenario.epsilon)
+    return output
+
+
+@jit_brief
+def _mean_output(mu_v: Floats, gamma: Floats, theta: float, epsilon: float) -> Floats:
+    output = np.empty(len(mu_v))
+    for k in range(len(mu_v)):
+        G = 1 / (1 + math.exp(min((theta - mu_v[k]) / epsilon, 700)))
+        output[k] = G * (1 + (1 - G) * (0.5 - G) * gamma[k] / epsilon**2)
     return output
 
 

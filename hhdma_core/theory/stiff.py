@@ -7,7 +7,7 @@ import numpy as np
 from hhdma_core import effort
 from hhdma_core.arrays import Floats
 from hhdma_core.compiler.kernels import apply_formulas
-from hhdma_core.theory.dormand_prince import current_in_piece
+from hhdma_core.drive import current_in_piece
 from hhdma_core.theory.problem import DIVERGED, FINISHED, OUT_OF_STEPS, PAUSED, STIFF, Checkpoint, Problem
 
 # A step taken from Python costs about this many compiled ones, and the limit is on time.

@@ -14,7 +14,7 @@ import numpy as np
 
 from hhdma_core import effort
 from hhdma_core.arrays import Floats, Ints
-from hhdma_core.compiler.jit import jit
+from hhdma_core.compiler.jit import jit, jit_brief
 from hhdma_core.drive import Drive
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory import equations
@@ -168,7 +168,7 @@ def _quartic(c: Floats, step: int, column: int, x: float) -> float:
     return value
 
 
-@jit
+@jit_brief
 def _evaluate(times: Floats, quartics: Floats, t: Floats, columns: Ints) -> Floats:
     values = np.empty((len(columns), len(t)))
     step = 0
@@ -181,7 +181,7 @@ def _evaluate(times: Floats, quartics: Floats, t: Floats, columns: Ints) -> Floa
     return values
 
 
-@jit
+@jit_brief
 def _subdivide(times: Floats, spacing: float) -> Floats:
     grid = np.empty(2 * len(times) + int(times[-1] / spacing) + 2)
     count = 0
@@ -195,7 +195,7 @@ def _subdivide(times: Floats, spacing: float) -> Floats:
     return grid[: count + 1]
 
 
-@jit
+@jit_brief
 def _crossings(times: Floats, c: Floats, level: float, rearm_level: float, armed: bool) -> tuple[Floats, Floats, bool]:
     found = np.empty((2, len(c)))
     count = 0

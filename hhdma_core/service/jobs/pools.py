@@ -60,6 +60,7 @@ class LocalPool:
     def __init__(self, size: int) -> None:
         self._changed = threading.Condition()
         self._queue: deque[tuple[Future[Block], Plan, Block]] = deque()
+        self._unanswered: list[Future[Block]] = []
         self._workers: list[Worker | None] = [None] * size
         self._failed_starts, self._cause, self._closed = [0] * size, "", False
         for place in range(size):
@@ -75,13 +76,13 @@ class LocalPool:
         future: Future[Block] = Future()
         with self._changed:
             self._queue.append((future, plan, block))
+            self._unanswered = [each for each in self._unanswered if not each.done()] + [future]
             self._changed.notify_all()
         return future
 
     def _serve(self, place: int) -> None:
         with self._changed:
-            while place >= _STARTED_AT_ONCE and not self._closed and len(self._queue) < place - _STARTED_AT_ONCE + 1:
-                self._changed.wait()
+            self._changed.wait_for(lambda: self._closed or place < max(_STARTED_AT_ONCE, len(self._unanswered)))
         while not self._closed:
             try:
                 with self._changed:
