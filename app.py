@@ -28,7 +28,7 @@ def create_app(settings: "Settings | None" = None) -> "Dash":
 
     import callbacks
     from callbacks.replies import PAGE_HEADER
-    from callbacks.serving import DASH_COOKIE, PLOTLY_SCRIPT
+    from callbacks.serving import DASH_COOKIE, PLOTLY_SCRIPT, script_addresses
     from hhdma_core.service.settings import Settings
     from hhdma_core.service.workers import return_freed_memory
     from hhdma_core.service.workshop import Workshop
@@ -44,7 +44,10 @@ def create_app(settings: "Settings | None" = None) -> "Dash":
         requests_pathname_prefix=settings.url_prefix,
         routes_pathname_prefix="/",
         external_scripts=[settings.url_prefix + PLOTLY_SCRIPT],
-        index_string=shell.index_page(settings.url_prefix, settings.limits.request_mb),
+        index_string=shell.index_page(
+            settings.url_prefix, settings.limits.request_mb, script_addresses(HERE / "assets" / "scripts")
+        ),
+        assets_path_ignore=["^scripts$"],
         suppress_callback_exceptions=True,
         add_log_handler=False,
         csrf_token_name=DASH_COOKIE,

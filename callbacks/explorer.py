@@ -8,14 +8,21 @@ from flask import Response
 from callbacks.replies import in_turn, own_query, read_link, reply
 from hhdma_core.errors import BadValue, StorageError, quoted
 from hhdma_core.links import LinkReader
-from hhdma_core.parameters import SEED, TRIALS
+from hhdma_core.parameters import SEED, TRIALS, Parameter
 from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.workshop import Workshop
 from hhdma_core.studies.sweeps import SPIKE
 from hhdma_core.theory.solve import CLOSURES
 from layouts import classroom, panels, readouts
-from layouts.explorer import DISPLAY_KEYS, ZOOM
+from layouts.export_menu import WIDTH
+from layouts.scene import ZOOM_KEYS, Scene
+
+_ZOOMS = {
+    name: [Parameter(key, "", "", None, low=-1e8, high=1e8, optional=True) for key in keys]
+    for name, keys in ZOOM_KEYS.items()
+}
+_DISPLAY_KEYS = frozenset({"auto", "caption", "lesson", "run"})  # only the browser needs them
 
 
 def simulation_of(workshop: Workshop, job: str, scenario: Scenario) -> tuple[Result | None, bool]:
@@ -28,7 +35,7 @@ def simulation_of(workshop: Workshop, job: str, scenario: Scenario) -> tuple[Res
         return None, False
 
 
-def read_scene(workshop: Workshop, reader: LinkReader) -> tuple[panels.Scene, bool]:
+def read_scene(workshop: Workshop, reader: LinkReader) -> tuple[Scene, bool]:
     scenario = workshop.scenario(reader)
     closures = reader.choices("closure", CLOSURES, "dma")
     simulation, elsewhere = simulation_of(workshop, reader.text("job"), scenario)
@@ -40,30 +47,42 @@ def read_scene(workshop: Workshop, reader: LinkReader) -> tuple[panels.Scene, bo
             reader.note(BadValue(f"pin = {quoted(pin)} cannot be drawn here. Press Unpin.", "pin"))
         else:
             pinned = workshop.cache.solve(earlier, pin_reader.choice("closure", CLOSURES, "dma"))
-    start, end = map(reader.number, ZOOM)
-    zoom = (start, end) if start is not None and end is not None and start < end else None
+    spans = {name: tuple(map(reader.number, ends)) for name, ends in _ZOOMS.items()}
+    zooms = {name: (start, end) for name, (start, end) in spans.items() if None not in (start, end) and start < end}
     detail = 5 if reader.text("fine") else 2 if reader.text("present") else 1
     theories = [workshop.cache.solve(scenario, closure) for closure in closures]
-    return panels.Scene(theories, simulation, pinned, zoom, reader.number(SPIKE), detail), elsewhere
+    spike = int(SPIKE.high) if reader.text("spike") == "last" else reader.number(SPIKE)
+    return Scene(theories, simulation, pinned, zooms, spike, reader.text("paired") == "1", detail), elsewhere
+
+
+def chosen_panels(reader: LinkReader) -> tuple[list[str], list[str]]:
+    """Those on the screen, and those in an exported figure."""
+    chosen = reader.choices("panels", panels.PANELS, classroom.ALL_PANELS)
+    shown = [name for name in panels.PANELS if name in chosen or not _is_focused(reader)]
+    exported = reader.choices("figure", panels.PANELS, ",".join(shown))
+    return shown, [name for name in panels.PANELS if name in exported]
+
+
+def _is_focused(reader: LinkReader) -> bool:
+    return reader.text("present") == "1" or bool(reader.text("lesson"))
 
 
 def view(workshop: Workshop, query: str) -> dict[str, Any]:
     reader = read_link(query)
     scene, elsewhere = read_scene(workshop, reader)
-    reader.number(TRIALS), reader.number(SEED)
-    chosen = reader.choices("panels", panels.PANELS, classroom.ALL_PANELS)
+    reader.number(TRIALS), reader.number(SEED), reader.number(WIDTH)
     reader.choices("controls", classroom.PRESENTED_CONTROLS, classroom.ALL_CONTROLS)
-    presenting = reader.text("present") == "1"
-    figures = {name: panels.figure(scene, name) for name in (chosen if presenting else panels.PANELS)}
-    figures |= {} if presenting or reader.text("fine") else panels.sample_figures(scene)
+    (shown, exported), is_picture = chosen_panels(reader), bool(reader.text("fine"))
+    figures = {name: panels.figure(scene, name) for name in (exported if is_picture else shown)}
+    figures |= {} if _is_focused(reader) or is_picture else panels.sample_figures(scene)
     content = readouts.describe(scene)
-    if reader.text("fine"):
+    if is_picture:
         content |= readouts.picture_text(scene.results, content["warnings"])
         content["legend"] += [("pinned", content["pinned"])] if scene.pinned else []
-        content["legend"] += panels.STRIP_LEGEND if "mu_v" in figures else []
-    if unused := sorted(reader.link.keys() - reader.used - DISPLAY_KEYS):
+    if unused := sorted(reader.link.keys() - reader.used - _DISPLAY_KEYS):
         content["notes"].append(f"The link's {quoted(', '.join(unused), 80)} means nothing here, and is ignored.")
-    return content | {"panels": figures, "elsewhere": elsewhere, "errors": reader.errors}
+    defaults = {"figure": ",".join(shown)}
+    return content | {"panels": figures, "defaults": defaults, "elsewhere": elsewhere, "errors": reader.errors}
 
 
 def register(app: Dash, workshop: Workshop) -> None:

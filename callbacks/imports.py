@@ -5,10 +5,10 @@ from itertools import chain
 from typing import Any
 from urllib.parse import urlencode
 
-from dash import ALL, ClientsideFunction, Dash, Input, Output, ctx, no_update
+from dash import ALL, Dash, Input, Output, ctx, no_update
 from flask import Response, request
 
-from callbacks.replies import in_turn, reply, waiting_text
+from callbacks.replies import announce, in_turn, reply, waiting_text
 from hhdma_core import effort
 from hhdma_core.errors import BadValue, ServerFault, StorageError
 from hhdma_core.files import windows
@@ -145,7 +145,5 @@ def register(app: Dash, workshop: Workshop) -> None:
         except ServerFault as fault:
             return _only_saying(str(fault), "error", {})
 
-    app.clientside_callback(
-        ClientsideFunction("hhdma", "inputExamined"), Input(ids.IMPORT_PREVIEW, "data"), prevent_initial_call=True
-    )
+    announce(app, "hhdma-examined", Input(ids.IMPORT_PREVIEW, "data"))
     app.server.add_url_rule("/api/files", view_func=receive_file, methods=["POST"])

@@ -4,14 +4,17 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
-from dash import ALL, ClientsideFunction, Dash, Input, Output, State
+from dash import ALL, Dash, Input, Output, State
 from flask import redirect
 
 import layouts
-from callbacks.replies import read_link
+from callbacks.replies import announce, read_link
 from hhdma_core.service.lessons import Lesson, read_lessons
 from hhdma_core.service.workshop import Workshop
-from layouts import classroom, controls, explorer, files, ids, paper, shell, sweep
+from layouts import about, classroom, controls, explorer, files, ids, paper, shell, sweep
+from layouts.export_menu import export_menu, figure_options
+from layouts.panels import PANELS
+from layouts.sweep_figures import MEASURES
 
 BUILT_IN_LESSONS = Path(layouts.__file__).parent / "lessons"
 
@@ -22,30 +25,26 @@ def register(app: Dash, workshop: Workshop) -> None:
     def lessons() -> list[Lesson]:
         return read_lessons(BUILT_IN_LESSONS, workshop.settings.data_dir / "lessons")
 
-    # The address is read once. From then on the browser writes it, without adding to the history.
+    # The address is read once. From then on the browser's store writes it.
     @app.callback(Output(ids.PAGE, "children"), Input(ids.LOCATION, "pathname"), State(ids.LOCATION, "search"))
     def show_page(path: str | None, query: str | None) -> Any:
         name, reader = ((path or "") + "/").removeprefix(prefix).strip("/"), read_link(query or "")
+        model, present = reader.text("model"), shell.button("Present", "present")
         if name == "":
             found = lessons()
             card = classroom.lesson_card(reader.text("lesson"), found, prefix)
-            tools = [
-                classroom.lesson_menu(found, prefix),
-                shell.button("Present", "present"),
-                *files.export_menu("explorer"),
-                files.import_dialog(),
-            ]
-            return shell.page("explorer", prefix, explorer.page(reader, card), tools)
+            exports = export_menu(reader, "explorer", {name: symbol for name, (symbol, _) in PANELS.items()})
+            tools = [classroom.lesson_menu(found, prefix), present, *exports, files.import_dialog()]
+            return shell.page("explorer", prefix, model, explorer.page(reader, card), tools)
         if name == "sweep":
-            return shell.page(
-                "sweep",
-                prefix,
-                sweep.page(reader, workshop.scenario(reader)),
-                [*files.export_menu("sweep"), files.import_dialog()],
-            )
+            exports = export_menu(reader, "sweep", {name: symbol for name, (symbol, _) in MEASURES.items()})
+            content = sweep.page(reader, workshop.scenario(reader))
+            return shell.page("sweep", prefix, model, content, [present, *exports, files.import_dialog()])
         if name == "paper":
-            return shell.page("paper", prefix, paper.page(prefix))
-        return shell.page("missing", prefix, shell.not_found(prefix))
+            options = figure_options(reader, {letter: f"({letter})" for letter in paper.LETTERS})
+            tools = [present, controls.menu("Export options", options)]
+            return shell.page("paper", prefix, model, paper.page(prefix), tools)
+        return shell.page("missing", prefix, model, shell.not_found(prefix))
 
     @app.callback(Output(ids.INPUT_CONTROLS, "children"), Input(ids.INPUT_LINK, "data"), prevent_initial_call=True)
     def show_input_controls(request: dict[str, str]) -> Any:
@@ -54,12 +53,9 @@ def register(app: Dash, workshop: Workshop) -> None:
     # On request only: typesetting loads two megabytes of script.
     @app.callback(Output(ids.ABOUT, "children"), Input(ids.ABOUT_LINK, "data"), prevent_initial_call=True)
     def show_about(request: dict[str, str]) -> Any:
-        return classroom.about(read_link(request["query"]).model())
+        return about.about(read_link(request["query"]).model())
 
-    app.clientside_callback(
-        ClientsideFunction("hhdma", "controlsChanged"),
-        *(Input({kind: ALL}, "value") for kind in (ids.BOX, ids.CHOICE)),
-    )
+    announce(app, "hhdma-chosen", Input({ids.CHOICE: ALL}, "value"))
 
     def open_lesson(name: str) -> Any:
         queries = {lesson.name: lesson.query for lesson in lessons()}

@@ -14,12 +14,13 @@ from callbacks.sweep import read_sweep_scene
 from hhdma_core import effort
 from hhdma_core.links import LinkReader
 from hhdma_core.scenario import Scenario
+from hhdma_core.service.desks import AT_ONCE
 from hhdma_core.service.jobs.records import Origin
 from hhdma_core.service.sweep_requests import SweepRequest
-from hhdma_core.service.turns import AT_ONCE
 from hhdma_core.service.workshop import Workshop
 from hhdma_core.studies.paper_numbers import Comparison, simulation_numbers, theory_numbers
 from layouts import panels, paper, readouts, sweep_figures
+from layouts.export_menu import WIDTH
 from layouts.paper_figures import FIGURES, Panel
 
 
@@ -37,21 +38,25 @@ def _draw(workshop: Workshop, declared: Panel, asked: LinkReader) -> tuple[panel
         return figure, sweep_figures.notes(swept, declared.shows), done == 1, swept.sweeps
     scene, _ = read_scene(workshop, reader)
     reader.raise_errors()
-    return panels.figure(scene, declared.shows[0]), readouts.sentences(scene.results, "warnings"), True, scene.results
+    fixed = panels.figure(scene, declared.shows[0]) | {"chosen": None}
+    return fixed, readouts.sentences(scene.results, "warnings"), True, scene.results
 
 
 def figure(workshop: Workshop, number: int, query: str) -> dict[str, Any]:
-    content = dict[str, Any](panels={}, done=True, errors={}, stem=f"hasegawa-2003-figure-{number}-recomputed")
+    content = dict[str, Any](panels={}, done=True, stem=f"hasegawa-2003-figure-{number}-recomputed")
     letters_by_note: dict[str, list[str]] = {}
     for letter, declared in zip(paper.LETTERS, _panels(number), strict=False):
-        content["panels"][letter], notes, done, outcomes = _draw(workshop, declared, read_link(query))
+        drawn, notes, done, outcomes = _draw(workshop, declared, read_link(query))
+        content["panels"][letter] = drawn | {"setting": readouts.setting(outcomes[0])}
         content["done"] &= done
         for note in notes:
             letters_by_note.setdefault(note, []).append(letter)
     notes = [f"({', '.join(letters)}) " + note for note, letters in letters_by_note.items()]
+    (asked := read_link(query)).number(WIDTH)
+    content["errors"] = asked.errors
     marks = f"{paper.shape_keys(declared)}. {sweep_figures.MARKS}" if declared.is_sweep else ""
-    caption = [f"Recomputed after Figure {number} of {paper.CITATION}", marks, *notes]
-    return content | {"notes": notes, "legend": readouts.legend(outcomes), "caption": list(filter(None, caption))}
+    caption = [f"Recomputed after Figure {number} of {paper.CITATION}", *notes]
+    return content | {"notes": notes, "legend": readouts.legend(outcomes), "marks": marks, "caption": caption}
 
 
 @cache

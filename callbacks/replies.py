@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 import orjson
+from dash import Dash, Input
 from flask import Response, g, request
 
 from hhdma_core.links import LinkReader
@@ -57,3 +58,10 @@ def waiting_reply(waiting: Waiting) -> Response:
     busy = reply({"errors": {"": "The server is too busy with long computations. Try again shortly."}}, 503)
     busy.headers["Retry-After"] = "5"
     return busy
+
+
+def announce(app: Dash, event: str, source: Input) -> None:
+    """Tell the scripts of a component's changes, by an event on the document."""
+    detail = "{ detail: dash_clientside.callback_context.triggered }"
+    script = f"() => {{ document.dispatchEvent(new CustomEvent('{event}', {detail})); }}"
+    app.clientside_callback(script, source, prevent_initial_call=True)

@@ -1,6 +1,7 @@
 """What every route shares: the sub-path, the password, headers, compression and error replies."""
 
 import gzip
+import hashlib
 import hmac
 import logging
 import re
@@ -8,10 +9,11 @@ import secrets
 import threading
 from collections.abc import Callable, Iterable
 from importlib import metadata, resources
+from pathlib import Path
 from typing import Any
 
 from dash import Dash
-from flask import Response, g, request
+from flask import Response, g, request, send_from_directory
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
 from callbacks.replies import PAGE_HEADER, reply, waiting_reply
@@ -22,11 +24,18 @@ from hhdma_core.service.workshop import Workshop
 
 log = logging.getLogger(__name__)
 PLOTLY_SCRIPT = f"vendor/plotly-{metadata.version('plotly')}.min.js"
-_STATIC = ("/assets/", "/vendor/", "/_dash-component-suites/")
+_STATIC = ("/assets/", "/vendor/", "/scripts/", "/_dash-component-suites/")
 _COOKIE, _YEAR = "hhdma_browser", 365 * 86400
 DASH_COOKIE = "hhdma_page"  # Dash's own requests carry the page's header only if they find a cookie to put in it
 # Python takes these from the system, and Windows's registry may call a script plain text.
 _TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml", "map": "application/json"}
+
+
+def script_addresses(folder: Path) -> list[str]:
+    """Our modules; the first imports the rest. The addresses hold a hash of them all, so browsers keep them."""
+    files = sorted(folder.glob("*.js"), key=lambda path: (path.name != "main.js", path.name))
+    version = hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:12]
+    return [f"scripts/{version}/{path.name}" for path in files]
 
 
 def register(app: Dash, workshop: Workshop) -> None:
@@ -47,6 +56,9 @@ def register(app: Dash, workshop: Workshop) -> None:
     def plotly() -> Response:
         script = resources.files("plotly").joinpath("package_data", "plotly.min.js")
         return Response(script.read_bytes(), mimetype="text/javascript")
+
+    def script(version: str, name: str) -> Response:
+        return send_from_directory(Path(app.config.assets_folder) / "scripts", name)
 
     def admit() -> Response | None:
         known = request.cookies.get(_COOKIE, "")
@@ -98,6 +110,7 @@ def register(app: Dash, workshop: Workshop) -> None:
 
     server.add_url_rule("/healthz", view_func=health)
     server.add_url_rule(f"/{PLOTLY_SCRIPT}", view_func=plotly)
+    server.add_url_rule("/scripts/<version>/<name>", view_func=script)
     server.before_request_funcs.setdefault(None, []).insert(0, admit)
     server.after_request(finish)
     server.register_error_handler(Exception, explain)
@@ -132,7 +145,7 @@ class _StaticCompressor:
         self._lock = threading.Lock()
 
     def __call__(self, response: Response) -> Response:
-        if "m" in request.args or request.path.startswith("/vendor/"):
+        if "m" in request.args or request.path.startswith(("/vendor/", "/scripts/")):
             response.headers["Cache-Control"] = f"max-age={_YEAR}, immutable"
         response.vary.add("Accept-Encoding")
         if request.accept_encodings["gzip"] and request.method == "GET":

@@ -3,6 +3,7 @@
 from typing import Any
 from urllib.parse import urlencode
 
+import numpy as np
 from dash import Dash, Input, Output
 from flask import Response
 
@@ -10,36 +11,56 @@ from callbacks.jobs import submit
 from callbacks.replies import in_turn, own_query, read_link, reply
 from hhdma_core.errors import BadValue, StorageError
 from hhdma_core.links import LinkReader, scenario_to_link
+from hhdma_core.result import METHOD_LABELS
 from hhdma_core.service.jobs.records import Origin
 from hhdma_core.service.sweep_requests import SweepRequest
 from hhdma_core.service.workshop import Workshop
+from hhdma_core.theory.solve import CLOSURES
 from layouts import ids, readouts, sweep, sweep_figures
+from layouts.export_menu import WIDTH
 from layouts.sweep_figures import SweepScene
 
 
 def read_sweep_scene(workshop: Workshop, reader: LinkReader) -> tuple[SweepScene, float]:
     """What to draw, and the share of it that is computed."""
     request, job = SweepRequest(workshop, reader), reader.text("job")
-    theory = request.theory()
-    done = float((theory.status != "pending").mean())
+    # Maps cannot be laid over one another.
+    theories = [request.theory(closure) for closure in request.closures[: 1 if len(request.axes) > 1 else None]]
+    done = float(np.mean([(each.status != "pending").mean() for each in theories]))
     laws, waiting = request.laws() if done == 1 else (None, False)
     try:
         simulation = request.simulation(job) if job else None
     except (BadValue, StorageError):  # the job's own status says so; the theory is still drawn
         simulation = None
     link = scenario_to_link(request.scenario)
-    link |= {"closure": request.closure} if request.closure != "dma" else {}
+    link |= {"closure": ",".join(request.closures)} if request.closures != ["dma"] else {}
     link |= {"spike": str(request.spike)} if request.spike > 1 else {}
-    scene = SweepScene(theory, [axis.log for axis in request.axes], urlencode(link), simulation, laws)
+    scene = SweepScene(theories, [axis.log for axis in request.axes], urlencode(link), simulation, laws)
     return scene, 0.99 if waiting else done
+
+
+def exported_measures(reader: LinkReader) -> list[str]:
+    chosen = reader.choices("figure", sweep_figures.MEASURES, ",".join(sweep_figures.MEASURES))
+    return [name for name in sweep_figures.MEASURES if name in chosen]
 
 
 def view(workshop: Workshop, query: str) -> dict[str, Any]:
     reader = read_link(query)
     scene, done = read_sweep_scene(workshop, reader)
     notes = sweep_figures.notes(scene)
-    content = {"panels": sweep_figures.figures(scene), "notes": notes, "done": done}
-    content |= readouts.picture_text(scene.sweeps, [sweep_figures.MARKS, *notes])
+    if len(reader.choices("closure", CLOSURES, "dma")) > len(scene.theories):
+        notes.insert(0, f"A map shows one theory: this is {METHOD_LABELS[scene.theory.method]}.")
+    exported = exported_measures(reader)
+    reader.number(WIDTH)
+    figures = sweep_figures.figures(scene, exported if reader.text("fine") else sweep_figures.MEASURES)
+    content: dict[str, Any] = {
+        "panels": figures,
+        "notes": notes,
+        "done": done,
+        "defaults": sweep.defaults(reader, scene.theory.scenario),
+    }
+    content |= readouts.picture_text(scene.sweeps, notes) | {"marks": sweep_figures.MARKS}
+    content["legend"] += [("law", "Small-J law")] * bool(scene.laws)
     elsewhere = bool(reader.text("job")) and not scene.simulation
     return content | {"swept": list(scene.theory.axes), "elsewhere": elsewhere, "errors": reader.errors}
 

@@ -32,12 +32,14 @@ def _amplitude(default: float) -> Any:
 
 
 def _moment(key: str, default: float | None) -> Any:
-    help = "Empty for never." if default is None else ""
+    help = {"time": "When the input spike arrives.", "start": "When the input begins."}.get(
+        key, "When the input ends. Empty for never."
+    )
     return _declared(Parameter(key, "", key.capitalize(), default, "{t}", 0, 1e7, help, optional=default is None))
 
 
-def _span(key: str, label: str, default: float) -> Any:
-    return _declared(Parameter(key, "", label, default, "{t}", 0.001, 1e7, slider=(default / 5, default * 2)))
+def _span(key: str, label: str, default: float, help: str) -> Any:
+    return _declared(Parameter(key, "", label, default, "{t}", 0.001, 1e7, help, (default / 5, default * 2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +149,7 @@ class PeriodicSpikes(SpikeInput):
     kind = "periodic"
     label = "Periodic train"
     amplitude: float = _amplitude(5.0)
-    interval: float = _span("interval", "Interval", 25.0)
+    interval: float = _span("interval", "Interval", 25.0, "The time from one input spike to the next.")
     start: float = _moment("start", 0.0)
 
     def spike_times(self, duration: float) -> Floats:
@@ -164,8 +166,22 @@ class PoissonSpikes(SpikeInput):
     kind = "poisson"
     label = "Poisson train"
     amplitude: float = _amplitude(5.0)
-    mean_interval: float = _span("mean_interval", "Mean interval", 25.0)
-    seed: int = _declared(Parameter("input_seed", "", "Train seed", 0, low=0, high=2**32 - 1, integer=True))
+    mean_interval: float = _span(
+        "mean_interval", "Mean interval", 25.0, "The average time between the random input spikes."
+    )
+    seed: int = _declared(
+        Parameter(
+            "input_seed",
+            "",
+            "Train seed",
+            0,
+            "",
+            0,
+            2**32 - 1,
+            "Chooses the random train, which all neurons share.",
+            integer=True,
+        )
+    )
 
     def spike_times(self, duration: float) -> Floats:
         count = 16 + int(self.event_count(duration))
@@ -230,7 +246,7 @@ class Sinusoid(Input):
     kind = "sine"
     label = "Sinusoid"
     amplitude: float = _amplitude(5.0)
-    period: float = _span("period", "Period", 25.0)
+    period: float = _span("period", "Period", 25.0, "The length of one cycle.")
     start: float = _moment("start", 0.0)
     stop: float | None = _moment("stop", None)
 
@@ -253,8 +269,8 @@ class PulseTrain(Input):
     kind = "pulses"
     label = "Rectangular pulses"
     amplitude: float = _amplitude(15.0)
-    width: float = _span("width", "Width", 1.0)
-    interval: float = _span("interval", "Interval", 25.0)
+    width: float = _span("width", "Width", 1.0, "How long each pulse lasts.")
+    interval: float = _span("interval", "Interval", 25.0, "The time from the start of one pulse to that of the next.")
     start: float = _moment("start", 0.0)
 
     def __post_init__(self) -> None:

@@ -89,6 +89,8 @@ ADVANCED = (
     Parameter("epsilon", "ε", "Sigmoid width", 10.0, "{v}", 0.01, 1000, "Width of the coupling sigmoid G."),
     Parameter("tau_s", "τ_s", "Synaptic time", 1.0, "{t}", 0.001, 1e4, "Time from an input spike to its peak current."),
 )
+TRIALS = Parameter("trials", "", "Trials", 100, "", 1, 1e9,
+                   "How often the whole ensemble is simulated. More trials give narrower intervals.", integer=True)
+SEED = Parameter("seed", "", "Seed", 0, "", 0, 2**32 - 1,
+                 "Chooses the random numbers. The same seed gives the same result.", integer=True)
 # fmt: on
-TRIALS = Parameter("trials", "", "Trials", 100, low=1, high=1e9, integer=True)
-SEED = Parameter("seed", "", "Seed", 0, low=0, high=2**32 - 1, integer=True)

@@ -1,11 +1,11 @@
 """The controls, built from the parameters' declarations and filled from the link.
 
-Each control's data-* attributes tell the scripts its default and what its components start with.
+They only show the browser's state. Each one's data-* attributes tell the scripts its key, kind and default.
 """
 
+import json
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from dash import dcc, html
@@ -14,11 +14,11 @@ from hhdma_core.inputs import INPUTS
 from hhdma_core.links import LinkReader
 from hhdma_core.models import MODELS
 from hhdma_core.parameters import ENSEMBLE, SEED, TRIALS, Parameter, number_text
-from layouts import ids
-from layouts.shell import button, slot
-from layouts.text import data, rich
+from layouts import glossary, ids
+from layouts.shell import button, explained, slot
+from layouts.text import aria, data, rich
 
-THEORIES = {"dma": "DMA", "dma2": "DMA2", "timing": "Timing (our extension)"}
+_THEORIES = {"dma": "DMA", "dma2": "DMA2", "timing": "Timing (our extension)"}
 
 
 def _error(key: str) -> html.P:
@@ -42,45 +42,59 @@ def _slider(parameter: Parameter, value: float) -> dcc.Slider:
     )  # fmt: skip
 
 
+def _name(content: Any, component: dict[str, str], explanation: str) -> html.Span:
+    return explained(html.Label(content, htmlFor=ids.in_document(component)), explanation, "name")
+
+
+def _control(tag: Any, key: str, kind: str, parts: list[Any], style: str = "", **facts: str) -> Any:
+    """React keeps a component's inner state for as long as its `key` stays."""
+    return tag([*parts, _error(key)], className=f"control {style}", key=key, **data(control=key, kind=kind, **facts))
+
+
 def number(reader: LinkReader, parameter: Parameter, slider: bool = False, placeholder: str = "") -> html.Div:
     """A box for an exact value, with its unit, its help and a place for its error; perhaps with a slider."""
-    default = number_text(parameter.default)
-    text, box_id = reader.link.get(parameter.key, default), {ids.BOX: parameter.key}
+    default, box_id = number_text(parameter.default), {ids.BOX: parameter.key}
+    text = reader.link.get(parameter.key, default)
     box = dcc.Input(text, "text", debounce=True, id=box_id, autoComplete="off", placeholder=placeholder)
-    name = html.Label(_label(parameter), htmlFor=ids.in_document(box_id))
+    name = _name(_label(parameter), box_id, glossary.explanation(parameter))
     parts: list[Any] = [html.Div([name, box, html.Span(parameter.unit, className="unit")], className="row")]
-    facts = {
-        "default": default,
-        ids.BOX: text,
-        "label": f"{parameter.symbol.replace('_', '')} {parameter.label}".strip(),
-    }
+    facts = {"default": default, "label": f"{parameter.symbol.replace('_', '')} {parameter.label}".strip()}
     if slider and parameter.slider:
         parts.append(handle := _slider(parameter, reader.number(parameter)))
-        facts[ids.SLIDER] = str(vars(handle)["value"])
-        facts |= {"low": str(parameter.slider[0]), "high": str(parameter.slider[1]), "log": str(int(parameter.log))}
-    if parameter.help:
-        parts.append(html.P(parameter.help, className="help"))
-    return html.Div([*parts, _error(parameter.key)], className="control", **data(control=parameter.key, **facts))
+        facts |= {"low": str(parameter.slider[0]), "high": str(parameter.slider[1]), "step": str(vars(handle)["step"])}
+        facts |= {"log": "1"} if parameter.log else {}
+    return _control(html.Div, parameter.key, "number", parts, **facts)
 
 
-def choice(reader: LinkReader, key: str, label: str, options: Mapping[str, Any], default: str) -> html.Div:
+def choice(reader: LinkReader, key: str, label: str, help: str, options: Mapping[str, str], default: str) -> html.Div:
     """One of several options."""
     menu_id, chosen = {ids.CHOICE: key}, reader.choice(key, options, default)
     listed = [{"label": text, "value": value} for value, text in options.items()]
     menu = dcc.Dropdown(listed, chosen, id=menu_id, clearable=False, searchable=False, maxHeight=420)
-    row = html.Div([html.Label(label, htmlFor=ids.in_document(menu_id)), menu], className="row menu")
-    return html.Div([row, _error(key)], className="control", **data(control=key, default=default, choice=chosen))
+    row = html.Div([_name(label, menu_id, help), menu], className="row menu")
+    return _control(html.Div, key, "choice", [row], default=default, options=",".join(options))
 
 
 def ticks(reader: LinkReader, key: str, label: str, options: Mapping[str, Any], default: str) -> html.Fieldset:
     """Any of several options."""
     listed = [{"label": text, "value": value} for value, text in options.items()]
     chosen = [each for each in (reader.link.get(key) or default).split(",") if each in options]
-    boxes = dcc.Checklist(listed, chosen, id={ids.CHOICE: key}, inline=True)
-    parts = [html.Legend(label) if label else None, boxes, _error(key)]
-    return html.Fieldset(
-        parts, className="control ticks", **data(control=key, default=default, choice=",".join(chosen), many="1")
-    )
+    parts = [html.Legend(label) if label else None, dcc.Checklist(listed, chosen, id={ids.CHOICE: key}, inline=True)]
+    return _control(html.Fieldset, key, "ticks", parts, "ticks", default=default, options=",".join(options))
+
+
+def theories(reader: LinkReader) -> html.Fieldset:
+    options = {
+        name: html.Span([html.Span(className=f"key {name}"), label], **data(help=glossary.METHODS[name]))
+        for name, label in _THEORIES.items()
+    }
+    return ticks(reader, "closure", "", options, "dma")
+
+
+def region(reader: LinkReader, keys: tuple[str, ...], children: list[Any]) -> html.Div:
+    """Controls that depend on these keys of the link. The scripts ask for them again when one of those changes."""
+    built_for = json.dumps({key: reader.link.get(key) for key in keys})
+    return html.Div(children, key=built_for, disable_n_clicks=True, **data(**{"built-for": built_for}))
 
 
 def group(name: str, title: str, children: list[Any]) -> html.Section:
@@ -89,18 +103,17 @@ def group(name: str, title: str, children: list[Any]) -> html.Section:
 
 def ensemble(reader: LinkReader) -> html.Section:
     declared = reader.model().parameters
-    model = choice(reader, "model", "Neuron", {name: each.label for name, each in MODELS.items()}, "hh")
+    labels = {name: each.label for name, each in MODELS.items()}
+    model = choice(reader, "model", "Neuron", "The equations that each neuron obeys.", labels, "hh")
     sliders = [number(reader, declared[each.key], slider=True) for each in ENSEMBLE]
     return group("ensemble", "Ensemble", [model, *sliders])
 
 
-def input_controls(reader: LinkReader) -> list[Any]:
+def input_controls(reader: LinkReader) -> html.Div:
     """The controls of the chosen type of input."""
     declared = reader.model().input_parameters(reader.input_type()).values()
-    return [
-        number(reader, replace(each, help=""), each.key == "amplitude", "never" if each.optional else "")
-        for each in declared
-    ]
+    boxes = [number(reader, each, slider=True, placeholder="never" if each.optional else "") for each in declared]
+    return region(reader, ("input",), boxes)
 
 
 def stimulus(reader: LinkReader) -> html.Section:
@@ -109,7 +122,9 @@ def stimulus(reader: LinkReader) -> html.Section:
         "input",
         "Input",
         [
-            choice(reader, "input", "Type", kinds, reader.model().inputs[0].kind),
+            choice(
+                reader, "input", "Type", "The current that every neuron receives.", kinds, reader.model().inputs[0].kind
+            ),
             html.Div(input_controls(reader), id=ids.INPUT_CONTROLS),
             html.Div(button("Paste or upload your own…", "import"), className="buttons"),
             dcc.Store(id=ids.INPUT_LINK),
@@ -127,7 +142,7 @@ def simulation(reader: LinkReader, extra: Any = None) -> html.Section:
                 [button("Run simulation", "run", primary=True), button("Cancel", "cancel", hidden=True)],
                 className="buttons",
             ),
-            slot("progress", html.Progress, max="1", value="0", hidden=True),
+            slot("progress", html.Progress, max="1", value="0", hidden=True, **aria(label="Progress")),
             slot("job", html.P, className="help", role="status"),
             _error("job"),
             extra,
@@ -136,7 +151,9 @@ def simulation(reader: LinkReader, extra: Any = None) -> html.Section:
 
 
 def folded(name: str, title: str, children: list[Any]) -> html.Details:
-    return html.Details([html.Summary(title), *children], className="group", **data(group=name))
+    return html.Details(
+        [html.Summary([title, html.Span(className="changed")]), *children], className="group", **data(group=name)
+    )
 
 
 def menu(title: str, children: list[Any]) -> html.Details:

@@ -1,91 +1,83 @@
-"""The explorer: controls on the left, readouts and six panels on the right."""
+"""The explorer: a lesson and the controls on the left, readouts and six panels on the right."""
 
 from dash import html
 
 from hhdma_core.links import LinkReader
-from hhdma_core.parameters import Parameter
-from layouts import classroom, controls
+from layouts import classroom, controls, glossary
 from layouts.panels import PANELS
-from layouts.shell import banner, button, panel, slot
-from layouts.text import aria, rich, with_unit
+from layouts.shell import banner, button, explained, panel, slot
+from layouts.text import aria, data, rich, with_unit
 
-ZOOM = tuple(Parameter(key, "", "", None, low=-1e8, high=1e8, optional=True) for key in ("t0", "t1"))
-# Keys that only the browser reads.
-DISPLAY_KEYS = frozenset({"auto", "lesson", "run"})
+INTRODUCTION = (
+    "How punctually can a group of noisy neurons answer an input? Drag N or the noise β_0, and watch one neuron (ℓ) "
+    "against the group's mean (g)."
+)
 
 
-def _readouts(reader: LinkReader) -> html.Section:
+def _table(reader: LinkReader) -> html.Table:
     unit = reader.model().time_unit
-    timed = [with_unit(name, unit) for name in ("Firing time", "δt_ℓ", "δt_g")]
+    names = {"time": "Firing time", "jitter_l": "δt_ℓ", "jitter_g": "δt_g"}
+    names = {key: with_unit(name, unit) for key, name in names.items()}
+    names |= {"probability": "Fire", "S_max": "S_max", "S_prime_max": "S′_max"}
     stepper = [
         button("‹", "previous-spike", **aria(label="Previous spike")),
         slot("spike", html.Span),
         button("›", "next-spike", **aria(label="Next spike")),
     ]
     head = [html.Th(html.Span(stepper, className="stepper"))]
-    head += [html.Th(rich(name), scope="col") for name in (*timed, "Fire", "S_max", "S′_max")]
-    table = html.Table([html.Thead(html.Tr(head)), slot("readouts", html.Tbody)], **aria(label="Readouts"))
-    remarks = html.Div(
+    head += [html.Th(explained(rich(name), glossary.MEASURES[key]), scope="col") for key, name in names.items()]
+    awaited = [
+        html.Th(
+            [html.Span(className="key simulation"), explained("Simulation", glossary.METHODS["simulation"])],
+            scope="row",
+        ),
+        slot("no-simulation", html.Td, colSpan=len(names)),
+    ]
+    parts = [html.Thead(html.Tr(head)), slot("readouts", html.Tbody), html.Tfoot(html.Tr(awaited))]
+    return html.Table(parts, **aria(label="Readouts"))
+
+
+def _readouts(reader: LinkReader) -> html.Section:
+    more = [html.P([html.Span(className="key pinned"), "Pinned: ", slot("pinned", html.Span)]), slot("notes", html.Ul)]
+    verdict = html.Details(
         [
-            html.Div(
-                [slot("verdict", html.Strong, role="status"), button("Check by simulation", "check", hidden=True)],
-                className="buttons",
-            ),
-            slot("notes", html.Ul),
+            html.Summary([slot("verdict", html.Strong, role="status"), slot("more", html.Span)]),
+            html.Div(more, className="card remarks", tabIndex=0),
         ],
-        className="remarks",
-        tabIndex=0,
+        className="menu verdict",
     )
-    return html.Section([html.Div(table, className="scroller"), remarks], className="readouts")
-
-
-def _toolbar(reader: LinkReader) -> html.Div:
-    theories = {
-        each: html.Span([html.Span(className=f"key {each}"), controls.THEORIES[each]]) for each in controls.THEORIES
-    }
-    return html.Div(
-        [
-            controls.ticks(reader, "closure", "", theories, "dma"),
-            html.Span([html.Span(className="key simulation"), "Simulation, 95% band"], className="legend"),
-            html.Span([html.Span(className="key pinned"), slot("pinned", html.Span)], className="legend", hidden=True),
-            html.Div(
-                [
-                    button("Pin", "pin", title="Keep these curves as a faint reference"),
-                    button("Whole run", "zoom", title="Drag across a time panel to zoom in"),
-                    button("Reset", "reset", title="Back to the defaults"),
-                ],
-                className="buttons",
-            ),
-        ],
-        className="toolbar",
+    tools = [
+        button("Pin", "pin", **data(help="Keeps these curves, their numbers and their axes to compare against.")),
+        button("Same scale", "pair", **data(help="Puts σ_ℓ and σ_g on one scale, and Z_ℓ and Z_g on another.")),
+        button("Whole run", "zoom", **data(help="Drag across any panel to zoom in, and double-click it to go back.")),
+        button("Reset", "reset", **data(help="Back to the defaults, or to the start of the lesson.")),
+    ]
+    line = [verdict, button("Check by simulation", "check", hidden=True), html.Div(tools, className="buttons")]
+    return html.Section(
+        [html.Div(_table(reader), className="numbers"), html.Div(line, className="toolbar")], className="readouts"
     )
 
 
 def page(reader: LinkReader, lesson: html.Section | None) -> html.Div:
     automatic = controls.ticks(reader, "auto", "", {"1": "Run whenever the sliders rest"}, "")
     sidebar = [
+        lesson,
         controls.ensemble(reader),
         controls.stimulus(reader),
+        controls.group("theory", "Theory", [controls.theories(reader)]),
         controls.simulation(reader, automatic),
         controls.advanced(reader),
         classroom.presentation(reader),
         controls.own_jobs(),
     ]
-    keys = html.Span(
-        [html.Span(className="key input"), "input", html.Span(className="key output"), *rich("U_0")], className="legend"
-    )
-    plots = [panel(name, *words, extra=keys if name == "mu_v" else None) for name, words in PANELS.items()]
+    plots = [panel(name, *words, glossary.CURVES[name]) for name, words in PANELS.items()]
+    introduction = html.P(rich(INTRODUCTION), className="way-in")
+    samples = [
+        panel("raster", "", "Spikes in the first trial", glossary.SAMPLES["raster"], hidden=True),
+        panel("traces", "v_i", "A few neurons of the first trial", glossary.SAMPLES["traces"], hidden=True),
+    ]
     main = [
-        html.Div(
-            [banner(), lesson, _toolbar(reader), _readouts(reader), html.Div(plots, className="panels")],
-            className="screen",
-        ),
-        html.Div(
-            [
-                panel("raster", "", "Spikes in the first trial", hidden=True),
-                panel("traces", "v_i", "A few neurons of the first trial", hidden=True),
-            ],
-            className="panels samples",
-        ),
+        html.Div([introduction, banner(), _readouts(reader), html.Div(plots, className="panels")], className="screen"),
+        html.Div(samples, className="panels samples"),
     ]
     return html.Div([html.Aside(sidebar, **aria(label="Controls")), html.Main(main)], className="workspace")

@@ -1,4 +1,4 @@
-"""The dialog that takes in a user's input, and the Export menu."""
+"""The dialog that takes in a user's input."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +9,7 @@ from dash import dcc, html
 from hhdma_core.arrays import Floats
 from hhdma_core.files.sources import MAX_BYTES
 from hhdma_core.inputs import SpikeTimes, Waveform
-from layouts import controls, ids
+from layouts import ids
 from layouts.panels import Figure
 from layouts.shell import button, dialog, panel, slot
 from layouts.text import data
@@ -53,7 +53,7 @@ def import_dialog() -> html.Dialog:
         ),
         html.Div([_field(key) for key in FIELDS], className="questions"),
         html.P(id=ids.IMPORT_MESSAGE, role="status"),
-        panel("preview", "", "What was understood", hidden=True),
+        panel("preview", "", "What was understood", "The input as the neurons will get it.", hidden=True),
         html.Div(
             html.Button("Use this input", id=ids.IMPORT_USE, className="primary", disabled=True), className="buttons"
         ),
@@ -91,18 +91,3 @@ def preview(used: SpikeTimes | Waveform, duration: float) -> Figure:
         trace |= {"meta": "dma", "name": "spike", "hoverinfo": "x"}
         y = axis("input spikes", (-1, 1), showticklabels=False, showgrid=False, fixedrange=True)
     return {"data": [trace], "layout": {"xaxis": axis("t in the run (ms)", frame, fixedrange=True), "yaxis": y}}
-
-
-def export_menu(page: str) -> list[Any]:
-    noun = "Sweep" if page == "sweep" else "Curves"
-    downloads = {"data.csv": f"{noun} as CSV", "data.npz": f"{noun} as NumPy .npz"}
-    downloads |= {"firings.csv": "Firing times and jitters as CSV"} if page == "explorer" else {}
-    items = [
-        *(button(label, "download", **data(file=file)) for file, label in downloads.items()),
-        *(button(f"Figure as {kind.upper()}", "picture", **data(file=kind)) for kind in ("svg", "png")),
-        button("Copy as Python", "python"),
-        button("Scenario file", "download", **data(file="scenario.json")),
-        button("Open a scenario file…", "choose-file"),
-    ]
-    script = dialog("python", "This view in Python", [slot("copied", html.P, role="status"), slot("script", html.Pre)])
-    return [controls.menu("Export", items), script]

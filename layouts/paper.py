@@ -5,11 +5,12 @@ from typing import Any
 from dash import html
 
 from hhdma_core.studies.paper_numbers import Comparison
+from layouts import glossary
 from layouts.paper_figures import FIGURES, Panel, PaperFigure
 from layouts.shell import banner, button, panel, slot
 from layouts.sweep import marks_legend
-from layouts.sweep_figures import MEASURES
-from layouts.text import data, rich, significant
+from layouts.sweep_figures import MEASURES, SQUARES
+from layouts.text import aria, data, rich, significant
 
 CITATION = (
     "H. Hasegawa, “Dynamical mean-field theory of noisy spiking neuron ensembles: application to the "
@@ -20,13 +21,13 @@ LETTERS = "abcd"
 
 def _panel(letter: str, declared: Panel, prefix: str) -> html.Section:
     path, name = ("sweep", "sweep") if declared.is_sweep else ("", "explorer")
+    meanings = glossary.MEASURES if declared.is_sweep else glossary.CURVES
     link = html.A(f"Open in {name}", href=f"{prefix}{path}?{declared.link}", className="legend")
-    return panel(letter, f"({letter})", declared.title, link)
+    return panel(letter, f"({letter})", declared.title, " ".join(meanings[name] for name in declared.shows), link)
 
 
 def shape_keys(declared: Panel) -> str:
-    shapes = zip("●■", declared.shows if declared.is_sweep else (), strict=False)
-    return "   ".join(f"{shape} {MEASURES[name][0]}" for shape, name in shapes)
+    return "   ".join(f"{'■' if name in SQUARES else '●'} {MEASURES[name][0]}" for name in declared.shows)
 
 
 def _keys(declared: PaperFigure) -> list[Any]:
@@ -40,7 +41,7 @@ def _keys(declared: PaperFigure) -> list[Any]:
 def _job_controls(number: int) -> list[Any]:
     return [
         slot("job", html.Span, className="help", role="status"),
-        slot("progress", html.Progress, max="1", value="0", hidden=True),
+        slot("progress", html.Progress, max="1", value="0", hidden=True, **aria(label="Progress")),
         button("Cancel", "cancel", hidden=True),
         button("Simulate", "run", primary=True, title=f"100 trials of each setting of Figure {number}"),
     ]
@@ -70,12 +71,8 @@ def page(prefix: str) -> html.Main:
             html.H2("The paper, recomputed"),
             html.P(f"Every curve and number here is computed now, from the parameters of {CITATION}"),
             html.P(
-                rich(
-                    "Unless a panel says otherwise: β_0 = 0.1, β_1 = 0, J = 0, N = 100, and one input spike of 5 "
-                    "µA/cm² "
-                    "at 100 ms. Simulations take 100 trials, as the paper does, with our seed 0. Click a point "
-                    "to explore it."
-                )
+                "Each panel lists its own values. Simulations take 100 trials, as the paper does, with our seed 0. "
+                "Click a point to explore it."
             ),
             marks_legend(),
         ],
@@ -93,7 +90,9 @@ def page(prefix: str) -> html.Main:
                 ],
                 className="toolbar",
             ),
-            html.Div(html.Table([html.Thead(head), slot("numbers", html.Tbody)]), className="card scroller"),
+            html.Div(
+                html.Table([html.Thead(head), slot("numbers", html.Tbody)]), className="card scroller", tabIndex=0
+            ),
         ],
         id="numbers",
     )

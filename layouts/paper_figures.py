@@ -93,9 +93,9 @@ FIGURES = (
         f"{_RANGES} (b) starts at N = 2, since one neuron has no S.",
         (
             Panel("against J", _OVER_J, ("S_max",)),
-            Panel("against N, J = 100", f"{_OVER_N}&x0=2&J=100", ("S_max",)),
-            Panel("against β_0, β_1 = 0.05", "x=beta0&x0=0.05&x1=0.2&xn=31&beta1=0.05&J=100", _SYNCHRONY),
-            Panel("against β_1, β_0 = 0.1", "x=beta1&x0=0&x1=0.1&xn=21&J=100", _SYNCHRONY),
+            Panel("against N", f"{_OVER_N}&x0=2&J=100", ("S_max",)),
+            Panel("against β_0", "x=beta0&x0=0.05&x1=0.2&xn=31&beta1=0.05&J=100", _SYNCHRONY),
+            Panel("against β_1", "x=beta1&x0=0&x1=0.1&xn=21&J=100", _SYNCHRONY),
         ),
     ),
     PaperFigure(

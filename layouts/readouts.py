@@ -1,29 +1,38 @@
 """The numbers and sentences beside the plots. The browser inserts them as text, never as markup."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from hhdma_core.files.exports import file_stem, swept_keys
 from hhdma_core.result import METHOD_LABELS, Firing, Result
 from hhdma_core.service.jobs.queue import JobStatus
 from hhdma_core.studies.sweeps import Sweep
-from layouts.panels import Scene
+from layouts import glossary
+from layouts.scene import Scene
 from layouts.text import significant
+
+
+def setting(outcome: Result | Sweep) -> str:
+    """The values that an outcome was computed with, but for those that it sweeps."""
+    scenario, swept = outcome.scenario, swept_keys(outcome)
+
+    def listed(keys: Iterable[str]) -> list[str]:
+        declared = [scenario.parameters[key] for key in keys if key not in (*swept, "model")]
+        return [
+            f"{each.symbol or each.label.lower()} = {scenario[each.key]:.10g} {each.unit * (each.key != 'N')}".strip()
+            for each in declared
+            if scenario[each.key] is not None
+        ]
+
+    of_input = [scenario.input.label.lower(), *listed(each.key for each in scenario.input.parameters().values())]
+    return f"{', '.join(listed(['beta0', 'beta1', 'J', 'N', *scenario.unusual_values()]))}; {', '.join(of_input)}"
 
 
 def picture_text(outcomes: Sequence[Result | Sweep], remarks: Sequence[str] = ()) -> dict[str, Any]:
     """The file name, legend and caption of an exported picture."""
-    scenario, swept = outcomes[0].scenario, swept_keys(outcomes[0])
-    keys = ["beta0", "beta1", "J", "N", *(each.key for each in scenario.input.parameters().values())]
-    declared = [scenario.parameters[key] for key in (*keys, *scenario.unusual_values()) if key not in (*swept, "model")]
-    values = [
-        f"{each.symbol or each.label.lower()} = {scenario[each.key]:.10g} {each.unit}".strip()
-        for each in declared
-        if scenario[each.key] is not None
-    ]
-    setting = f"{scenario.neuron.label}; {scenario.input.label.lower()}; {', '.join(values)}."
-    return {"stem": file_stem(outcomes[0]), "legend": legend(outcomes), "caption": [setting, *remarks]}
+    caption = [f"{outcomes[0].scenario.neuron.label}; {setting(outcomes[0])}.", *remarks]
+    return {"stem": file_stem(outcomes[0]), "legend": legend(outcomes), "caption": caption}
 
 
 def legend(outcomes: Sequence[Result | Sweep]) -> list[tuple[str, str]]:
@@ -56,7 +65,21 @@ def _row(result: Result, firing: Firing | None) -> dict[str, Any]:
         (significant(result.S_prime_max), ""),
     ]
     label = f"{result.trials:,} trial{'s' * (result.trials != 1)}" if result.trials else METHOD_LABELS[result.method]
-    return {"role": result.method, "label": label, "cells": cells}
+    return {"role": result.method, "label": label, "help": glossary.METHODS[result.method], "cells": cells}
+
+
+def _pinned_row(scene: Scene, pinned: Result) -> dict[str, Any]:
+    """Its label names the value that differs, if only one does."""
+    ours, theirs = scene.scenario, pinned.scenario
+    differing = [
+        each for key, each in theirs.parameters.items() if key not in ours.parameters or ours[key] != theirs[key]
+    ]
+    label = "Pinned"
+    if len(differing) == 1 and differing[0].symbol and ours.input.kind == theirs.input.kind:
+        label = f"Pinned, {differing[0].symbol} = {theirs[differing[0].key]:.6g}"
+    same_number = pinned.firings[scene.spike_number - 1 : scene.spike_number]
+    row = _row(pinned, scene.firing_of(pinned) or next(iter(same_number), None))
+    return row | {"role": "pinned", "label": label, "help": f"Pinned: {row['label']} at {setting(pinned)}."}
 
 
 def _percent(share: float) -> str:
@@ -105,8 +128,10 @@ def _verdict(scene: Scene) -> dict[str, Any]:
 
 
 def describe(scene: Scene) -> dict[str, Any]:
+    rows = [_row(result, scene.firing_of(result)) for result in scene.results]
     return {
-        "rows": [_row(result, scene.firing_of(result)) for result in scene.results],
+        "rows": rows + ([_pinned_row(scene, scene.pinned)] if scene.pinned else []),
+        "spike_times": [round(each.time, 3) for each in scene.spikes],
         "spike": scene.spike_number,
         "spikes": len(scene.spikes),
         "verdict": _verdict(scene),

@@ -12,6 +12,7 @@ for name in [name for name in os.environ if name.startswith("HHDMA_")]:
     del os.environ[name]
 _scratch = tempfile.TemporaryDirectory(prefix="hhdma-tests-")
 os.environ["HHDMA_DATA_DIR"] = _scratch.name
+os.environ["MPLBACKEND"] = "agg"  # a copied script must not open a window
 os.environ["HHDMA_KERNEL_DIR"] = str(ROOT / "build" / "test-kernels")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)

@@ -39,3 +39,17 @@ def wait_for_plot(page, name, condition):
             return
         page.wait_for_timeout(50)
     raise AssertionError(f"{name}: {condition}")
+
+
+def settle(page):
+    """Until the page has drawn all that it has asked for."""
+    page.wait_for_selector(".plot .main-svg", state="attached")
+    quiet = """() => new Promise((resolve) => {
+        let frames = 0;
+        const look = () => {
+            frames = document.documentElement.hasAttribute("data-busy") ? 0 : frames + 1;
+            frames > 8 ? resolve(true) : requestAnimationFrame(look);
+        };
+        look();
+    })"""
+    page.wait_for_function(quiet, timeout=120_000)

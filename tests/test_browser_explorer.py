@@ -1,7 +1,7 @@
 import re
 
 import pytest
-from pages import box, choose, control, plot, press, slot, type_in, wait_for_plot
+from pages import box, choose, control, plot, press, settle, slot, type_in, wait_for_plot
 from playwright.sync_api import expect
 
 from hhdma_core import PeriodicSpikes, Scenario, solve_dma
@@ -50,11 +50,11 @@ def test_plots_follow_a_drag_and_end_where_plotly_would_draw_them(open_page):
     for step in range(1, 6):
         page.mouse.move(thumb["x"] + 6 + 3 * step, thumb["y"] + 6)
         page.wait_for_function(f"() => drawn >= {step}")
-    page.mouse.up()
     ends = """() => [...document.querySelectorAll('[data-panel] .js-line')].map(line => line.getBBox().y)"""
     moved = page.evaluate(ends)
-    page.evaluate("() => hhdma.plots.restyle()")
+    settle(page)
     assert moved == pytest.approx(page.evaluate(ends), abs=1)
+    page.mouse.up()
     expect_readout(page, Scenario(J=float(box(page, "J").input_value())))
 
 

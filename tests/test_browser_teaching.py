@@ -79,12 +79,19 @@ def test_a_lesson_sets_the_controls_and_reveals_its_answer(open_page):
 def test_a_lecturers_own_lesson_is_text_and_a_broken_one_is_explained(open_page, server):
     folder = server.folder / "lessons"
     folder.mkdir()
-    lines = 'title = "Mine"', 'question = "<b>Why?</b>"', 'link = "http://lab/?J=42"', 'move = "m"', 'answer = "a"'
+    lines = (
+        'title = "Mine"',
+        'question = "<b>Why?</b>"',
+        'link = "http://lab/?J=42&pin=?N=7"',
+        'move = "m"',
+        'answer = "a"',
+    )
     (folder / "mine.toml").write_text("\n".join(lines))
     (folder / "broken.toml").write_text("\n".join(lines[:-1]))
     page = open_page("lesson/mine")
     expect(slot(page, "lesson")).to_contain_text("<b>Why?</b>")
     expect(box(page, "J")).to_have_value("42")
+    expect(slot(page, "pinned")).to_contain_text("N 7")
     expect(page.locator("header .menu").first).to_contain_text("'broken.toml' cannot be read: it needs a line answer")
 
 
@@ -106,3 +113,5 @@ def test_the_equations_are_typeset_without_the_internet(open_page):
     expect(page.locator("dialog mjx-container")).to_have_count(6)
     expect(page.locator("dialog [data-mjx-error]")).to_have_count(0)
     expect(page.locator("dialog.about")).to_contain_text("24 deterministic equations")
+    assert page.locator("#about > :first-child").evaluate("image => image.naturalWidth > 0")
+    expect(page.locator("#about > :last-child mjx-container")).to_have_count(4)

@@ -7,7 +7,7 @@ from pytest import approx
 from callbacks.pages import BUILT_IN_LESSONS
 from callbacks.replies import read_link
 from hhdma_core import simulate, solve_dma
-from hhdma_core.service.lessons import read_lessons
+from hhdma_core.service.lessons import Lesson, read_lessons
 from hhdma_core.theory.trajectory import solve_equations
 
 LESSONS = {lesson.name: lesson for lesson in read_lessons(BUILT_IN_LESSONS)}
@@ -81,3 +81,10 @@ def test_fourth_order():
     assert bounded.diverged_at is None
     assert (np.diff([each.jitter_l for each in simulated.firings]) > 0).all()
     assert simulated.firings[-1].jitter_l > 2 * bounded.firings[-1].jitter_l
+
+
+@pytest.mark.parametrize("start", ["", "?", "/?", "http://lab:8050/hhdma/?"])
+@pytest.mark.parametrize("pin", ["?N=1", "%3FN%3D1"])
+def test_a_lessons_link_keeps_its_pin(start, pin):
+    link = read_link(Lesson("mine", link=f"{start}J=5&pin={pin}&panels=S").query).link
+    assert link == {"J": "5", "pin": "?N=1", "panels": "S", "lesson": "mine"}

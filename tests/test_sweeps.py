@@ -1,6 +1,7 @@
 import numpy as np
 import plotly.graph_objects as go
 import pytest
+from harness import Server, free_port
 from pytest import approx
 from test_view import values
 
@@ -93,3 +94,35 @@ def test_every_panel_of_the_paper_is_computed(visitor, number, count):
         curve = values(figure["data"][0]["y"])
         assert len(curve) > 15
         assert np.isfinite(curve).all()
+
+
+def test_closures_are_overlaid_and_the_probability_is_drawn(visitor):
+    panels = finished(visitor, "sweep?x=amplitude&x0=3&x1=4.5&xn=7&beta0=0.2&closure=dma,timing")["panels"]
+    dma, timing = (values(each["y"]) for each in panels["probability"]["data"] if each["mode"] == "lines")
+    wanted = sweep(Scenario(0.2), closure="timing", amplitude=np.linspace(3, 4.5, 7)).probability
+    assert timing.tolist() == np.nan_to_num(wanted).tolist()
+    assert set(dma) == {0, 1} < set(timing)
+
+
+def test_a_constant_map_says_its_value_and_has_no_colour_bar(visitor):
+    reply = finished(visitor, "sweep?x=N&x0=2&xn=4&y=beta1&yn=3&closure=dma,timing")
+    notes = {name: figure.get("note") for name, figure in reply["panels"].items()}
+    assert notes == {
+        "jitter_l": "δt_ℓ = 0.0661 ms everywhere.", "time": "t* = 103.583 ms everywhere.", "jitter_g": None,
+        "probability": "P = 1.00 everywhere.", "S_max": None, "S_prime_max": "S′_max = 0 everywhere.",
+    }  # fmt: skip
+    assert all(
+        figure["data"][0].get("showscale", True) == (not notes[name]) for name, figure in reply["panels"].items()
+    )
+    assert reply["notes"][0] == "A map shows one theory: this is DMA."
+
+
+def test_all_of_the_papers_figures_can_wait_to_be_simulated(tmp_path):
+    with Server(tmp_path / "data", dask_scheduler=f"127.0.0.1:{free_port()}") as server:  # so that none finishes
+        visitor = server.visitor()
+        assert [visitor.ask(f"paper/{number}/simulate", "POST").get("state") for number in range(1, 11)] == [
+            "running"
+        ] * 10
+        assert [bool(visitor.ask(f"view/simulate?seed={k + 1}", "POST").get("id")) for k in range(5)] == [True] * 4 + [
+            False
+        ]

@@ -7,16 +7,19 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import psutil
 import pytest
-from harness import Server, wait_for
+from harness import Server, is_gone, wait_for
 from pages import slot, type_in
 from playwright.sync_api import expect
 from test_sweeps import finished
 
 from hhdma_core import ConstantCurrent, Scenario, effort, solve_dma
 from hhdma_core.errors import BadValue, ServerFault
+from hhdma_core.service import desks as desks_module
 from hhdma_core.service import turns as turns_module
-from hhdma_core.service.turns import AT_ONCE, QUICK, SEATS, Asker, Turns, Waiting
+from hhdma_core.service.desks import AT_ONCE, Desks
+from hhdma_core.service.turns import QUICK, SEATS, Asker, Turns, Waiting
 
 LONG = "duration=20000&input=constant&closure=dma,timing"
 
@@ -68,6 +71,26 @@ def test_effort_chooses_the_lane(turns):
     places = [turns.ask(Asker("a", 1), where, cost) for cost in (AT_ONCE, AT_ONCE + 1, QUICK + 1)]
     assert places[:2] == [(os.getpid(), "MainThread"), (os.getpid(), "quick lane")]
     assert places[2][0] != os.getpid()
+
+
+def test_a_class_opens_a_second_desk_that_may_die_and_closes_when_it_leaves(monkeypatch):
+    monkeypatch.setattr(desks_module, "core_count", lambda: 2)
+    desks = Desks(None, dict)
+
+    def answered_by():
+        return {desks.answer(f"student {k}", 0, where, (1,))[0] for k in range(20)} - {os.getpid()}
+
+    try:
+        (second,) = wait_for(answered_by)
+        with pytest.raises(effort.TooCostly):
+            desks.answer("student", 0, where, (AT_ONCE + 1,))
+        psutil.Process(second).kill()
+        (third,) = map(psutil.Process, wait_for(lambda: answered_by() - {second}))
+        monkeypatch.setattr(desks_module, "_IDLE_SECONDS", 0)
+        wait_for(lambda: is_gone(third))
+        assert desks.answer("student", 0, where, (1,))[0] == os.getpid()
+    finally:
+        desks.close()
 
 
 def test_equal_requests_share_a_task_unless_what_it_reads_has_changed(turns, tmp_path, began):

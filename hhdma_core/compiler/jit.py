@@ -12,7 +12,7 @@ from hhdma_core import effort
 from hhdma_core.folders import kernel_dir, private_folder
 from hhdma_core.version import source_fingerprint
 
-_LOADING, _COMPILING = 30_000, 3_000_000  # efforts
+_COMPILING = 3_000_000  # its effort
 _folder_lock = threading.Lock()
 
 
@@ -20,7 +20,6 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
     """A full disk or a damaged file costs a compilation, and nothing more."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        effort.require(_LOADING)
         try:
             found = super().load_overload(signature, context)
         except Exception:

@@ -1,22 +1,86 @@
 """Python that reproduces what the page shows. It holds only numbers and our own names, never a user's text."""
 
+import math
 import textwrap
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from hhdma_core.files.exports import file_stem
-from hhdma_core.result import Result
+from hhdma_core.files.exports import file_stem, swept_keys
+from hhdma_core.result import METHOD_LABELS, Result
 from hhdma_core.studies.sweeps import Sweep
 
 _MAX_SAMPLES = 300
+_STYLES = {"dma": "C0-", "dma2": "C4:", "timing": "C2--", "simulation": "C1-"}
 
 
 def _listed(values: object) -> str:
     return "\n        ".join(textwrap.wrap(repr(values), 100, break_on_hyphens=False))
 
 
-def python_script(outcomes: Sequence[Result | Sweep]) -> str:
+@dataclass(frozen=True)
+class Plot:
+    """One panel of the figure: a curve of a result, or a measure of a sweep. Labels are in matplotlib's markup."""
+
+    name: str
+    x_label: str
+    y_label: str
+    x_range: tuple[float, float] | None = None
+    logarithmic: str = ""  # the axes that are: "x", "y" or "xy"
+
+
+def _drawing(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> list[str]:
+    first, columns = outcomes[0], 2 if len(plots) == 4 else min(len(plots), 3)
+    rows = math.ceil(len(plots) / columns)
+    methods = ", ".join(
+        f"({each.method}, {METHOD_LABELS[each.method]!r}, {_STYLES[each.method]!r})" for each in outcomes
+    )
+    if isinstance(first, Result):
+        each_method = [
+            "panel.plot(result.t, getattr(result, name), style, label=label, linewidth=0.8 if result.trials else 1.6)",
+            "if name in result.intervals:",
+            '    panel.fill_between(result.t, *result.intervals[name], color="C1", alpha=0.25, linewidth=0)',
+        ]
+    elif len(first.axes) == 1:
+        each_method = [
+            "(x,), y = result.axes.values(), getattr(result, name)",
+            "if result.trials:",
+            '    panel.errorbar(x, y, abs(result.intervals[name] - y), fmt="C1o", label=label)',
+            "else:",
+            "    panel.plot(x, y, style, label=label)",
+        ]
+    else:
+        each_method = ["figure.colorbar(panel.pcolormesh(*result.axes.values(), getattr(result, name).T), label=name)"]
+    body = [
+        f'figure = plt.figure(figsize=({3.6 * columns:g}, {2.8 * rows:g}), layout="constrained")',
+        "panels = {",
+        *(f"    {plot.name!r}: {_axes_options(plot)!a}," for plot in plots),
+        "}",
+        "for place, (name, options) in enumerate(panels.items(), start=1):",
+        f"    panel = figure.add_subplot({rows}, {columns}, place, **options)",
+        f"    for result, label, style in [{methods}]:",
+        *(f"        {line}" for line in each_method),
+        *(["figure.axes[0].legend()"] if len(swept_keys(first)) < 2 else []),
+        "plt.show()",
+    ]
+    opening = ["try:", "    import matplotlib.pyplot as plt", "except ImportError:"]
+    return [
+        "",
+        *opening,
+        '    print("Install matplotlib to draw the figure too.")',
+        "else:",
+        *(f"    {line}" for line in body),
+    ]
+
+
+def _axes_options(plot: Plot) -> dict[str, object]:
+    options: dict[str, object] = {"xlabel": plot.x_label, "ylabel": plot.y_label}
+    options |= {"xlim": tuple(float(f"{end:.10g}") for end in plot.x_range)} if plot.x_range else {}
+    return options | {f"{axis}scale": "log" for axis in plot.logarithmic}
+
+
+def python_script(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> str:
     scenario = outcomes[0].scenario
     if any(np.size(values) > _MAX_SAMPLES for values in vars(scenario.input).values()):
         names = {"load_scenario"}
@@ -43,4 +107,4 @@ def python_script(outcomes: Sequence[Result | Sweep]) -> str:
             call, shown = f"{'simulate' if outcome.trials else 'solve_dma'}(scenario, {method})", outcome.method
         names.add(call.partition("(")[0])
         lines += ["", f"{outcome.method} = {call}", f"print({shown})"]
-    return "\n".join([f"from hhdma_core import {', '.join(sorted(names))}", "", *lines, ""])
+    return "\n".join([f"from hhdma_core import {', '.join(sorted(names))}", "", *lines, *_drawing(outcomes, plots), ""])

@@ -24,13 +24,19 @@ HODGKIN_HUXLEY = NeuronModel(
         Variable(n, a_n - (a_n + b_n) * n, 0.317, meaning="potassium activation"),
     ),
     constants=(
-        Parameter("C", "C", "Capacitance", 1.0, "µF/cm²", 0.01, 100),
-        Parameter("g_Na", "g_Na", "Sodium conductance", 120.0, "mS/cm²", 0, 2000),
-        Parameter("g_K", "g_K", "Potassium conductance", 36.0, "mS/cm²", 0, 2000),
-        Parameter("g_L", "g_L", "Leak conductance", 0.3, "mS/cm²", 0, 100),
-        Parameter("v_Na", "v_Na", "Sodium reversal", 50.0, "mV", 0, 150),
-        Parameter("v_K", "v_K", "Potassium reversal", -77.0, "mV", -150, -20),
-        Parameter("v_L", "v_L", "Leak reversal", -54.5, "mV", -150, 50),
+        Parameter("C", "C", "Capacitance", 1.0, "µF/cm²", 0.01, 100, "More of it slows the voltage."),
+        Parameter(
+            "g_Na", "g_Na", "Sodium conductance", 120.0, "mS/cm²", 0, 2000, "With all gates open. It drives the spike."
+        ),
+        Parameter(
+            "g_K", "g_K", "Potassium conductance", 36.0, "mS/cm²", 0, 2000, "With all gates open. It ends the spike."
+        ),
+        Parameter("g_L", "g_L", "Leak conductance", 0.3, "mS/cm²", 0, 100, "The part that is always open."),
+        Parameter("v_Na", "v_Na", "Sodium reversal", 50.0, "mV", 0, 150, "Open sodium channels pull the voltage here."),
+        Parameter(
+            "v_K", "v_K", "Potassium reversal", -77.0, "mV", -150, -20, "Open potassium channels pull the voltage here."
+        ),
+        Parameter("v_L", "v_L", "Leak reversal", -54.5, "mV", -150, 50, "The leak pulls the voltage here."),
     ),
     capacitance=C,
     voltage_span=v_Na - v_K,

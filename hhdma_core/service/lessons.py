@@ -26,7 +26,9 @@ class Lesson:
     @property
     def query(self) -> str:
         """The explorer's query string. A whole address may have been pasted as the link."""
-        settings = dict(parse_qsl(self.link.partition("?")[2] or self.link, keep_blank_values=True))
+        address, mark, rest = self.link.strip().partition("#")[0].partition("?")
+        query = address + mark + rest if "=" in address else rest  # a pin has a "?" of its own
+        settings = dict(parse_qsl(query, keep_blank_values=True))
         return urlencode(settings | {"lesson": self.name}, safe=",")
 
 

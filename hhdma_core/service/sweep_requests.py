@@ -13,7 +13,7 @@ from hhdma_core.errors import BadValue
 from hhdma_core.links import LinkReader
 from hhdma_core.parameters import Parameter
 from hhdma_core.scenario import Scenario
-from hhdma_core.service.turns import AT_ONCE
+from hhdma_core.service.desks import AT_ONCE
 from hhdma_core.service.workshop import Workshop
 from hhdma_core.studies import sweeps
 from hhdma_core.studies.small_coupling import SmallCouplingLaws, fit_small_coupling
@@ -21,7 +21,9 @@ from hhdma_core.studies.sweeps import Sweep
 from hhdma_core.theory.solve import CLOSURES, solve_dma
 
 SCALES = {"linear": "Linear", "log": "Logarithmic"}
-SIMULATED_POINTS = Parameter("points", "", "Simulated points", 7, low=2, high=50, integer=True)
+SIMULATED_POINTS = Parameter(
+    "points", "", "Simulated points", 7, "", 2, 50, "How many values of the range are simulated.", integer=True
+)
 _SLICE_SECONDS = 0.15
 
 
@@ -55,10 +57,19 @@ def axis_controls(reader: LinkReader, scenario: Scenario, axis: str) -> AxisCont
     elif key in ("J", "amplitude"):
         low = 0
     ends = [
-        replace(parameter, key=f"{axis}{index}", symbol="", label=label, help="", default=float(f"{end:.6g}"))
+        replace(
+            parameter,
+            key=f"{axis}{index}",
+            symbol="",
+            label=label,
+            help=f"The range's {('start', 'end')[index]}.",
+            default=float(f"{end:.6g}"),
+        )
         for index, (label, end) in enumerate((("From", max(low, parameter.low)), ("To", min(high, parameter.high))))
     ]
-    count = Parameter(f"{axis}n", "", "Points", 40, low=2, high=1000, integer=True)
+    count = Parameter(
+        f"{axis}n", "", "Points", 40, "", 2, 1000, "How many values the theory is solved for.", integer=True
+    )
     return AxisControls(parameter, ends[0], ends[1], count, "log" if parameter.log else "linear")
 
 
@@ -98,7 +109,7 @@ class SweepRequest:
         self.workshop, self.limits = workshop, workshop.settings.limits
         self.scenario = workshop.scenario(reader)
         self.axes = [axis for name in "xy" if (axis := _read_axis(reader, self.scenario, name))]
-        self.closure = reader.choice("closure", CLOSURES, "dma")
+        self.closures = reader.choices("closure", CLOSURES, "dma")
         self.spike = reader.number(spike_control(reader))
         self.simulated_points = reader.number(SIMULATED_POINTS)
         try:
@@ -118,29 +129,29 @@ class SweepRequest:
             return None
         return varied
 
-    def theory(self, axes: dict[str, Floats] | None = None) -> Sweep:
+    def theory(self, closure: str, axes: dict[str, Floats] | None = None) -> Sweep:
         """The points known so far, after one more slice of work. The rest are "pending"."""
         axes = axes or {axis.parameter.key: axis.values() for axis in self.axes}
         effort.require(AT_ONCE + 1)  # a slice is never quick enough to go ahead of the sliders
         values = repr([(key, each.tolist()) for key, each in axes.items()])
-        name = hashlib.sha256(f"{self.scenario.key}/{self.closure}/{self.spike}/{values}".encode()).hexdigest()
+        name = hashlib.sha256(f"{self.scenario.key}/{closure}/{self.spike}/{values}".encode()).hexdigest()
         points = self.workshop.recent.get(name)
         points = sweeps.blank_points(math.prod(map(len, axes.values()))) if points is None else points
         if not points["status"].all():
             if stored := self.workshop.cache.get(name):  # another process may have got further
                 points = np.where(points["status"] > 0, points, np.frombuffer(stored, sweeps.POINT))
-            points = self.workshop.recent.put(name, self._filled(points.copy(), axes))
+            points = self.workshop.recent.put(name, self._filled(points.copy(), closure, axes))
             self.workshop.cache.put(name, points.tobytes())
-        return Sweep(self.scenario, self.closure, axes, points, self.spike)
+        return Sweep(self.scenario, closure, axes, points, self.spike)
 
-    def _filled(self, points: Floats, axes: dict[str, Floats]) -> Floats:
+    def _filled(self, points: Floats, closure: str, axes: dict[str, Floats]) -> Floats:
         deadline, shape = time.monotonic() + _SLICE_SECONDS, [len(each) for each in axes.values()]
         for done, index in enumerate(np.flatnonzero(points["status"] == 0).tolist()):
             places = zip(axes.items(), np.unravel_index(index, shape), strict=True)
             varied = self._allowed({key: float(values[place]) for (key, values), place in places})
             try:
                 with effort.allowance(effort.left()):
-                    result = solve_dma(varied, self.closure, max_steps=self.limits.solver_steps) if varied else None
+                    result = solve_dma(varied, closure, max_steps=self.limits.solver_steps) if varied else None
             except effort.TooCostly:
                 if not done:
                     raise
@@ -154,7 +165,9 @@ class SweepRequest:
         """For a sweep over J alone, the laws fitted on the first third of its slider; and whether to ask again."""
         if [axis.parameter.key for axis in self.axes] != ["J"]:
             return None, False
-        basis = self.theory({"J": np.linspace(0, (self.axes[0].parameter.slider or (0, 1))[1] / 3, 6)})
+        basis = self.theory(
+            self.closures[0], {"J": np.linspace(0, (self.axes[0].parameter.slider or (0, 1))[1] / 3, 6)}
+        )
         return fit_small_coupling(basis), bool((basis.status == "pending").any())
 
     def _simulated_grid(self) -> tuple[dict[str, Floats], list[Scenario | None]]:

@@ -1,6 +1,6 @@
 """Cheap requests are answered at once; costly ones take turns.
 
-A request is tried in its own thread with a small allowance of effort. If that runs out it goes to the
+A request is tried at a desk, with a small allowance of effort. If that runs out it goes to the
 *quick* lane, a thread with a larger allowance, and from there to the *long* lane, a process with none.
 Each lane runs one task at a time, for the visitor who has lately had least. Equal requests share a task,
 and a task that nobody waits for any more is dropped.
@@ -17,15 +17,14 @@ from typing import Any, NamedTuple
 
 from hhdma_core import effort
 from hhdma_core.errors import ServerFault
-from hhdma_core.service.workers import Worker, WorkerLost
+from hhdma_core.service.desks import Desks
+from hhdma_core.service.usage import Usage
+from hhdma_core.service.workers import Worker, WorkerLost, build_context, with_context
 
 log = logging.getLogger(__name__)
-_IN_A_CROWD, AT_ONCE, QUICK = 8_000, 20_000, 150_000  # allowances of effort
+QUICK = 150_000  # the quick lane's allowance of effort
 SEATS = 32  # requests that may wait for a lane, each in a thread
 _ABSENT_SECONDS, _IDLE_SECONDS = 5, 300
-_LONGEST_HOLD = 0.5  # seconds, after which a request goes ahead beside one that is stuck, as on a slow disk
-# In shares of a core: a visitor who uses this much goes last, and is allowed less, while the others use that much.
-_HEAVY, _CROWDED = 0.04, 0.2
 
 
 class Asker(NamedTuple):
@@ -40,24 +39,6 @@ class Waiting(Exception):
 
     def __init__(self, ahead: int, seated: bool, will_ask_again: bool) -> None:
         self.ahead, self.seated, self.will_ask_again = ahead, seated, will_ask_again
-
-
-class Usage:
-    """The share of its time that something has lately spent on each visitor."""
-
-    def __init__(self, seconds: float) -> None:
-        self._seconds, self._aged = seconds, time.monotonic()
-        self._shares: dict[str, float] = {}
-
-    def add(self, browser: str, seconds: float) -> None:
-        self._shares[browser] = self.of(browser) + seconds / self._seconds
-
-    def of(self, browser: str | None = None) -> float:
-        """One visitor's, or everyone's."""
-        if (elapsed := time.monotonic() - self._aged) > self._seconds / 10:
-            fading, self._aged = math.exp(-elapsed / self._seconds), self._aged + elapsed
-            self._shares = {name: share * fading for name, share in self._shares.items() if share * fading > 1e-4}
-        return sum(self._shares.values()) if browser is None else self._shares.get(browser, 0.0)
 
 
 @dataclass(eq=False)
@@ -79,14 +60,10 @@ class Turns:
     def __init__(self, context: object, rebuild: Callable[[], object]) -> None:
         self._context, self._rebuild = context, rebuild
         self._seats = threading.Semaphore(SEATS)
-        # Threads that compete for the GIL take longer together than one after another.
-        self._floor, self._claims, self._is_clear = threading.Lock(), 0, threading.Event()
-        self._is_clear.set()
-        self._back_of_the_room = threading.Lock()
-        self.is_open = threading.Event()
+        self.desks, self.is_open = Desks(context, rebuild), threading.Event()
         self._changed = threading.Condition()
         self._tasks: list[_Task] = []
-        self._usage = {"at once": Usage(1), "quick": Usage(5), "long": Usage(60)}
+        self._usage = {"quick": Usage(5), "long": Usage(60)}
         self._lanes: list[threading.Thread] = []
         self._worker: Worker | None = None
         self._closed = False
@@ -111,41 +88,12 @@ class Turns:
                 self._leave(task, asker)
                 task = None
             is_costly = any((each.function, each.arguments) == (function, arguments) for each in self._tasks)
-            usage = self._usage["at once"]
-            is_heavy = max(usage.of(asker.browser), self._usage["quick"].of(asker.browser)) > _HEAVY
-            goes_last = is_heavy and usage.of() - usage.of(asker.browser) > _CROWDED
-        with contextlib.suppress(effort.TooCostly):
-            if not is_costly and goes_last:
-                with self._back_of_the_room:
-                    self._is_clear.wait(0.1)
-                    return self._at_once(asker, function, arguments, _IN_A_CROWD)
-            if not is_costly:
-                return self._at_once(asker, function, arguments, AT_ONCE)
+            elsewhere = self._usage["quick"].of(asker.browser)
+        if not is_costly:
+            with contextlib.suppress(effort.TooCostly):
+                return self.desks.answer(asker.browser, elsewhere, function, arguments)
         task = self._join(task or _Task(function, arguments, stamp()), asker)
         return self._wait(task, asker, patience, has_left)
-
-    def _at_once(self, asker: Asker, function: Callable[..., Any], arguments: tuple[Hashable, ...], most: int) -> Any:
-        began = time.thread_time()
-        with self._changed:
-            self._claims += 1
-            self._is_clear.clear()
-        has_floor = self._floor.acquire(timeout=_LONGEST_HOLD)
-        try:
-            with effort.allowance(most):
-                return function(self._context, *arguments)
-        finally:
-            if has_floor:
-                self._floor.release()
-            with self._changed:
-                self._claims -= 1
-                if not self._claims:
-                    self._is_clear.set()
-                self._usage["at once"].add(asker.browser, time.thread_time() - began)
-
-    def give_way(self) -> bool:
-        """For background work in this process: pause, briefly, while requests are being answered at once."""
-        self._is_clear.wait(0.03)
-        return False
 
     def _join(self, task: _Task, asker: Asker) -> _Task:
         with self._changed:
@@ -232,13 +180,12 @@ class Turns:
         with self._changed:
             for browser in browsers:
                 self._usage[lane].add(browser, (time.monotonic() - began) / len(browsers))
-            is_crowded = self._usage["at once"].of() > _CROWDED
-        if lane == "quick" and is_crowded:  # or it would leave the jobs no core
+        if lane == "quick" and self.desks.is_crowded():  # or it would leave the jobs no core
             time.sleep(min(6 * (time.thread_time() - worked), 1))
         return True
 
     def _run_quick(self, task: _Task) -> Any:
-        with effort.allowance(QUICK, self.give_way):
+        with effort.allowance(QUICK, self.desks.give_way):
             return task.function(self._context, *task.arguments)
 
     def _run_long(self, task: _Task) -> Any:
@@ -249,17 +196,18 @@ class Turns:
                     if self._is_unwanted(task):
                         raise effort.CalledOff
                     if is_new := not (self._worker and self._worker.is_alive()):
-                        self._worker = Worker(_build_context, self._rebuild)
+                        self._worker = Worker(build_context, self._rebuild)
                 assert self._worker
                 if is_new:
                     self._worker.wait_until_ready()
-                call = _with_context, task.function, task.arguments
+                call = with_context, task.function, task.arguments
                 return self._worker.call(*call, is_unwanted=lambda: self._is_unwanted(task))
             except WorkerLost as lost:
                 cause = str(lost)
         raise ServerFault(f"This could not be computed: {cause}. Try something smaller, or tell the administrator.")
 
     def close(self) -> None:
+        self.desks.close()
         with self._changed:
             self._closed = True
             self.is_open.set()
@@ -268,14 +216,3 @@ class Turns:
                 self._worker.kill()
         for lane in self._lanes:
             lane.join(1)
-
-
-_own_context: list[object] = []  # in the long lane's process
-
-
-def _build_context(rebuild: Callable[[], object]) -> None:
-    _own_context.append(rebuild())
-
-
-def _with_context(function: Callable[..., Any], arguments: tuple[Hashable, ...]) -> Any:
-    return function(_own_context[0], *arguments)

@@ -1,4 +1,4 @@
-"""A process that runs calls one at a time, at the lowest priority.
+"""A process that runs calls one at a time, at the lowest priority unless they are urgent.
 
 Each has a connection of its own, so one that dies at any moment, half-way through a reply included,
 loses only its own call. It ends with the server, however the server ends.
@@ -6,6 +6,7 @@ loses only its own call. It ends with the server, however the server ends.
 
 import contextlib
 import ctypes
+import gc
 import math
 import multiprocessing
 import os
@@ -32,14 +33,15 @@ class WorkerLost(Exception):
 class Worker:
     """`prepare(*arguments)` runs first in the new process. One thread makes the calls, and any may `kill`."""
 
-    def __init__(self, prepare: Callable[..., object], *arguments: object) -> None:
+    def __init__(self, prepare: Callable[..., object], *arguments: object, is_urgent: bool = False) -> None:
         self._socket, far_end = socket.socketpair()
         with far_end:
             self._process = multiprocessing.get_context("spawn").Process(
                 target=_serve, args=(far_end, prepare, arguments), daemon=True
             )
             self._process.start()
-        _lower_priority(self._process.pid or 0)  # now, so that its imports do not slow the page
+        if not is_urgent:
+            _lower_priority(self._process.pid or 0)  # now, so that its imports do not slow the page
 
     def wait_until_ready(self) -> None:
         self._reply(bool)
@@ -157,3 +159,16 @@ def _answer(connection: socket.socket, call: tuple[Callable[..., object], tuple[
         error.add_note(traceback.format_exc())
         reply = None, error.with_traceback(None)
     _send(connection, reply)
+
+
+_own_context: list[object] = []
+
+
+def build_context(rebuild: Callable[[], object]) -> None:
+    """As a worker's `prepare`: make what `with_context` passes to each function."""
+    _own_context.append(rebuild())
+    gc.freeze()
+
+
+def with_context(function: Callable[..., Any], arguments: tuple[object, ...]) -> Any:
+    return function(_own_context[0], *arguments)

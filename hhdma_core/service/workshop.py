@@ -24,13 +24,13 @@ log = logging.getLogger(__name__)
 
 
 class Workshop:
-    """The long lane's process has a second one, which is never started."""
+    """A process that helps with requests has one of its own, which is never started."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.cache = SolveCache(settings.data_dir / "cache", settings.cache_mb * 2**20, settings.limits.solver_steps)
         self.uploads = Uploads(settings.data_dir / "uploads", settings.results_mb * 2**20)
-        self.turns = Turns(self, partial(Workshop, settings))
+        self.turns = Turns(self, partial(_for_another_process, settings))
         self.jobs = JobQueue(settings, self.uploads, self.turns)
         # Sweeps' points, which a full disk must not stall, and tables that a visitor is answering questions about.
         self.recent: MemoryCache[Any] = MemoryCache(64 * 2**20)
@@ -43,8 +43,7 @@ class Workshop:
     def _prepare(self) -> None:
         log.info("Preparing the kernels. The first start compiles them, which takes about 10 s.")
         try:
-            first = solve_dma(Scenario())
-            thin(first.t, first.current, *extremes(first.t), 8)
+            _load_theory()
             log.info("The theory is ready.")
             self.turns.is_open.set()
             warm_up()
@@ -76,3 +75,13 @@ class Workshop:
     def scenario(self, reader: LinkReader) -> Scenario:
         """The link's scenario within this server's limits. What is refused is noted in the reader."""
         return reader.scenario(self.uploads, self.settings.limits.check_scenario)
+
+
+def _load_theory() -> None:
+    first = solve_dma(Scenario())
+    thin(first.t, first.current, *extremes(first.t), 8)
+
+
+def _for_another_process(settings: Settings) -> Workshop:
+    _load_theory()
+    return Workshop(settings)

@@ -97,7 +97,7 @@ class Dispatcher:
                 self._published = facts
 
     def _turn(self) -> None:
-        self.turns.give_way()
+        self.turns.desks.give_way()
         self.wake.clear()
         runner = self._runner
         runner.collect(self._capacity)

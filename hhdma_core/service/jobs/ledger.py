@@ -55,7 +55,9 @@ class Ledger:
             _insert(db, job)
             db.execute("INSERT OR REPLACE INTO waiters VALUES (?, ?, ?, 0, NULL)", (job.id, browser, time.time()))
             mine = "browser = ?2 AND until IS NULL"
-            counts = f"SUM(job = ?1), COUNT(DISTINCT CASE WHEN {mine} THEN job END), COUNT(DISTINCT job)"
+            # The paper's ten figures are the same for everyone, and count as one of a browser's jobs.
+            counted = "SELECT CASE WHEN page LIKE 'paper?%' THEN 'paper' ELSE jobs.id END FROM jobs WHERE jobs.id = job"
+            counts = f"SUM(job = ?1), COUNT(DISTINCT CASE WHEN {mine} THEN ({counted}) END), COUNT(DISTINCT job)"
             is_open, own, in_all = db.execute(f"SELECT {counts} {_WANTED}", (job.id, browser)).fetchone()
             if is_open:
                 limits.require("jobs_per_browser", own, "The number of your unfinished jobs", "Wait or cancel one")

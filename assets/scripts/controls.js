@@ -1,0 +1,107 @@
+/* Draws the controls from the state. Dash's components hold no value of their own that counts. */
+/** @import { State } from "./types.js" */
+import { all, maybe, one, setText } from "./dom.js";
+import { defaultOf, keyOf, sliderOf, textOf } from "./form.js";
+import { isFocused, queryOf } from "./link.js";
+import { state, update, watch } from "./store.js";
+import { debounced } from "./timing.js";
+
+/** Give a component these properties, unless it has them. @type {(id: DashId, wanted: Record<string, unknown>) => void} */
+function setProps(id, wanted) {
+  const held = dash_component_api.getLayout(id)?.props;
+  const differing = Object.entries(wanted).filter(([name, value]) => held && String(held[name]) !== String(value));
+  if (differing.length) dash_clientside.set_props(id, Object.fromEntries(differing));
+}
+
+/** Have the server build a part of the page for the present link. @param {string} store */
+export const rebuild = (store) =>
+  dash_clientside.set_props(store, { data: { query: queryOf(state().link), at: Date.now() } });
+
+/** @type {(now: State, control: HTMLElement) => void} */
+function drawNumber(now, control) {
+  const [key, box] = [keyOf(control), /** @type {HTMLInputElement} */ (one("input", control))];
+  const text = textOf(now, key);
+  if (!box.dataset.typing && box.value !== text) box.value = text;
+  // Telling Dash costs a render of its own, so during a gesture only the box's text and one thumb follow.
+  if (!now.gesture && !box.dataset.typing) setProps({ box: key }, { value: text });
+  const thumb = maybe('[role="slider"]', control);
+  if (!control.dataset.low || (now.gesture && (now.gesture.key !== key || now.gesture.byPointer))) return;
+  const slider = sliderOf(now, key);
+  setProps({ slider: key }, Number.isNaN(slider.value) ? { ...slider, value: slider.min } : slider);
+  // Dash's sliders have no name for a screen reader, and N's holds a logarithm.
+  thumb?.setAttribute("aria-label", control.dataset.label ?? "");
+  thumb?.setAttribute("aria-valuetext", text);
+}
+
+/** A choice that has just been made is not in the state yet, so one is drawn only when its own value changes. @type {(now: State, control: HTMLElement, anyway?: boolean) => void} */
+export function drawChoice(now, control, anyway = false) {
+  const [key, options] = [keyOf(control), control.dataset.options?.split(",") ?? []];
+  const text = textOf(now, key) || defaultOf(now, key);
+  if (!anyway && control.dataset.drawn === text) return;
+  control.dataset.drawn = text;
+  const chosen = text.split(",").filter((each) => options.includes(each));
+  setProps({ choice: key }, { value: control.dataset.kind === "ticks" ? chosen : (chosen[0] ?? defaultOf(now, key)) });
+}
+
+/** @param {State} now */
+function drawValues(now) {
+  for (const control of all("[data-control]"))
+    (control.dataset.kind === "number" ? drawNumber : drawChoice)(now, control);
+  for (const group of all('details[data-group="advanced"]')) {
+    const count = all("[data-control]", group)
+      .map(keyOf)
+      .filter((key) => Number(textOf(now, key)) !== Number(defaultOf(now, key))).length;
+    setText(one(".changed", group), count ? `${count} changed` : "");
+  }
+}
+
+/** A presentation or a lesson shows only its own controls. @param {State} now */
+function drawChosen(now) {
+  if (!maybe('[data-control="controls"]')) return;
+  const chosen = isFocused(now.link) && now.link.controls ? now.link.controls.split(",") : null;
+  const parts = all(
+    '[data-group="ensemble"] [data-control], [data-group="input"], [data-group="theory"], [data-group="simulation"], .numbers',
+  );
+  for (const part of parts)
+    part.hidden = Boolean(chosen && !chosen.includes(part.dataset.control ?? part.dataset.group ?? "readouts"));
+  const isPresenting = now.link.present === "1";
+  one('[data-control="model"]').hidden ||= isPresenting;
+  for (const group of all('[data-group="advanced"], [data-group="jobs"]'))
+    group.hidden = isPresenting || Boolean(chosen);
+  one('[data-group="presentation"]').hidden = Boolean(chosen && now.link.lesson);
+  for (const card of all(".lesson")) card.hidden = !now.link.lesson;
+}
+
+/** The controls of an input or of a sweep's axes are built anew when the keys that they depend on change. @type {(holder: string, store: string) => void} */
+function keepBuilt(holder, store) {
+  const builtFor = () => JSON.parse(one(`${holder} [data-built-for]`).dataset.builtFor ?? "{}");
+  const isStale = () => Object.entries(builtFor()).some(([key, value]) => value !== (state().link[key] ?? null));
+  // If the request is lost, it is made again.
+  const insist = debounced(() => refresh(), 3000);
+  const refresh = () => {
+    if (!isStale()) return insist.cancel();
+    rebuild(store);
+    insist();
+  };
+  if (maybe(holder)) watch(({ link, mounts }) => [link.input, link.x, link.y, mounts], refresh);
+}
+
+/** @param {HTMLElement} root */
+export function showControls(root) {
+  const isControl = (/** @type {Node} */ node) =>
+    node instanceof HTMLElement &&
+    node.matches('[data-control], [role="slider"], :has([data-control], [role="slider"])');
+  const mounted = new MutationObserver((changes) => {
+    if (changes.some(({ type, addedNodes }) => type === "attributes" || [...addedNodes].some(isControl)))
+      update({ mounts: state().mounts + 1 });
+  });
+  for (const sidebar of all("aside", root))
+    mounted.observe(sidebar, { subtree: true, childList: true, attributeFilter: ["data-built-for"] });
+  watch(
+    ({ link, gesture, mounts, views }) => [link, gesture, mounts, JSON.stringify(views.page?.defaults)],
+    drawValues,
+  );
+  watch(({ link }) => [link.present, link.lesson, link.controls], drawChosen);
+  keepBuilt("#input-controls", "input-link");
+  keepBuilt("#sweep-controls", "sweep-link");
+}

@@ -1,0 +1,64 @@
+/* Finding and making elements. */
+
+export const prefix = document.documentElement.dataset.prefix ?? "/";
+
+/** @type {(selector: string, within?: ParentNode) => HTMLElement[]} */
+export const all = (selector, within = document) =>
+  /** @type {HTMLElement[]} */ ([...within.querySelectorAll(selector)]);
+
+/** @type {(selector: string, within?: ParentNode) => HTMLElement | null} */
+export const maybe = (selector, within = document) => within.querySelector(selector);
+
+/** An element that the page is known to have. @type {(selector: string, within?: ParentNode) => HTMLElement} */
+export function one(selector, within = document) {
+  const found = maybe(selector, within);
+  if (!found) throw new Error(`The page has no ${selector}.`);
+  return found;
+}
+
+/** @type {(name: string, within?: ParentNode) => HTMLElement} */
+export const slot = (name, within) => one(`[data-slot="${name}"]`, within);
+
+/** @type {(action: string, within?: ParentNode) => HTMLButtonElement} */
+export const button = (action, within) => /** @type {HTMLButtonElement} */ (one(`[data-action="${action}"]`, within));
+
+/** @type {(name: string) => HTMLDialogElement} */
+export const dialog = (name) => /** @type {HTMLDialogElement} */ (one(`dialog.${name}`));
+
+/** What an event happened in. @type {(event: Event, selector: string) => HTMLElement | null} */
+export const around = ({ target }, selector) => (target instanceof Element ? target.closest(selector) : null);
+
+/**
+ * Strings among the children become text, never markup.
+ * @param {string} tag
+ * @param {Record<string, string>} attributes
+ * @param {...(Node | string)} children
+ */
+export function element(tag, attributes, ...children) {
+  const made = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.append(...children);
+  return made;
+}
+
+/** Every second part is a symbol's subscript. @type {(text: string) => string[]} */
+export const splitSubscripts = (text) => text.split(/(?<=[σδμβτ]t?|\b[SUZgv]′?)_(ℓ|max|Na|[gvsiKLR01])/);
+
+/** @type {(text: string) => (Node | string)[]} */
+export const rich = (text) => splitSubscripts(text).map((part, k) => (k % 2 ? element("sub", {}, part) : part));
+
+/** @type {(texts: string[], style?: string) => HTMLElement[]} */
+export const listItems = (texts, style = "") => texts.map((text) => element("li", { class: style }, ...rich(text)));
+
+/** A screen reader announces each change, so there must be none while the text stands. @type {(target: Element, text: string) => void} */
+export function setText(target, text) {
+  if (target.textContent !== text) target.textContent = text;
+}
+
+/** Handle the buttons of these actions. @param {Record<string, (pressed: HTMLElement) => unknown>} handlers */
+export function onPress(handlers) {
+  document.addEventListener("click", (event) => {
+    const pressed = around(event, "[data-action]");
+    if (pressed) handlers[pressed.dataset.action ?? ""]?.(pressed);
+  });
+}

@@ -1,0 +1,74 @@
+/* Files that are chosen or dropped: a scenario file opens at once, and anything else goes to the input dialog. */
+import { useInput } from "./actions.js";
+import { all, around, dialog, maybe, onPress, prefix, slot } from "./dom.js";
+import { drawPanels } from "./plots.js";
+import { ask, refusal } from "./server.js";
+import { updateEntry } from "./store.js";
+
+/** Not modal: the dropdowns' lists would open underneath it. @param {string} [kind] */
+export function openImport(kind) {
+  if (kind) dash_clientside.set_props("import-kind", { value: kind });
+  dialog("import").show();
+}
+
+/** Answers about one file must not be applied to the next. @type {(draft: string, name: string) => void} */
+function startAfresh(draft, name) {
+  for (const { dataset } of all("[data-question]"))
+    dash_clientside.set_props({ answer: dataset.question ?? "" }, { value: "" });
+  slot("file-name").textContent = name;
+  slot("file-name").dataset.draft = draft;
+  dash_clientside.set_props("import-draft", { data: draft });
+}
+
+/** @param {File} file */
+async function receive(file) {
+  const limit = Number(document.documentElement.dataset.maxMb);
+  const reply =
+    file.size > limit * 2 ** 20
+      ? refusal(`It is larger than this server's ${limit} MB. Export a shorter part.`)
+      : await ask("files", "POST", file);
+  if (reply.address !== undefined) return location.assign(prefix + reply.address);
+  const reason = `${file.name}: ${Object.values(reply.errors).join(" ")}`;
+  const isShown = maybe(reply.failed ? "dialog.import[open]" : "dialog.import");
+  updateEntry("errors", "file", isShown ? {} : { "": reply.failed ? reason : "Drop an input on the explorer." });
+  if (!isShown) return;
+  dash_clientside.set_props("import-text", { value: "" });
+  startAfresh(reply.draft ?? "", reply.failed ? reason : file.name);
+  openImport();
+}
+
+export function acceptFiles() {
+  const chooser = document.body.appendChild(
+    Object.assign(document.createElement("input"), { type: "file", hidden: true }),
+  );
+  onPress({ import: () => openImport(), "choose-file": () => chooser.click() });
+  chooser.addEventListener("change", async () => {
+    if (chooser.files?.length) await receive(chooser.files[0]);
+    chooser.value = "";
+  });
+  addEventListener("dragover", (event) => event.dataTransfer?.types.includes("Files") && event.preventDefault());
+  addEventListener("drop", (event) => {
+    if (!event.dataTransfer?.files.length) return;
+    event.preventDefault();
+    receive(event.dataTransfer.files[0]);
+  });
+  // The box's text travels with every answer, so a long one is sent once, as a file.
+  addEventListener("paste", (event) => {
+    const text = (around(event, "#import-text") && event.clipboardData?.getData("text")) || "";
+    if (text.length < 100_000) return;
+    event.preventDefault();
+    receive(new File([text], "Pasted text"));
+  });
+  addEventListener(
+    "input",
+    (event) => around(event, "#import-text") && slot("file-name").dataset.draft && startAfresh("", ""),
+  );
+  document.addEventListener("hhdma-examined", (event) => {
+    const { figure, link, again } = /** @type {CustomEvent} */ (event).detail[0]?.value ?? {};
+    if (again) return void setTimeout(() => dash_clientside.set_props("import-again", { data: again }), 200);
+    drawPanels({ preview: figure }, dialog("import"));
+    if (!link) return;
+    dialog("import").close();
+    useInput(link);
+  });
+}

@@ -1,0 +1,166 @@
+/* From the server's figure, which has roles, to Plotly's, which has the colours and sizes of a theme. */
+/** @import { Figure } from "./types.js" */
+
+/** @typedef {(name: string) => string} Theme */
+
+/** @type {Record<string, number>} */
+const WIDTHS = { simulation: 0.5, sample: 0.5, input: 0.7, output: 0.7, law: 0.6 };
+const NUMBER = ".4~g";
+const TIME = ".7~g";
+
+/** Colours and sizes from the style sheet, as they apply to an element. @type {(element?: Element) => Theme} */
+export function readTheme(element = document.documentElement) {
+  const style = getComputedStyle(element);
+  /** @type {Record<string, string>} */
+  const known = {};
+  return (name) => (known[name] ??= style.getPropertyValue(`--${name}`).trim());
+}
+
+/** Every hover reads "name = value unit". @type {(title: string, value: string) => string} */
+function reading(title, value) {
+  const [, name = title, unit = ""] = title.match(/^(.*) \((.*)\)$/) ?? [];
+  const format = /^t\*?$/.test(name) ? TIME : NUMBER;
+  return `${name} = %{${value}:${format}} ${unit}`.trim();
+}
+
+/** @type {(trace: any, figure: Figure, get: Theme) => any} */
+function styledTrace(trace, { layout }, get) {
+  if (trace.type === "heatmap") {
+    const lines = [
+      reading(layout.xaxis.title.text, "x"),
+      reading(layout.yaxis.title.text, "y"),
+      reading(trace.colorbar.title.text, "z"),
+    ];
+    return { ...trace, hovertemplate: `${lines.join("<br>")}<extra></extra>` };
+  }
+  const [color, isPrinted] = [get(trace.meta), get("printed") === "1"];
+  const width = Number(get("line-width")) * (WIDTHS[trace.meta] ?? 1);
+  const value = trace.yaxis ? `%{y:${NUMBER}}` : reading(layout.yaxis.title.text, "y");
+  const styled = {
+    ...trace,
+    line: { ...trace.line, color, width: width * (trace.line?.width ?? 1) },
+    ...(!trace.hoverinfo && { hovertemplate: value }),
+    ...(trace.marker && { marker: { ...trace.marker, color } }),
+    ...(trace.error_y && {
+      error_y: { ...trace.error_y, color: isPrinted ? get("ink") : color, thickness: width, width: 3 },
+    }),
+    ...(trace.fill && { fillcolor: `${color}38` }),
+  };
+  // Light inside and dark outside shows on every colour of a map.
+  if (trace.meta === "doubt")
+    styled.marker = { ...trace.marker, color: "#ffffff", line: { color: "#000000", width: 1 } };
+  // In print the simulation has pale markers with a dark rim, which differ from the theory without colour.
+  if (isPrinted && trace.meta === "simulation" && !trace.fill && !trace.yaxis) {
+    styled.marker = { size: 5, ...trace.marker, color: get("pale"), line: { color: get("ink"), width: 1 } };
+    if (trace.mode === "lines") Object.assign(styled, { mode: "lines+markers" }).marker.maxdisplayed = 24;
+  }
+  return styled;
+}
+
+/** As many ticks as have room along `pixels`, each label taking `each`. @type {(axis: any, pixels: number, each: (value: number) => number) => object} */
+function fittingTicks({ range, tickvals, type }, pixels, each) {
+  if (type === "log" && tickvals) {
+    const [low, high] = range ?? [tickvals[0], tickvals.at(-1)].map(Math.log10);
+    /** @type {number[]} */
+    const kept = [];
+    /** @type {(a: number, b: number) => boolean} */
+    const areApart = (a, b) => (Math.abs(Math.log10(a / b)) / (high - low)) * pixels > (each(a) + each(b)) / 2;
+    // Powers of ten first.
+    for (const value of [...tickvals].sort((a, b) => Number(a.toExponential()[0]) - Number(b.toExponential()[0]))) {
+      if (kept.every((other) => areApart(value, other))) kept.push(value);
+    }
+    return { tickvals: kept };
+  }
+  const typical = range ? Math.max(...range.map(Math.abs)) : 100.5;
+  const decimals = range ? Math.min(Math.max(0, -Math.floor(Math.log10((range[1] - range[0]) / 3))), 12) : 1;
+  const label = Number((Math.floor(typical) + 0.111111111111).toFixed(decimals));
+  return { nticks: Math.min(Math.max(2, Math.floor(pixels / each(label))), 7) };
+}
+
+/** @param {Figure} figure */
+const endsInView = ({ ends = [], layout: { xaxis } }) =>
+  ends.filter(({ time }) => xaxis.range[0] <= time && time <= xaxis.range[1]);
+
+/** The chosen spike comes first: `moveLines` finds it so. @type {(figure: Figure, get: Theme) => object} */
+function marks(figure, get) {
+  const { chosen, keys = [], layout } = figure;
+  /** @type {(time: number, line: object) => object} */
+  const vertical = (time, line) => ({ type: "line", x0: time, x1: time, yref: "paper", y0: 0, y1: 1, line });
+  const [size, [start, end] = [0, 0]] = [Number(get("plot-font")), layout.xaxis.range];
+  const words = { showarrow: false, yref: "paper", font: { size: 0.9 * size, color: get("ink") }, borderpad: 0 };
+  const shown = endsInView(figure);
+  const endings = shown.map(({ time, text }, row) => {
+    const side = time > (start + end) / 2 ? { xanchor: "right" } : { xanchor: "left" };
+    return { ...words, ...side, text, x: time, y: 1, yanchor: "bottom", yshift: 1.1 * size * row };
+  });
+  const key = keys.map(([role, name]) => `<span style="color:${get(role)}">━</span> ${name}`).join("  ");
+  return {
+    shapes: [
+      ...(chosen && get("printed") !== "1"
+        ? [
+            {
+              ...vertical(chosen, { color: get("muted"), width: 1, dash: "dot" }),
+              name: "chosen spike",
+              layer: "below",
+            },
+          ]
+        : []),
+      ...shown.map(({ time, role }) => vertical(time, { color: get(role), width: 1.5, dash: "dash" })),
+    ],
+    annotations: [
+      ...endings,
+      ...(key ? [{ ...words, text: key, xref: "paper", x: 1, y: 0.26, xanchor: "right", yanchor: "middle" }] : []),
+    ],
+  };
+}
+
+/** @type {(figure: Figure, get: Theme, width: number, height: number) => {data: any[], layout: any}} */
+export function styled(figure, get, width, height) {
+  const size = Number(get("plot-font"));
+  const isMap = figure.data[0]?.type === "heatmap";
+  const margin = { l: 4.6 * size, r: 1.2 * size, t: (0.6 + 1.1 * endsInView(figure).length) * size, b: 2.9 * size };
+  const layout = {
+    width,
+    height,
+    margin,
+    font: { family: get("font"), size, color: get("muted") },
+    paper_bgcolor: get("card"),
+    plot_bgcolor: get("card"),
+    showlegend: false,
+    hovermode: isMap ? "closest" : "x unified",
+    hoverlabel: { bgcolor: get("card"), bordercolor: get("rule"), font: { color: get("ink") } },
+    dragmode: figure.zoom && matchMedia("(pointer: fine)").matches ? "zoom" : false,
+    ...structuredClone(figure.layout),
+    ...marks(figure, get),
+  };
+  const drawn = get("printed") === "1" && {
+    showgrid: false,
+    showline: true,
+    linecolor: get("ink"),
+    ticks: "outside",
+    ticklen: 4,
+    tickcolor: get("ink"),
+  };
+  const shared = {
+    gridcolor: get("grid"),
+    zeroline: false,
+    ticklabelstandoff: 3,
+    exponentformat: "e",
+    tickangle: 0,
+    automargin: true,
+    ...drawn,
+  };
+  const across = width - margin.l - margin.r - (isMap ? 6 * size : 0);
+  const up = (height - margin.t - margin.b) * (1 - (layout.yaxis.domain?.[0] ?? 0));
+  const xTicks = fittingTicks(layout.xaxis, across, (value) => (String(value).length * 0.62 + 1) * size);
+  layout.xaxis = {
+    ...shared,
+    ...layout.xaxis,
+    ...xTicks,
+    unifiedhovertitle: { text: reading(layout.xaxis.title.text, "x") },
+  };
+  layout.yaxis = { ...shared, ...layout.yaxis, ...fittingTicks(layout.yaxis, up, () => 1.35 * size) };
+  Object.assign(layout.xaxis.title, { standoff: size / 6, font: { size } });
+  Object.assign(layout.yaxis.title, { standoff: size / 3, font: { size } });
+  return { data: figure.data.map((trace) => styledTrace(trace, figure, get)), layout };
+}

@@ -1,0 +1,28 @@
+/* Keeps the state's view that of the newest link. */
+/** @import { Reply, View } from "./types.js" */
+import { queryOf } from "./link.js";
+import { spoilsView } from "./messages.js";
+import { ask } from "./server.js";
+import { state, update, updateEntry, watch } from "./store.js";
+import { debounced, newestOnly } from "./timing.js";
+
+/** @type {(name: string, reply: Reply) => void} */
+export const storeView = (name, reply) => update({ views: { ...state().views, [name]: /** @type {View} */ (reply) } });
+
+/** Asks when the link changes, when its job has more to show, and until a sweep is complete. @param {string} route */
+export function followView(route) {
+  const later = debounced(() => refresh(), 1500);
+  const refresh = newestOnly(async () => {
+    later.cancel();
+    const reply = await ask(() => `${route}?${queryOf(state().link)}`);
+    const [before, isSpoilt] = [state().views.page, spoilsView(reply.errors)];
+    updateEntry("errors", "view", reply.errors);
+    if (reply.offline) later();
+    // After a bad value the last good plots stay. A bad link has none, so the defaults stand in.
+    if (reply.failed || (isSpoilt && before)) return;
+    // The server works on the next slice while this one is drawn.
+    if (reply.done < 1 && !isSpoilt) later(reply.done === before?.done ? 500 : 0);
+    storeView("page", reply);
+  });
+  watch(({ link, jobs }) => [link, jobs.job?.saved ?? 0], refresh);
+}

@@ -1,0 +1,45 @@
+"""The Export menu, and the options for figures."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dash import html
+
+from hhdma_core.links import LinkReader
+from hhdma_core.parameters import Parameter
+from layouts import controls
+from layouts.classroom import labelled
+from layouts.shell import button, dialog, slot
+from layouts.text import data
+
+WIDTH = Parameter(
+    "width", "", "Width", None, "mm", 50, 600, optional=True,
+    help="The printed width, at which the type is 8 points: about 85 for one column of a journal, and 175 for two. "
+    "Empty for a slide.",
+)  # fmt: skip
+CAPTIONS = {"off": "Leave the caption out"}
+
+
+def figure_options(reader: LinkReader, symbols: Mapping[str, str]) -> list[Any]:
+    return [
+        controls.ticks(reader, "figure", "Panels", labelled(dict(symbols)), ",".join(symbols)),
+        controls.number(reader, WIDTH, placeholder="slide"),
+        controls.ticks(reader, "caption", "", CAPTIONS, ""),
+    ]
+
+
+def export_menu(reader: LinkReader, page: str, symbols: Mapping[str, str]) -> list[Any]:
+    noun = "Sweep" if page == "sweep" else "Curves"
+    downloads = {"data.csv": f"{noun} as CSV", "data.npz": f"{noun} as NumPy .npz"}
+    downloads |= {"firings.csv": "Firing times and jitters as CSV"} if page == "explorer" else {}
+    items = [
+        *figure_options(reader, symbols),
+        *(button(f"Figure as {kind.upper()}", "picture", **data(file=kind)) for kind in ("svg", "png")),
+        button("Copy as Python", "python"),
+        html.Hr(),
+        *(button(label, "download", **data(file=file)) for file, label in downloads.items()),
+        button("Scenario file", "download", **data(file="scenario.json")),
+        button("Open a scenario file…", "choose-file"),
+    ]
+    script = [slot("copied", html.P, role="status"), slot("script", html.Pre, tabIndex=0)]
+    return [controls.menu("Export", items), dialog("python", "This view in Python", script)]
