@@ -51,7 +51,9 @@ class SweepScene:
 
     def parameter_axis(self, index: int) -> dict[str, Any]:
         parameter = self.theory.scenario.parameters[list(self.theory.axes)[index]]
-        scale = _logarithmic(list(self.theory.axes.values())[index]) if self.logs[index] else {}
+        values = list(self.theory.axes.values())[index]
+        margin = 0.04 * float(np.ptp(values)) or 0.5
+        scale = _logarithmic(values) if self.logs[index] else {"range": [values[0] - margin, values[-1] + margin]}
         return axis(with_unit(parameter.symbol or parameter.label, parameter.unit), fixedrange=True, **scale)
 
     def measure_title(self, names: tuple[str, ...]) -> str:

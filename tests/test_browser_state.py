@@ -177,7 +177,7 @@ def test_back_and_forward_step_through_settled_states(open_page):
         page.go_back()
         assert query(page) == wanted
         expect(box(page, "N")).to_have_value("7" if "N=7" in wanted else "100")
-        expect(control(page, "interval")).to_have_count("periodic" in wanted)
+        expect(control(page, "interval")).to_have_count(wanted.count("periodic"))
     for wanted in states[1:]:
         page.go_forward()
         assert query(page) == wanted
@@ -238,3 +238,13 @@ def test_the_swept_parameter_stays_while_another_moves(open_page):
     control(page, "beta0").get_by_role("slider").press("ArrowRight")
     expect(box(page, "x1")).to_have_value("0.102")
     expect(control(page, "x").get_by_role("button")).to_have_text("β1 Common noise")
+
+
+def test_a_dropdown_works_by_keyboard(open_page):
+    page = open_page()
+    control(page, "N").get_by_role("slider").focus()
+    for key in ("Tab", "Tab", "Enter", "ArrowDown", "Enter"):
+        page.keyboard.press(key)
+        settle(page)
+    assert query(page) == "input=periodic"
+    expect(control(page, "input").get_by_role("button")).to_be_focused()

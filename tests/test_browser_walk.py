@@ -21,12 +21,12 @@ SNAPSHOT = """() => {
         shown: isShown(control),
         style: control.className,
         text: all(".dash-dropdown, .error", control).map((each) => each.textContent),
-        inputs: all("input", control).map((input) => (input.type === "checkbox" ? input.checked : input.value)),
+        inputs: all("input[type=text], .ticks input", control).map((input) => (input.type === "checkbox" ? input.checked : input.value)),
         thumb: all("[role=slider]", control).map((each) => [each.ariaValueNow, each.ariaValueMax, each.ariaValueText]),
     }]);
     const texts = all(".readouts, .changed, .banner, .lesson h2, .tools > button, [data-slot=job], [data-slot=notes]");
     const plots = all("main [data-panel]").filter(isShown).map((panel, k) => [`${panel.dataset.panel} ${k}`, {
-        words: all("text, .panel-note, .panel-setting", panel).map((each) => each.textContent).sort(),
+        words: all(".infolayer text, .cartesianlayer text, .panel-note, .panel-setting", panel).map((each) => each.textContent).sort(),
         lines: all(".js-line, .js-fill, .shapelayer path", panel).map((each) => each.getAttribute("d")),
         data: JSON.stringify(panel.querySelector(".plot").data?.map(({ x, y, z, meta }) => [meta, x?.bdata, y?.bdata, z?.bdata])),
     }]);
@@ -97,6 +97,7 @@ def test_after_any_action_the_page_is_that_of_its_link(open_page, path, steps):
         # What has been tried least comes first, so that the walk reaches everything.
         done.append(min(actions, key=lambda name: (done.count(name), chance.random())))
         actions[done[-1]]()
+        page.mouse.move(0, 0)
         page.wait_for_timeout(100)
         settle(page)
         fresh.goto(page.url)
@@ -109,6 +110,7 @@ def test_after_any_action_the_page_is_that_of_its_link(open_page, path, steps):
             assert errors[0] == errors[1], (done, page.url)
             page.go_back()
         else:
-            assert walked == loaded, (done, page.url)
+            for key in walked.keys() | loaded.keys():
+                assert walked.get(key) == loaded.get(key), (key, done[-3:], page.url)
         page.evaluate("document.querySelectorAll('details.menu').forEach((menu) => (menu.open = false))")
         fresh.goto("about:blank")

@@ -95,7 +95,7 @@ export function showControls(root) {
     if (changes.some(({ type, addedNodes }) => type === "attributes" || [...addedNodes].some(isControl)))
       update({ mounts: state().mounts + 1 });
   });
-  for (const sidebar of all("aside", root))
+  for (const sidebar of all("aside, header", root))
     mounted.observe(sidebar, { subtree: true, childList: true, attributeFilter: ["data-built-for"] });
   watch(
     ({ link, gesture, mounts, views }) => [link, gesture, mounts, JSON.stringify(views.page?.defaults)],

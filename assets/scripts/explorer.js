@@ -21,6 +21,26 @@ function tableRow({ role, label, help, cells }) {
   );
 }
 
+/**
+ * Tell the style sheet how many letters a row takes, so that the type can be fitted without measuring it.
+ * @param {{label: string, cells: [string, string][]}[]} rows
+ */
+function countLetters(rows) {
+  /** @type {(length: (cell: string[]) => number, least: number[]) => number} */
+  const across = (length, least) =>
+    least.reduce((sum, heading, k) => sum + Math.max(heading, ...rows.map(({ cells }) => length(cells[k]))), 0);
+  const labels = Math.max(13, ...rows.map(({ label }) => 0.85 * label.length + 2));
+  const { style } = one(".numbers");
+  style.setProperty(
+    "--letters",
+    String(labels + across(([value, margin]) => value.length + 0.7 * margin.length + 1.5, [13, 8, 8, 5, 5, 5])),
+  );
+  style.setProperty(
+    "--letters-stacked",
+    String(9 + across(([value, margin]) => Math.max(value.length, 0.8 * margin.length) + 0.8, [7, 6, 6, 5, 5, 5])),
+  );
+}
+
 /** @param {State} state */
 function drawReadouts({ views: { page: view }, jobs }) {
   if (!view) return;
@@ -34,6 +54,7 @@ function drawReadouts({ views: { page: view }, jobs }) {
       : [jobs.job?.state === "running" ? "Running…" : "Not run yet."]),
   );
   one(".numbers").style.setProperty("--rows", view.rows.length + !view.verdict.checked);
+  countLetters(view.rows);
   setText(slot("spike"), view.spikes ? `Spike ${view.spike} of ${view.spikes}` : "No spike");
   button("previous-spike").disabled = view.spike <= 1;
   button("next-spike").disabled = view.spike >= view.spikes;

@@ -1,4 +1,5 @@
 /* Starts the page that Dash builds. */
+import { mendDash } from "./accessibility.js";
 import { followAddress } from "./address.js";
 import { showControls } from "./controls.js";
 import { maybe } from "./dom.js";
@@ -29,6 +30,7 @@ function startOnceBuilt() {
   if (!page) return;
   page.start();
   showControls(root);
+  mendDash(root);
   showMessages();
   followControls();
   offerExports(page.route);

@@ -82,6 +82,7 @@ function legendKey(role, theme, x, y) {
     "stroke-dasharray": DASHES[role] ?? "none",
   });
   return [
+    ...(isSimulation ? [node("rect", { x, y: y - 6, width: 26, height: 12, fill: theme(role), opacity: 0.22 })] : []),
     line,
     ...(isSimulation ? [node("circle", { cx: x + 13, cy: y, r: 3, fill: theme("pale"), stroke: theme("ink") })] : []),
   ];

@@ -1,5 +1,6 @@
 /* From the server's figure, which has roles, to Plotly's, which has the colours and sizes of a theme. */
 /** @import { Figure } from "./types.js" */
+import { fittingTicks } from "./ticks.js";
 
 /** @typedef {(name: string) => string} Theme */
 
@@ -24,7 +25,7 @@ function reading(title, value) {
 }
 
 /** @type {(trace: any, figure: Figure, get: Theme) => any} */
-function styledTrace(trace, { layout }, get) {
+function styledTrace(trace, { layout, timed }, get) {
   if (trace.type === "heatmap") {
     const lines = [
       reading(layout.xaxis.title.text, "x"),
@@ -49,32 +50,17 @@ function styledTrace(trace, { layout }, get) {
   // Light inside and dark outside shows on every colour of a map.
   if (trace.meta === "doubt")
     styled.marker = { ...trace.marker, color: "#ffffff", line: { color: "#000000", width: 1 } };
+  if (trace.meta === "gap" && !trace.yaxis) {
+    const symbol = trace.marker.symbol.replace("-thin-open", "");
+    if (!symbol.endsWith("open")) styled.marker = { ...styled.marker, symbol, line: { color: "#ffffff", width: 0.7 } };
+  }
   // In print the simulation has pale markers with a dark rim, which differ from the theory without colour.
   if (isPrinted && trace.meta === "simulation" && !trace.fill && !trace.yaxis) {
     styled.marker = { size: 5, ...trace.marker, color: get("pale"), line: { color: get("ink"), width: 1 } };
-    if (trace.mode === "lines") Object.assign(styled, { mode: "lines+markers" }).marker.maxdisplayed = 24;
+    // A histogram is shaded instead: markers on its corners would look like data.
+    if (trace.mode === "lines" && timed) Object.assign(styled, { mode: "lines+markers" }).marker.maxdisplayed = 24;
   }
   return styled;
-}
-
-/** As many ticks as have room along `pixels`, each label taking `each`. @type {(axis: any, pixels: number, each: (value: number) => number) => object} */
-function fittingTicks({ range, tickvals, type }, pixels, each) {
-  if (type === "log" && tickvals) {
-    const [low, high] = range ?? [tickvals[0], tickvals.at(-1)].map(Math.log10);
-    /** @type {number[]} */
-    const kept = [];
-    /** @type {(a: number, b: number) => boolean} */
-    const areApart = (a, b) => (Math.abs(Math.log10(a / b)) / (high - low)) * pixels > (each(a) + each(b)) / 2;
-    // Powers of ten first.
-    for (const value of [...tickvals].sort((a, b) => Number(a.toExponential()[0]) - Number(b.toExponential()[0]))) {
-      if (kept.every((other) => areApart(value, other))) kept.push(value);
-    }
-    return { tickvals: kept };
-  }
-  const typical = range ? Math.max(...range.map(Math.abs)) : 100.5;
-  const decimals = range ? Math.min(Math.max(0, -Math.floor(Math.log10((range[1] - range[0]) / 3))), 12) : 1;
-  const label = Number((Math.floor(typical) + 0.111111111111).toFixed(decimals));
-  return { nticks: Math.min(Math.max(2, Math.floor(pixels / each(label))), 7) };
 }
 
 /** @param {Figure} figure */
@@ -118,7 +104,12 @@ function marks(figure, get) {
 export function styled(figure, get, width, height) {
   const size = Number(get("plot-font"));
   const isMap = figure.data[0]?.type === "heatmap";
-  const margin = { l: 4.6 * size, r: 1.2 * size, t: (0.6 + 1.1 * endsInView(figure).length) * size, b: 2.9 * size };
+  const { xaxis, yaxis } = figure.layout;
+  const [t, b, r] = [(0.6 + 1.1 * endsInView(figure).length) * size, 2.9 * size, 1.2 * size];
+  const yTicks = fittingTicks(yaxis, (height - t - b) * (1 - (yaxis.domain?.[0] ?? 0)), () => 1.35 * size);
+  const margin = { t, b, r, l: (Math.max(2.1 + 0.64 * yTicks.longest, 4.6) + (get("printed") ? 0.4 : 0)) * size };
+  const across = width - margin.l - margin.r - (isMap ? 6 * size : 0);
+  const xTicks = fittingTicks(xaxis, across, (letters) => (0.62 * letters + 0.8) * size);
   const layout = {
     width,
     height,
@@ -147,19 +138,15 @@ export function styled(figure, get, width, height) {
     ticklabelstandoff: 3,
     exponentformat: "e",
     tickangle: 0,
-    automargin: true,
     ...drawn,
   };
-  const across = width - margin.l - margin.r - (isMap ? 6 * size : 0);
-  const up = (height - margin.t - margin.b) * (1 - (layout.yaxis.domain?.[0] ?? 0));
-  const xTicks = fittingTicks(layout.xaxis, across, (value) => (String(value).length * 0.62 + 1) * size);
   layout.xaxis = {
     ...shared,
     ...layout.xaxis,
-    ...xTicks,
+    ...xTicks.options,
     unifiedhovertitle: { text: reading(layout.xaxis.title.text, "x") },
   };
-  layout.yaxis = { ...shared, ...layout.yaxis, ...fittingTicks(layout.yaxis, up, () => 1.35 * size) };
+  layout.yaxis = { ...shared, ...layout.yaxis, ...yTicks.options };
   Object.assign(layout.xaxis.title, { standoff: size / 6, font: { size } });
   Object.assign(layout.yaxis.title, { standoff: size / 3, font: { size } });
   return { data: figure.data.map((trace) => styledTrace(trace, figure, get)), layout };

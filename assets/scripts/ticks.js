@@ -1,0 +1,39 @@
+/* Fits an axis's ticks to its length. Plotly's own margins would depend on what it drew before. */
+
+/** @typedef {{range?: number[], tickvals?: number[], type?: string, exponentformat?: string}} Axis */
+
+/** The letters of the longest label, if the axis has about `count` ticks. @type {(axis: Axis, count: number) => number} */
+function letters({ range = [0, 100.5], exponentformat }, count) {
+  const largest = Math.max(...range.map(Math.abs));
+  const lastPlace = Math.floor(Math.log10(((range[1] - range[0]) / count) * 2 * 0.999));
+  const firstPlace = Math.floor(Math.log10(largest));
+  const sign = Number(range[0] < -(10 ** lastPlace));
+  if (exponentformat !== "none" && Math.abs(firstPlace) > 3)
+    return sign + 4 + (firstPlace > lastPlace ? 1 + firstPlace - lastPlace : 0);
+  return sign + 1 + Math.max(firstPlace, 0) + (lastPlace < 0 ? 1 - lastPlace : 0);
+}
+
+/**
+ * Plotly's options for as many ticks as have room along `pixels`, and the letters of the longest label.
+ * @param {Axis} axis
+ * @param {number} pixels
+ * @param {(letters: number) => number} room What a label takes along the axis.
+ */
+export function fittingTicks(axis, pixels, room) {
+  if (!axis.tickvals) {
+    const nticks = [7, 6, 5, 4, 3].find((count) => count * room(letters(axis, count)) <= pixels) ?? 2;
+    return { options: { nticks }, longest: letters(axis, nticks) };
+  }
+  // A logarithmic axis comes with its ticks. Powers of ten have the first claim.
+  const [low, high] = axis.range ?? [Math.min(...axis.tickvals), Math.max(...axis.tickvals)].map(Math.log10);
+  const length = (/** @type {number} */ value) => Math.min(String(Number(value.toPrecision(5))).length, 8);
+  const leading = (/** @type {number} */ value) => Number(value.toExponential(0)[0]);
+  /** @type {(a: number, b: number) => boolean} */
+  const areApart = (a, b) => (Math.abs(Math.log10(a / b)) / (high - low)) * pixels > room((length(a) + length(b)) / 2);
+  /** @type {number[]} */
+  const tickvals = [];
+  for (const value of axis.tickvals.toSorted((a, b) => leading(a) - leading(b))) {
+    if (tickvals.every((other) => areApart(value, other))) tickvals.push(value);
+  }
+  return { options: { tickvals }, longest: Math.max(...tickvals.map(length)) };
+}
