@@ -48,7 +48,9 @@ def _name(content: Any, component: dict[str, str], explanation: str) -> html.Spa
 
 def _control(tag: Any, key: str, kind: str, parts: list[Any], style: str = "", **facts: str) -> Any:
     """React keeps a component's inner state for as long as its `key` stays."""
-    return tag([*parts, _error(key)], className=f"control {style}", key=key, **data(control=key, kind=kind, **facts))
+    return tag(
+        [*parts, _error(key)], className=f"control {style}".strip(), key=key, **data(control=key, kind=kind, **facts)
+    )
 
 
 def number(reader: LinkReader, parameter: Parameter, slider: bool = False, placeholder: str = "") -> html.Div:

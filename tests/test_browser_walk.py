@@ -91,6 +91,7 @@ def possible_actions(page, chance):
 def test_after_any_action_the_page_is_that_of_its_link(open_page, path, steps):
     page, chance, done = open_page(path, refusals=True), random.Random(f"walk {path}"), []
     fresh = page.context.new_page()
+    page.bring_to_front()
     for _ in range(steps):
         settle(page)
         actions = possible_actions(page, chance)
@@ -100,8 +101,10 @@ def test_after_any_action_the_page_is_that_of_its_link(open_page, path, steps):
         page.mouse.move(0, 0)
         page.wait_for_timeout(100)
         settle(page)
+        fresh.bring_to_front()  # a tab behind another draws one frame a second
         fresh.goto(page.url)
         settle(fresh)
+        page.bring_to_front()
         walked, loaded = page.evaluate(SNAPSHOT), fresh.evaluate(SNAPSHOT)
         if page.locator("main.outdated").count():  # the last good plots stay, which a fresh page never had
             errors = [
