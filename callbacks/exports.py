@@ -26,7 +26,7 @@ from layouts.sweep_figures import SweepScene
 from layouts.text import mathtext
 
 _FILES = ("data.csv", "data.npz", "firings.csv", "scenario.json", "script.py")
-_MOST_BYTES_IN_MEMORY = 2**21
+_MOST_BYTES_IN_MEMORY = 2**22
 _TYPES = {"csv": "text/csv", "npz": "application/octet-stream", "json": "application/json", "py": "text/plain"}
 
 

@@ -60,6 +60,9 @@ def view(workshop: Workshop, query: str) -> dict[str, Any]:
         "defaults": sweep.defaults(reader, scene.theory.scenario),
     }
     content |= readouts.picture_text(scene.sweeps, notes) | {"marks": sweep_figures.MARKS}
+    content["legend"] = [
+        (role * (len(scene.theory.axes) == 1), label) for role, label in content["legend"]
+    ]  # a map has no line
     content["legend"] += [("law", "Small-J law")] * bool(scene.laws)
     elsewhere = bool(reader.text("job")) and not scene.simulation
     return content | {"swept": list(scene.theory.axes), "elsewhere": elsewhere, "errors": reader.errors}

@@ -77,7 +77,15 @@ def _logarithmic(values: Any) -> dict[str, Any]:
 def _markers(x: Any, y: Any, role: str, name: str, symbol: str, size: int, **options: Any) -> Trace:
     style = {"symbol": symbol, "size": size, "line": {"width": 1.5 * symbol.endswith("open")}}
     points = {"x": packed(x, "f8"), "y": packed(y, "f8")}
-    return {**points, "mode": "markers", "meta": role, "name": markup(name), "marker": style, **options}
+    return {
+        **points,
+        "mode": "markers",
+        "meta": role,
+        "name": markup(name),
+        "marker": style,
+        "cliponaxis": False,
+        **options,
+    }
 
 
 def _gap_marks(sweep: Sweep, heights: Any, size: int, named: bool, **options: Any) -> list[Trace]:
@@ -107,7 +115,7 @@ def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False)
             traces.append(line(packed(x, "f8"), packed(values, "f8"), each.method, label, hoverinfo="skip"))
             traces[-1]["line"]["width"] = 0.6
             for chosen, style, remark in ((~each.doubtful, shape, ""), (each.doubtful, f"{shape}-open", ", doubtful")):
-                traces.append(_markers(x[chosen], values[chosen], each.method, label + remark, style, 6))
+                traces.append(_markers(x[chosen], values[chosen], each.method, label + remark, style, 7))
             shown.append(values)
         if scene.laws and name not in ("time", "probability"):
             J = np.linspace(0, max(x[-1], 0), 60)[1 if scene.logs[0] else 0 :]
@@ -118,15 +126,20 @@ def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False)
             bars = {"array": packed(np.nan_to_num(high - found)), "arrayminus": packed(np.nan_to_num(found - low))}
             traces.append(_markers(at, found, "simulation", f"{symbol}Simulation", shape, 8, error_y=bars))
             shown += [found, low, high] if (simulation.trials or 0) >= 10 else [found]
-    # Marks for points without a value lie on a strip of their own, along the bottom, in a row for each method.
-    for row, each in enumerate(scene.sweeps):
-        traces += _gap_marks(each, 0.03 + 0.06 * row, 8, bool(each.trials) or len(scene.theories) > 1, yaxis="y2")
     shown += [np.array([0.0, 1.0])] * (names[0] == "probability")
-    y = axis(scene.measure_title(names), round_span(shown, from_zero=names[0].startswith("jitter")), fixedrange=True)
+    span = round_span(shown, from_zero=names[0].startswith("jitter"), least=0.004 * names[0].startswith("S"))
+    y = axis(scene.measure_title(names), span, fixedrange=True)
     if log_y and (shown[0] > 0).any():
         y = axis(scene.measure_title(names), fixedrange=True, **_logarithmic(np.concatenate(shown)))
-    strip = axis("", (0, 1), overlaying="y", visible=False, fixedrange=True)
-    figure = scene.finished(traces, yaxis=y, yaxis2=strip)
+    figure = scene.finished(traces, yaxis=y)
+    # Marks for points without a value lie on a strip of their own, below the scale, in a row for each method.
+    if gapped := [each for each in scene.sweeps if np.isin(each.status, list(GAP_SYMBOLS)).any()]:
+        for row, each in enumerate(gapped):
+            traces += _gap_marks(each, row, 8, bool(each.trials) or len(scene.theories) > 1, yaxis="y2")
+        height = 0.07 * len(gapped)
+        strip = axis("", (-0.5, len(gapped) - 0.5), domain=[0, height], visible=False, fixedrange=True)
+        figure["layout"] |= {"yaxis": y | {"domain": [height + 0.05, 1]}, "yaxis2": strip}
+        figure["layout"]["xaxis"]["anchor"] = "y2"
     return figure | _note(theory, names[0])
 
 

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import os
 import re
 import shutil
@@ -112,6 +113,19 @@ def test_what_can_be_read_of_a_damaged_ledger_is_kept(tmp_path, table, survives)
     with pytest.raises(StorageError, match="was damaged, and has been started anew"):
         queue.ledger.facts(), queue.ledger.runs_of(job), queue.ledger.wanted()
     assert [each.job for each in queue.ledger.wanted()] == [job] * 2 * survives
+
+
+@pytest.mark.parametrize("accident", ["overwritten", "deleted"])
+def test_a_running_server_notices_the_loss_of_its_ledger(tmp_path, caplog, accident):
+    queue = queue_in(tmp_path)
+    job = submitted(queue, 8)
+    run_to_the_end(queue)
+    path = ledger_of(tmp_path)
+    path.unlink() if accident == "deleted" else path.write_bytes(b"rubbish" * 9000)
+    queue.dispatcher._tidied = -math.inf, queue.dispatcher._tidied[1]
+    queue.dispatcher._look_after_the_disk()
+    assert re.search("WARNING.*The record of jobs", caplog.text)
+    assert queue.status(job, "browser").state == "done"
 
 
 def test_results_with_no_job_do_not_push_out_those_with_one(tmp_path):

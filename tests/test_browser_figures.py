@@ -8,6 +8,7 @@ import pytest
 from harness import ROOT
 from pages import control, press, settle, type_in
 from PIL import Image
+from playwright.sync_api import expect
 from pytest import approx
 from test_browser_files import download
 from test_sweeps import finished
@@ -89,3 +90,9 @@ def test_the_copied_script_draws_the_figure_if_it_can(visitor, tmp_path, path, a
     counting = "figure.savefig('figure.png'); print(len(figure.axes), len(figure.axes[0].lines))"
     assert last_line("import matplotlib; matplotlib.use('agg')", counting) == f"{axes} {lines}"
     assert last_line("sys.modules['matplotlib'] = None").startswith("Install matplotlib")
+
+
+def test_a_refused_export_is_seen_from_far_down_the_papers_page(open_page):
+    page = open_page("paper?figure=d")
+    page.locator('[data-figure="5"]').get_by_role("button", name="PNG").click()
+    expect(page.get_by_text("Nothing was exported")).to_be_in_viewport()

@@ -8,10 +8,12 @@ SIZES = {"projector": (1280, 720), "laptop": (1366, 650), "tablet": (820, 1180),
 # Long warnings from each closure, a solution that ends, a simulation and a pin, beside the longest answer.
 FULL = "?lesson=fourth-order&closure=dma,dma2,timing&input=constant&beta0=0.3&beta1=0.01&J=30&trials=12&run=1&pin=?J=30"
 PAGES = {
+    "default": "?",
     "explorer": FULL,
     "small numbers": "?beta0=0.006&J=-12.25&N=10&trials=3&run=1&pin=?beta0=0.006%26J=-12.25%26N=123456789",
     "sweep": "sweep?x=N&x1=300&xn=8&closure=dma,dma2,timing&beta0=0.3&trials=4&points=2&run=1",
-    "map": "sweep?x=amplitude&xn=6&y=N&yn=5",
+    "map": "sweep?x=beta0&x0=0.02&x1=0.4&xn=6&y=N&yn=5",
+    "gaps": "sweep?x=beta0&x0=0&x1=0.6&xn=10&closure=dma,dma2",
     "paper": "paper?",
 }
 FAULTS = """() => {
@@ -71,6 +73,7 @@ def test_nothing_is_clipped_or_overprinted(open_page, name, size):
     page = opened(open_page, PAGES[name], size)
     assert page.evaluate(FAULTS) == []
     assert page.evaluate("document.documentElement.scrollWidth") == SIZES[size][0]
+    assert all(each.locator(".xtick").count() >= 2 for each in page.locator("main .plot:visible").all())
     if size in ("projector", "laptop") and name != "paper":
         boxes = [panel.bounding_box() for panel in page.locator(".screen .panel").all()]
         assert len(boxes) == 6

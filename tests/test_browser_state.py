@@ -248,3 +248,10 @@ def test_a_dropdown_works_by_keyboard(open_page):
         settle(page)
     assert query(page) == "input=periodic"
     expect(control(page, "input").get_by_role("button")).to_be_focused()
+
+
+def test_beside_a_pin_both_peaks_stay_in_view_during_a_drag(open_page):
+    page = open_page("lesson/coupling")
+    grab(page, "J")(150)
+    (((low, high), _),) = ranges(page, "Z_g")
+    assert low < float(slot(page, "readouts").locator("td").first.inner_text()) < 103.45 < 103.583 < high

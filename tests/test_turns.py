@@ -173,7 +173,7 @@ def test_the_server_stops_while_requests_wait(tmp_path):
         with Server(tmp_path / "data", log_level="debug") as server:
             held_request = pool.submit(server.visitor().fetch, f"api/view?{LONG}")
             wait_for(lambda: "The long lane takes" in server.log.read_text())
-        assert held_request.exception() or held_request.result()[0] == 503
+        assert held_request.exception() or b"The server is stopping" in held_request.result()[2]
     assert (server.process.returncode, "Traceback" in server.log.read_text()) == (0, False)
 
 

@@ -37,7 +37,7 @@ function countLetters(rows) {
   );
   style.setProperty(
     "--letters-stacked",
-    String(9 + across(([value, margin]) => Math.max(value.length, 0.8 * margin.length) + 0.8, [7, 6, 6, 5, 5, 5])),
+    String(9 + across(([value, margin]) => Math.max(value.length, 0.8 * margin.length) + 1.4, [7, 6, 6, 5, 5, 5])),
   );
 }
 

@@ -19,25 +19,34 @@ function showsAnything({ data }, times, values) {
   return y.filter((value, k) => isIn(value, values) && isIn(x[k], times)).length > 3;
 }
 
-/** `figure` on the axes of `before`, unless next to nothing of it would be seen. @type {(figure: Figure, before: Figure) => Figure} */
+/** @type {(a: number[], b: number[]) => number[]} */
+const union = (a, b) => [Math.min(a[0], b[0]), Math.max(a[1], b[1])];
+
+/** The stretch of time to show, or nothing if the horizontal axis is a sweep's. @type {(figure: Figure, held: number[]) => number[] | undefined} */
+function timesToShow({ zoom, timed, chosen, layout: { xaxis } }, held) {
+  if (!zoom) return undefined;
+  if (!timed) return heldTimes(held, xaxis.range);
+  return chosen && !isIn(chosen, held) ? xaxis.range : held;
+}
+
+/**
+ * `figure` on the axes of `before`, unless next to nothing of it would be seen.
+ * Beside a pin they only grow, so that both curves stay in view.
+ * @type {(figure: Figure, before: Figure) => Figure}
+ */
 export function onHeldAxes(figure, before) {
   const [{ xaxis, yaxis }, held] = [figure.layout, before.layout];
   if (!yaxis.range || !held.yaxis.range || figure.data[0]?.type === "heatmap" || before.note) return figure;
-  // A time panel's frame is in whole units already, and grows only to take in a spike that it would lose.
-  const times =
-    figure.zoom &&
-    (figure.timed && !isIn(figure.chosen ?? NaN, held.xaxis.range)
-      ? xaxis.range
-      : figure.timed
-        ? held.xaxis.range
-        : heldTimes(held.xaxis.range, xaxis.range));
-  if (!showsAnything(figure, times ?? [-Infinity, Infinity], held.yaxis.range)) return figure;
+  const isPinned = figure.data.some(({ meta }) => meta === "pinned");
+  const times = isPinned ? union(held.xaxis.range, xaxis.range) : timesToShow(figure, held.xaxis.range);
+  const values = isPinned ? union(held.yaxis.range, yaxis.range) : held.yaxis.range;
+  if (!showsAnything(figure, times ?? [-Infinity, Infinity], values)) return figure;
   return {
     ...figure,
     layout: {
       ...figure.layout,
       xaxis: { ...xaxis, ...(times && { range: times }) },
-      yaxis: { ...yaxis, range: held.yaxis.range },
+      yaxis: { ...yaxis, range: values },
     },
   };
 }

@@ -114,7 +114,7 @@ export async function compose(panels, view, { millimetres, hasCaption }) {
   let [x, y] = [EDGE, Math.ceil(panels.length / columns) * down + LINE];
   for (const [role, label] of view.legend) {
     if (x > EDGE && x + 32 + widthOf(label, TYPE) > width - EDGE) [x, y] = [EDGE, y + LINE];
-    parts.push(...legendKey(role, theme, x, y - 5));
+    if (role) parts.push(...legendKey(role, theme, x, y - 5));
     for (const [k, line] of wrapped(label, TYPE, width - 32 - 2 * EDGE).entries())
       parts.push(words(line, { x: x + 32, y: (y += k && LINE) }));
     x += 56 + widthOf(label, TYPE);

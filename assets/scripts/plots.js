@@ -2,7 +2,7 @@
 /** @import { Figure } from "./types.js" */
 /** @import { Theme } from "./styling.js" */
 import { chooseSpike, zoom } from "./actions.js";
-import { all, one, prefix, rich } from "./dom.js";
+import { all, element, one, prefix, rich } from "./dom.js";
 import { onHeldAxes } from "./held-axes.js";
 import { linkOf, only, searchOf } from "./link.js";
 import { moveLines } from "./quick-lines.js";
@@ -97,7 +97,10 @@ function paint(plot) {
 
 /** @type {(place: HTMLElement, text?: string) => void} */
 function write(place, text = "") {
-  if ((place.dataset.text ?? "") !== text) place.replaceChildren(...(text ? rich(text) : []));
+  // In clauses, so that a line does not break between a name and its value.
+  const clauses = text ? text.split(/(?<=[,;]) /) : [];
+  if ((place.dataset.text ?? "") !== text)
+    place.replaceChildren(...clauses.flatMap((each, k) => [k ? " " : "", element("span", {}, ...rich(each))]));
   place.dataset.text = text;
 }
 

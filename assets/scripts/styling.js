@@ -32,7 +32,11 @@ function styledTrace(trace, { layout, timed }, get) {
       reading(layout.yaxis.title.text, "y"),
       reading(trace.colorbar.title.text, "z"),
     ];
-    return { ...trace, hovertemplate: `${lines.join("<br>")}<extra></extra>` };
+    const colorbar = {
+      ...trace.colorbar,
+      title: { ...trace.colorbar.title, font: { size: Number(get("plot-font")) } },
+    };
+    return { ...trace, colorbar, hovertemplate: `${lines.join("<br>")}<extra></extra>` };
   }
   const [color, isPrinted] = [get(trace.meta), get("printed") === "1"];
   const width = Number(get("line-width")) * (WIDTHS[trace.meta] ?? 1);
@@ -105,7 +109,7 @@ export function styled(figure, get, width, height) {
   const size = Number(get("plot-font"));
   const isMap = figure.data[0]?.type === "heatmap";
   const { xaxis, yaxis } = figure.layout;
-  const [t, b, r] = [(0.6 + 1.1 * endsInView(figure).length) * size, 2.9 * size, 1.2 * size];
+  const [t, b, r] = [(0.6 + 1.1 * endsInView(figure).length) * size, (get("printed") ? 3.4 : 2.9) * size, 1.2 * size];
   const yTicks = fittingTicks(yaxis, (height - t - b) * (1 - (yaxis.domain?.[0] ?? 0)), () => 1.35 * size);
   const margin = { t, b, r, l: (Math.max(2.1 + 0.64 * yTicks.longest, 4.6) + (get("printed") ? 0.4 : 0)) * size };
   const across = width - margin.l - margin.r - (isMap ? 6 * size : 0);
@@ -138,6 +142,7 @@ export function styled(figure, get, width, height) {
     ticklabelstandoff: 3,
     exponentformat: "e",
     tickangle: 0,
+    ticks: "",
     ...drawn,
   };
   layout.xaxis = {
@@ -147,7 +152,7 @@ export function styled(figure, get, width, height) {
     unifiedhovertitle: { text: reading(layout.xaxis.title.text, "x") },
   };
   layout.yaxis = { ...shared, ...layout.yaxis, ...yTicks.options };
-  Object.assign(layout.xaxis.title, { standoff: size / 6, font: { size } });
+  Object.assign(layout.xaxis.title, { standoff: size / (get("printed") ? 3 : 6), font: { size } });
   Object.assign(layout.yaxis.title, { standoff: size / 3, font: { size } });
   return { data: figure.data.map((trace) => styledTrace(trace, figure, get)), layout };
 }

@@ -13,6 +13,16 @@ function letters({ range = [0, 100.5], exponentformat }, count) {
   return sign + 1 + Math.max(firstPlace, 0) + (lastPlace < 0 ? 1 - lastPlace : 0);
 }
 
+/** Two round values far apart, if Plotly's own step would give fewer. @type {(range: number[], count: number) => number[] | null} */
+function twoTicks([low, high], count) {
+  const power = 10 ** Math.floor(Math.log10((high - low) / count));
+  const steps = [10, 5, 2, 1].map((size) => size * power);
+  const ends = (/** @type {number} */ step) => [Math.ceil(low / step), Math.floor(high / step)];
+  const hasTwo = (/** @type {number} */ step) => ends(step)[1] > ends(step)[0];
+  const [own, step] = [steps.findLast((each) => each > (high - low) / count), steps.find(hasTwo)];
+  return step && own && step < own ? ends(step).map((each) => Number((each * step).toPrecision(12))) : null;
+}
+
 /**
  * Plotly's options for as many ticks as have room along `pixels`, and the letters of the longest label.
  * @param {Axis} axis
@@ -22,7 +32,8 @@ function letters({ range = [0, 100.5], exponentformat }, count) {
 export function fittingTicks(axis, pixels, room) {
   if (!axis.tickvals) {
     const nticks = [7, 6, 5, 4, 3].find((count) => count * room(letters(axis, count)) <= pixels) ?? 2;
-    return { options: { nticks }, longest: letters(axis, nticks) };
+    const ends = nticks < 5 && axis.range && twoTicks(axis.range, nticks);
+    return { options: ends ? { tickvals: ends } : { nticks }, longest: letters(axis, ends ? 5 : nticks) };
   }
   // A logarithmic axis comes with its ticks. Powers of ten have the first claim.
   const [low, high] = axis.range ?? [Math.min(...axis.tickvals), Math.max(...axis.tickvals)].map(Math.log10);

@@ -19,7 +19,7 @@ from hhdma_core import effort
 from hhdma_core.errors import ServerFault
 from hhdma_core.service.desks import Desks
 from hhdma_core.service.usage import Usage
-from hhdma_core.service.workers import Worker, WorkerLost, build_context, with_context
+from hhdma_core.service.workers import Worker, WorkerLost, build_context, trim_memory, with_context
 
 log = logging.getLogger(__name__)
 QUICK = 150_000  # the quick lane's allowance of effort
@@ -125,6 +125,8 @@ class Turns:
             finally:
                 self._seats.release()
         with self._changed:
+            if self._closed:
+                raise effort.CalledOff
             if not task.done.is_set():
                 line = self._line(task.lane) if patience else []
                 raise Waiting(line.index(task) if task in line else 0, seated, patience < math.inf)
@@ -200,10 +202,12 @@ class Turns:
                 assert self._worker
                 if is_new:
                     self._worker.wait_until_ready()
-                call = with_context, task.function, task.arguments
+                call = with_context, _then_trim, (task.function, task.arguments)
                 return self._worker.call(*call, is_unwanted=lambda: self._is_unwanted(task))
             except WorkerLost as lost:
                 cause = str(lost)
+                if not self._is_unwanted(task):
+                    log.warning("A long computation was lost (%s).", cause)
         raise ServerFault(f"This could not be computed: {cause}. Try something smaller, or tell the administrator.")
 
     def close(self) -> None:
@@ -216,3 +220,10 @@ class Turns:
                 self._worker.kill()
         for lane in self._lanes:
             lane.join(1)
+
+
+def _then_trim(context: object, function: Callable[..., Any], arguments: tuple[Hashable, ...]) -> Any:
+    try:
+        return function(context, *arguments)
+    finally:
+        trim_memory()

@@ -19,6 +19,7 @@ import time
 import traceback
 from collections.abc import Callable
 from multiprocessing.connection import wait
+from pathlib import Path
 from typing import Any
 
 from hhdma_core import effort
@@ -131,6 +132,13 @@ def return_freed_memory() -> None:
             mallopt(mmap_threshold, 2 * 2**20), mallopt(trim_threshold, 8 * 2**20), mallopt(arena_max, 4)
 
 
+def trim_memory() -> None:
+    """Return the holes between what is still in use, too."""
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError, OSError):
+            ctypes.CDLL(None).malloc_trim(0)
+
+
 def _die_with_parent() -> None:
     parent = multiprocessing.parent_process()
     assert parent is not None
@@ -142,6 +150,8 @@ def _serve(connection: socket.socket, prepare: Callable[..., object], arguments:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
     threading.Thread(target=_die_with_parent, daemon=True).start()
     return_freed_memory()
+    with contextlib.suppress(OSError):  # short of memory, Linux should kill a worker and not the server
+        Path("/proc/self/oom_score_adj").write_text("1000", encoding="ascii")
     with contextlib.suppress(EOFError, ConnectionError):
         _answer(connection, (prepare, arguments))
         while True:

@@ -17,6 +17,7 @@ from hhdma_core.service.memory import MemoryCache
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.turns import Turns
 from hhdma_core.service.uploads import Uploads
+from hhdma_core.service.workers import trim_memory
 from hhdma_core.theory.solve import solve_dma
 from hhdma_core.thinning import extremes, thin
 
@@ -58,6 +59,8 @@ class Workshop:
         log.info("The simulation is ready.")
         time.sleep(3)  # after the first page, and before a class would have to wait for it
         importlib.import_module("scipy.integrate")
+        gc.collect()
+        trim_memory()  # of the compiler's
         gc.freeze()  # or a full collection would look through all that numba has loaded
 
     def health(self) -> dict[str, str]:

@@ -28,7 +28,11 @@ def main(arguments: list[str]) -> None:
         folder = Settings.from_environment().data_dir
         ledger = Ledger(folder / "jobs")
         if not ledger.database.path.exists():
-            raise BadValue(f"{folder} holds no record of jobs. Set HHDMA_DATA_DIR as the server has it.")
+            has_results = any(folder.glob("results/*.npz"))
+            remedy = (
+                "Start the server to recover its results" if has_results else "Set HHDMA_DATA_DIR as the server has it"
+            )
+            raise BadValue(f"{folder} holds no record of jobs. {remedy}.")
         lines = _stop(ledger, options.ids) if options.action == "stop" else _list(ledger, options.all)
     except (BadValue, StorageError) as error:
         sys.exit(str(error))
@@ -43,12 +47,12 @@ def _is_served(ledger: Ledger) -> bool:
         return True
 
 
-def _state(standing: Standing, is_served: bool) -> str:
+def _state(standing: Standing, can_run: bool) -> str:
     runs = standing.record.runs
     if not any(run.is_open for run in runs):
         return "failed" if any(run.error for run in runs) else "done"
     if standing.is_waited_for:
-        return "running" if is_served else "waiting"
+        return "running" if can_run else "waiting"
     return "stopped" if standing.was_stopped else "cancelled"
 
 
@@ -61,7 +65,10 @@ def _list(ledger: Ledger, everything: bool) -> list[str]:
         if standing := ledger.standing(job, ""):
             runs = standing.record.runs
             trials = f"{int(sum(run.progress for run in runs)):,} of {sum(run.trials for run in runs):,}"
-            left, state = f"{queue[job]:.2g}" if job in queue else "", _state(standing, is_served)
+            left, state = (
+                f"{queue[job]:.2g}" if job in queue else "",
+                _state(standing, is_served and not facts.get("trouble")),
+            )
             reason = next((f" [{run.error}]" for run in runs if run.error), "")
             what = f"{standing.record.title}, {float(runs[0].scenario_link['duration']):g} ms{reason}"
             lines.append(f"{job:<20}  {state:<9}  {trials:>21}  {left:>9}  {standing.others:>8}  {what}")

@@ -39,6 +39,7 @@ _FORMATS = (
     ("ALTER TABLE waiters ADD COLUMN until REAL",),
 )
 FORMAT = len(_FORMATS)
+RECOVERY = "a running server makes finished jobs of all other results."
 _STILL_WORKS = "The theory still works."
 
 
@@ -93,6 +94,18 @@ class Database:
         except (OSError, sqlite3.Error) as error:
             raise storage_error(error) from error
 
+    def check(self) -> None:
+        """Look at the file itself: an open connection may go on for long with the pages that it remembers."""
+        if self.identity() is not None:
+            with self._alone(), closing(sqlite3.connect(self.path, timeout=10)) as db:
+                try:
+                    finding = db.execute("PRAGMA quick_check(1)").fetchone()[0]
+                except sqlite3.Error as error:
+                    finding = str(error) if _is_damage(error) else "ok"
+                db.close()
+                if finding != "ok":
+                    self._replace(self.identity(), finding)
+
     def _connection(self) -> tuple[sqlite3.Connection, int | None]:
         identity = self.identity()
         with contextlib.suppress(IndexError):
@@ -128,7 +141,7 @@ class Database:
             raise
         return db
 
-    def _replace(self, identity: int | None, damage: Exception) -> None:
+    def _replace(self, identity: int | None, damage: object) -> None:
         """Keep the damaged file aside, and start a new one with what can still be read of it."""
         with self._alone():
             if self.identity() != identity:  # another thread has done it
@@ -143,7 +156,13 @@ class Database:
             with closing(self._connect()) as db, db:
                 db.execute("BEGIN IMMEDIATE")
                 kept = _salvage(aside, db)
-            log.warning("The record of jobs is damaged (%s). It is kept as %s; %d jobs were read.", damage, aside, kept)
+            log.warning(
+                "The record of jobs is damaged (%s), and is kept as %s. %d jobs could be read; %s",
+                damage,
+                aside,
+                kept,
+                RECOVERY,
+            )
 
 
 def _salvage(damaged: Path, db: sqlite3.Connection) -> int:

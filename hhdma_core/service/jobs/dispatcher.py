@@ -114,8 +114,11 @@ class Dispatcher:
     def _look_after_the_disk(self) -> None:
         now, ledger = time.monotonic(), self.ledger.database.identity()
         if not self._tidied or now > self._tidied[0] + _TIDY_SECONDS or ledger != self._tidied[1]:
+            if self._tidied and self._tidied[1] not in (None, ledger):
+                log.warning("The record of jobs has been removed or replaced. Its results are being recovered.")
+            self.ledger.database.check()
             tidy(self.settings, self.ledger, self.archive, self.uploads)
-            self._tidied, self._published = (now, ledger), {}
+            self._tidied, self._published = (now, self.ledger.database.identity()), {}
         if now >= self._next_space_check:
             self.archive.check_space()
             self._next_space_check = now + _SPACE_SECONDS

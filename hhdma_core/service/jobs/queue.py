@@ -85,7 +85,7 @@ class JobQueue:
         if (standing := self.ledger.standing(job, browser)) is None:
             days = self.settings.keep_days
             found = f"The simulation {quoted(job)} is not on this server, which keeps results for up to {days} days"
-            raise BadValue(f"{found}. Run it again.", "job")
+            raise BadValue(f"{found}. Run it again: any trials that are still stored will be used.", "job")
         record, runs = standing.record, standing.record.runs
         open_runs = [run for run in runs if run.is_open]
         problem = next((run.error for run in runs if run.error), "")

@@ -7,6 +7,7 @@ from concurrent.futures import CancelledError, Future
 from dataclasses import replace
 from typing import Protocol
 
+from hhdma_core.effort import CalledOff
 from hhdma_core.errors import BadValue, ServerFault, StorageError
 from hhdma_core.links import scenario_from_link
 from hhdma_core.montecarlo.block import Block, next_slice
@@ -96,7 +97,7 @@ class Runner:
             plan = self.turns.ask(Asker(browser, record.id), plan_run, record, patience=0)
             found = map(self.archive.checkpoint, self.ledger.relatives(record))
             start = next((whole for whole in found if whole and whole.trials <= record.trials), None)
-        except Waiting:
+        except (Waiting, CalledOff):
             return
         except StorageError:
             raise
