@@ -1,8 +1,11 @@
 """A sweep as a link describes it, computed a slice at a time so that nobody's sliders wait for it."""
 
+import contextlib
 import hashlib
 import math
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,7 +27,7 @@ SCALES = {"linear": "Linear", "log": "Logarithmic"}
 SIMULATED_POINTS = Parameter(
     "points", "", "Simulated points", 7, "", 2, 50, "How many values of the range are simulated.", integer=True
 )
-_SLICE_SECONDS = 0.15
+_SLICE_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -146,19 +149,28 @@ class SweepRequest:
 
     def _filled(self, points: Floats, closure: str, axes: dict[str, Floats]) -> Floats:
         deadline, shape = time.monotonic() + _SLICE_SECONDS, [len(each) for each in axes.values()]
-        for done, index in enumerate(np.flatnonzero(points["status"] == 0).tolist()):
-            places = zip(axes.items(), np.unravel_index(index, shape), strict=True)
-            varied = self._allowed({key: float(values[place]) for (key, values), place in places})
-            try:
-                with effort.allowance(effort.left()):
-                    result = solve_dma(varied, closure, max_steps=self.limits.solver_steps) if varied else None
-            except effort.TooCostly:
-                if not done:
-                    raise
-                break
-            points[index] = sweeps.measure_point(result, self.spike)
-            if time.monotonic() > deadline:
-                break
+        todo = np.flatnonzero(points["status"] == 0).tolist()
+        pending = iter(todo)
+
+        def work() -> None:
+            with contextlib.suppress(effort.TooCostly):
+                for index in pending:
+                    places = zip(axes.items(), np.unravel_index(index, shape), strict=True)
+                    varied = self._allowed({key: float(values[place]) for (key, values), place in places})
+                    with effort.allowance(effort.left()):
+                        result = solve_dma(varied, closure, max_steps=self.limits.solver_steps) if varied else None
+                    points[index] = sweeps.measure_point(result, self.spike)
+                    if time.monotonic() > deadline:
+                        return
+
+        # Two thirds of a solve is outside the GIL, so a second thread pays. A long solve is too large to have twice.
+        with ThreadPoolExecutor(1) as helper:
+            has_room = effort.left() < math.inf and not self.workshop.turns.desks.is_crowded()
+            helping = helper.submit(copy_context().run, work if has_room else bool)
+            work()
+            helping.result()
+        if not points["status"][todo].any():
+            raise effort.TooCostly
         return points
 
     def laws(self) -> tuple[SmallCouplingLaws | None, bool]:
