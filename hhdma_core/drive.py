@@ -30,12 +30,12 @@ class Drive:
     @classmethod
     def from_columns(cls, edges: Floats, columns: dict[int, Floats], tau: float = 1.0, omega: float = 1.0) -> "Drive":
         """Zero until the first edge. Of several edges at one time, the last counts."""
-        pieces = np.zeros((len(edges) + 1, 5))
-        for column, values in columns.items():
-            pieces[1:, column] = values
         starts = np.concatenate(([0.0], edges))
         lasting = np.append(starts[1:] > starts[:-1], True)
-        return cls(starts[lasting], pieces[lasting], tau, omega)
+        pieces = np.zeros((np.count_nonzero(lasting), 5))
+        for column, values in columns.items():
+            pieces[int(lasting[0]) :, column] = values[lasting[1:]]
+        return cls(starts[lasting], pieces, tau, omega)
 
     def between(self, start: float, end: float) -> "Drive":
         """Only the pieces that reach into this span, outside which the result is not to be read."""

@@ -318,7 +318,9 @@ class Waveform(Input):
         level = np.append(current[:-1], 0.0) + slope * (edges - t)
         # A sample inside a flat stretch is no edge, and would only slow the solver.
         bends = np.append(True, (slope[1:] != 0) | (slope[:-1] != 0) | (level[1:] != level[:-1]))
-        return Drive.from_columns(edges[bends], {LEVEL: level[bends], SLOPE: slope[bends]})
+        del gaps  # a recording may have millions of samples
+        edges, level, slope = edges[bends], level[bends], slope[bends]
+        return Drive.from_columns(edges, {LEVEL: level, SLOPE: slope})
 
 
 _TYPES: tuple[type[Input], ...] = (

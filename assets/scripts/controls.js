@@ -9,7 +9,9 @@ import { debounced } from "./timing.js";
 /** Give a component these properties, unless it has them. @type {(id: DashId, wanted: Record<string, unknown>) => void} */
 function setProps(id, wanted) {
   const held = dash_component_api.getLayout(id)?.props;
-  const differing = Object.entries(wanted).filter(([name, value]) => held && String(held[name]) !== String(value));
+  const differing = Object.entries(wanted).filter(
+    ([name, value]) => held && String(held[name] ?? false) !== String(value),
+  );
   if (differing.length) dash_clientside.set_props(id, Object.fromEntries(differing));
 }
 

@@ -122,6 +122,7 @@ export function drawPanels(figures, within, holdAxes = false) {
     if (!wanted) shown.delete(plot);
     if (!wanted || wanted === before) continue;
     const figure = holdAxes && before ? onHeldAxes(wanted, before) : wanted;
+    if (!dragged.has(plot) && JSON.stringify(figure) === JSON.stringify(before)) continue;
     shown.set(plot, figure);
     if (!before) resized.observe(plot);
     panel.classList.toggle("opens", Boolean(figure.opens));

@@ -3,6 +3,8 @@
 from collections import deque
 from dataclasses import replace
 
+import numpy as np
+
 from hhdma_core.arrays import bytes_held
 from hhdma_core.models import find_model
 from hhdma_core.montecarlo.block import Block, blank_statistics
@@ -23,7 +25,9 @@ class Run:
     def __init__(self, plan: Plan, trials: int, whole: Statistics | None = None, room: int = 2**31) -> None:
         self.plan, self.trials, self.room = plan, trials, room
         self.whole = self.statistics = whole
-        self._statistics_bytes = max(plan.samples * REPLICATES * 3 * 8, bytes_held(whole))
+        # Until a block is in, assume that there are spikes in every cell of time.
+        cells = 4 * plan.steps * plan.dt / find_model(plan.model).time_scale
+        self._statistics_bytes = bytes_held(whole) if whole else REPLICATES * int(24 * plan.samples + 32 * cells)
         self._next_block = self.merged // plan.layout.block_trials
         self._paused: deque[Block] = deque()
         # By each block's first trial:
@@ -78,7 +82,7 @@ class Run:
         if not block.next_sample:
             self._growing.pop(first, None)
         elif latest and len(latest.t) == self.plan.samples:
-            self._growing[first] = latest
+            self._growing[first] = replace(latest, sums=np.require(latest.sums, requirements="W"))
         elif latest:
             so_far = self._growing.get(first) or blank_statistics(self.plan, block)
             self._growing[first] = so_far.with_slice(latest, block.next_sample)
@@ -88,7 +92,7 @@ class Run:
         self._waiting[first] = self._growing.pop(first)
         while ready := self._waiting.pop(self.merged, None):
             del self._partial[self.merged]
-            self.statistics = self.statistics + ready if self.statistics else ready
+            self.statistics = self.statistics.with_trials(ready) if self.statistics else ready
             self._statistics_bytes = bytes_held(self.statistics)
             if ready.trials == self.plan.layout.block_trials:
                 self.whole = self.statistics

@@ -106,13 +106,13 @@ class Statistics:
     raster_neurons: Ints
     traces: Floats
 
-    def __add__(self, later: "Statistics") -> "Statistics":
-        """Add the trials that follow these. Always merging in order makes the rounding repeat."""
+    def with_trials(self, later: "Statistics") -> "Statistics":
+        """Add the trials that follow these, using up their sums. Always merging in order makes the rounding repeat."""
         return replace(
             self,
             valid=min(self.valid, later.valid),
             trials=self.trials + later.trials,
-            sums=self.sums + later.sums,
+            sums=np.add(self.sums, later.sums, out=later.sums),
             output=self.output + later.output,
             neuron_spikes=self.neuron_spikes + later.neuron_spikes,
             mean_spikes=self.mean_spikes + later.mean_spikes,

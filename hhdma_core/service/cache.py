@@ -40,7 +40,7 @@ class BytesOnlyDisk(diskcache.Disk):  # type: ignore[misc]
 class SolveCache:
     def __init__(self, folder: Path, max_bytes: int, max_steps: int) -> None:
         self.max_bytes, self.max_steps = max_bytes, max_steps
-        self.short: MemoryCache[bytes] = MemoryCache(min(max_bytes, 16 * 2**20))
+        self.short: MemoryCache[bytes] = MemoryCache(min(max_bytes, 6 * 2**20))
         self._complained = False
         self._disk = self._forgiving(lambda: self._open(folder))
 

@@ -21,7 +21,7 @@ from hhdma_core.service.memory import MemoryCache
 
 FORMAT = 1
 _NAME = re.compile(r"[0-9a-f]{24}")
-_RECENT_BYTES = 32 * 2**20
+_RECENT_BYTES = 8 * 2**20
 
 
 class Uploads:

@@ -34,7 +34,7 @@ class Workshop:
         self.turns = Turns(self, partial(_for_another_process, settings))
         self.jobs = JobQueue(settings, self.uploads, self.turns)
         # Sweeps' points, which a full disk must not stall, and tables that a visitor is answering questions about.
-        self.recent: MemoryCache[Any] = MemoryCache(64 * 2**20)
+        self.recent: MemoryCache[Any] = MemoryCache(40 * 2**20)
         self.ready, self._failure = threading.Event(), ""
 
     def start(self) -> None:

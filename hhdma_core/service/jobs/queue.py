@@ -23,7 +23,7 @@ from hhdma_core.version import numerics_version
 
 log = logging.getLogger(__name__)
 _USUAL_SPEED = 3e8  # neuron-steps a second on one core, until the real speed has been measured
-_SUMMARY_BYTES = 32 * 2**20
+_SUMMARY_BYTES = 20 * 2**20
 _BYTES_AN_EFFORT = 150
 _OVERVIEW_SECONDS = 0.5
 
