@@ -255,3 +255,15 @@ def test_beside_a_pin_both_peaks_stay_in_view_during_a_drag(open_page):
     grab(page, "J")(150)
     (((low, high), _),) = ranges(page, "Z_g")
     assert low < float(slot(page, "readouts").locator("td").first.inner_text()) < 103.45 < 103.583 < high
+
+
+def test_a_new_parameter_never_shows_the_last_ones_range(open_page):
+    page, held = open_page("sweep?xn=3"), []
+    settle(page)
+    page.route("**/api/sweep?*", lambda route: held.append(route))
+    choose(page, "x", "Common noise")
+    page.wait_for_selector("[data-built-for*=beta1]")
+    page.wait_for_timeout(400)
+    assert held
+    assert box(page, "x1").input_value() == "0.1"
+    page.unroute_all(behavior="ignoreErrors")

@@ -12,8 +12,11 @@ export const keyOf = (target) => target.dataset.control ?? "";
 /** @type {(within: string) => string[]} */
 export const keysIn = (within) => all(`${within} [data-control]`).map(keyOf);
 
-/** Some defaults follow the other values, and come with the view. @type {(state: State, key: string) => string} */
-export const defaultOf = ({ views }, key) => views.page?.defaults?.[key] ?? control(key)?.dataset.default ?? "";
+/** Some defaults follow the other values, and come with a view of the same axes. @type {(state: State, key: string) => string} */
+export function defaultOf({ views: { page: view }, link }, key) {
+  const fits = !view?.swept || (view.swept[0] === (link.x ?? "J") && (view.swept[1] ?? "none") === (link.y ?? "none"));
+  return (fits ? view?.defaults?.[key] : undefined) ?? control(key)?.dataset.default ?? "";
+}
 
 /** @type {(state: State, key: string) => string} */
 export const textOf = (state, key) => state.link[key] ?? defaultOf(state, key);
