@@ -99,9 +99,19 @@ export function showControls(root) {
   });
   for (const sidebar of all("aside, header", root))
     mounted.observe(sidebar, { subtree: true, childList: true, attributeFilter: ["data-built-for"] });
+  // A component may put back an earlier value a moment after it was given a new one.
+  const drawAgain = debounced(() => drawValues(state()), 200);
   watch(
-    ({ link, gesture, mounts, views }) => [link, gesture, mounts, JSON.stringify(views.page?.defaults)],
-    drawValues,
+    ({ link, gesture, mounts, views }) => [
+      link,
+      gesture,
+      mounts,
+      JSON.stringify([views.page?.defaults, views.page?.swept]),
+    ],
+    (now) => {
+      drawValues(now);
+      drawAgain();
+    },
   );
   watch(({ link }) => [link.present, link.lesson, link.controls], drawChosen);
   keepBuilt("#input-controls", "input-link");
