@@ -1,4 +1,4 @@
-"""Scores the verdict against simulation, on seeded scenarios. Set 0 tuned it; set 1 had no part in that."""
+"""Scores the verdict against simulation, on seeded scenarios. Seeds 0 and 1 tuned it, and no others."""
 
 import math
 from collections import Counter
@@ -10,6 +10,7 @@ import hhdma_core as core
 from benchmarks.report import show
 from hhdma_core import Result, Scenario
 from hhdma_core.inputs import Input
+from hhdma_core.studies.agreement import Grade, differences
 
 COUNT, DURATION = 320, 100.0
 
@@ -25,6 +26,7 @@ def draw_input(random: np.random.Generator, kind: int) -> Input:
         core.Sinusoid(amplitude, interval, start),
         core.PulseTrain(amplitude, random.uniform(0.3, 5), interval, start),
         core.SpikeTimes(random.uniform(0, 90, random.integers(1, 6)), amplitude),
+        core.FrozenNoise(0.7 * amplitude, random.uniform(0, 6), random.uniform(1, 6), int(random.integers(1000))),
         core.Waveform(t, amplitude * random.normal(0.2, 0.5, len(t))),
     ][kind]
 
@@ -38,29 +40,40 @@ def draw_set(seed: int) -> list[tuple[Scenario, int]]:
         trials = min(2000, 30_000 // N)
         # Common noise is sampled once a trial, so with few trials it is kept small enough for δt_ℓ to be good to 2%.
         share = random.random() * (random.random() < 0.6) * min(1, math.sqrt(0.02 * math.sqrt(2 * trials)))
-        drawn.append((Scenario(beta0, share * beta0, J, N, draw_input(random, index % 8), DURATION), trials))
+        drawn.append((Scenario(beta0, share * beta0, J, N, draw_input(random, index % 9), DURATION), trials))
     return drawn
 
 
-def classify(theory: Result, simulated: list[core.Firing]) -> str:
+def _by_spikes(theory: Result, simulated: list[core.Firing]) -> str:
     firings = [each for each in simulated if each.probability > 0.05]
     if len(firings) != len(theory.firings) or any(each.probability < 0.95 for each in firings):
         return "wrong"
-    if not firings:
-        return "silent"
-    error = max(abs(own.jitter_l / true.jitter_l - 1) for own, true in zip(theory.firings, firings, strict=True))
+    pairs = zip(theory.firings, firings, strict=True)
+    error = max((abs(own.jitter_l / true.jitter_l - 1) for own, true in pairs), default=0)
     return "wrong" if error > 0.15 else "right" if error <= 0.05 else "between"
 
 
+def classify(theory: Result, simulation: Result) -> str:
+    """By the spikes, and by σ and S over the run."""
+    found = differences(theory, simulation, at_once=False)
+    curves = [each for each in found if each.measure in ("sigma_l", "sigma_g", "S_max")]
+    if (by_spikes := _by_spikes(theory, simulation.firings)) == "wrong" or any(c.grade == Grade.WRONG for c in curves):
+        return "wrong"
+    is_close = all(each.beyond_error < 2 / 3 * each.limit and each.grade < Grade.UNSETTLED for each in curves)
+    return by_spikes if is_close else "between"
+
+
 def measure(scratch: Path) -> None:
-    for seed, name in enumerate(("tuning set", "held-out set")):
+    for seeds, name in (((0, 1), "tuning set"), ((2, 3), "fresh set")):
         totals, flagged = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
-        for scenario, trials in draw_set(seed):
-            simulated = core.simulate(scenario, trials, workers=None).firings
+        for scenario, trials in (each for seed in seeds for each in draw_set(seed)):
+            simulation = core.simulate(scenario, trials, workers=None)
             for closure in ("dma", "timing"):
                 theory = core.solve_dma(scenario, closure)
-                totals[case := (closure, classify(theory, simulated))] += 1
-                flagged[case] += bool(theory.warnings)
+                grade = classify(theory, simulation)
+                for case in {(closure, grade), (closure, "wrong" if grade == "wrong" else "not wrong")}:
+                    totals[case] += 1
+                    flagged[case] += bool(theory.warnings)
         for case in sorted(totals):
             target = {("dma", "wrong"): {"least": 95}, ("dma", "right"): {"most": 15}}.get(case, {})
             counts = f"{name}, {' '.join(case)}: {flagged[case]} of {totals[case]} flagged"

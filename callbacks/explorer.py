@@ -1,9 +1,9 @@
-"""The explorer's one question: what do the six panels show for this link?"""
+"""The explorer's one question: what do the panels show for this link?"""
 
 from typing import Any
 
 from dash import Dash
-from flask import Response
+from flask import Response, g
 
 from callbacks.replies import in_turn, own_query, read_link, reply
 from hhdma_core.errors import BadValue, StorageError, quoted
@@ -14,9 +14,11 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.service.workshop import Workshop
 from hhdma_core.studies.sweeps import SPIKE
 from hhdma_core.theory.solve import CLOSURES
-from layouts import classroom, panels, readouts
+from layouts import classroom, neuron_panels, panels, readouts
 from layouts.export_menu import WIDTH
-from layouts.scene import ZOOM_KEYS, Scene
+from layouts.overlays import overlays
+from layouts.phase_plane import MOMENT
+from layouts.scene import VIEWS, ZOOM_KEYS, Scene
 
 _ZOOMS = {
     name: [Parameter(key, "", "", None, low=-1e8, high=1e8, optional=True) for key in keys]
@@ -52,15 +54,33 @@ def read_scene(workshop: Workshop, reader: LinkReader) -> tuple[Scene, bool]:
     detail = 5 if reader.text("fine") else 2 if reader.text("present") else 1
     theories = [workshop.cache.solve(scenario, closure) for closure in closures]
     spike = int(SPIKE.high) if reader.text("spike") == "last" else reader.number(SPIKE)
-    return Scene(theories, simulation, pinned, zooms, spike, reader.text("paired") == "1", detail), elsewhere
+    names = scenario.neuron.names
+    across, up = (names.index(reader.choice(key, names, usual)) for key, usual in (("px", names[0]), ("py", names[-1])))
+    return Scene(
+        theories, simulation, pinned, zooms, spike, reader.text("paired") == "1", detail,
+        view=reader.choice("view", VIEWS, VIEWS[0]), plane=(across, up), is_live=is_live(reader),
+    ), elsewhere  # fmt: skip
+
+
+def is_live(reader: LinkReader) -> bool:
+    return reader.choice("live", ("1", "0"), "1") == "1"
 
 
 def chosen_panels(reader: LinkReader) -> tuple[list[str], list[str]]:
-    """Those on the screen, and those in an exported figure."""
-    chosen = reader.choices("panels", panels.PANELS, classroom.ALL_PANELS)
-    shown = [name for name in panels.PANELS if name in chosen or not _is_focused(reader)]
-    exported = reader.choices("figure", panels.PANELS, ",".join(shown))
-    return shown, [name for name in panels.PANELS if name in exported]
+    """Those on the screen, and those in an exported figure. A choice made in the other view leaves all."""
+    own, known = classroom.VIEW_PANELS[reader.choice("view", VIEWS, VIEWS[0])], classroom.ALL_PANELS.split(",")
+    chosen = reader.choices("panels", known, classroom.ALL_PANELS)
+    shown = [name for name in own if name in chosen or not _is_focused(reader)] or list(own)
+    exported = reader.choices("figure", known, ",".join(shown))
+    return shown, [name for name in own if name in exported] or shown
+
+
+def drawn_panels(reader: LinkReader) -> list[str]:
+    return chosen_panels(reader)[bool(reader.text("fine"))]
+
+
+def figure(scene: Scene, name: str) -> panels.Figure:
+    return (neuron_panels if scene.view == "neurons" else panels).figure(scene, name)
 
 
 def _is_focused(reader: LinkReader) -> bool:
@@ -72,21 +92,23 @@ def view(workshop: Workshop, query: str) -> dict[str, Any]:
     scene, elsewhere = read_scene(workshop, reader)
     reader.number(TRIALS), reader.number(SEED), reader.number(WIDTH)
     reader.choices("controls", classroom.PRESENTED_CONTROLS, classroom.ALL_CONTROLS)
-    (shown, exported), is_picture = chosen_panels(reader), bool(reader.text("fine"))
-    figures = {name: panels.figure(scene, name) for name in (exported if is_picture else shown)}
-    figures |= {} if _is_focused(reader) or is_picture else panels.sample_figures(scene)
+    reader.number(MOMENT)
+    names, is_picture = drawn_panels(reader), bool(reader.text("fine"))
+    figures = {name: figure(scene, name) for name in names}
     content = readouts.describe(scene)
     if is_picture:
         content |= readouts.picture_text(scene.results, content["warnings"])
         content["legend"] += [("pinned", content["rows"][-1]["help"])] if scene.pinned else []
     if unused := sorted(reader.link.keys() - reader.used - _DISPLAY_KEYS):
         content["notes"].append(f"The link's {quoted(', '.join(unused), 80)} means nothing here, and is ignored.")
-    defaults = {"figure": ",".join(shown)}
+    defaults = {"figure": ",".join(chosen_panels(reader)[0])}
+    content["overlays"] = overlays(scene, scene.simulation, names) if scene.simulation else {}
+    content["wants_live"] = scene.is_live and ("phase" in names or not scene.simulation)
     return content | {"panels": figures, "defaults": defaults, "elsewhere": elsewhere, "errors": reader.errors}
 
 
 def register(app: Dash, workshop: Workshop) -> None:
     def explorer_view() -> Response:
-        return reply(in_turn(workshop, view, own_query()))
+        return reply(in_turn(workshop, view, own_query()) | {"busy": workshop.live.is_busy(g.browser)})
 
     app.server.add_url_rule("/api/view", view_func=explorer_view)

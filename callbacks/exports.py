@@ -1,16 +1,19 @@
 """Downloads of what a page shows."""
 
+import contextlib
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import BinaryIO
 
 from dash import Dash
 from flask import Response, abort, request
 from werkzeug.wsgi import wrap_file
 
-from callbacks.explorer import chosen_panels, read_scene
+from callbacks.explorer import chosen_panels, figure, read_scene
+from callbacks.live import with_live
 from callbacks.replies import in_turn, own_query, read_link
-from callbacks.sweep import exported_measures, read_sweep_scene
+from callbacks.sweep import chosen_measures, read_sweep_scene
 from hhdma_core.arrays import bytes_held
 from hhdma_core.errors import BadValue
 from hhdma_core.files import exports
@@ -19,13 +22,14 @@ from hhdma_core.files.scripts import Plot, python_script
 from hhdma_core.links import LinkReader, scenario_to_link
 from hhdma_core.result import Result
 from hhdma_core.service.downloads import Download
+from hhdma_core.service.live import Unavailable, check_size
 from hhdma_core.service.workshop import Workshop
-from layouts import panels, sweep_figures
+from layouts import phase_plane, sweep_figures
 from layouts.scene import Scene
 from layouts.sweep_figures import SweepScene
 from layouts.text import mathtext
 
-_FILES = ("data.csv", "data.npz", "firings.csv", "scenario.json", "script.py")
+_FILES = ("data.csv", "data.npz", "firings.csv", "spikes.csv", "intervals.csv", "scenario.json", "script.py")
 _MOST_BYTES_IN_MEMORY = 2**22
 _TYPES = {"csv": "text/csv", "npz": "application/octet-stream", "json": "application/json", "py": "text/plain"}
 
@@ -42,16 +46,34 @@ def _shown(workshop: Workshop, page: str, reader: LinkReader) -> Scene | SweepSc
 def _plots(scene: Scene | SweepScene, reader: LinkReader) -> list[Plot]:
     """The chosen panels with the axes that the page gives them."""
     if isinstance(scene, Scene):
-        figures = {name: panels.figure(scene, name) for name in chosen_panels(reader)[1]}
+        figures = {name: figure(scene, name) for name in chosen_panels(reader)[1]}
     else:
-        figures = sweep_figures.figures(scene, exported_measures(reader))
+        figures = sweep_figures.figures(scene, chosen_measures(reader, scene)[1])
     plots = []
-    for name, figure in figures.items():
-        x, y = figure["layout"]["xaxis"], figure["layout"]["yaxis"]
+    for name, drawn in figures.items():
+        x, y = drawn["layout"]["xaxis"], drawn["layout"]["yaxis"]
         labels = (mathtext(each["title"]["text"]) for each in (x, y))
         logarithmic = "".join(letter for letter, each in (("x", x), ("y", y)) if each.get("type") == "log")
-        plots.append(Plot(name, next(labels), next(labels), x["range"] if "zoom" in figure else None, logarithmic))
+        plots.append(Plot(name, next(labels), next(labels), x["range"] if "zoom" in drawn else None, logarithmic))
+        if name == "phase" and isinstance(scene, Scene):
+            moment = float(phase_plane.moments(scene)[reader.number(phase_plane.MOMENT)])
+            plots[-1] = replace(plots[-1], plane=scene.plane, moment=moment)
     return plots
+
+
+def _outcomes(
+    workshop: Workshop, reader: LinkReader, scene: Scene | SweepScene, file: str
+) -> Sequence[exports.Outcome]:
+    """The live sample is exported where it is all that the panels show of the neurons."""
+    if not isinstance(scene, Scene):
+        return scene.sweeps
+    if scene.view == "neurons" and scene.is_live and not scene.simulation and file != "scenario.json":
+        with contextlib.suppress(Unavailable):
+            check_size(scene.scenario, is_moving=False)
+            scene = with_live(workshop, reader, scene)
+    if file == "spikes.csv" and not scene.evidence:
+        raise BadValue("There are no spikes yet. Run a simulation first.")
+    return [*scene.theories, *filter(None, [scene.evidence])]
 
 
 def _scenario_file(page: str, reader: LinkReader, outcomes: Sequence[exports.Outcome], pinned: Result | None) -> bytes:
@@ -69,19 +91,24 @@ def _scenario_file(page: str, reader: LinkReader, outcomes: Sequence[exports.Out
 def _download(workshop: Workshop, page: str, file: str, query: str) -> Download:
     reader = read_link(query)
     scene = _shown(workshop, page, reader)
-    outcomes: Sequence[exports.Outcome] = scene.results if isinstance(scene, Scene) else scene.sweeps
+    outcomes = _outcomes(workshop, reader, scene, file)
+    curves = exports.variable_columns if reader.text("view") == "neurons" else exports.curve_columns
     pinned = scene.pinned if isinstance(scene, Scene) else None
     reader.raise_errors()
     writers: dict[str, Callable[[BinaryIO], object]] = {
-        "data.csv": lambda target: exports.write_csv(outcomes, target),
-        "data.npz": lambda target: exports.write_npz(outcomes, target),
-        "firings.csv": lambda target: exports.write_csv(outcomes, target, firings=True),
+        "data.csv": lambda target: exports.write_csv(outcomes, target, curves),
+        "data.npz": lambda target: exports.write_npz(outcomes, target, curves),
+        "firings.csv": lambda target: exports.write_csv(outcomes, target, exports.firing_columns),
+        "spikes.csv": lambda target: exports.write_csv(outcomes, target, exports.spike_columns),
+        "intervals.csv": lambda target: exports.write_csv(outcomes, target, exports.interval_columns),
         "scenario.json": lambda target: target.write(_scenario_file(page, reader, outcomes, pinned)),
         "script.py": lambda target: target.write(python_script(outcomes, _plots(scene, reader)).encode()),
     }
     kind, suffix = file.split(".")
-    name = f"{exports.file_stem(outcomes[0])}{'_firings' * (kind == 'firings')}.{suffix}"
-    is_large = bytes_held(outcomes if kind == "data" else outcomes[0].scenario.input) > _MOST_BYTES_IN_MEMORY
+    name = f"{exports.file_stem(outcomes[0])}{f'_{kind}' * (kind in ('firings', 'spikes', 'intervals'))}.{suffix}"
+    is_large = (
+        bytes_held(outcomes if kind in ("data", "spikes") else outcomes[0].scenario.input) > _MOST_BYTES_IN_MEMORY
+    )
     return Download.written_by(
         writers[file], name, workshop.settings.data_dir / "cache" / "exports" if is_large else None
     )

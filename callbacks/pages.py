@@ -13,7 +13,6 @@ from hhdma_core.service.lessons import Lesson, read_lessons
 from hhdma_core.service.workshop import Workshop
 from layouts import about, classroom, controls, explorer, files, ids, paper, shell, sweep
 from layouts.export_menu import export_menu, figure_options
-from layouts.panels import PANELS
 from layouts.sweep_figures import MEASURES
 
 BUILT_IN_LESSONS = Path(layouts.__file__).parent / "lessons"
@@ -33,11 +32,13 @@ def register(app: Dash, workshop: Workshop) -> None:
         if name == "":
             found = lessons()
             card = classroom.lesson_card(reader.text("lesson"), found, prefix)
-            exports = export_menu(reader, "explorer", {name: symbol for name, (symbol, _) in PANELS.items()})
+            exports = export_menu(reader, "explorer", classroom.panel_labels())
             tools = [classroom.lesson_menu(found, prefix), present, *exports, files.import_dialog()]
             return shell.page("explorer", prefix, model, explorer.page(reader, card), tools)
         if name == "sweep":
-            exports = export_menu(reader, "sweep", {name: symbol for name, (symbol, _) in MEASURES.items()})
+            exports = export_menu(
+                reader, "sweep", classroom.labelled({name: each[0] for name, each in MEASURES.items()})
+            )
             content = sweep.page(reader, workshop.scenario(reader))
             return shell.page("sweep", prefix, model, content, [present, *exports, files.import_dialog()])
         if name == "paper":

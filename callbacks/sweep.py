@@ -39,25 +39,29 @@ def read_sweep_scene(workshop: Workshop, reader: LinkReader) -> tuple[SweepScene
     return scene, 0.99 if waiting else done
 
 
-def exported_measures(reader: LinkReader) -> list[str]:
-    chosen = reader.choices("figure", sweep_figures.MEASURES, ",".join(sweep_figures.MEASURES))
-    return [name for name in sweep_figures.MEASURES if name in chosen]
+def chosen_measures(reader: LinkReader, scene: SweepScene) -> tuple[list[str], list[str]]:
+    """Those on the screen, and those in an exported figure."""
+    measures = sweep_figures.MEASURES
+    shown = reader.choices("measures", measures, sweep_figures.usual_measures(scene.theory.scenario))
+    exported = reader.choices("figure", measures, ",".join(shown))
+    return [name for name in measures if name in shown], [name for name in measures if name in exported]
 
 
 def view(workshop: Workshop, query: str) -> dict[str, Any]:
     reader = read_link(query)
     scene, done = read_sweep_scene(workshop, reader)
-    notes = sweep_figures.notes(scene)
+    shown, exported = chosen_measures(reader, scene)
+    names = exported if reader.text("fine") else shown
+    notes = sweep_figures.notes(scene, names)
     if len(reader.choices("closure", CLOSURES, "dma")) > len(scene.theories):
         notes.insert(0, f"A map shows one theory: this is {METHOD_LABELS[scene.theory.method]}.")
-    exported = exported_measures(reader)
     reader.number(WIDTH)
-    figures = sweep_figures.figures(scene, exported if reader.text("fine") else sweep_figures.MEASURES)
+    figures = sweep_figures.figures(scene, names)
     content: dict[str, Any] = {
         "panels": figures,
         "notes": notes,
         "done": done,
-        "defaults": sweep.defaults(reader, scene.theory.scenario),
+        "defaults": sweep.defaults(reader, scene.theory.scenario) | {"figure": ",".join(shown)},
     }
     content |= readouts.picture_text(scene.sweeps, notes) | {"marks": sweep_figures.MARKS}
     content["legend"] = [

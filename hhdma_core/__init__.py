@@ -1,11 +1,13 @@
 """Noisy neuron ensembles: Hasegawa's dynamical mean-field approximation, and direct simulation."""
 
+from hhdma_core.channels import channel_curves
 from hhdma_core.errors import BadValue
 from hhdma_core.files.exports import export
 from hhdma_core.files.readers import read_spike_times, read_waveform
 from hhdma_core.files.scenario_file import load_scenario, save_scenario
 from hhdma_core.inputs import (
     ConstantCurrent,
+    FrozenNoise,
     PeriodicSpikes,
     PoissonSpikes,
     PulseTrain,
@@ -14,7 +16,7 @@ from hhdma_core.inputs import (
     SpikeTimes,
     Waveform,
 )
-from hhdma_core.models.declaration import NeuronModel, Variable
+from hhdma_core.models.declaration import Channel, NeuronModel, Variable
 from hhdma_core.models.functions import linoid, sigmoid
 from hhdma_core.montecarlo.simulate import simulate
 from hhdma_core.parameters import Parameter
@@ -23,12 +25,15 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.studies.sweeps import Sweep, sweep
 from hhdma_core.theory.moments import solve_moments
 from hhdma_core.theory.solve import solve_dma
+from hhdma_core.theory.variables import covariance
 from hhdma_core.version import __version__
 
 __all__ = [
     "BadValue",
+    "Channel",
     "ConstantCurrent",
     "Firing",
+    "FrozenNoise",
     "NeuronModel",
     "Parameter",
     "PeriodicSpikes",
@@ -43,6 +48,8 @@ __all__ = [
     "Variable",
     "Waveform",
     "__version__",
+    "channel_curves",
+    "covariance",
     "export",
     "linoid",
     "load_scenario",

@@ -12,6 +12,7 @@ import numpy as np
 
 from hhdma_core import effort
 from hhdma_core.arrays import Floats
+from hhdma_core.compiler.jit import jit
 from hhdma_core.drive import DECAY, LEVEL, RISE, SINE, SLOPE, Drive
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.parameters import Parameter
@@ -24,8 +25,7 @@ def _declared(parameter: Parameter) -> Any:
     return field(default=parameter.default, metadata={"parameter": parameter})
 
 
-def _amplitude(default: float) -> Any:
-    help = "Peak current; negative hyperpolarises."
+def _amplitude(default: float, help: str = "Peak current; negative hyperpolarises.") -> Any:
     return _declared(
         Parameter("amplitude", "I", "Amplitude", default, "{i}", -MAX_CURRENT, MAX_CURRENT, help, (-20, 20))
     )
@@ -40,6 +40,15 @@ def _moment(key: str, default: float | None) -> Any:
 
 def _span(key: str, label: str, default: float, help: str) -> Any:
     return _declared(Parameter(key, "", label, default, "{t}", 0.001, 1e7, help, (default / 5, default * 2)))
+
+
+def _seed(label: str, help: str) -> Any:
+    return _declared(Parameter("input_seed", "", label, 0, "", 0, 2**32 - 1, help, integer=True))
+
+
+def _uniform(seed: int, count: int) -> Floats:
+    """NumPy keeps this stream the same from release to release."""
+    return np.random.Generator(np.random.PCG64(seed)).random(count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +78,11 @@ class Input(ABC):
     def event_count(self, duration: float) -> float:
         """About how many spikes, pulses or cycles fall in the run, found without listing them."""
         return 1
+
+    @property
+    def onset(self) -> float:
+        """When it begins; infinite if it is empty."""
+        return float(getattr(self, "start", 0.0))
 
     def to_dict(self) -> dict[str, Any]:
         values = {item.name: getattr(self, item.name) for item in fields(self)}
@@ -140,6 +154,10 @@ class SingleSpike(SpikeInput):
     amplitude: float = _amplitude(5.0)
     time: float = _moment("time", 100.0)
 
+    @property
+    def onset(self) -> float:
+        return self.time
+
     def spike_times(self, duration: float) -> Floats:
         return np.array([self.time] if self.time < duration else [], dtype=float)
 
@@ -169,25 +187,16 @@ class PoissonSpikes(SpikeInput):
     mean_interval: float = _span(
         "mean_interval", "Mean interval", 25.0, "The average time between the random input spikes."
     )
-    seed: int = _declared(
-        Parameter(
-            "input_seed",
-            "",
-            "Train seed",
-            0,
-            "",
-            0,
-            2**32 - 1,
-            "Chooses the random train, which all neurons share.",
-            integer=True,
-        )
-    )
+    seed: int = _seed("Train seed", "Chooses the random train, which all neurons share.")
+
+    @property
+    def onset(self) -> float:
+        return -self.mean_interval * math.log1p(-_uniform(self.seed, 1)[0])
 
     def spike_times(self, duration: float) -> Floats:
         count = 16 + int(self.event_count(duration))
         while True:
-            uniform = np.random.Generator(np.random.PCG64(self.seed)).random(count)
-            times: Floats = np.cumsum(-self.mean_interval * np.log1p(-uniform))
+            times: Floats = np.cumsum(-self.mean_interval * np.log1p(-_uniform(self.seed, count)))
             if times[-1] >= duration:
                 return times[times < duration]
             count *= 2
@@ -218,6 +227,10 @@ class SpikeTimes(SpikeInput):
         times.flags.writeable = False
         object.__setattr__(self, "times", times)
         _SORTED_TIMES[id(times)] = times
+
+    @property
+    def onset(self) -> float:
+        return float(self.times[0]) if len(self.times) else math.inf
 
     def spike_times(self, duration: float) -> Floats:
         times: Floats = self.times[: np.searchsorted(self.times, duration)]
@@ -307,6 +320,10 @@ class Waveform(Input):
             series.flags.writeable = False
             object.__setattr__(self, name, series)
 
+    @property
+    def onset(self) -> float:
+        return float(self.t[max(int(np.argmax(self.current != 0)) - 1, 0)])
+
     def drive(self, duration: float, tau_s: float) -> Drive:
         first = max(0, int(np.searchsorted(self.t, 0.0, side="right")) - 1)
         last = int(np.searchsorted(self.t, duration)) + 1
@@ -323,8 +340,60 @@ class Waveform(Input):
         return Drive.from_columns(edges, {LEVEL: level, SLOPE: slope})
 
 
+_KNOTS = 5  # of a frozen noise, in its correlation time
+
+
+@dataclass(frozen=True, eq=False)
+class FrozenNoise(Input):
+    """A current that fluctuates about `amplitude`, in the same way for all neurons, all trials and the theory.
+
+    It is an Ornstein-Uhlenbeck process with the standard deviation `deviation`, drawn at five points a
+    `correlation_time` and joined by straight lines. A longer run extends it.
+    """
+
+    kind = "frozen"
+    label = "Frozen noise"
+    amplitude: float = _amplitude(7.0, "The mean current.")
+    deviation: float = _declared(
+        Parameter("deviation", "", "Fluctuation", 5.0, "{i}", 0, MAX_CURRENT / 10,
+                  "The standard deviation of the current about its mean.", (0, 10))
+    )  # fmt: skip
+    correlation_time: float = _span("correlation_time", "Correlation", 3.0, "How long a fluctuation lasts.")
+    seed: int = _seed("Current seed", "Chooses the current, which is the same in every trial.")
+    start: float = _moment("start", 0.0)
+    stop: float | None = _moment("stop", None)
+
+    def event_count(self, duration: float) -> float:
+        return (min(duration, self.stop or duration) - self.start) / self.correlation_time
+
+    def drive(self, duration: float, tau_s: float) -> Drive:
+        count, gap = max(math.ceil(_KNOTS * self.event_count(duration)), 1), self.correlation_time / _KNOTS
+        effort.spend(count / 5)
+        radius, angle = _uniform(self.seed, 2 * count + 2).reshape(-1, 2).T
+        kept = math.exp(-1 / _KNOTS)
+        path = _correlated(np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * angle), kept)
+        # Between its points a line varies less than they do.
+        current = self.amplitude + path * (self.deviation * math.sqrt(3 / (2 + kept)))
+        edges, level, slope = self.start + gap * np.arange(count), current[:-1], np.diff(current) / gap
+        if self.stop is not None and self.stop < duration:
+            edges, level, slope = (
+                np.append(np.minimum(edges, self.stop), self.stop),
+                np.append(level, 0),
+                np.append(slope, 0),
+            )
+        return Drive.from_columns(edges, {LEVEL: level, SLOPE: slope})
+
+
+@jit
+def _correlated(deviates: Floats, kept: float) -> Floats:
+    for k in range(1, len(deviates)):
+        deviates[k] = kept * deviates[k - 1] + math.sqrt(1 - kept * kept) * deviates[k]
+    return deviates
+
+
 _TYPES: tuple[type[Input], ...] = (
-    SingleSpike, PeriodicSpikes, PoissonSpikes, ConstantCurrent, Sinusoid, PulseTrain, SpikeTimes, Waveform,
+    SingleSpike, PeriodicSpikes, PoissonSpikes, ConstantCurrent, Sinusoid, PulseTrain, FrozenNoise,
+    SpikeTimes, Waveform,
 )  # fmt: skip
 INPUTS = {each.kind: each for each in _TYPES}
 

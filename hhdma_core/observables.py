@@ -4,7 +4,6 @@ import numpy as np
 
 from hhdma_core.arrays import Floats
 from hhdma_core.compiler.jit import jit, jit_brief
-from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
 
 SYNCHRONY_WINDOW = 0.2  # in units of the model's time scale: 0.2 ms for Hodgkin-Huxley
@@ -73,15 +72,3 @@ def synchrony(scenario: Scenario, t: Floats, gamma: Floats, rho: Floats) -> tupl
 def is_resolved(time: float, jitter: float) -> bool:
     """Whether a density of this width can be laid on a float64 time axis."""
     return jitter > 1e-13 * max(time, 1.0)
-
-
-def undefined_notes(scenario: Scenario, firings: list[Firing]) -> list[str]:
-    """Say which observables do not exist in this scenario."""
-    notes = []
-    if scenario.beta0 == 0:
-        notes.append("Without noise all neurons are identical: S is undefined, and Z is a spike of no width.")
-    if scenario.N == 1:
-        notes.append("One neuron has no partner: S is undefined, J has no effect, and global equals local.")
-    if not firings:
-        notes.append("There is no population spike, so firing time and jitter are undefined and Z is empty.")
-    return notes

@@ -7,6 +7,7 @@ from dash import html
 from hhdma_core.links import LinkReader
 from hhdma_core.service.lessons import Lesson
 from layouts import controls
+from layouts.neuron_panels import SYMBOLS
 from layouts.panels import PANELS
 from layouts.shell import button
 from layouts.text import data, rich
@@ -17,11 +18,13 @@ PRESENTED_CONTROLS = {
     "J": "J",
     "N": "N",
     "input": "Input",
+    "plane": "Phase plane",
     "theory": "Theory",
     "simulation": "Simulation",
     "readouts": "Readouts",
 }
-ALL_PANELS, ALL_CONTROLS = ",".join(PANELS), ",".join(PRESENTED_CONTROLS)
+VIEW_PANELS = {"ensemble": {name: symbol for name, (symbol, _) in PANELS.items()}, "neurons": SYMBOLS}
+ALL_PANELS, ALL_CONTROLS = ",".join([*PANELS, *SYMBOLS]), ",".join(PRESENTED_CONTROLS)
 
 
 def lesson_menu(lessons: list[Lesson], prefix: str) -> html.Details:
@@ -62,13 +65,18 @@ def labelled(symbols: dict[str, str]) -> dict[str, Any]:
     return {key: html.Span(rich(symbol)) for key, symbol in symbols.items()}
 
 
+def panel_labels() -> dict[str, Any]:
+    """Each shows in its own view only."""
+    views = VIEW_PANELS.items()
+    return {name: html.Span(rich(symbol), **data(of=view)) for view, own in views for name, symbol in own.items()}
+
+
 def presentation(reader: LinkReader) -> html.Details:
-    panel_symbols = {name: symbol for name, (symbol, _) in PANELS.items()}
     return controls.folded(
         "presentation",
         "What to present",
         [
-            controls.ticks(reader, "panels", "Panels", labelled(panel_symbols), ALL_PANELS),
+            controls.ticks(reader, "panels", "Panels", panel_labels(), ALL_PANELS),
             controls.ticks(reader, "controls", "Controls", labelled(PRESENTED_CONTROLS), ALL_CONTROLS),
         ],
     )

@@ -77,12 +77,14 @@ def choice(reader: LinkReader, key: str, label: str, help: str, options: Mapping
     return _control(html.Div, key, "choice", [row], default=default, options=",".join(options))
 
 
-def ticks(reader: LinkReader, key: str, label: str, options: Mapping[str, Any], default: str) -> html.Fieldset:
-    """Any of several options."""
+def ticks(
+    reader: LinkReader, key: str, label: str, options: Mapping[str, Any], default: str, none: str = ""
+) -> html.Fieldset:
+    """Any of several options. One must stay ticked if there is a `default`, unless the link has a word for `none`."""
     listed = [{"label": text, "value": value} for value, text in options.items()]
     chosen = [each for each in (reader.link.get(key) or default).split(",") if each in options]
     parts = [html.Legend(label) if label else None, dcc.Checklist(listed, chosen, id={ids.CHOICE: key}, inline=True)]
-    return _control(html.Fieldset, key, "ticks", parts, "ticks", default=default, options=",".join(options))
+    return _control(html.Fieldset, key, "ticks", parts, "ticks", default=default, options=",".join(options), none=none)
 
 
 def theories(reader: LinkReader) -> html.Fieldset:

@@ -1,17 +1,21 @@
-"""The explorer: a lesson and the controls on the left, readouts and six panels on the right."""
+"""The explorer: a lesson and the controls on the left, readouts and either view's panels on the right."""
 
 from dash import html
 
 from hhdma_core.links import LinkReader
 from layouts import classroom, controls, glossary
+from layouts.neuron_panels import NEURON_PANELS
 from layouts.panels import PANELS
 from layouts.shell import banner, button, explained, panel, slot
 from layouts.text import aria, data, rich, with_unit
 
-INTRODUCTION = (
-    "How punctually can a group of noisy neurons answer an input? Drag N or the noise β_0, and watch one neuron (ℓ) "
-    "against the group's mean (g)."
-)
+INTRODUCTIONS = {
+    "ensemble": "How punctually can a group of noisy neurons answer an input? Drag N or the noise β_0, and watch one "
+    "neuron (ℓ) against the group's mean (g).",
+    "neurons": "These are the neurons behind the statistics, a colour for each trial. Drag the noise β_0 or its common "
+    "part β_1, or press Play.",
+}
+_ONLY_IN = {"S_max": "ensemble", "S_prime_max": "ensemble", "rate": "neurons", "cv": "neurons"}
 
 
 def _table(reader: LinkReader) -> html.Table:
@@ -19,21 +23,30 @@ def _table(reader: LinkReader) -> html.Table:
     names = {"time": "Firing time", "jitter_l": "δt_ℓ", "jitter_g": "δt_g"}
     names = {key: with_unit(name, unit) for key, name in names.items()}
     names |= {"probability": "Fire", "S_max": "S_max", "S_prime_max": "S′_max"}
+    names |= {"rate": with_unit("Rate", reader.model().unit("{r}")), "cv": "CV"}
     stepper = [
         button("‹", "previous-spike", **aria(label="Previous spike")),
         slot("spike", html.Span),
         button("›", "next-spike", **aria(label="Next spike")),
     ]
     head = [html.Th(html.Span(stepper, className="stepper"))]
-    head += [html.Th(explained(rich(name), glossary.MEASURES[key]), scope="col") for key, name in names.items()]
+    head += [
+        html.Th(explained(rich(name), glossary.MEASURES[key]), scope="col", **data(of=_ONLY_IN.get(key, "both")))
+        for key, name in names.items()
+    ]
     awaited = [
         html.Th(
             [html.Span(className="key simulation"), explained("Simulation", glossary.METHODS["simulation"])],
             scope="row",
         ),
-        slot("no-simulation", html.Td, colSpan=len(names)),
+        slot("no-simulation", html.Td, colSpan=6),
     ]
-    parts = [html.Thead(html.Tr(head)), slot("readouts", html.Tbody), html.Tfoot(html.Tr(awaited))]
+    parts = [
+        html.Thead(html.Tr(head)),
+        slot("readouts", html.Tbody),
+        slot("live", html.Tbody),
+        html.Tfoot(html.Tr(awaited)),
+    ]
     return html.Table(parts, **aria(label="Readouts"))
 
 
@@ -48,7 +61,11 @@ def _readouts(reader: LinkReader) -> html.Section:
     )
     tools = [
         button("Pin", "pin", **data(help="Keeps these curves, their numbers and their axes to compare against.")),
-        button("Same scale", "pair", **data(help="Puts σ_ℓ and σ_g on one scale, and Z_ℓ and Z_g on another.")),
+        button(
+            "Same scale",
+            "pair",
+            **data(help="Puts σ_ℓ and σ_g on one scale, and Z_ℓ and Z_g on another.", of="ensemble"),
+        ),
         button("Whole run", "zoom", **data(help="Drag across any panel to zoom in, and double-click it to go back.")),
         button("Reset", "reset", **data(help="Back to the defaults, or to the start of the lesson.")),
     ]
@@ -58,26 +75,46 @@ def _readouts(reader: LinkReader) -> html.Section:
     )
 
 
+def _plane_controls(reader: LinkReader) -> html.Section:
+    model = reader.model()
+    names = {
+        name: f"{name}, {each.meaning}".removesuffix(", ")
+        for name, each in zip(model.names, model.variables, strict=True)
+    }
+    across = controls.choice(reader, "px", "Across", "The phase plane's horizontal variable.", names, model.names[0])
+    up = controls.choice(reader, "py", "Up", "The phase plane's vertical variable.", names, model.names[-1])
+    return controls.group("plane", "Phase plane", [across, up])
+
+
+def _panels() -> list[html.Section]:
+    source = slot("source", html.Span, className="legend")
+    # Dash has no plain slider, and its own would cost a render at each frame. The scripts add one.
+    player = html.Div([button("Play", "play"), slot("moment", html.Span)], className="player", disable_n_clicks=True)
+    plots = [panel(name, *words, glossary.CURVES[name], source, hidden=True) for name, words in PANELS.items()]
+    for name, words in NEURON_PANELS.items():
+        plots.append(panel(name, *words, glossary.NEURONS[name], source, hidden=True))
+        plots[-1].children += [player] if name == "phase" else []
+    return plots
+
+
 def page(reader: LinkReader, lesson: html.Section | None) -> html.Div:
-    automatic = controls.ticks(reader, "auto", "", {"1": "Run whenever the sliders rest"}, "")
+    live = {"1": html.Span("Live sample", **data(help=glossary.METHODS["live"]))}
+    switches = [
+        controls.ticks(reader, "live", "", live, "1", none="0"),
+        controls.ticks(reader, "auto", "", {"1": "Run whenever the sliders rest"}, ""),
+    ]
     sidebar = [
         lesson,
         controls.ensemble(reader),
         controls.stimulus(reader),
+        _plane_controls(reader),
         controls.group("theory", "Theory", [controls.theories(reader)]),
-        controls.simulation(reader, automatic),
+        controls.simulation(reader, html.Div(switches)),
         controls.advanced(reader),
         classroom.presentation(reader),
         controls.own_jobs(),
     ]
-    plots = [panel(name, *words, glossary.CURVES[name]) for name, words in PANELS.items()]
-    introduction = html.P(rich(INTRODUCTION), className="way-in")
-    samples = [
-        panel("raster", "", "Spikes in the first trial", glossary.SAMPLES["raster"], hidden=True),
-        panel("traces", "v_i", "A few neurons of the first trial", glossary.SAMPLES["traces"], hidden=True),
-    ]
-    main = [
-        html.Div([introduction, banner(), _readouts(reader), html.Div(plots, className="panels")], className="screen"),
-        html.Div(samples, className="panels samples"),
-    ]
-    return html.Div([html.Aside(sidebar, **aria(label="Controls")), html.Main(main)], className="workspace")
+    introductions = [html.P(rich(text), className="way-in", **data(of=view)) for view, text in INTRODUCTIONS.items()]
+    screen = [*introductions, banner(), _readouts(reader), html.Div(_panels(), className="panels")]
+    main = html.Main(html.Div(screen, className="screen"))
+    return html.Div([html.Aside(sidebar, **aria(label="Controls")), main], className="workspace")

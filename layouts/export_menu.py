@@ -8,7 +8,6 @@ from dash import html
 from hhdma_core.links import LinkReader
 from hhdma_core.parameters import Parameter
 from layouts import controls
-from layouts.classroom import labelled
 from layouts.shell import button, dialog, slot
 from layouts.text import data
 
@@ -20,24 +19,27 @@ WIDTH = Parameter(
 CAPTIONS = {"off": "Leave the caption out"}
 
 
-def figure_options(reader: LinkReader, symbols: Mapping[str, str]) -> list[Any]:
+def figure_options(reader: LinkReader, labels: Mapping[str, Any]) -> list[Any]:
     return [
-        controls.ticks(reader, "figure", "Panels", labelled(dict(symbols)), ",".join(symbols)),
+        controls.ticks(reader, "figure", "Panels", labels, ",".join(labels)),
         controls.number(reader, WIDTH, placeholder="slide"),
         controls.ticks(reader, "caption", "", CAPTIONS, ""),
     ]
 
 
-def export_menu(reader: LinkReader, page: str, symbols: Mapping[str, str]) -> list[Any]:
+def export_menu(reader: LinkReader, page: str, labels: Mapping[str, Any]) -> list[Any]:
     noun = "Sweep" if page == "sweep" else "Curves"
     downloads = {"data.csv": f"{noun} as CSV", "data.npz": f"{noun} as NumPy .npz"}
     downloads |= {"firings.csv": "Firing times and jitters as CSV"} if page == "explorer" else {}
+    of_neurons = {"spikes.csv": "The raster's spikes as CSV", "intervals.csv": "Intervals, rate and CV as CSV"}
+    of_neurons = of_neurons if page == "explorer" else {}
     items = [
-        *figure_options(reader, symbols),
+        *figure_options(reader, labels),
         *(button(f"Figure as {kind.upper()}", "picture", **data(file=kind)) for kind in ("svg", "png")),
         button("Copy as Python", "python"),
         html.Hr(),
         *(button(label, "download", **data(file=file)) for file, label in downloads.items()),
+        *(button(label, "download", **data(file=file, of="neurons")) for file, label in of_neurons.items()),
         button("Scenario file", "download", **data(file="scenario.json")),
         button("Open a scenario file…", "choose-file"),
     ]

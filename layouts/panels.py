@@ -1,4 +1,4 @@
-"""The figures of the explorer's panels."""
+"""The figures of the paper's six panels."""
 
 import itertools
 import math
@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from hhdma_core.arrays import Floats
-from hhdma_core.montecarlo.block import RASTER_NEURONS
 from hhdma_core.result import CURVE_UNITS, Result
 from hhdma_core.thinning import extremes
 from layouts.scene import ZOOM_KEYS, Scene, peak_current
@@ -26,10 +25,9 @@ PANELS = {
 }
 _PAIRS = ("sigma_l", "sigma_g"), ("Z_l", "Z_g")
 _STRIP_KEYS = [("input", "input"), ("output", "U₀")]
-_MAX_RASTER_SPIKES = 3000
 
 
-def _time_axis(scene: Scene, span: Span, **options: Any) -> dict[str, Any]:
+def time_axis(scene: Scene, span: Span, **options: Any) -> dict[str, Any]:
     return axis(with_unit("t", scene.scenario.neuron.time_unit), span, **options)
 
 
@@ -37,9 +35,9 @@ def _value_axis(scene: Scene, name: str, span: Span) -> dict[str, Any]:
     return axis(with_unit(PANELS[name][0], scene.scenario.neuron.unit(CURVE_UNITS[name])), span, fixedrange=True)
 
 
-def _on_the_time_axis(scene: Scene, traces: list[Trace], y: dict[str, Any]) -> Figure:
+def on_the_time_axis(scene: Scene, traces: list[Trace], y: dict[str, Any]) -> Figure:
     """`zoom` names the link's keys that a drag sets, and `chosen` is the time of the chosen spike."""
-    layout = {"xaxis": _time_axis(scene, scene.frame), "yaxis": y}
+    layout = {"xaxis": time_axis(scene, scene.frame), "yaxis": y}
     return {"data": traces, "layout": layout, "timed": True, "zoom": ZOOM_KEYS["t"], "chosen": scene.chosen_time}
 
 
@@ -65,7 +63,7 @@ def time_figure(scene: Scene, name: str) -> Figure:
     least = {"mu_v": scene.scenario.voltage_span / 100, "S": 0.004}.get(name, 0.0)
     visible = [values for each in _scaled_with(scene, name) for values in _visible(scene, each)]
     span = round_span(visible, from_zero=name.startswith("sigma"), least=least)
-    figure = _on_the_time_axis(scene, traces, _value_axis(scene, name, span))
+    figure = on_the_time_axis(scene, traces, _value_axis(scene, name, span))
     if name == "mu_v":
         _add_input_and_output(scene, figure)
     if name == "S" and math.isnan(scene.theories[0].S_max):
@@ -119,14 +117,21 @@ def _densities(scene: Scene, name: str, frame: Span | None, heights: list[Any]) 
     return traces
 
 
+def density_frame(scene: Scene, name: str) -> Span:
+    return _density_frame(scene, _scaled_with(scene, name)) or scene.frame
+
+
 def density_figure(scene: Scene, name: str) -> Figure:
     """Z_ℓ or Z_g, framed on the chosen spike."""
     names, heights = _scaled_with(scene, name), list[Any]()
     frame = _density_frame(scene, names)
     traces = {each: _densities(scene, each, frame, heights) for each in names}[name]
-    x = _time_axis(scene, frame or scene.frame, exponentformat="none")
+    x = time_axis(scene, frame or scene.frame, exponentformat="none")
     layout = {"xaxis": x, "yaxis": _value_axis(scene, name, round_span(heights, True))}
     figure: Figure = {"data": traces, "layout": layout, "zoom": ZOOM_KEYS[names[0]]}
+    if name == "Z_l" and (scene.is_live or scene.simulation):  # a strip for the spikes themselves
+        layout["yaxis"]["domain"], x["anchor"] = [0.17, 1], "y2"
+        layout["yaxis2"] = axis("", (-0.15, 1.15), domain=[0, 0.15], visible=False, fixedrange=True)
     if not frame and not traces:
         figure["note"] = "No spike to show."
     elif (firing := scene.firing_of(scene.theories[0])) and np.isnan(getattr(scene.theories[0], name)[0]):
@@ -142,30 +147,6 @@ def _histogram(result: Result, name: str, frame: Span, heights: list[Any]) -> li
     x = packed(np.concatenate([np.repeat(part.edges, 2)[1:-1] for part in parts]), "f8")
     y = packed(np.concatenate([np.repeat(part.density, 2) for part in parts]))
     return [area(x, y, "simulation"), line(x, y, "simulation", "Simulation")]
-
-
-def sample_figures(scene: Scene) -> dict[str, Figure]:
-    """The raster and the sample traces, if there is a simulation."""
-    if not scene.simulation or not (samples := scene.simulation.samples):
-        return {}
-    shown = (samples.raster_times >= scene.frame[0]) & (samples.raster_times <= scene.frame[1])
-    rows = min(scene.scenario.N, RASTER_NEURONS)
-    if np.count_nonzero(shown) > _MAX_RASTER_SPIKES:  # fewer neurons, so that no row has gaps
-        rows = max(1, int(np.sort(samples.raster_neurons[shown])[_MAX_RASTER_SPIKES]))
-        shown &= samples.raster_neurons < rows
-    spikes = {
-        "x": packed(samples.raster_times[shown], "f8"), "y": packed(samples.raster_neurons[shown] + 1),
-        "mode": "markers", "marker": {"symbol": "line-ns-open", "size": 4}, "meta": "simulation", "name": "Spike",
-    }  # fmt: skip
-    neuron = axis("neuron" if rows == scene.scenario.N else f"neuron (first {rows})", (0, rows + 1), fixedrange=True)
-    thinner = Thinner(samples.t, scene.frame, slivers=160 * scene.detail)
-    lines = [thinner.line(trace, "sample", f"neuron {index + 1}") for index, trace in enumerate(samples.traces)]
-    span = round_span(samples.traces[:, thinner.inside])
-    voltage = axis(with_unit("v_i", scene.scenario.neuron.voltage_unit), span, fixedrange=True)
-    return {
-        name: _on_the_time_axis(scene, data, y) | {"later": True}
-        for name, data, y in (("raster", [spikes], neuron), ("traces", lines, voltage))
-    }
 
 
 def figure(scene: Scene, name: str) -> Figure:

@@ -4,13 +4,20 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from hhdma_core.files.exports import file_stem, swept_keys
+from hhdma_core.notes import CAUTIONS
 from hhdma_core.result import METHOD_LABELS, Firing, Result
 from hhdma_core.service.jobs.queue import JobStatus
+from hhdma_core.studies.agreement import FEWEST_TRIALS
 from hhdma_core.studies.sweeps import Sweep
 from layouts import glossary
 from layouts.scene import Scene
 from layouts.text import significant
+from layouts.verdicts import judge
+
+_BLANK = "–", ""
 
 
 def setting(outcome: Result | Sweep) -> str:
@@ -39,7 +46,7 @@ def legend(outcomes: Sequence[Result | Sweep]) -> list[tuple[str, str]]:
     """(role, label) for each method in an exported picture."""
     entries = []
     for each in outcomes:
-        run = f", {each.trials} trials, seed {each.seed}, 95% interval" if each.trials else ""
+        run = f", {_trials(each)}, seed {each.seed}{', 95% interval' * (each.method != 'live')}" if each.trials else ""
         entries.append((each.method, METHOD_LABELS[each.method] + run))
     return entries
 
@@ -49,9 +56,18 @@ def _margin(bounds: Any) -> str:
     return f"±{half:.2g}" if half > 0 else ""
 
 
-def _row(result: Result, firing: Firing | None) -> dict[str, Any]:
+def _synchrony_cells(result: Result) -> list[tuple[str, str]]:
+    """A simulated maximum that chance alone could give is shown as a bound."""
+    background, bounds = result.scenario.background_synchrony, result.intervals.get("S_max")
+    if bounds is not None and bounds[0] <= background < bounds[1]:
+        return [(f"≤ {significant(bounds[1] - less, 2)}", "") for less in (0, background)]
+    reach = None if bounds is None else np.array([-1, 1]) * np.abs(bounds - result.S_max).max()
+    return [(significant(result.S_max), _margin(reach)), (significant(result.S_prime_max), "")]
+
+
+def _row(scene: Scene, result: Result, firing: Firing | None) -> dict[str, Any]:
     """Each cell is a value and its 95% margin."""
-    cells = [("–", "")] * 4
+    cells = [_BLANK] * 4
     if firing:
         known = result.method not in ("dma", "dma2")  # those cannot tell how many fire
         cells = [
@@ -60,12 +76,27 @@ def _row(result: Result, firing: Firing | None) -> dict[str, Any]:
             (significant(firing.jitter_g), _margin(firing.intervals.get("jitter_g"))),
             (_percent(firing.probability) if known else "–", ""),
         ]
-    cells += [
-        (significant(result.S_max), _margin(result.intervals.get("S_max"))),
-        (significant(result.S_prime_max), ""),
-    ]
-    label = f"{result.trials:,} trial{'s' * (result.trials != 1)}" if result.trials else METHOD_LABELS[result.method]
+    if scene.view == "neurons":
+        cells += [(significant(getattr(result, name)), _margin(result.intervals.get(name))) for name in ("rate", "cv")]
+    else:
+        cells += _synchrony_cells(result)
+    label = _trials(result) if result.method == "simulation" else METHOD_LABELS[result.method]
     return {"role": result.method, "label": label, "help": glossary.METHODS[result.method], "cells": cells}
+
+
+def _trials(outcome: Result | Sweep) -> str:
+    return f"{outcome.trials:,} trial{'s' * (outcome.trials != 1)}"
+
+
+def live_row(scene: Scene, live: Result) -> dict[str, Any]:
+    """Only what so few trials support."""
+    firing = scene.firing_of(live) if scene.spikes else next(iter(live.firings), None)
+    row, trials = _row(scene, live, firing), live.trials or 0
+    unsupported = (
+        range(6) if trials < 2 else () if trials >= FEWEST_TRIALS else (2,) if scene.view == "neurons" else (2, 4, 5)
+    )
+    cells = [_BLANK if column in unsupported else cell for column, cell in enumerate(row["cells"])]
+    return row | {"cells": cells, "help": f"{row['help']} Here: {_trials(live)} of {live.scenario.N:,} neurons."}
 
 
 def _pinned_row(scene: Scene, pinned: Result) -> dict[str, Any]:
@@ -78,7 +109,7 @@ def _pinned_row(scene: Scene, pinned: Result) -> dict[str, Any]:
     if len(differing) == 1 and differing[0].symbol and ours.input.kind == theirs.input.kind:
         label = f"Pinned, {differing[0].symbol} = {theirs[differing[0].key]:.6g}"
     same_number = pinned.firings[scene.spike_number - 1 : scene.spike_number]
-    row = _row(pinned, scene.firing_of(pinned) or next(iter(same_number), None))
+    row = _row(scene, pinned, scene.firing_of(pinned) or next(iter(same_number), None))
     return row | {"role": "pinned", "label": label, "help": f"Pinned: {row['label']} at {setting(pinned)}."}
 
 
@@ -95,51 +126,20 @@ def sentences(results: list[Result], kind: str) -> list[str]:
     return [text if len(names) == len(results) else ", ".join(names) + ": " + text for text, names in sources.items()]
 
 
-def _against(name: str, own: float, firing: Firing) -> str:
-    simulated, (low, high) = getattr(firing, name), firing.intervals[name]
-    symbol = {"jitter_l": "δt_ℓ", "jitter_g": "δt_g"}[name]
-    if not (simulated > 0 and math.isfinite(own)):
-        return ""
-    side = "within" if low <= own <= high else "beyond"
-    verdict = "" if math.isnan(low) else f", {side} its error of ±{(high - low) / 2 / simulated:.1%}"
-    return f"{symbol} {own / simulated - 1:+.1%}{verdict}".replace("-", "−")
-
-
-def agreement(scene: Scene, theory: Result, simulation: Result) -> str:
-    """Whether a theory lies within the simulation's 95% intervals at the chosen spike, and how far off it is."""
-    own, true = scene.firing_of(theory), scene.firing_of(simulation)
-    parts = []
-    if len(theory.firings) != len(simulation.firings):
-        parts.append(f"it has {len(theory.firings)} spike(s), the simulation {len(simulation.firings)}")
-    if own and true:
-        if abs(own.probability - true.probability) > 0.05:
-            parts.append(f"it has {own.probability:.0%} of the neurons firing, the simulation {true.probability:.0%}")
-        parts += [_against(name, getattr(own, name), true) for name in ("jitter_l", "jitter_g")]
-    found = "; ".join(filter(None, parts)) or "the number of spikes agrees"
-    return f"{METHOD_LABELS[theory.method]} against the simulation: {found}."
-
-
-def _verdict(scene: Scene) -> dict[str, Any]:
-    doubted = [METHOD_LABELS[each.method] for each in scene.theories if each.warnings]
-    named = ", ".join(doubted) if doubted else ", ".join(METHOD_LABELS[each.method] for each in scene.theories)
-    caveat = "" if doubted or scene.scenario.model == "hh" else ", by limits tuned for Hodgkin-Huxley"
-    text = f"{named}: {'doubtful' if doubted else 'trustworthy'} here{caveat}"
-    return {"doubtful": bool(doubted), "text": text, "checked": scene.simulation is not None}
-
-
 def describe(scene: Scene) -> dict[str, Any]:
-    rows = [_row(result, scene.firing_of(result)) for result in scene.results]
+    rows = [_row(scene, result, scene.firing_of(result)) for result in scene.results]
     return {
         "rows": rows + ([_pinned_row(scene, scene.pinned)] if scene.pinned else []),
         "spike_times": [round(each.time, 3) for each in scene.spikes],
         "spike": scene.spike_number,
         "spikes": len(scene.spikes),
-        "verdict": _verdict(scene),
-        "agreement": [agreement(scene, each, scene.simulation) for each in scene.theories] if scene.simulation else [],
+        **judge(scene),
         "warnings": sentences(scene.results, "warnings"),
-        "notes": sentences(scene.results, "notes"),
+        "notes": (notes := sentences(scene.results, "notes")),
+        "caution": next((each for each in CAUTIONS if any(each in note for note in notes)), ""),
         "pinned": scene.pinned.scenario.headline if scene.pinned else "",
         "duration": scene.scenario.duration,
+        "scenario": scene.scenario.key,
     }
 
 

@@ -12,6 +12,7 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.thinning import extremes
 from layouts.traces import Span, Thinner
 
+VIEWS = "ensemble", "neurons"
 # The link's keys for each zoom: of the time panels, and of each density.
 ZOOM_KEYS = {"t": ("t0", "t1"), "Z_l": ("zl0", "zl1"), "Z_g": ("zg0", "zg1")}
 
@@ -31,6 +32,10 @@ class Scene:
     spike: int = 1
     paired: bool = False
     detail: int = 1  # more points: 2 for a presentation, and more for an exported picture
+    view: str = "ensemble"
+    plane: tuple[int, int] = 0, 0  # the variables of the phase plane
+    is_live: bool = False
+    live: Result | None = None
 
     @property
     def scenario(self) -> Scenario:
@@ -39,6 +44,11 @@ class Scene:
     @property
     def results(self) -> list[Result]:
         return [*self.theories, *([self.simulation] if self.simulation else [])]
+
+    @property
+    def evidence(self) -> Result | None:
+        """What the theories are checked against."""
+        return self.simulation or self.live
 
     @cached_property
     def layers(self) -> list[tuple[str, str, Result]]:
@@ -73,6 +83,26 @@ class Scene:
             return self.zooms["t"]
         frames = [_eventful(self.results), *([_eventful([self.pinned])] if self.pinned else [])]
         return min(start for start, _ in frames), max(end for _, end in frames)
+
+    @cached_property
+    def spike_frame(self) -> Span:
+        """The user's zoom, or else the chosen spike and the recovery from it."""
+        if "t" in self.zooms or (time := self.chosen_time) is None:
+            return self.frame
+        scale = self.scenario.neuron.time_scale
+        middle = 2 * scale * round(time / (2 * scale))
+        return max(middle - 4 * scale, 0), min(middle + 10 * scale, self.scenario.duration)
+
+    @cached_property
+    def close_frame(self) -> Span:
+        """The user's zoom, or else so little around the chosen spike that its jitter can be seen."""
+        if "t" in self.zooms or (time := self.chosen_time) is None:
+            return self.frame
+        scale, firings = self.scenario.neuron.time_scale, filter(None, map(self.firing_of, self.results))
+        jitter = max([0.0, *(each.jitter_l for each in firings if each.jitter_l > 0)])
+        reach = min(max(8 * jitter, 0.1 * scale), 10 * scale) if jitter else 2 * scale
+        unit = 10.0 ** math.floor(math.log10(reach / 2))
+        return math.floor((time - reach) / unit) * unit, math.ceil((time + reach) / unit) * unit
 
     @cached_property
     def thinners(self) -> dict[str, Thinner]:

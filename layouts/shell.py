@@ -9,7 +9,12 @@ from layouts import ids
 from layouts.text import aria, data, rich
 
 TITLE = "Noisy neuron ensembles"
-_PAGES = (("explorer", "", "Explorer"), ("sweep", "sweep", "Sweep"), ("paper", "paper", "Paper"))
+_PAGES = (
+    ("explorer", "", "Explorer"),
+    ("neurons", "?view=neurons", "Neurons"),
+    ("sweep", "sweep", "Sweep"),
+    ("paper", "paper", "Paper"),
+)
 
 
 def index_page(prefix: str, request_mb: int, scripts: Sequence[str]) -> str:

@@ -9,8 +9,9 @@ from hhdma_core.parameters import number_text
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.sweep_requests import SCALES, SIMULATED_POINTS, axis_controls, spike_control, sweepable
 from layouts import controls, glossary, ids
+from layouts.classroom import labelled
 from layouts.shell import banner, button, panel, slot
-from layouts.sweep_figures import MEASURES
+from layouts.sweep_figures import MEASURES, usual_measures
 from layouts.text import aria, rich
 
 
@@ -33,7 +34,11 @@ def sweep_controls(reader: LinkReader, scenario: Scenario) -> html.Div:
             )
             scale = controls.choice(reader, f"{axis}scale", "Scale", "How the values are spaced.", SCALES, chosen.scale)
             parts += [controls.number(reader, chosen.count), scale]
-    return controls.region(reader, ("input", "x", "y"), [*parts, controls.number(reader, spike_control(reader))])
+    symbols = labelled({name: symbol for name, (symbol, _) in MEASURES.items()})
+    measures = controls.ticks(reader, "measures", "Panels", symbols, usual_measures(scenario))
+    return controls.region(
+        reader, ("input", "x", "y"), [*parts, controls.number(reader, spike_control(reader)), measures]
+    )
 
 
 def defaults(reader: LinkReader, scenario: Scenario) -> dict[str, str]:
@@ -73,6 +78,8 @@ def page(reader: LinkReader, scenario: Scenario) -> html.Div:
     )
     line = [slot("sweep-status", html.P, role="status"), notes, html.Div(button("Reset", "reset"), className="buttons")]
     key = html.Div([html.Div(line, className="toolbar"), marks_legend()], className="readouts")
-    plots = [panel(name, *words, glossary.MEASURES[name]) for name, words in MEASURES.items()]
+    plots = [
+        panel(name, *words, glossary.MEASURES[name], hidden=name in ("rate", "cv")) for name, words in MEASURES.items()
+    ]
     main = html.Main(html.Div([banner(), key, html.Div(plots, className="panels")], className="screen"))
     return html.Div([html.Aside(sidebar, **aria(label="Controls")), main], className="workspace")

@@ -9,6 +9,7 @@ import numpy as np
 
 from hhdma_core.arrays import Floats
 from hhdma_core.result import METHOD_LABELS
+from hhdma_core.scenario import Scenario
 from hhdma_core.studies.small_coupling import SmallCouplingLaws
 from hhdma_core.studies.sweeps import MEASURE_UNITS, Sweep
 from hhdma_core.thinning import extremes
@@ -23,6 +24,8 @@ MEASURES = {
     "probability": ("P", "Firing probability"),
     "S_max": ("S_max", "Peak synchrony"),
     "S_prime_max": ("S′_max", "Synchrony added by firing"),
+    "rate": ("rate", "Firing rate"),
+    "cv": ("CV", "Irregularity of the intervals"),
 }
 # As in the paper's figures.
 SQUARES = "jitter_l", "S_prime_max"
@@ -117,7 +120,7 @@ def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False)
             for chosen, style, remark in ((~each.doubtful, shape, ""), (each.doubtful, f"{shape}-open", ", doubtful")):
                 traces.append(_markers(x[chosen], values[chosen], each.method, label + remark, style, 7))
             shown.append(values)
-        if scene.laws and name not in ("time", "probability"):
+        if scene.laws and name.startswith(("jitter", "S")):
             J = np.linspace(0, max(x[-1], 0), 60)[1 if scene.logs[0] else 0 :]
             J = J[x[0] <= J]
             traces.append(line(packed(J), packed(scene.laws.curves(J)[name]), "law", "Small-J law", hoverinfo="skip"))
@@ -127,7 +130,9 @@ def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False)
             traces.append(_markers(at, found, "simulation", f"{symbol}Simulation", shape, 8, error_y=bars))
             shown += [found, low, high] if (simulation.trials or 0) >= 10 else [found]
     shown += [np.array([0.0, 1.0])] * (names[0] == "probability")
-    span = round_span(shown, from_zero=names[0].startswith("jitter"), least=0.004 * names[0].startswith("S"))
+    span = round_span(
+        shown, from_zero=names[0].startswith(("jitter", "rate", "cv")), least=0.004 * names[0].startswith("S")
+    )
     y = axis(scene.measure_title(names), span, fixedrange=True)
     if log_y and (shown[0] > 0).any():
         y = axis(scene.measure_title(names), fixedrange=True, **_logarithmic(np.concatenate(shown)))
@@ -140,7 +145,7 @@ def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False)
         strip = axis("", (-0.5, len(gapped) - 0.5), domain=[0, height], visible=False, fixedrange=True)
         figure["layout"] |= {"yaxis": y | {"domain": [height + 0.05, 1]}, "yaxis2": strip}
         figure["layout"]["xaxis"]["anchor"] = "y2"
-    return figure | _note(theory, names[0])
+    return figure | _note(scene.sweeps, names[0])
 
 
 def map_figure(scene: SweepScene, name: str) -> Figure:
@@ -168,7 +173,7 @@ def map_figure(scene: SweepScene, name: str) -> Figure:
         )
         where = "everywhere" if np.isfinite(values).all() else "wherever it is defined"
         figure["note"] = " ".join(filter(None, [MEASURES[name][0], "=", number, unit, where])) + "."
-    return figure | _note(theory, name)
+    return figure | _note([theory], name)
 
 
 def _constant(sweep: Sweep, name: str) -> float | None:
@@ -178,9 +183,16 @@ def _constant(sweep: Sweep, name: str) -> float | None:
     return round((low + high) / 2, 9) if 0 <= high - low <= error < math.inf else None
 
 
-def _note(sweep: Sweep, name: str) -> dict[str, str]:
-    empty = np.isnan(_values(sweep, name)).all() and not (sweep.status == "pending").any()
+def _note(sweeps: list[Sweep], name: str) -> dict[str, str]:
+    if name == "cv" and not sweeps[-1].trials:
+        return {"note": "Only a simulation gives the CV."}
+    empty = all(np.isnan(_values(each, name)).all() and not (each.status == "pending").any() for each in sweeps)
     return {"note": "Undefined at every point."} if empty else {}
+
+
+def usual_measures(scenario: Scenario) -> str:
+    """A single input has no rhythm to speak of."""
+    return ",".join(name for name in MEASURES if scenario.input.kind != "single" or name not in ("rate", "cv"))
 
 
 def figures(scene: SweepScene, names: Iterable[str]) -> dict[str, Figure]:
@@ -204,6 +216,8 @@ def notes(scene: SweepScene, names: Iterable[str] = MEASURES) -> list[str]:
             found.append(f"S′_max ∝ b₁J + (b₂ + b₁²)J² (Eq. 65): b₁ = {b1}, b₂ = {b2}.")
     if "probability" in names and any(each.method in ("dma", "dma2") for each in scene.theories):
         found.append("DMA cannot tell how many neurons fire: it gives 1 where it has a spike, and otherwise 0.")
+    if "rate" in names:
+        found.append("The rate counts all spikes over the whole run, so a longer run gives a smoother curve.")
     if scene.simulation and synchrony:
-        found.append("A simulated S_max is the top of a noisy curve, so it lies high until the trials are many.")
+        found.append("A simulated S_max is the top of a noisy curve, and lies high. Its interval allows for that.")
     return found

@@ -16,6 +16,7 @@ from layouts.text import markup
 
 Trace = dict[str, Any]
 Span = tuple[float, float]
+BAND = 2  # the theory's band and ellipse reach this many standard deviations
 _DASHES = {"dma2": "dot", "timing": "dash", "law": "dash"}
 
 
@@ -58,11 +59,22 @@ def area(x: Any, y: Any, role: str) -> Trace:
     return {"x": x, "y": y, "mode": "none", "fill": "toself", "meta": role, "hoverinfo": "skip"}
 
 
+def markers(x: Floats, y: Floats, role: str, symbol: str, size: float, dtype: str = "f8", **options: Any) -> Trace:
+    style = {"symbol": symbol, "size": size, "line": {"width": 1.3 * symbol.endswith("open")}}
+    points = {"x": packed(x, dtype), "y": packed(y)}
+    return {**points, "mode": "markers", "marker": style, "meta": role, "hoverinfo": "skip", **options}
+
+
+def thin_line(trace: Trace, width: float, opacity: float) -> Trace:
+    """`width` is a share of the usual one. Such lines are too many to hover over."""
+    return trace | {"line": trace["line"] | {"width": width}, "opacity": opacity, "hoverinfo": "skip"}
+
+
 def axis(title: str, span: Span | None = None, **options: Any) -> dict[str, Any]:
     return {"title": {"text": markup(title)}, **({"range": list(map(float, span))} if span else {}), **options}
 
 
-def round_span(curves: Iterable[Any], from_zero: bool = False, least: float = 0.0) -> Span:
+def round_span(curves: Iterable[Any], from_zero: bool = False, least: float = 0.0, steps: int = 4) -> Span:
     """A range that holds the curves and ends on round numbers, so that it seldom moves in a drag."""
     ends = [end for curve in curves for end in extremes(np.ascontiguousarray(curve, float)) if math.isfinite(end)]
     ends = ends + [0.0] * from_zero or [0.0]
@@ -70,7 +82,7 @@ def round_span(curves: Iterable[Any], from_zero: bool = False, least: float = 0.
     if high - low <= max(least, 1e-9 * abs(high)):
         reach = least or abs(high) / 2 or 1.0
         low, high = (0.0, reach) if from_zero else (low - reach / 2, high + reach / 2)
-    rough = (high - low) / 4
+    rough = (high - low) / steps
     power = 10.0 ** math.floor(math.log10(max(rough, 1e-300)))
     step = next((size * power for size in (1, 2, 5) if size * power >= rough * 0.7), 10 * power)
     low, high = math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step

@@ -6,7 +6,7 @@ from pytest import approx
 from hhdma_core import ConstantCurrent, PeriodicSpikes, Scenario, SingleSpike, simulate, solve_dma
 from hhdma_core.montecarlo.block import Block, advance
 from hhdma_core.montecarlo.plan import make_plan
-from hhdma_core.montecarlo.statistics import SpikeTable
+from hhdma_core.montecarlo.tables import SpikeTable
 
 SHORT = {"input": SingleSpike(5, 10), "duration": 20}
 

@@ -5,7 +5,7 @@ import { keysIn, scenarioIn, textOf } from "./form.js";
 import { changed, linkOf, only, queryOf, searchOf, without } from "./link.js";
 import { state, update } from "./store.js";
 
-const HOW_IT_IS_SHOWN = ["present", "panels", "controls", "figure", "width", "caption"];
+const HOW_IT_IS_SHOWN = ["view", "live", "present", "measures", "panels", "controls", "figure", "width", "caption"];
 const DENSITY_ZOOMS = ["zl0", "zl1", "zg0", "zg1"];
 /** @type {(axis: string) => string[]} */
 const rangeKeys = (axis) => ["0", "1", "scale"].map((end) => axis + end);
@@ -81,5 +81,5 @@ export function togglePin() {
 export function reset() {
   const { link } = state();
   const start = link.lesson && maybe(".lesson")?.dataset.start;
-  go(start ? { ...linkOf(start), ...only(link, ["present"]) } : only(link, ["model", ...HOW_IT_IS_SHOWN]));
+  go(start ? { ...linkOf(start), ...only(link, ["present", "live"]) } : only(link, ["model", ...HOW_IT_IS_SHOWN]));
 }

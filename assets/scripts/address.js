@@ -2,7 +2,7 @@
 /** @import { Gesture, Link } from "./types.js" */
 import { all, maybe, prefix } from "./dom.js";
 import { scenarioIn } from "./form.js";
-import { linkOf, only, searchOf, without } from "./link.js";
+import { changed, linkOf, only, searchOf, viewOf, without } from "./link.js";
 import { state, update, watch } from "./store.js";
 import { debounced } from "./timing.js";
 
@@ -71,17 +71,18 @@ function carrySettings(page) {
       } else remember(page, link);
       const scenario = { ...without(recall("scenario"), ["present"]), ...only(link, ["present"]) };
       for (const anchor of all("[data-nav]")) {
-        const target = anchor.dataset.nav ?? "";
+        const isNeurons = anchor.dataset.nav === "neurons";
+        const target = isNeurons ? "explorer" : (anchor.dataset.nav ?? "");
         // A swept parameter, a pin or a zoom may mean nothing for another model or input.
         const fits = searchOf(recall(`${target}-for`)) === searchOf(only(scenario, ["model", "input"]));
         const own =
           target === "paper"
             ? { ...without(recall(target), ["present"]), ...only(link, ["present"]) }
             : { ...scenario, ...(fits && recall(target)) };
-        anchor.setAttribute(
-          "href",
-          `${prefix}${target === "explorer" ? "" : target}${searchOf(target === page ? link : own)}`,
-        );
+        const next = changed(target === page ? link : own, { view: isNeurons ? "neurons" : null });
+        anchor.setAttribute("href", `${prefix}${target === "explorer" ? "" : target}${searchOf(next)}`);
+        const isCurrent = target === page && (page !== "explorer" || isNeurons === (viewOf(link) === "neurons"));
+        anchor.ariaCurrent = isCurrent ? "page" : "false";
       }
       for (const anchor of all("a[data-lesson]"))
         /** @type {HTMLAnchorElement} */ (anchor).search = searchOf(only(link, ["present"]));

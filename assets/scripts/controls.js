@@ -2,7 +2,7 @@
 /** @import { State } from "./types.js" */
 import { all, maybe, one, setText } from "./dom.js";
 import { defaultOf, keyOf, sliderOf, textOf } from "./form.js";
-import { isFocused, queryOf } from "./link.js";
+import { isFocused, queryOf, viewOf } from "./link.js";
 import { state, update, watch } from "./store.js";
 import { debounced } from "./timing.js";
 
@@ -71,6 +71,10 @@ function drawChosen(now) {
   for (const group of all('[data-group="advanced"], [data-group="jobs"]'))
     group.hidden = isPresenting || Boolean(chosen);
   one('[data-group="presentation"]').hidden = Boolean(chosen && now.link.lesson);
+  const view = viewOf(now.link);
+  document.documentElement.dataset.view = view;
+  for (const part of all(":not(label *)[data-of]")) part.hidden = ![view, "both"].includes(part.dataset.of ?? "");
+  one('[data-group="plane"]').hidden = !now.views.page?.panels.phase || Boolean(chosen && !chosen.includes("plane"));
   for (const card of all(".lesson")) card.hidden = !now.link.lesson;
 }
 
@@ -113,7 +117,10 @@ export function showControls(root) {
       drawAgain();
     },
   );
-  watch(({ link }) => [link.present, link.lesson, link.controls], drawChosen);
+  watch(
+    ({ link, views }) => [link.present, link.lesson, link.controls, link.view, !views.page?.panels.phase],
+    drawChosen,
+  );
   keepBuilt("#input-controls", "input-link");
   keepBuilt("#sweep-controls", "sweep-link");
 }

@@ -3,8 +3,10 @@
 import { all, dialog, onPress, one, slot } from "./dom.js";
 import { textOf } from "./form.js";
 import { queryOf } from "./link.js";
+import { withOverlays } from "./overlays.js";
 import { paperRoute } from "./paper.js";
 import { compose, rasterise } from "./pictures.js";
+import { momentOf } from "./player.js";
 import { ask, fetchInTurn } from "./server.js";
 import { state, updateEntry } from "./store.js";
 
@@ -30,6 +32,13 @@ async function fetchExport(route, file) {
   return refuse(Object.values(errors)) ? null : response;
 }
 
+/** As on the screen, with the live sample if that is there. @param {View} view */
+async function addNeurons(view) {
+  const live = state().live?.scenario ? await ask(`live?${queryOf(state().link)}&fine=1`) : null;
+  view.panels = withOverlays(view.panels, { ...view.overlays, ...live?.overlays }, momentOf(state()));
+  if (Object.values(view.panels).some(({ source }) => source === "live")) view.legend.push(...(live?.legend ?? []));
+}
+
 /** @type {(route: string, pressed: HTMLElement) => Promise<void>} */
 async function exportPicture(route, pressed) {
   const ofPaper = /** @type {HTMLElement | null} */ (pressed.closest("[data-figure]"));
@@ -38,6 +47,7 @@ async function exportPicture(route, pressed) {
     await ask(`${ofPaper ? paperRoute(ofPaper.dataset.figure ?? "") : `${route}?${queryOf(link)}`}&fine=1`)
   );
   if (refuse(view.done < 1 ? ["It is not fully computed yet."] : Object.values(view.errors))) return;
+  if (view.overlays) await addNeurons(view);
   const chosen = textOf(state(), "figure").split(",");
   const panels = all("[data-panel]", ofPaper ?? one("main"))
     .map((panel) => ({ name: panel.dataset.panel ?? "", title: one(".plot", panel).dataset.title ?? "" }))

@@ -94,7 +94,7 @@ function choiceReported(key) {
   if (value === (known.join() || (chosen.dataset.kind === "choice" ? chosen.dataset.default : ""))) return;
   // The present input stays until the user's own has been understood.
   if (key === "input" && ["times", "waveform"].includes(value)) openImport(value);
-  else if (value || !chosen.dataset.default) choose(key, value);
+  else if (value || !chosen.dataset.default || chosen.dataset.none) choose(key, value || (chosen.dataset.none ?? ""));
   drawChoice(state(), chosen, true);
 }
 

@@ -37,10 +37,12 @@ function timesToShow({ zoom, timed, chosen, layout: { xaxis } }, held) {
 export function onHeldAxes(figure, before) {
   const [{ xaxis, yaxis }, held] = [figure.layout, before.layout];
   if (!yaxis.range || !held.yaxis.range || figure.data[0]?.type === "heatmap" || before.note) return figure;
+  if (!figure.zoom && !figure.opens) return figure; // the phase plane and the intervals are framed by their contents
   const isPinned = figure.data.some(({ meta }) => meta === "pinned");
   const times = isPinned ? union(held.xaxis.range, xaxis.range) : timesToShow(figure, held.xaxis.range);
-  const values = isPinned ? union(held.yaxis.range, yaxis.range) : held.yaxis.range;
-  if (!showsAnything(figure, times ?? [-Infinity, Infinity], values)) return figure;
+  const isRaster = figure.data.every(({ mode }) => mode === "markers");
+  const values = isRaster ? yaxis.range : isPinned ? union(held.yaxis.range, yaxis.range) : held.yaxis.range;
+  if (!isRaster && !showsAnything(figure, times ?? [-Infinity, Infinity], values)) return figure;
   return {
     ...figure,
     layout: {

@@ -24,3 +24,6 @@ export const changed = (link, changes) =>
 
 /** Only the chosen panels and controls are shown. @type {(link: Link) => boolean} */
 export const isFocused = (link) => link.present === "1" || Boolean(link.lesson);
+
+/** @type {(link: Link) => "neurons" | "ensemble"} */
+export const viewOf = (link) => (link.view === "neurons" ? "neurons" : "ensemble");

@@ -1,9 +1,17 @@
 /* The server's arrays, which come as base64. */
 
-/** @param {{dtype: string, bdata: string}} packed */
-export function unpack({ dtype, bdata }) {
-  const text = atob(bdata);
-  const bytes = new Uint8Array(text.length);
-  for (let k = 0; k < text.length; k++) bytes[k] = text.charCodeAt(k);
-  return dtype === "f4" ? new Float32Array(bytes.buffer) : new Float64Array(bytes.buffer);
+/** @type {WeakMap<object, Float32Array | Float64Array>} */
+const known = new WeakMap();
+
+/** @param {{dtype: string, bdata: string} | number[]} packed */
+export function unpack(packed) {
+  if (Array.isArray(packed)) return Float64Array.from(packed);
+  let values = known.get(packed);
+  if (!values) {
+    const text = atob(packed.bdata);
+    const bytes = new Uint8Array(text.length);
+    for (let k = 0; k < text.length; k++) bytes[k] = text.charCodeAt(k);
+    known.set(packed, (values = new (packed.dtype === "f4" ? Float32Array : Float64Array)(bytes.buffer)));
+  }
+  return values;
 }

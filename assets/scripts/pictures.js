@@ -54,7 +54,7 @@ function wrapped(text, size, room) {
 
 /** @type {(panel: Panel, width: number) => string[]} */
 const remarksOn = ({ figure }, width) =>
-  [figure.setting, figure.note].flatMap((text) => wrapped(text ?? "", SMALL, width - 2 * EDGE));
+  [figure.setting, figure.moment, figure.note].flatMap((text) => wrapped(text ?? "", SMALL, width - 2 * EDGE));
 
 /** A title, `lines` lines for remarks, and the plot. @type {(panel: Panel, theme: Theme, width: number, height: number, lines: number) => Promise<Node[]>} */
 async function drawPanel(panel, theme, width, height, lines) {

@@ -2,7 +2,7 @@
 /** @import { Figure } from "./types.js" */
 /** @import { Theme } from "./styling.js" */
 import { chooseSpike, zoom } from "./actions.js";
-import { all, element, one, prefix, rich } from "./dom.js";
+import { all, element, maybe, one, prefix, rich, setText } from "./dom.js";
 import { onHeldAxes } from "./held-axes.js";
 import { linkOf, only, searchOf } from "./link.js";
 import { moveLines } from "./quick-lines.js";
@@ -15,7 +15,7 @@ import { debounced } from "./timing.js";
 const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false, doubleClick: false };
 /** @type {Map<Plot, Figure>} */
 const shown = new Map();
-/** Plots whose lines were moved in place, or that can wait. @type {Set<Plot>} */
+/** Plots whose lines were moved in place. @type {Set<Plot>} */
 const unsettled = new Set();
 /** Plots whose axes a drag has changed behind our back. @type {Set<Plot>} */
 const dragged = new Set();
@@ -114,6 +114,8 @@ export function drawPanels(figures, within, holdAxes = false) {
     panel.hidden = !wanted;
     write(one(".panel-note", panel), wanted?.note);
     write(one(".panel-setting", panel), wanted?.setting);
+    const source = maybe('[data-slot="source"]', panel);
+    if (source) setText(source, (source.dataset.role = wanted?.source ?? ""));
   }
   for (const grid of all(".panels", within)) grid.dataset.shown = String(all(":scope > :not([hidden])", grid).length);
   for (const { panel, wanted } of panels) {
@@ -126,7 +128,7 @@ export function drawPanels(figures, within, holdAxes = false) {
     shown.set(plot, figure);
     if (!before) resized.observe(plot);
     panel.classList.toggle("opens", Boolean(figure.opens));
-    if (figure.later || (before && !dragged.has(plot) && moveLines(plot, before, figure))) unsettled.add(plot);
+    if (before && !dragged.has(plot) && moveLines(plot, before, figure)) unsettled.add(plot);
     else paint(plot);
   }
   if (unsettled.size) settle();

@@ -37,10 +37,11 @@ export const refusal = (message, offline = false) => ({ failed: true, offline, e
  * A JSON reply. A refusal or a lost connection comes back as `failed`, with `errors`.
  * @param {string | (() => string)} path
  * @param {Blob} [body]
+ * @param {AbortSignal} [signal]
  * @returns {Promise<Reply>}
  */
-export function ask(path, method = "GET", body = undefined) {
-  const replied = fetchInTurn(path, { method, body }).then(async (response) =>
+export function ask(path, method = "GET", body = undefined, signal = undefined) {
+  const replied = fetchInTurn(path, { method, body, signal }).then(async (response) =>
     response.status === 413
       ? refusal("It is too large for this server. Send a smaller file.")
       : { errors: {}, ...(await response.json()), failed: !response.ok },

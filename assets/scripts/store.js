@@ -8,6 +8,8 @@ let current = {
   move: "restore",
   gesture: null,
   views: {},
+  live: null,
+  playing: null,
   jobs: {},
   errors: {},
   waiting: {},

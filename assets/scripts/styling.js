@@ -5,7 +5,7 @@ import { fittingTicks } from "./ticks.js";
 /** @typedef {(name: string) => string} Theme */
 
 /** @type {Record<string, number>} */
-const WIDTHS = { simulation: 0.5, sample: 0.5, input: 0.7, output: 0.7, law: 0.6 };
+const WIDTHS = { simulation: 0.5, live: 0.6, input: 0.7, output: 0.7, law: 0.6 };
 const NUMBER = ".4~g";
 const TIME = ".7~g";
 
@@ -39,13 +39,19 @@ function styledTrace(trace, { layout, timed }, get) {
     return { ...trace, colorbar, hovertemplate: `${lines.join("<br>")}<extra></extra>` };
   }
   const [color, isPrinted] = [get(trace.meta), get("printed") === "1"];
-  const width = Number(get("line-width")) * (WIDTHS[trace.meta] ?? 1);
+  const width = Number(get("line-width")) * (trace.opacity ? 1 : (WIDTHS[trace.meta] ?? 1));
   const value = trace.yaxis ? `%{y:${NUMBER}}` : reading(layout.yaxis.title.text, "y");
   const styled = {
     ...trace,
     line: { ...trace.line, color, width: width * (trace.line?.width ?? 1) },
     ...(!trace.hoverinfo && { hovertemplate: value }),
-    ...(trace.marker && { marker: { ...trace.marker, color } }),
+    ...(trace.marker && {
+      marker: {
+        ...trace.marker,
+        color,
+        ...(trace.uid && { size: (trace.marker.size * Number(get("plot-font"))) / 12 }),
+      },
+    }),
     ...(trace.error_y && {
       error_y: { ...trace.error_y, color: isPrinted ? get("ink") : color, thickness: width, width: 3 },
     }),
@@ -59,7 +65,7 @@ function styledTrace(trace, { layout, timed }, get) {
     if (!symbol.endsWith("open")) styled.marker = { ...styled.marker, symbol, line: { color: "#ffffff", width: 0.7 } };
   }
   // In print the simulation has pale markers with a dark rim, which differ from the theory without colour.
-  if (isPrinted && trace.meta === "simulation" && !trace.fill && !trace.yaxis) {
+  if (isPrinted && trace.meta === "simulation" && !trace.fill && !trace.yaxis && !trace.opacity) {
     styled.marker = { size: 5, ...trace.marker, color: get("pale"), line: { color: get("ink"), width: 1 } };
     // A histogram is shaded instead: markers on its corners would look like data.
     if (trace.mode === "lines" && timed) Object.assign(styled, { mode: "lines+markers" }).marker.maxdisplayed = 24;
@@ -84,6 +90,7 @@ function marks(figure, get) {
     return { ...words, ...side, text, x: time, y: 1, yanchor: "bottom", yshift: 1.1 * size * row };
   });
   const key = keys.map(([role, name]) => `<span style="color:${get(role)}">━</span> ${name}`).join("  ");
+  const keyPlace = layout.yaxis2 ? { y: 0.26, yanchor: "middle" } : { y: 1, yanchor: "bottom" };
   return {
     shapes: [
       ...(chosen && get("printed") !== "1"
@@ -99,7 +106,7 @@ function marks(figure, get) {
     ],
     annotations: [
       ...endings,
-      ...(key ? [{ ...words, text: key, xref: "paper", x: 1, y: 0.26, xanchor: "right", yanchor: "middle" }] : []),
+      ...(key ? [{ ...words, text: key, xref: "paper", x: 1, xanchor: "right", ...keyPlace }] : []),
     ],
   };
 }
@@ -109,7 +116,8 @@ export function styled(figure, get, width, height) {
   const size = Number(get("plot-font"));
   const isMap = figure.data[0]?.type === "heatmap";
   const { xaxis, yaxis } = figure.layout;
-  const [t, b, r] = [(0.6 + 1.1 * endsInView(figure).length) * size, (get("printed") ? 3.4 : 2.9) * size, 1.2 * size];
+  const rowsAbove = endsInView(figure).length + Number(Boolean(figure.keys?.length) && !figure.layout.yaxis2);
+  const [t, b, r] = [(0.6 + 1.1 * rowsAbove) * size, (get("printed") ? 3.4 : 2.9) * size, 1.2 * size];
   const yTicks = fittingTicks(yaxis, (height - t - b) * (1 - (yaxis.domain?.[0] ?? 0)), () => 1.35 * size);
   const margin = { t, b, r, l: (Math.max(2.1 + 0.64 * yTicks.longest, 4.6) + (get("printed") ? 0.4 : 0)) * size };
   const across = width - margin.l - margin.r - (isMap ? 6 * size : 0);

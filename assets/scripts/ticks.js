@@ -35,6 +35,7 @@ export function fittingTicks(axis, pixels, room) {
     const ends = nticks < 5 && axis.range && twoTicks(axis.range, nticks);
     return { options: ends ? { tickvals: ends } : { nticks }, longest: letters(axis, ends ? 5 : nticks) };
   }
+  if (axis.type !== "log") return { options: {}, longest: 1 };
   // A logarithmic axis comes with its ticks. Powers of ten have the first claim.
   const [low, high] = axis.range ?? [Math.min(...axis.tickvals), Math.max(...axis.tickvals)].map(Math.log10);
   const length = (/** @type {number} */ value) => Math.min(String(Number(value.toPrecision(5))).length, 8);

@@ -11,16 +11,20 @@
  * @property {string} [note]
  * @property {string} [setting] The values that it was computed with.
  * @property {boolean} [timed] A click chooses a spike.
- * @property {boolean} [later] It may be drawn after the others.
+ * @property {string} [source] Where its single neurons come from.
+ * @property {string[]} [moments] The times of the phase plane's frames.
+ * @property {string} [moment] The one that is shown.
  * @property {[string, string]} [zoom] The link's keys that a drag sets.
  * @property {number | null} [chosen] The time of the chosen spike.
  * @property {{time: number, role: string, text: string}[]} [ends] Lines that end early.
- * @property {[string, string][]} [keys] The roles and names of the strip under the voltage.
+ * @property {[string, string][]} [keys] The roles and names of lines that need a key.
  * @property {{link: string, keys: string[]}} [opens] A click opens a point in the explorer.
  */
 
 /** @typedef {{errors: Errors, failed: boolean, offline?: boolean} & Record<string, any>} Reply */
 /** @typedef {Reply & {panels: Record<string, Figure>}} View */
+/** @typedef {{data: any[], layout?: any, note?: string, source: string}} Overlay Single neurons, for one panel. */
+/** @typedef {{link: Link} & Record<string, any>} Live A sample for the `link`, or the `reason` why there is none. */
 
 /**
  * @typedef {object} Job
@@ -51,6 +55,8 @@
  * @property {"step" | "amend" | "restore"} move How the latest change of the link enters the history.
  * @property {Gesture | null} gesture
  * @property {Record<string, View>} views The latest good replies: one for a page, or one for each of the paper's figures.
+ * @property {Live | null} live
+ * @property {number | null} playing The phase plane's moment, while it plays.
  * @property {Record<string, Job | undefined>} jobs By the link's key that names each.
  * @property {Record<string, Errors>} errors By their source.
  * @property {Record<string, string>} waiting What the server says of each request that waits its turn.

@@ -1,6 +1,6 @@
 /* Keeps the state's view that of the newest link. */
-/** @import { Reply, View } from "./types.js" */
-import { queryOf } from "./link.js";
+/** @import { Link, Reply, View } from "./types.js" */
+import { queryOf, without } from "./link.js";
 import { spoilsView } from "./messages.js";
 import { ask } from "./server.js";
 import { state, update, updateEntry, watch } from "./store.js";
@@ -9,12 +9,16 @@ import { debounced, newestOnly } from "./timing.js";
 /** @type {(name: string, reply: Reply) => void} */
 export const storeView = (name, reply) => update({ views: { ...state().views, [name]: /** @type {View} */ (reply) } });
 
+/** The phase plane's moments all come at once. @param {Link} link */
+const asked = (link) => without(link, ["moment"]);
+
 /** Asks when the link changes, when its job has more to show, and until a sweep is complete. @param {string} route */
 export function followView(route) {
   const later = debounced(() => refresh(), 1500);
   const refresh = newestOnly(async () => {
     later.cancel();
-    const reply = await ask(() => `${route}?${queryOf(state().link)}`);
+    let link = state().link;
+    const reply = await ask(() => `${route}?${queryOf((link = asked(state().link)))}`);
     const [before, isSpoilt] = [state().views.page, spoilsView(reply.errors)];
     updateEntry("errors", "view", reply.errors);
     if (reply.offline) later();
@@ -22,7 +26,7 @@ export function followView(route) {
     if (reply.failed || (isSpoilt && before)) return;
     // The server works on the next slice while this one is drawn.
     if (reply.done < 1 && !isSpoilt) later(reply.done === before?.done ? 500 : 0);
-    storeView("page", reply);
+    storeView("page", { ...reply, link });
   });
-  watch(({ link, jobs }) => [link, jobs.job?.saved ?? 0], refresh);
+  watch(({ link, jobs }) => [queryOf(asked(link)), jobs.job?.saved ?? 0], refresh);
 }

@@ -5,7 +5,7 @@ nothing rests on an auto-vectoriser: LLVM splits them to fit AVX-512, AVX2, SSE 
 The only fast-math flag is `contract` (fused multiply-add), which keeps NaN and infinity.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -131,6 +131,16 @@ class Value:
         """Whether a condition holds in some lane."""
         bits = self.builder.bitcast(self.raw, ir.IntType(self.width))
         return self._emit("icmp_unsigned", "!=", bits, bits.type(0))
+
+    def larger(self, other: "Value") -> "Value":
+        return other.where(other > self, self)
+
+    def fold(self, combine: Callable[["Value", "Value"], "Value"]) -> "Value":
+        """One scalar from all the lanes, whose number is a power of two."""
+        if self.width == 2:
+            return combine(*(self._emit("extract_element", self.raw, I32(lane)) for lane in range(2)))
+        lanes = list(range(self.width))
+        return combine(self.shuffle(lanes[: self.width // 2]), self.shuffle(lanes[self.width // 2 :])).fold(combine)
 
     def reinterpret(self, element: ir.Type) -> "Value":
         return self._emit("bitcast", self.raw, shaped(element, self.width))

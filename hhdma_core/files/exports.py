@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,10 +14,11 @@ import numpy as np
 import orjson
 
 from hhdma_core import effort
+from hhdma_core.channels import channel_curves
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.links import scenario_to_link
 from hhdma_core.printing import in_ascii
-from hhdma_core.result import CURVE_UNITS, Result
+from hhdma_core.result import CURVE_UNITS, Histogram, Result
 from hhdma_core.studies.sweeps import MEASURE_UNITS, Sweep
 from hhdma_core.version import __version__
 
@@ -25,6 +26,7 @@ FORMAT = 1
 _ROWS_AT_ONCE = 4096
 Outcome = Result | Sweep
 Columns = dict[str, tuple[Any, str]]  # name: (values, unit)
+Table = Callable[[Result], Columns]
 
 
 def swept_keys(outcome: Outcome) -> list[str]:
@@ -66,6 +68,46 @@ def curve_columns(outcome: Outcome) -> Columns:
     return columns
 
 
+def variable_columns(outcome: Result) -> Columns:
+    """The curves, with every variable's mean and spread, and each channel along those means."""
+    columns = curve_columns(outcome)
+    model = outcome.scenario.neuron
+    for name in list(outcome.means)[1:]:
+        columns |= {f"mean_{name}": (outcome.means[name], ""), f"sigma_{name}_l": (outcome.sigmas[name], "")}
+    if not outcome.trials:
+        of_channels = zip(
+            channel_curves(outcome.scenario, outcome.means), "gi", ("conductance", "current"), strict=True
+        )
+        for curves, unit, kind in of_channels:
+            columns |= {f"{kind}_{name}": (curve, model.unit(f"{{{unit}}}")) for name, curve in curves.items()}
+    return columns
+
+
+def spike_columns(result: Result) -> Columns:
+    """A row for each spike in a simulation's raster. Trials and neurons count from 1, and neuron 0 is the mean."""
+    times, trials, neurons = result.samples.spikes.T if result.samples else np.zeros((3, 0))
+    order = np.lexsort((times, neurons, trials))
+    numbers = {name: (each[order].astype(int) + 1, "") for name, each in (("trial", trials), ("neuron", neurons))}
+    return {**numbers, "time": (times[order], result.scenario.neuron.time_unit)}
+
+
+def _rhythm(result: Result) -> Columns:
+    columns: Columns = {}
+    for name in ("rate", "cv"):
+        unit = result.scenario.neuron.unit(MEASURE_UNITS[name])
+        columns |= _with_bounds(name, getattr(result, name), result.intervals.get(name), unit)
+    return columns
+
+
+def interval_columns(result: Result) -> Columns:
+    """A row for each bin of the intervals' histogram, or one empty row. Each repeats the rate and the CV."""
+    unit, histogram = result.scenario.neuron.unit, result.interval_histogram or Histogram(*np.full((2, 2), np.nan))
+    density = histogram.density[: len(histogram.edges) - 1]
+    columns: Columns = {"from": (histogram.edges[:-1], unit("{t}")), "to": (histogram.edges[1:], unit("{t}"))}
+    columns |= _with_bounds("density", density, histogram.bounds, unit("1/{t}"))
+    return columns | {name: (np.full(len(density), value), text) for name, (value, text) in _rhythm(result).items()}
+
+
 def firing_columns(result: Result) -> Columns:
     """A row for each population spike."""
     columns: Columns = {"spike": (np.arange(len(result.firings)) + 1, "")}
@@ -90,11 +132,9 @@ def _csv_line(cells: Sequence[object]) -> bytes:
     return in_ascii(text.getvalue()).encode()
 
 
-def write_csv(outcomes: Sequence[Outcome], file: BinaryIO, firings: bool = False) -> None:
+def write_csv(outcomes: Sequence[Outcome], file: BinaryIO, columns_of: Table = curve_columns) -> None:
     """One plain table, the methods one below another. The scenario and any warnings are in each one's first row."""
-    tables = [
-        firing_columns(each) if firings and isinstance(each, Result) else curve_columns(each) for each in outcomes
-    ]
+    tables = [columns_of(each) if isinstance(each, Result) else curve_columns(each) for each in outcomes]
     units = {name: unit for table in sorted(tables, key=len, reverse=True) for name, (_, unit) in table.items()}
     named = [f"{name} ({unit})" if unit else name for name, unit in units.items()]
     file.write(_csv_line(["method", *named, "trials", "seed", "version", "scenario", "warnings"]))
@@ -113,17 +153,17 @@ def write_csv(outcomes: Sequence[Outcome], file: BinaryIO, firings: bool = False
             file.write(b"".join(map(b",".join, lines)))
 
 
-def write_npz(outcomes: Sequence[Outcome], file: BinaryIO) -> None:
+def write_npz(outcomes: Sequence[Outcome], file: BinaryIO, columns_of: Table = curve_columns) -> None:
     """Arrays named by method, such as `dma_mu_v`, and `metadata`, which is JSON. Nothing is pickled."""
     arrays: dict[str, Any] = {}
     units, methods = {}, {}
     for outcome in outcomes:
-        columns = curve_columns(outcome)
+        columns = columns_of(outcome) if isinstance(outcome, Result) else curve_columns(outcome)
         facts = ("trials", "seed", "dt", "diverged_at", "warnings", "notes", "spike")
         methods[outcome.method] = {name: getattr(outcome, name) for name in facts if hasattr(outcome, name)}
         if isinstance(outcome, Result):
             columns |= {f"firing_{name}": column for name, column in firing_columns(outcome).items()}
-            columns |= _with_bounds("S_max", outcome.S_max, outcome.intervals.get("S_max"), "")
+            columns |= _with_bounds("S_max", outcome.S_max, outcome.intervals.get("S_max"), "") | _rhythm(outcome)
         for name, (values, unit) in columns.items():
             arrays[f"{outcome.method}_{name}"], units[name] = values, unit
     scenario = outcomes[0].scenario.to_dict()
@@ -132,10 +172,12 @@ def write_npz(outcomes: Sequence[Outcome], file: BinaryIO) -> None:
     np.savez_compressed(file, metadata=json.dumps(metadata), **arrays)
 
 
-def export(outcome: Outcome, path: str | os.PathLike[str]) -> None:
-    """Write a result or a sweep as .csv or .npz, by the path's ending."""
+def export(outcome: Outcome, path: str | os.PathLike[str], *, variables: bool = False) -> None:
+    """Write a result or a sweep as .csv or .npz, by the path's ending. With `variables`, the gates and channels too."""
     suffix = Path(path).suffix.lower()
     if suffix not in (".csv", ".npz"):
         raise BadValue(f"{quoted(Path(path).name)} has no known ending. Use .csv or .npz.", "path")
     with Path(path).open("wb") as file:
-        (write_csv if suffix == ".csv" else write_npz)([outcome], file)
+        (write_csv if suffix == ".csv" else write_npz)(
+            [outcome], file, variable_columns if variables else curve_columns
+        )

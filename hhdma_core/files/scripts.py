@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hhdma_core.files.exports import file_stem, swept_keys
+from hhdma_core.files.neuron_drawings import NEURON_DRAWINGS
 from hhdma_core.result import METHOD_LABELS, Result
 from hhdma_core.studies.sweeps import Sweep
 
 _MAX_SAMPLES = 300
-_STYLES = {"dma": "C0-", "dma2": "C4:", "timing": "C2--", "simulation": "C1-"}
+_STYLES = {"dma": "C0-", "dma2": "C4:", "timing": "C2--", "simulation": "C1-", "live": "C1-"}
 
 
 def _listed(values: object) -> str:
@@ -28,6 +29,8 @@ class Plot:
     y_label: str
     x_range: tuple[float, float] | None = None
     logarithmic: str = ""  # the axes that are: "x", "y" or "xy"
+    plane: tuple[int, int] = 0, 0  # for the phase plane: its variables, and the time
+    moment: float = 0.0
 
 
 def _drawing(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> list[str]:
@@ -36,7 +39,17 @@ def _drawing(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> list[
     methods = ", ".join(
         f"({each.method}, {METHOD_LABELS[each.method]!r}, {_STYLES[each.method]!r})" for each in outcomes
     )
-    if isinstance(first, Result):
+    if plots[0].name in NEURON_DRAWINGS:
+        each_method = []
+        for plot in plots:
+            p, q = plot.plane
+            names = first.scenario.neuron.names
+            lines = NEURON_DRAWINGS[plot.name].format(p=p, q=q, x=names[p], y=names[q], moment=f"{plot.moment:.6g}")
+            each_method += [
+                f"if name == {plot.name!r}:",
+                *textwrap.indent(textwrap.dedent(lines).strip(), "    ").split("\n"),
+            ]
+    elif isinstance(first, Result):
         each_method = [
             "panel.plot(result.t, getattr(result, name), style, label=label, linewidth=0.8 if result.trials else 1.6)",
             "if name in result.intervals:",
@@ -61,7 +74,7 @@ def _drawing(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> list[
         f"    panel = figure.add_subplot({rows}, {columns}, place, **options)",
         f"    for result, label, style in [{methods}]:",
         *(f"        {line}" for line in each_method),
-        *(["figure.axes[0].legend()"] if len(swept_keys(first)) < 2 else []),
+        *(["figure.axes[0].legend()"] if len(swept_keys(first)) < 2 and plots[0].name not in NEURON_DRAWINGS else []),
         "plt.show()",
     ]
     opening = ["try:", "    import matplotlib.pyplot as plt", "except ImportError:"]
@@ -107,4 +120,7 @@ def python_script(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> 
             call, shown = f"{'simulate' if outcome.trials else 'solve_dma'}(scenario, {method})", outcome.method
         names.add(call.partition("(")[0])
         lines += ["", f"{outcome.method} = {call}", f"print({shown})"]
-    return "\n".join([f"from hhdma_core import {', '.join(sorted(names))}", "", *lines, *_drawing(outcomes, plots), ""])
+    drawing = _drawing(outcomes, plots)
+    names |= {name for name in ("channel_curves", "covariance") if any(f"{name}(" in line for line in drawing)}
+    imports = [*(["import numpy as np", ""] if any("np." in line for line in drawing) else [])]
+    return "\n".join([*imports, f"from hhdma_core import {', '.join(sorted(names))}", "", *lines, *drawing, ""])

@@ -32,6 +32,19 @@ class Variable:
     meaning: str = ""
 
 
+@dataclass(frozen=True)
+class Channel:
+    """A kind of ion channel, by its open `conductance` (which may depend on any variable) and its `reversal`."""
+
+    name: str
+    conductance: sp.Expr
+    reversal: sp.Expr
+
+    def current(self, voltage: sp.Symbol) -> sp.Expr:
+        """Positive when it flows outward."""
+        return self.conductance * (voltage - self.reversal)
+
+
 @dataclass(frozen=True, eq=False)
 class NeuronModel:
     """A smooth K-variable neuron (Eqs. 1 and 2). The first variable is the voltage.
@@ -42,6 +55,7 @@ class NeuronModel:
     divides it into `steps_per_time_scale` steps.
     `defaults` and `sliders` override those of the shared parameters by key. `inputs` holds
     inputs that make the model fire, at most one of each type; the first is the default.
+    `channels` are what the page plots as conductances and currents.
     """
 
     name: str
@@ -58,6 +72,7 @@ class NeuronModel:
     defaults: Mapping[str, float] = field(default_factory=dict)
     sliders: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     inputs: Sequence[Input] = (SingleSpike(),)
+    channels: Sequence[Channel] = ()
 
     def __post_init__(self) -> None:
         if not self.variables:
@@ -65,7 +80,7 @@ class NeuronModel:
         shared = {parameter.key for parameter in (*ENSEMBLE, *ADVANCED)}
         if taken := shared & {constant.key for constant in self.constants}:
             raise BadValue(f"The model {self.name} declares {min(taken)}, a shared parameter. Rename it.", "model")
-        used = set().union(*(rate.free_symbols for rate in self.rates))
+        used = set().union(*(each.free_symbols for each in (*self.rates, *self.channel_formulas)))
         if unknown := used - {*self.symbols, *self.constant_symbols}:
             names = ", ".join(sorted(map(str, unknown)))
             remedy = "Declare each as a Variable or a constant, made with sympy.symbols and no assumptions."
@@ -81,6 +96,18 @@ class NeuronModel:
     @cached_property
     def symbols(self) -> list[sp.Symbol]:
         return [variable.symbol for variable in self.variables]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(map(str, self.symbols))
+
+    @cached_property
+    def channel_formulas(self) -> list[sp.Expr]:
+        """Each channel's conductance, and then each one's current."""
+        formulas = [each.conductance for each in self.channels] + [
+            each.current(self.symbols[0]) for each in self.channels
+        ]
+        return [sp.sympify(each, strict=True) for each in formulas]
 
     @cached_property
     def rates(self) -> list[sp.Expr]:
@@ -100,7 +127,7 @@ class NeuronModel:
     def fingerprint(self) -> str:
         """A hash of all in the declaration that a result depends on."""
         declared = (self.variables, self.constant_symbols, self.capacitance, self.voltage_span, self.time_scale)
-        return hashlib.sha256((repr(declared) + sp.srepr(self.rates)).encode()).hexdigest()[:12]
+        return hashlib.sha256((repr(declared) + sp.srepr(self.rates + self.channel_formulas)).encode()).hexdigest()[:12]
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -130,6 +157,9 @@ class NeuronModel:
         )
 
     def unit(self, template: str) -> str:
-        """Fill {v}, {t} and {i}. Anything built from arbitrary units is in arbitrary units."""
-        text = template.format(v=self.voltage_unit, t=self.time_unit, i=self.current_unit)
+        """Fill {v}, {t}, {i}, {g} and {r}. Anything built from arbitrary units is in arbitrary units."""
+        if template == "{r}":  # a rate: spikes in a thousand units of time
+            return "Hz" if self.time_unit == "ms" else f"per 1000 {self.time_unit}"
+        conductance = f"{self.current_unit} per {self.voltage_unit}".replace("µA/cm² per mV", "mS/cm²")
+        text = template.format(v=self.voltage_unit, t=self.time_unit, i=self.current_unit, g=conductance)
         return "a.u." if "a.u." in text else text

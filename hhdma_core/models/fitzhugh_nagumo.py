@@ -23,7 +23,7 @@ FITZHUGH_NAGUMO = NeuronModel(
     voltage_span=4.0,
     time_scale=3.0,
     defaults={"beta0": 0.01, "theta": 0.5, "epsilon": 0.25, "duration": 400},
-    sliders={"beta0": (0, 0.05), "beta1": (0, 0.05), "J": (-0.2, 0.6), "amplitude": (-1, 1)},
+    sliders={"beta0": (0, 0.05), "beta1": (0, 0.05), "J": (-0.2, 0.6), "amplitude": (-1, 1), "deviation": (0, 0.5)},
     inputs=(
         inputs.SingleSpike(0.5, 100),
         inputs.PeriodicSpikes(0.5, 80, 20),
@@ -31,6 +31,7 @@ FITZHUGH_NAGUMO = NeuronModel(
         inputs.ConstantCurrent(0.5),
         inputs.Sinusoid(0.4, 80),
         inputs.PulseTrain(0.5, 3, 80, 20),
+        inputs.FrozenNoise(0.3, 0.25, 9),
         inputs.SpikeTimes((), 0.5),
     ),
     **ARBITRARY_UNITS,

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from hhdma_core.models.declaration import NeuronModel, Variable
+from hhdma_core.models.declaration import Channel, NeuronModel, Variable
 from hhdma_core.models.functions import linoid, sigmoid
 from hhdma_core.parameters import Parameter
 
@@ -12,7 +12,8 @@ C, g_Na, g_K, g_L, v_Na, v_K, v_L = sp.symbols("C g_Na g_K g_L v_Na v_K v_L")
 a_m, b_m = linoid((v + 40) / 10), 4 * sp.exp(-(v + 65) / 18)
 a_h, b_h = 0.07 * sp.exp(-(v + 65) / 20), sigmoid((v + 35) / 10)
 a_n, b_n = 0.1 * linoid((v + 55) / 10), 0.125 * sp.exp(-(v + 65) / 80)
-ionic = g_Na * m**3 * h * (v - v_Na) + g_K * n**4 * (v - v_K) + g_L * (v - v_L)
+channels = Channel("Na", g_Na * m**3 * h, v_Na), Channel("K", g_K * n**4, v_K), Channel("leak", g_L, v_L)
+ionic = sum(channel.current(v) for channel in channels)
 
 HODGKIN_HUXLEY = NeuronModel(
     name="hh",
@@ -38,6 +39,7 @@ HODGKIN_HUXLEY = NeuronModel(
         ),
         Parameter("v_L", "v_L", "Leak reversal", -54.5, "mV", -150, 50, "The leak pulls the voltage here."),
     ),
+    channels=channels,
     capacitance=C,
     voltage_span=v_Na - v_K,
 )

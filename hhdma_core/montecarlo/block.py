@@ -13,12 +13,14 @@ from hhdma_core.models import find_model
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.kernel import step_address
 from hhdma_core.montecarlo.plan import Plan
-from hhdma_core.montecarlo.sampler import run_column
-from hhdma_core.montecarlo.statistics import REPLICATES, SpikeTable, Statistics
+from hhdma_core.montecarlo.sampler import INTERVAL, NEURON, TIME, TRIAL, Course, Sheets, run_column
+from hhdma_core.montecarlo.statistics import Statistics
+from hhdma_core.montecarlo.tables import REPLICATES, IntervalTable, SpikeTable
+from hhdma_core.montecarlo.tally import tally_address
+from hhdma_core.result import FIRST_RASTER_NEURONS, raster_shape
 from hhdma_core.version import release
 
-RASTER_NEURONS, TRACE_NEURONS = 200, 4
-SLICE_WORK = 60_000_000  # neuron-steps: about a tenth of a second
+SLICE_WORK = 60_000_000  # even neuron-steps: at most about a tenth of a second
 
 
 @dataclass(eq=False)
@@ -37,7 +39,8 @@ class Block:
     statistics: Any = None
     work: Any = None
     random: Any = None
-    held: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    last_spikes: Any = None
+    held: Floats = field(default_factory=lambda: np.zeros((0, 4)))
 
     @classmethod
     def number(cls, index: int, plan: Plan, total_trials: int) -> "Block":
@@ -64,24 +67,28 @@ def advance(plan: Plan, block: Block) -> Block:
         raise BadValue(f"{found}. Install the same release everywhere.", "executor")
     plan, model = next_slice(plan, block), find_model(plan.model)
     block = _started(plan, block) if block.work is None else _copied(block)
-    layout, currents = plan.layout, plan.currents()
-    address = step_address(model, block.careful)
+    layout, reals = plan.layout, plan.reals.copy()
+    course = Course(
+        step_address(model, block.careful), tally_address(model, block.careful), plan.N, plan.dt,
+        plan.stride, plan.fewest_pairs, float(plan.input_tolerance), plan.voltage_bound,
+        plan.sample_steps, plan.reference, plan.currents(),
+    )  # fmt: skip
     counts = np.zeros(at.FIRED + 1, np.int64)
     counts[[at.ROWS, at.LANES]] = layout.rows, layout.lanes
     counts[[at.COUPLED, at.COMMON]] = plan.reals[[at.PARTNER_WEIGHT, at.COMMON_NOISE]] != 0
-    levels = plan.theta, plan.rearm_level, plan.voltage_bound
-    spikes, batches = np.empty((2 * (layout.rows + 1) * at.WIDTH + 4096, 3)), [block.held]
+    spikes, batches, steps = np.empty((2 * (layout.rows + 1) * at.WIDTH + 4096, 4)), [block.held], 0
     tally, start, stop = blank_statistics(plan, block), block.next_sample - plan.first_sample, len(plan.sample_steps)
+    sheets = Sheets(tally.sums, tally.other_sums, tally.output, block.first_trial, tally.states, tally.trial_means)
 
-    for column, (work, random) in enumerate(zip(block.work, block.random, strict=True)):
+    for column, parts in enumerate(zip(block.work, block.random, block.last_spikes, strict=True)):
         before = column * layout.column_trials
-        trials, sample, diverged = min(layout.column_trials, block.trials - before), start, False
+        trials, sample = min(layout.column_trials, block.trials - before), start
+        counts[at.USED_LANES] = trials * layout.lanes
         while sample < min(stop, tally.valid - plan.first_sample):
-            sample, found, diverged = run_column(
-                address, work, random, plan.reals, counts, currents, plan.sample_steps, plan.reference, levels,
-                plan.N, block.first_trial + before, trials, sample, stop,
-                tally.sums, tally.output, tally.traces, spikes,
-            )  # fmt: skip
+            sample, found, taken, diverged = run_column(
+                course, sheets, *parts, reals, counts, block.first_trial + before, sample, stop, spikes
+            )
+            steps += taken * trials
             batches.append(spikes[:found].copy())
             if diverged and not block.careful:
                 return Block(block.first_trial, block.trials, careful=True)
@@ -92,8 +99,8 @@ def advance(plan: Plan, block: Block) -> Block:
     reached, fired = plan.first_sample + stop, np.concatenate(batches)
     finished, width = reached >= tally.valid, tally.neuron_spikes.cell_width
     # A cell is summed all at once, so that slicing cannot change the rounding.
-    is_over = finished | (fired[:, 0] // width < tally.t[-1] // width)
-    tally = _with_spikes(tally.from_sample(start), fired[is_over])
+    is_over = finished | (fired[:, TIME] // width < tally.t[-1] // width)
+    tally = _with_spikes(replace(tally.from_sample(start), steps=steps), fired[is_over], plan.N)
     if finished:
         return Block(block.first_trial, block.trials, block.careful, True, reached, 1.0, tally)
     share = float(plan.sample_steps[-1] / plan.steps)
@@ -102,26 +109,29 @@ def advance(plan: Plan, block: Block) -> Block:
 
 def blank_statistics(plan: Plan, block: Block) -> Statistics:
     """Zeros on the plan's samples."""
-    t = plan.sample_steps * plan.dt
+    t, size, real = plan.sample_steps * plan.dt, len(plan.initial), np.float64 if plan.careful else np.float32
     no_spikes = SpikeTable.empty(plan.steps * plan.dt, find_model(plan.model).time_scale)
+    kept = len(t), min(max(plan.kept[0] - block.first_trial, 0), block.trials)
     return Statistics(
-        plan.dt, t, plan.reference, plan.samples, block.trials, np.zeros((len(t), REPLICATES, 3)), np.zeros(len(t)),
-        no_spikes, no_spikes, np.zeros(0), np.zeros(0, np.int64),
-        traces=np.zeros((min(plan.N, TRACE_NEURONS) if block.first_trial == 0 else 0, len(t))),
+        dt=plan.dt, t=t, reference=plan.reference, valid=plan.samples, trials=block.trials, steps=0,
+        sums=np.zeros((len(t), REPLICATES, 3)), other_sums=np.zeros((len(t), size - 1, 3)), output=np.zeros(len(t)),
+        neuron_spikes=no_spikes, mean_spikes=no_spikes, intervals=IntervalTable.empty(), raster=np.zeros((0, 3)),
+        states=np.zeros((*kept, plan.kept[1], size), real), trial_means=np.zeros(kept, real),
     )  # fmt: skip
 
 
-def _with_spikes(tally: Statistics, spikes: Any) -> Statistics:
-    spikes = spikes[np.lexsort(spikes.T[::-1])]  # by time, so that slicing cannot change the order
-    times, trials, neurons = spikes[:, 0], spikes[:, 1].astype(np.int64), spikes[:, 2].astype(np.int64)
-    single = neurons >= 0
-    shown = single & (trials == 0) & (neurons < RASTER_NEURONS)
+def _with_spikes(tally: Statistics, spikes: Floats, N: int) -> Statistics:
+    spikes = spikes[np.lexsort(spikes.T[INTERVAL - 1 :: -1])]  # by time, so that slicing cannot change the order
+    times, trials, neurons = spikes[:, TIME], spikes[:, TRIAL].astype(np.int64), spikes[:, NEURON]
+    single, (raster_trials, each) = neurons >= 0, raster_shape(N)
+    shown = (trials < raster_trials) & (neurons < np.where(trials == 0, FIRST_RASTER_NEURONS, each))
+    again = single & (spikes[:, INTERVAL] > 0)
     return replace(
         tally,
         neuron_spikes=tally.neuron_spikes.with_spikes(times[single], trials[single]),
         mean_spikes=tally.mean_spikes.with_spikes(times[~single], trials[~single]),
-        raster_times=np.append(tally.raster_times, times[shown]),
-        raster_neurons=np.append(tally.raster_neurons, neurons[shown]),
+        intervals=IntervalTable.empty().with_intervals(spikes[again, INTERVAL], trials[again]),
+        raster=spikes[shown, :INTERVAL],
     )
 
 
@@ -136,24 +146,25 @@ def _aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
 def _copied(block: Block) -> Block:
     work = _aligned_zeros(block.work.shape, block.work.dtype)
     work[:] = block.work
-    return replace(block, work=work, random=block.random.copy())
+    return replace(block, work=work, random=block.random.copy(), last_spikes=block.last_spikes.copy())
 
 
-def lane_seeds(seed: int, first_lane: int, columns: int) -> Any:
+def lane_seeds(seed: int, first_lane: int, columns: int, stream: int = 0) -> Any:
     """Generator states (column, word, lane). Philox is a keyed hash of the lane's number, so they are unrelated."""
-    bits = np.random.Philox(key=seed, counter=first_lane).random_raw(4 * columns * at.WIDTH)
+    bits = np.random.Philox(key=seed + (stream << 32), counter=first_lane).random_raw(4 * columns * at.WIDTH)
     return np.ascontiguousarray(bits.astype(np.uint32).reshape(columns, at.WIDTH, 4).transpose(0, 2, 1))
 
 
 def _started(plan: Plan, block: Block) -> Block:
-    model, layout = find_model(plan.model), plan.layout
-    columns, size = math.ceil(block.trials / layout.column_trials), len(model.variables)
+    layout = plan.layout
+    columns, size = math.ceil(block.trials / layout.column_trials), len(plan.initial)
     shape = columns, layout.rows + 1, at.field_count(size), at.WIDTH
     work = _aligned_zeros(shape, np.float64 if block.careful else np.float32)
     neurons = np.arange(layout.rows)[:, None] * layout.lanes + np.arange(at.WIDTH) % layout.lanes
     work[:, :-1, at.WEIGHT], work[:, -1, at.WEIGHT] = neurons < plan.N, 1
-    work[:, :, at.STATE : at.STATE + size] = [[variable.initial] for variable in model.variables]
-    armed = (work[:, :, at.WEIGHT] > 0) & (model.variables[0].initial < plan.theta)
+    work[:, :, at.STATE : at.STATE + size] = plan.initial[:, None]
+    armed = (work[:, :, at.WEIGHT] > 0) & (plan.initial[0] < plan.theta)
     work[:, :, at.LEVEL], work[:, :, at.CROSSED] = np.where(armed, plan.theta, np.inf), -1
-    random = lane_seeds(plan.seed, block.first_trial * layout.lanes, columns)
-    return replace(block, work=work, random=random)
+    streams = [lane_seeds(plan.seed, block.first_trial * layout.lanes, columns, each) for each in range(at.STREAMS)]
+    never = np.full((columns, layout.rows + 1, at.WIDTH), np.nan)
+    return replace(block, work=work, random=np.concatenate(streams, axis=1), last_spikes=never)

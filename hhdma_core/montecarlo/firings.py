@@ -7,11 +7,12 @@ import numpy as np
 
 from hhdma_core.arrays import Floats
 from hhdma_core.montecarlo.intervals import jackknife, positive_bounds
-from hhdma_core.montecarlo.statistics import REPLICATES, SpikeTable, Statistics
+from hhdma_core.montecarlo.statistics import Statistics
+from hhdma_core.montecarlo.tables import REPLICATES, SpikeTable, sums_about_the_peak
 from hhdma_core.result import Firing, Histogram
 
 # In cells, of a quarter of a spike's width each.
-_SMOOTHING, _LEAST_GAP, _REACH = 3, 16, 30
+_SMOOTHING, _FINEST_SMOOTHING, _LEAST_GAP, _REACH = 3, 0.75, 16, 30
 MIN_PROBABILITY = 0.01
 Window = tuple[int, int]
 
@@ -21,23 +22,35 @@ def find_windows(table: SpikeTable, neurons: int) -> list[Window]:
     if not len(table.cells):
         return []
     counts = np.bincount(table.cells // REPLICATES, table.moments[:, 0])
-    margin = 4 * _SMOOTHING
-    bell = np.exp(-0.5 * (np.arange(-margin, margin + 1) / _SMOOTHING) ** 2)
-    rate = np.convolve(counts, bell)[margin:-margin]
-    padded = np.pad(rate, 1)
-    peaks: list[int] = []
-    for peak in np.flatnonzero((rate > padded[:-2]) & (rate >= padded[2:])).tolist():
-        if peaks and _one_spike(rate, peaks[-1], peak):
-            peaks[-1] = max(peaks[-1], peak, key=lambda cell: rate[cell])
-        else:
-            peaks.append(peak)
-    valleys = [0, *(_valley(rate, a, b) for a, b in itertools.pairwise(peaks)), len(rate)]
-    windows = [(max(valleys[k], peak - _REACH), min(valleys[k + 1], peak + _REACH)) for k, peak in enumerate(peaks)]
+    peaks = _peaks(counts, neurons, 0, len(counts), _SMOOTHING)
+    windows = [(max(first, peak - _REACH), min(last, peak + _REACH)) for first, peak, last in peaks]
     return [(first, last) for first, last in windows if counts[first:last].sum() >= MIN_PROBABILITY * neurons]
 
 
-def _one_spike(rate: Floats, first: int, second: int) -> bool:
-    return second - first < _LEAST_GAP or bool(rate[first:second].min() > 0.7 * min(rate[first], rate[second]))
+def _peaks(counts: Floats, neurons: int, start: int, stop: int, smoothing: float) -> list[tuple[int, int, int]]:
+    """Each peak's cell, between the valleys on either side.
+
+    Close peaks count as one spike with a ragged shape, unless they hold more spikes than there are neurons.
+    Then they are looked at more closely, and are parted wherever the firing all but stops.
+    """
+    margin, depth = math.ceil(4 * smoothing), 0.7 if smoothing == _SMOOTHING else 0.3
+    bell = np.exp(-0.5 * (np.arange(-margin, margin + 1) / smoothing) ** 2)
+    rate = np.convolve(counts[start:stop], bell)[margin:-margin]
+    padded, least_gap = np.pad(rate, 1), _LEAST_GAP * smoothing / _SMOOTHING
+    peaks: list[int] = []
+    for peak in np.flatnonzero((rate > padded[:-2]) & (rate >= padded[2:])).tolist():
+        before = peaks[-1] if peaks else -1
+        if peaks and (peak - before < least_gap or rate[before:peak].min() > depth * min(rate[before], rate[peak])):
+            peaks[-1] = max(before, peak, key=lambda cell: rate[cell])
+        else:
+            peaks.append(peak)
+    valleys = [start, *(start + _valley(rate, a, b) for a, b in itertools.pairwise(peaks)), stop]
+    found = []
+    for peak, (first, last) in zip(peaks, itertools.pairwise(valleys), strict=True):
+        is_several = smoothing > _FINEST_SMOOTHING and counts[first:last].sum() > 1.1 * neurons
+        parts = _peaks(counts, neurons, first, last, smoothing / 2) if is_several else []
+        found += parts if len(parts) > 1 else [(first, start + peak, last)]
+    return found
 
 
 def _valley(rate: Floats, first: int, second: int) -> int:
@@ -49,11 +62,7 @@ def _window_sums(table: SpikeTable, window: Window) -> tuple[float, Floats]:
     """An origin, and for each replicate the count, Σx and Σx² of the times measured from it."""
     rows = slice(*np.searchsorted(table.cells, np.array(window) * REPLICATES))
     cells, replicates = np.divmod(table.cells[rows], REPLICATES)
-    count, x, square = table.moments[rows].T
-    origin = cells[np.argmax(count)] * table.cell_width if len(cells) else 0.0
-    shift = cells * table.cell_width - origin
-    columns = count, x + count * shift, square + shift * (2 * x + count * shift)
-    return float(origin), np.column_stack([np.bincount(replicates, column, REPLICATES) for column in columns])
+    return sums_about_the_peak(cells * table.cell_width, replicates, *table.moments[rows].T)
 
 
 def measure_firing(statistics: Statistics, window: Window, N: int, noisy: bool) -> Firing:

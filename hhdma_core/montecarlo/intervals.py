@@ -8,10 +8,11 @@ import numpy as np
 from hhdma_core.arrays import Floats
 
 
-def student_95(units: int) -> float:
+def student_95(units: int, looks: float = 1) -> float:
+    """Student's factor. With several `looks` it holds for all of them at once, by Bonferroni's rule."""
     from scipy.special import stdtrit  # a quarter of a second that the first page should not wait for
 
-    return float(stdtrit(units - 1, 0.975)) if units > 1 else np.nan
+    return float(stdtrit(units - 1, 1 - 0.025 / looks)) if units > 1 else np.nan
 
 
 def jackknife(statistic: Callable[[Floats], Any], sums: Floats) -> tuple[Floats, Floats]:

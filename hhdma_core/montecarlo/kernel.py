@@ -5,24 +5,30 @@ instead of the predicted one. That keeps the order, and lets one evaluation of t
 functions serve both that stage and the next step's first.
 
 The kernel advances one column by some pairs of steps (deviates come in pairs); with none, it
-prepares a fresh column. The row after the last holds what belongs to a whole trial: the mean
-voltage, ΣG and the common noise. The step is cut into short loops over the rows, because the
-processor overlaps short iterations and not long ones.
+prepares a fresh column. The step is cut into short loops over the rows, because the processor
+overlaps short iterations and not long ones.
+
+Time is cut into *strides* of equal length. A stride's total noise comes from one generator, and
+is shared out among its steps by a Brownian bridge from another. So a seed gives the same path
+of noise, at the strides' ends, however many steps are taken.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 import sympy as sp
 
 from hhdma_core.compiler.expressions import basic_exponentials, evaluate
 from hhdma_core.compiler.kernels import kernel_address
-from hhdma_core.compiler.values import F32, F64, I32, I64, Local, Memory, Value, loop, when
+from hhdma_core.compiler.values import F64, I32, Local, Memory, Value, loop, when
 from hhdma_core.compiler.vector_math import normal_pair
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.montecarlo import layout as at
+from hhdma_core.montecarlo.column import Column
 from hhdma_core.montecarlo.layout import WIDTH
+
+# The most that a long step may cover: of a variable's scale, of the voltage's time constant, and of any other's.
+_DRIFT, _VOLTAGE_RELAXATION, _RELAXATION = 0.25, 0.2, 0.7
 
 
 def step_address(model: NeuronModel, careful: bool) -> int:
@@ -34,7 +40,7 @@ def step_emitter(model: NeuronModel, careful: bool) -> Callable[..., None]:
     return lambda *addresses: _Stepper(model, careful, *addresses).emit()
 
 
-class _Stepper:
+class _Stepper(Column):
     def __init__(
         self,
         model: NeuronModel,
@@ -45,40 +51,27 @@ class _Stepper:
         counts: Value,
         currents: Value,
     ) -> None:
-        self.model, self.careful, self.size = model, careful, len(model.variables)
-        self.real = F64 if careful else F32
-        self.work, self.random = Memory(work, self.real, WIDTH), Memory(random, I32, WIDTH)
-        self.counts, self.currents = Memory(counts, I64), Memory(currents, F64)
-        given = Memory(reals, F64)
-        self.reals = [given[k].to(self.real) for k in range(at.CONSTANTS + len(model.constant_symbols))]
-        self.constants = dict(zip(model.constant_symbols, self.reals[at.CONSTANTS :], strict=True))
-        self.rows, self.lanes = self.counts[at.ROWS], self.counts[at.LANES]
-        self.fields = at.field_count(self.size)
+        super().__init__(model, careful, work, reals, counts)
+        self.random, self.currents = Memory(random, I32, WIDTH), Memory(currents, F64)
         self.slopes = at.STATE + self.size
-        self.trial_row = self.rows * self.fields
-        self.zero = self.reals[0].like(0).spread(WIDTH)
         self.exponentials = basic_exponentials(model.rates[1:], model.symbols[0])[: at.STATE - at.EXPONENTIALS]
 
     def emit(self) -> None:
         coupled, pairs = self.counts[at.COUPLED] > 0, self.counts[at.PAIRS]
-        with when(pairs < 1), self._each_row() as row:
+        with when(pairs < 1), self.each_row() as row:
             for p, slope in enumerate(self._gate_slopes(self._state(row), {}), start=1):
                 self.work[row + self.slopes + p] = slope
-        with loop(pairs) as pair:
-            self._draw_noise()
-            with loop(pair.like(2)) as half:
+        with loop(pairs.larger(pairs.like(1))) as pair:
+            left = self.counts[at.PAIRS_LEFT] - pair
+            self._draw_noise(left)
+            with loop(pair.like(2).where(pairs > 0, 0)) as half:
                 with when(coupled):
                     self._step_voltage(pair * 2 + half, half, coupled=True)
                 with when(coupled ^ 1):
                     self._step_voltage(pair * 2 + half, half, coupled=False)
-                self._step_gates()
+                self._step_gates(pair * 2 + half, ends_stride=left < half + 1)
         with when((coupled ^ 1) | (pairs < 1)):
             self._refresh_output(predicted=False)
-
-    @contextmanager
-    def _each_row(self) -> Iterator[Value]:
-        with loop(self.rows) as index:
-            yield index * self.fields
 
     def _state(self, row: Value, predicted: bool = False) -> list[Value]:
         state = [self.work[row + at.STATE + p] for p in range(self.size)]
@@ -89,53 +82,60 @@ class _Stepper:
     def _evaluate(self, expressions: list[sp.Expr], state: list[Value]) -> list[Value]:
         return evaluate(expressions, self.constants | dict(zip(self.model.symbols, state, strict=True)))
 
-    def _trial_sum(self, values: Value) -> Value:
-        """In each lane, the sum over the lanes of its trial."""
-        total = Local(values)
-        for distance in (2**power for power in range(int(math.log2(WIDTH)))):
-            with when(self.lanes > distance):
-                total.value += total.value.shuffle([lane ^ distance for lane in range(WIDTH)])
-        return total.value
-
     def _refresh_output(self, predicted: bool, with_exponentials: bool = False) -> None:
         """Store each neuron's G(v), and each trial's ΣG."""
         total = Local(self.zero)
-        with self._each_row() as row:
+        with self.each_row() as row:
             (output,) = self._evaluate([self.model.output], self._state(row, predicted))
             self.work[row + at.OUTPUT] = output
             total.value += output * self.work[row + at.WEIGHT]
             if with_exponentials:
                 self._store_exponentials(row)
-        self.work[self.trial_row + at.OUTPUT] = self._trial_sum(total.value)
+        self.work[self.trial_row + at.OUTPUT] = self.trial_sum(total.value)
 
     def _store_exponentials(self, row: Value) -> None:
         for slot, value in enumerate(self._evaluate(self.exponentials, self._state(row))):
             self.work[row + at.EXPONENTIALS + slot] = value
 
-    def _draw_noise(self) -> None:
-        words = [Local(self.random[k]) for k in range(4)]
-        with loop(self.rows + self.counts[at.COMMON]) as index:
-            state = [word.value for word in words]
-            for half, deviate in enumerate(normal_pair(state, self.real)):
-                self.work[index * self.fields + at.NOISE + half] = deviate
-            for word, value in zip(words, state, strict=True):
-                word.value = value
-        for k, word in enumerate(words):
-            self.random[k] = word.value
+    def _draw_noise(self, pairs_left: Value) -> None:
+        """The noise of two steps, as a rate.
+
+        REMAINDER is the total that is left for the stride, scaled to a variance of 1. A rotation with a
+        fresh deviate takes this pair's share from it. For the last pair, that deviate becomes the next total.
+        """
+        work, share = self.work, 1 / pairs_left.to(self.real)
+        taken, kept = share.call("sqrt"), (1 - share).call("sqrt")
+        with loop(self.counts[at.COMMON] + 1) as common:
+            stream = (common * 2 + common.like(1).where(pairs_left > 1, 0)) * 4
+            strength = self.reals[at.COMMON_NOISE].where(common > 0, self.reals[at.OWN_NOISE])
+            strength = strength / (self.reals[at.STEP] * 2).call("sqrt")
+            words = [Local(self.random[stream + k]) for k in range(4)]
+            with loop(common.where(common > 0, self.rows)) as index:
+                row, state = index * self.fields + common * self.trial_row, [word.value for word in words]
+                fresh, difference = normal_pair(state, self.real)
+                remainder = work[row + at.REMAINDER]
+                total = remainder * (taken * strength) + fresh * (kept * strength)
+                work[row + at.REMAINDER] = remainder * kept - fresh * taken
+                work[row + at.NOISE] = total + difference * strength
+                work[row + at.NOISE + 1] = total - difference * strength
+                for word, value in zip(words, state, strict=True):
+                    word.value = value
+            for k, word in enumerate(words):
+                self.random[stream + k] = word.value
 
     def _step_voltage(self, step: Value, half: Value, coupled: bool) -> None:
         work, reals = self.work, self.reals
         shared = Local(self.currents[step].to(self.real).spread(WIDTH))
         with when(self.counts[at.COMMON] > 0):
-            shared.value += self._trial_sum(work[self.trial_row + at.NOISE + half]) * reals[at.COMMON_NOISE]
+            shared.value += self.trial_sum(work[self.trial_row + at.NOISE + half])
 
         voltages = Local(self.zero)
         for corrector in (False, True):
             for_all = shared.value
             if coupled:
                 for_all = for_all + work[self.trial_row + at.OUTPUT] * reals[at.PARTNER_WEIGHT]
-            with self._each_row() as row:
-                forcing = for_all + work[row + at.NOISE + half] * reals[at.OWN_NOISE]
+            with self.each_row() as row:
+                forcing = for_all + work[row + at.NOISE + half]
                 if coupled:
                     forcing = forcing - work[row + at.OUTPUT] * reals[at.PARTNER_WEIGHT]
                 slope = self._evaluate(self.model.rates[:1], self._state(row, corrector))[0] + forcing
@@ -149,25 +149,43 @@ class _Stepper:
             if coupled:
                 self._refresh_output(predicted=not corrector, with_exponentials=corrector)
             elif corrector:
-                with self._each_row() as row:
+                with self.each_row() as row:
                     self._store_exponentials(row)
 
-        before, mean = work[self.trial_row + at.STATE], self._trial_sum(voltages.value) * reals[at.PER_NEURON]
+        before, mean = work[self.trial_row + at.STATE], self.trial_sum(voltages.value) * reals[at.PER_NEURON]
         work[self.trial_row + at.STATE] = mean
         self._detect(self.trial_row, before, mean, step)
 
-    def _step_gates(self) -> None:
+    def _step_gates(self, step: Value, ends_stride: Value) -> None:
         """Finish the step for the variables after the voltage, and take their slopes for the next."""
-        work, half_step = self.work, self.reals[at.STEP] * 0.5
-        with self._each_row() as row:
+        work, half_step, pace = self.work, self.reals[at.STEP] * 0.5, Local(self.zero)
+        with self.each_row() as row:
             stored = {each: work[row + at.EXPONENTIALS + slot] for slot, each in enumerate(self.exponentials)}
             state = self._state(row)
             second = self._gate_slopes([state[0], *self._state(row, predicted=True)[1:]], stored)
             for p, slope in enumerate(second, start=1):
                 state[p] = state[p] + (work[row + self.slopes + p] + slope) * half_step
             # LLVM finds that the functions of the voltage are the same as above.
-            for p, slope in enumerate(self._gate_slopes(state, stored), start=1):
+            slopes = self._gate_slopes(state, stored)
+            for p, slope in enumerate(slopes, start=1):
                 work[row + at.STATE + p], work[row + self.slopes + p] = state[p], slope
+            with when(ends_stride):
+                partners = (work[self.trial_row + at.OUTPUT] - work[row + at.OUTPUT]) * self.reals[at.PARTNER_WEIGHT]
+                forcing = partners + self.currents[step].to(self.real)
+                pace.value = pace.value.larger(self._pace(state, slopes, forcing, stored) * work[row + at.WEIGHT])
+        with when(ends_stride):
+            work[self.trial_row + at.PACE] = pace.value.fold(Value.larger)
+
+    def _pace(self, state: list[Value], slopes: list[Value], forcing: Value, stored: dict[sp.Expr, Value]) -> Value:
+        """The square of the steps that a unit of time needs, by how fast the variables drift and relax."""
+        model = self.model
+        known = self.constants | dict(zip(model.symbols, state, strict=True)) | stored
+        speeds = [rate.diff(u) for rate, u in zip(model.rates, model.symbols, strict=True)]
+        voltage_rate, *relaxations = evaluate([model.rates[0], *speeds], known)
+        drifts = zip([voltage_rate + forcing, *slopes], model.variables, strict=True)
+        by_drift = sum(((slope * (1 / (_DRIFT * each.scale))) ** 2 for slope, each in drifts), self.zero)
+        limits = zip(relaxations, [_VOLTAGE_RELAXATION, *[_RELAXATION] * len(slopes)], strict=True)
+        return by_drift.larger(sum(((speed * (1 / limit)) ** 2 for speed, limit in limits), self.zero))
 
     def _gate_slopes(self, state: list[Value], stored: dict[sp.Expr, Value]) -> list[Value]:
         rates, symbols = self.model.rates[1:], self.model.symbols

@@ -14,11 +14,15 @@ WIDTH = 64
 _BLOCK_NEURONS = 768
 
 # A row's fields. The state's K variables follow, and then the first stage's K slopes.
-WEIGHT, LEVEL, CROSSED, OUTPUT, NOISE, EXPONENTIALS, STATE = 0, 1, 2, 3, 4, 6, 9
+WEIGHT, LEVEL, CROSSED, OUTPUT, REMAINDER, NOISE, EXPONENTIALS, STATE = 0, 1, 2, 3, 4, 5, 7, 10
+# The trial's row has no exponentials. In their place is the square of the steps that a unit of time needs.
+PACE = EXPONENTIALS
 # The kernel's whole-number settings...
-ROWS, LANES, PAIRS, COUPLED, COMMON, FIRED = range(6)
+ROWS, LANES, PAIRS, PAIRS_LEFT, COUPLED, COMMON, USED_LANES, FIRED = range(8)
 # ...and its real ones, which the model's constants follow.
-STEP, PARTNER_WEIGHT, OWN_NOISE, COMMON_NOISE, PER_NEURON, CONSTANTS = range(6)
+STEP, PARTNER_WEIGHT, OWN_NOISE, COMMON_NOISE, PER_NEURON, REARM_LEVEL, CONSTANTS = range(7)
+# A lane's generators: for own and for common noise, one for a stride's total and one for the detail within it.
+STREAMS = 4
 
 
 def field_count(variables: int) -> int:

@@ -3,14 +3,13 @@
 from collections import deque
 from dataclasses import replace
 
-import numpy as np
-
 from hhdma_core.arrays import bytes_held
 from hhdma_core.models import find_model
 from hhdma_core.montecarlo.block import Block, blank_statistics
 from hhdma_core.montecarlo.layout import WIDTH, field_count
 from hhdma_core.montecarlo.plan import Plan
-from hhdma_core.montecarlo.statistics import REPLICATES, Statistics
+from hhdma_core.montecarlo.statistics import Statistics
+from hhdma_core.montecarlo.tables import REPLICATES
 
 # Blocks that finish early wait for those before them.
 _MAX_WAITING = 32
@@ -27,7 +26,9 @@ class Run:
         self.whole = self.statistics = whole
         # Until a block is in, assume that there are spikes in every cell of time.
         cells = 4 * plan.steps * plan.dt / find_model(plan.model).time_scale
-        self._statistics_bytes = bytes_held(whole) if whole else REPLICATES * int(24 * plan.samples + 32 * cells)
+        self._statistics_bytes = (
+            bytes_held(whole) if whole else plan.sample_bytes * plan.samples + int(REPLICATES * 32 * cells)
+        )
         self._next_block = self.merged // plan.layout.block_trials
         self._paused: deque[Block] = deque()
         # By each block's first trial:
@@ -64,7 +65,7 @@ class Run:
 
     def _block_bytes(self) -> int:
         layout, model = self.plan.layout, find_model(self.plan.model)
-        state = layout.columns * (layout.rows + 1) * field_count(len(model.variables)) * WIDTH * 8
+        state = layout.columns * (layout.rows + 1) * (field_count(len(model.variables)) + 1) * WIDTH * 8
         return state + self._statistics_bytes
 
     def _has_room(self) -> bool:
@@ -82,7 +83,7 @@ class Run:
         if not block.next_sample:
             self._growing.pop(first, None)
         elif latest and len(latest.t) == self.plan.samples:
-            self._growing[first] = replace(latest, sums=np.require(latest.sums, requirements="W"))
+            self._growing[first] = latest.writable()
         elif latest:
             so_far = self._growing.get(first) or blank_statistics(self.plan, block)
             self._growing[first] = so_far.with_slice(latest, block.next_sample)

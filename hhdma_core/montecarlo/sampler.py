@@ -1,91 +1,145 @@
-"""The compiled loop that runs a column from sample to sample and takes its statistics."""
+"""The compiled loop that runs a column from sample to sample, chooses its steps and takes its statistics."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.jit import jit
 from hhdma_core.compiler.kernels import call_kernel
-from hhdma_core.montecarlo.layout import CROSSED, FIRED, LANES, LEVEL, OUTPUT, PAIRS, STATE, STEP, WEIGHT, WIDTH
-from hhdma_core.montecarlo.statistics import OFFSET, OFFSET_SQUARED, REPLICATES, WITHIN
+from hhdma_core.montecarlo import layout as at
+from hhdma_core.montecarlo.layout import WIDTH
+from hhdma_core.montecarlo.statistics import OFFSET, OFFSET_SQUARED, WITHIN
+from hhdma_core.montecarlo.tables import REPLICATES
+from hhdma_core.montecarlo.tally import LANE, SUM, SUM_OF_SQUARES, TOTALS
+
+# The columns of a table of spikes. The neuron −1 is the trial's mean voltage. INTERVAL is NaN for a first spike.
+TIME, TRIAL, NEURON, INTERVAL = range(4)
+
+
+class Course(NamedTuple):
+    """A slice of a `Plan`, with the kernels' addresses and the mean I/C in each of its even steps."""
+
+    stepper: int
+    tally: int
+    N: int
+    dt: float
+    stride: int
+    fewest_pairs: int
+    input_tolerance: float
+    voltage_bound: float
+    sample_steps: Ints
+    reference: Floats
+    currents: Floats
+
+
+class Sheets(NamedTuple):
+    """Where the samples go: a `Statistics`' arrays, and those of the trials that it keeps, from `first_kept` on."""
+
+    sums: Floats
+    other_sums: Floats
+    output: Floats
+    first_kept: int
+    states: Any
+    trial_means: Any
+
+
+@jit
+def _pairs_needed(course: Course, first: int, pace_squared: float) -> int:
+    """For the stride from the slice's step `first`: by the neurons' state before it, and the input's change in it."""
+    low = high = course.currents[first]
+    for step in range(first + 1, first + 2 * course.stride):
+        low, high = min(low, course.currents[step]), max(high, course.currents[step])
+    pace = max(math.sqrt(pace_squared), (high - low) / course.input_tolerance)
+    pairs = pace * course.stride * course.dt
+    return max(math.ceil(pairs), course.fewest_pairs) if pairs < course.stride else course.stride
+
+
+@jit
+def _mean_currents(currents: Floats, first: int, count: int, steps: int, means: Floats) -> None:
+    """Share the charge of `count` even steps among `steps` longer ones."""
+    for step in range(steps):
+        start, stop, total = step * count, (step + 1) * count, 0.0
+        for k in range(start // steps, (stop - 1) // steps + 1):
+            total += currents[first + k] * (min(stop, (k + 1) * steps) - max(start, k * steps))
+        means[step] = total / count
 
 
 @jit
 def run_column(
-    address: int,
+    course: Course,
+    sheets: Sheets,
     work: Any,
     random: Any,
+    last_spikes: Floats,
     reals: Floats,
     counts: Ints,
-    currents: Floats,
-    sample_steps: Ints,
-    reference: Floats,
-    levels: tuple[float, float, float],
-    N: int,
     first_trial: int,
-    trials: int,
     start: int,
     stop: int,
-    sums: Floats,
-    output: Floats,
-    traces: Floats,
     spikes: Floats,
-) -> tuple[int, int, bool]:
+) -> tuple[int, int, int, bool]:
     """Take the samples from `start` up to `stop`, or until `spikes` is nearly full or a trial diverges.
 
-    A row of `spikes` is (time, trial, neuron); the neuron −1 is the trial's mean voltage.
-    Returns the next sample to take, the number of spikes, and whether a trial diverged.
+    Returns the next sample to take, the numbers of spikes and of steps, and whether a trial diverged.
     """
-    theta, rearm_level, bound = levels
-    rows, lanes, found = len(work) - 1, counts[LANES], 0
-    offsets, squares = np.empty(WIDTH), np.empty(WIDTH)
+    rows, lanes, stride, sample_steps = len(work) - 1, counts[at.LANES], course.stride, course.sample_steps
+    size, trials, found, taken = course.reference.shape[1], counts[at.USED_LANES] // lanes, 0, 0
+    currents, tallied = np.empty(2 * stride), np.zeros(TOTALS * WIDTH + 3 * size)
+    for lane in range(WIDTH):
+        tallied[LANE * WIDTH + lane] = lane
+    kept = sheets.states.shape[1] - (first_trial - sheets.first_kept)
+
     for sample in range(start, stop):
         if found + (rows + 1) * WIDTH > len(spikes):
-            return sample, found, False
-        step = sample_steps[max(sample - 1, 0)]
-        counts[PAIRS], counts[FIRED] = (sample_steps[sample] - step) // 2, 0
-        call_kernel(address, (work, random, reals, counts, currents[step - sample_steps[0] :]))
+            return sample, found, taken, False
+        step, target = sample_steps[max(sample - 1, 0)], sample_steps[sample]
+        while True:
+            left = stride - step // 2 % stride if target else 1
+            count, first = min(2 * left, target - step), step - sample_steps[0]
+            pairs = count // 2
+            if pairs == stride and step > 0:
+                left = pairs = _pairs_needed(course, first, work[rows, at.PACE, 0])
+            _mean_currents(course.currents, first, count, 2 * pairs, currents)
+            h = reals[at.STEP] = course.dt * (count / (2 * pairs) if pairs else 1.0)
+            counts[at.PAIRS], counts[at.PAIRS_LEFT], counts[at.FIRED] = pairs, left, 0
+            call_kernel(course.stepper, (work, random, reals, counts, currents))
+            # A neuron is rearmed only at a sample, so it cannot have fired twice.
+            for row in range(rows + 1 if counts[at.FIRED] else 0):
+                for lane in range(trials * lanes):
+                    if work[row, at.CROSSED, lane] >= 0:
+                        if row < rows or lane % lanes == 0:
+                            time = spikes[found, TIME] = step * course.dt + work[row, at.CROSSED, lane] * h
+                            spikes[found, TRIAL] = first_trial + lane // lanes
+                            spikes[found, NEURON] = row * lanes + lane % lanes if row < rows else -1
+                            spikes[found, INTERVAL], last_spikes[row, lane] = time - last_spikes[row, lane], time
+                            found += 1
+                        work[row, at.CROSSED, lane] = -1
+            step, taken = step + count, taken + 2 * pairs
+            if step == target:
+                break
 
-        for row in range(rows + 1 if counts[FIRED] else 0):
-            for lane in range(trials * lanes):
-                if work[row, CROSSED, lane] >= 0:
-                    if row < rows or lane % lanes == 0:
-                        spikes[found, 0] = (step + np.float64(work[row, CROSSED, lane])) * reals[STEP]
-                        spikes[found, 1] = first_trial + lane // lanes
-                        spikes[found, 2] = row * lanes + lane % lanes if row < rows else -1
-                        found += 1
-                    work[row, CROSSED, lane] = -1
-
-        centre = reference[sample]
-        for lane in range(WIDTH):
-            offsets[lane] = squares[lane] = 0.0
-        for row in range(rows + 1):
-            voltage, weight, level = work[row, STATE], work[row, WEIGHT], work[row, LEVEL]
-            for lane in range(WIDTH):
-                rearmed = (voltage[lane] < rearm_level) & (weight[lane] > 0)
-                level[lane] = theta if rearmed else level[lane]
-            for lane in range(WIDTH if row < rows else 0):
-                offset = (voltage[lane] - centre) * weight[lane]
-                offsets[lane] += offset
-                squares[lane] += offset * offset
-
-        share = 1 / N
-        total_output = 0.0
+        call_kernel(course.tally, (work, reals, counts, course.reference[sample], tallied))
+        share = 1 / course.N
         for trial in range(trials):
-            mean = mean_square = 0.0
-            for lane in range(trial * lanes, (trial + 1) * lanes):
-                mean += offsets[lane] * share
-                mean_square += squares[lane] * share
-            if not math.fabs(mean_square) < bound * bound:
-                return sample, found, True
+            mean = tallied[SUM * WIDTH + trial * lanes] * share
+            mean_square = tallied[SUM_OF_SQUARES * WIDTH + trial * lanes] * share
+            if not mean_square < course.voltage_bound**2:
+                return sample, found, taken, True
             replicate = (first_trial + trial) & (REPLICATES - 1)
-            sums[sample, replicate, OFFSET] += mean
-            sums[sample, replicate, OFFSET_SQUARED] += mean * mean
-            sums[sample, replicate, WITHIN] += max(mean_square - mean * mean, 0.0) if N > 1 else 0.0
-            total_output += work[rows, OUTPUT, trial * lanes]
-        output[sample] += total_output * share
-        for neuron in range(len(traces) if first_trial == 0 else 0):
-            traces[neuron, sample] = work[neuron // lanes, STATE, neuron % lanes]
-    return stop, found, False
+            sheets.sums[sample, replicate, OFFSET] += mean
+            sheets.sums[sample, replicate, OFFSET_SQUARED] += mean * mean
+            sheets.sums[sample, replicate, WITHIN] += max(mean_square - mean * mean, 0.0) if course.N > 1 else 0.0
+        sheets.output[sample] += tallied[TOTALS * WIDTH]
+        for p in range(size - 1):
+            for kind in range(3):
+                sheets.other_sums[sample, p, kind] += tallied[TOTALS * WIDTH + 1 + 3 * p + kind]
+        for trial in range(min(trials, kept)):
+            place, row, lane = first_trial + trial - sheets.first_kept, 0, 0
+            sheets.trial_means[sample, place] = work[rows, at.STATE, trial * lanes]
+            for neuron in range(sheets.states.shape[2]):
+                for p in range(size):
+                    sheets.states[sample, place, neuron, p] = work[row, at.STATE + p, trial * lanes + lane]
+                row, lane = (row, lane + 1) if lane + 1 < lanes else (row + 1, 0)
+    return stop, found, taken, False

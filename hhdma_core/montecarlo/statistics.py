@@ -1,8 +1,4 @@
-"""Sums over trials. They merge by addition, and their size does not grow with the trials.
-
-Trial k adds to replicate k mod 16. The replicates are independent, so leaving each out in
-turn gives an interval for any statistic.
-"""
+"""Sums over trials. They merge by addition, and their size does not grow with the trials."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -10,87 +6,23 @@ from typing import Any
 import numpy as np
 
 from hhdma_core.arrays import Floats, Ints
-from hhdma_core.compiler.jit import jit
+from hhdma_core.montecarlo.tables import REPLICATES, IntervalTable, SpikeTable
 
-REPLICATES = 16
 OFFSET, OFFSET_SQUARED, WITHIN = range(3)
-_FINEST_BIN = 2.0**-30
-
-
-@jit
-def _merged(keys: Ints, rows: Floats, more_keys: Ints, more_rows: Floats) -> tuple[Ints, Floats]:
-    """The total row for each distinct key of two tables that are in order, added from first to last."""
-    most, columns = len(keys) + len(more_keys), rows.shape[1]
-    distinct, totals, count, k = np.empty(most, np.int64), np.empty((most, columns)), 0, 0
-    for taken in range(most):
-        j = taken - k
-        is_first = j == len(more_keys) or (k < len(keys) and keys[k] <= more_keys[j])
-        key = keys[k] if is_first else more_keys[j]
-        is_new = count == 0 or key != distinct[count - 1]
-        count += is_new
-        distinct[count - 1] = key
-        for column in range(columns):
-            before = 0.0 if is_new else totals[count - 1, column]
-            totals[count - 1, column] = before + (rows[k, column] if is_first else more_rows[j, column])
-        k += is_first
-    return distinct[:count], totals[:count]
-
-
-def _merged_counts(bins: Ints, counts: Floats, more_bins: Ints, more_counts: Floats) -> tuple[Ints, Floats]:
-    distinct, totals = _merged(bins, counts.reshape(-1, 1), more_bins, more_counts.reshape(-1, 1))
-    return distinct, totals.ravel()
-
-
-@dataclass(frozen=True, eq=False)
-class SpikeTable:
-    """Firing times, in two sparse tables.
-
-    `moments` holds the count, Σx and Σx² for each (cell of time, replicate) in `cells`, with x
-    measured from the cell's start: exact means and jitters. `counts` is a histogram over `bins`,
-    whose width doubles whenever it has more than `capacity` entries.
-    """
-
-    cell_width: float
-    capacity: int
-    cells: Ints
-    moments: Floats
-    bin_width: float
-    bins: Ints
-    counts: Floats
-
-    @classmethod
-    def empty(cls, duration: float, time_scale: float) -> "SpikeTable":
-        nothing = np.zeros(0, np.int64)
-        capacity = 2048 + int(20 * duration / time_scale)
-        return cls(time_scale / 4, capacity, nothing, np.zeros((0, 3)), _FINEST_BIN, nothing, np.zeros(0))
-
-    def with_spikes(self, times: Floats, trials: Ints) -> "SpikeTable":
-        cells, x = np.divmod(times, self.cell_width)
-        keys = cells.astype(np.int64) * REPLICATES + trials % REPLICATES
-        order, ones = np.argsort(keys, kind="stable"), np.ones_like(x)
-        moments, bins = np.column_stack((ones, x, x * x))[order], np.sort((times / self.bin_width).astype(np.int64))
-        return self + replace(self, cells=keys[order], moments=moments, bins=bins, counts=ones)
-
-    def __add__(self, other: "SpikeTable") -> "SpikeTable":
-        if not len(other.cells):
-            return self
-        cells, moments = _merged(self.cells, self.moments, other.cells, other.moments)
-        width = max(self.bin_width, other.bin_width)
-        own, others = [table.bins // round(width / table.bin_width) for table in (self, other)]
-        bins, counts = _merged_counts(own, self.counts, others, other.counts)
-        doublings = 0
-        while np.count_nonzero(np.diff(bins >> doublings)) >= self.capacity:
-            doublings += 1
-        if doublings:
-            bins, counts = _merged_counts(bins >> doublings, counts, bins[:0], counts[:0])
-        return replace(self, cells=cells, moments=moments, bin_width=width * 2**doublings, bins=bins, counts=counts)
+_TABLES = {"neuron_spikes": SpikeTable, "mean_spikes": SpikeTable, "intervals": IntervalTable}
+_SAMPLED = ("sums", "other_sums", "output", "states", "trial_means")
 
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
-    """For each time `t` and replicate, `sums` holds Σd, Σd² and ΣW over trials, where d is the
-    trial's mean voltage less `reference` and W the variance within the trial. `output` is the sum
-    of the trials' mean G. Only the run's first `valid` times count: a trial diverged after them.
+    """For each time `t` and replicate, `sums` holds Σd, Σd² and ΣW over trials, where d is the trial's mean
+    voltage less its `reference` and W the variance within the trial. `other_sums` holds the same for each other
+    variable, over all replicates. `output` is the sum of the trials' mean G. Only the run's first `valid` times
+    count: a trial diverged after them. `steps` is the sum of the trials' steps.
+
+    The first few neurons of the first few trials are kept: their `states[time, trial, neuron, variable]`, the
+    trials' `trial_means` of the voltage, and `raster`, with a row (time, trial, neuron) for each spike.
+    `intervals` is None in results of format 1, which also have no variable but the voltage.
     """
 
     dt: float
@@ -98,42 +30,43 @@ class Statistics:
     reference: Floats
     valid: int
     trials: int
+    steps: int
     sums: Floats
+    other_sums: Floats
     output: Floats
     neuron_spikes: SpikeTable
     mean_spikes: SpikeTable
-    raster_times: Floats
-    raster_neurons: Ints
-    traces: Floats
+    intervals: IntervalTable | None
+    raster: Floats
+    states: Any
+    trial_means: Any
+
+    def _with_spikes_of(self, other: "Statistics") -> "Statistics":
+        tables = {name: getattr(self, name) + getattr(other, name) for name in _TABLES}
+        raster = np.concatenate((self.raster, other.raster)) if len(other.raster) else self.raster
+        return replace(self, **tables, raster=raster, steps=self.steps + other.steps)
 
     def with_trials(self, later: "Statistics") -> "Statistics":
         """Add the trials that follow these, using up their sums. Always merging in order makes the rounding repeat."""
-        return replace(
-            self,
-            valid=min(self.valid, later.valid),
-            trials=self.trials + later.trials,
-            sums=np.add(self.sums, later.sums, out=later.sums),
-            output=self.output + later.output,
-            neuron_spikes=self.neuron_spikes + later.neuron_spikes,
-            mean_spikes=self.mean_spikes + later.mean_spikes,
-        )
+        summed = {name: getattr(later, name) for name in ("sums", "other_sums", "output")}
+        merged = {name: np.add(getattr(self, name), values, out=values) for name, values in summed.items()}
+        for name in ("states", "trial_means") if later.states.size else ():
+            merged[name] = np.concatenate((getattr(self, name), getattr(later, name)), axis=1)
+        valid, trials = min(self.valid, later.valid), self.trials + later.trials
+        return replace(self._with_spikes_of(later), **merged, valid=valid, trials=trials)
+
+    def writable(self) -> "Statistics":
+        """What has come from another process may not be."""
+        return replace(self, **{name: np.require(getattr(self, name), requirements="W") for name in _SAMPLED})
 
     def from_sample(self, first: int) -> "Statistics":
-        sampled = {name: getattr(self, name)[first:] for name in ("t", "reference", "sums", "output")}
-        return replace(self, **sampled, traces=self.traces[:, first:])
+        return replace(self, **{name: getattr(self, name)[first:] for name in ("t", "reference", *_SAMPLED)})
 
     def with_slice(self, latest: "Statistics", stop: int) -> "Statistics":
         """Take in the same trials' `latest` samples, which end before `stop`. The arrays are filled in place."""
-        taken = slice(stop - len(latest.t), stop)
-        self.sums[taken], self.output[taken], self.traces[:, taken] = latest.sums, latest.output, latest.traces
-        return replace(
-            self,
-            valid=latest.valid,
-            neuron_spikes=self.neuron_spikes + latest.neuron_spikes,
-            mean_spikes=self.mean_spikes + latest.mean_spikes,
-            raster_times=np.append(self.raster_times, latest.raster_times),
-            raster_neurons=np.append(self.raster_neurons, latest.raster_neurons),
-        )
+        for name in _SAMPLED:
+            getattr(self, name)[stop - len(latest.t) : stop] = getattr(latest, name)
+        return replace(self._with_spikes_of(latest), valid=latest.valid)
 
     @property
     def replicate_trials(self) -> Ints:
@@ -143,7 +76,7 @@ class Statistics:
     def to_arrays(self) -> dict[str, Any]:
         """A flat mapping for `numpy.savez`."""
         arrays = {item.name: getattr(self, item.name) for item in fields(self)}
-        for name in ("neuron_spikes", "mean_spikes"):
+        for name in _TABLES:
             table = arrays.pop(name)
             arrays |= {f"{name}.{item.name}": getattr(table, item.name) for item in fields(table)}
         return arrays
@@ -151,6 +84,20 @@ class Statistics:
     @classmethod
     def from_arrays(cls, arrays: dict[str, Any]) -> "Statistics":
         plain = {name: value.item() if value.ndim == 0 else value for name, value in arrays.items()}
-        for name in ("neuron_spikes", "mean_spikes"):
-            plain[name] = SpikeTable(*(plain.pop(f"{name}.{item.name}") for item in fields(SpikeTable)))
-        return cls(**plain)
+        for name, table in _TABLES.items():
+            parts = [plain.pop(f"{name}.{item.name}") for item in fields(table) if f"{name}.cells" in arrays]
+            plain[name] = table(*parts) if parts else None
+        return cls(**(_from_format_1(plain) if "traces" in plain else plain))
+
+
+def _from_format_1(plain: dict[str, Any]) -> dict[str, Any]:
+    """It kept the voltage alone, of the first trial."""
+    times, neurons, traces = (plain.pop(name) for name in ("raster_times", "raster_neurons", "traces"))
+    return plain | {
+        "reference": plain["reference"][:, None],
+        "steps": plain["trials"] * round(plain["t"][-1] / plain["dt"]),
+        "other_sums": np.zeros((len(plain["t"]), 0, 3)),
+        "raster": np.column_stack((times, np.zeros_like(times), neurons)),
+        "states": traces.T[:, None, :, None],
+        "trial_means": np.full((len(plain["t"]), 1), np.nan),
+    }

@@ -7,34 +7,62 @@ import numpy as np
 from hhdma_core.arrays import Floats
 from hhdma_core.montecarlo.firings import find_windows, histograms, measure_firing
 from hhdma_core.montecarlo.intervals import jackknife, positive_bounds, student_95
+from hhdma_core.montecarlo.rhythm import firing_rate, interval_cv, interval_histogram
 from hhdma_core.montecarlo.statistics import Statistics
-from hhdma_core.observables import synchrony, undefined_notes
-from hhdma_core.result import Firing, Histogram, Result, Samples
+from hhdma_core.montecarlo.tables import REPLICATES
+from hhdma_core.notes import scenario_notes
+from hhdma_core.observables import synchrony
+from hhdma_core.result import Firing, Histogram, Result, Samples, Variables, raster_shape
 from hhdma_core.scenario import Scenario
+
+
+def _variances(scenario: Scenario, sums: Floats, trials: float) -> tuple[Floats, Floats]:
+    """γ and ρ of one variable, without bias, from its three sums."""
+    offset, square, within = sums
+    if scenario.beta0 == 0:
+        return np.zeros_like(offset), np.zeros_like(offset)
+    if trials <= 1:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return within / trials * scenario.N / np.float64(scenario.N - 1), np.full_like(offset, np.nan)
+    rho = np.maximum(square - offset**2 / trials, 0) / (trials - 1)
+    rho[0] = 0.0
+    return within / trials + rho, rho
+
+
+def _other_variables(scenario: Scenario, statistics: Statistics, t: Floats) -> Variables:
+    sampled, means, sigmas = statistics.t[: statistics.valid], {}, {}
+    for p, sums in enumerate(statistics.other_sums[: statistics.valid].transpose(1, 2, 0), start=1):
+        name, gamma = scenario.neuron.names[p], _variances(scenario, sums, statistics.trials)[0]
+        means[name] = np.interp(t, sampled, statistics.reference[: len(sampled), p] + sums[0] / statistics.trials)
+        sigmas[name] = np.interp(t, sampled, np.sqrt(np.maximum(gamma, 0)))
+    return means, sigmas
+
+
+def _highest_synchrony(scenario: Scenario, S: Floats, half_width: Floats, trials: int, end: float) -> Floats:
+    """95% bounds for S_max. The highest of many noisy values is too high, so the lower bound holds for all at once."""
+    if np.isnan(half_width).all():
+        return np.full(2, np.nan)
+    units, looks = min(trials, REPLICATES), max(end / scenario.neuron.time_scale, 1)
+    floor = 1 / (scenario.N - 1)  # S + floor is a ratio of variances, whose errors are even in its logarithm
+    low = positive_bounds(S + floor, half_width * student_95(units, looks) / student_95(units))[0]
+    high = positive_bounds(S + floor, half_width)[1]
+    return np.minimum(np.fmax.reduce([low, high], axis=1) - floor, 1)
 
 
 def _curves(scenario: Scenario, statistics: Statistics) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """The curves on the sample times, and their bounds."""
-    valid, N = statistics.valid, scenario.N
+    valid = statistics.valid
     t = statistics.t[:valid]
     by_replicate = statistics.sums[:valid].transpose(1, 2, 0)
     sizes = np.broadcast_to(statistics.replicate_trials[:, None, None], (len(by_replicate), 1, valid))
     sums = np.concatenate((by_replicate, sizes), axis=1)[: statistics.trials]
 
     def spreads(total: Floats) -> list[Floats]:
-        offset, square, within, trials = total
-        if scenario.beta0 == 0:
-            gamma = rho = np.zeros(valid)
-        elif trials[0] > 1:
-            rho = np.maximum(square - offset**2 / trials, 0) / (trials - 1)
-            rho[0] = 0.0
-            gamma = within / trials + rho
-        else:
-            gamma, rho = within / trials * N / np.float64(N - 1), np.full(valid, np.nan)
+        gamma, rho = _variances(scenario, total[:3], total[3, 0])
         return [np.sqrt(gamma), np.sqrt(rho), *synchrony(scenario, t, gamma, rho)]
 
     (sigma_l, sigma_g, S, S_raw), half = jackknife(spreads, sums)
-    mu_v = statistics.reference[:valid] + sums[:, 0].sum(axis=0) / statistics.trials
+    mu_v = statistics.reference[:valid, 0] + sums[:, 0].sum(axis=0) / statistics.trials
     reach = student_95(statistics.trials) * sigma_g / math.sqrt(statistics.trials)
     U0 = statistics.output[:valid] / statistics.trials
     curves = {"mu_v": mu_v, "sigma_l": sigma_l, "sigma_g": sigma_g, "S": S, "S_raw": S_raw, "U0": U0}
@@ -43,6 +71,7 @@ def _curves(scenario: Scenario, statistics: Statistics) -> tuple[dict[str, Float
         "sigma_l": positive_bounds(sigma_l, half[0]),
         "sigma_g": positive_bounds(sigma_g, half[1]),
         "S": np.array([S - half[2], np.minimum(S + half[2], 1)]),
+        "S_max": _highest_synchrony(scenario, S, half[2], statistics.trials, t[-1]),
     }
 
 
@@ -61,7 +90,8 @@ def _density(t: Floats, parts: list[Histogram]) -> Floats:
 
 
 def _notes(scenario: Scenario, statistics: Statistics, firings: list[Firing]) -> list[str]:
-    notes = undefined_notes(scenario, firings)
+    valid = statistics.valid
+    notes = scenario_notes(scenario, statistics.t[:valid], statistics.reference[:valid, 0], firings)
     if statistics.trials == 1 and scenario.beta0 > 0:
         notes.append("One trial gives no intervals, σ_g, δt_g or S, and its σ_ℓ leaves out the common noise.")
     elif any(math.isnan(firing.jitter_g) for firing in firings):
@@ -69,6 +99,8 @@ def _notes(scenario: Scenario, statistics: Statistics, firings: list[Firing]) ->
     per_neuron = statistics.neuron_spikes.counts.sum() / (scenario.N * statistics.trials)
     if (stray := per_neuron - sum(firing.probability for firing in firings)) > 1e-9:
         notes.append(f"On average each neuron fires {stray:.2g} times outside any population spike.")
+    if statistics.intervals is None:
+        notes.append("This simulation was stored with the voltage alone. Run it again for intervals and gates.")
     return notes
 
 
@@ -91,9 +123,13 @@ def summarise(scenario: Scenario, statistics: Statistics, seed: int) -> Result:
     on_grid = {name: np.interp(t, sampled, curve) for name, curve in curves.items()}
     for name, parts in densities.items():
         on_grid[name] = _density(t, parts) if noisy or not firings else np.full_like(t, np.nan)
-    intervals = {name: np.array([np.interp(t, sampled, side) for side in pair]) for name, pair in bounds.items()}
-    intervals["S_max"] = intervals["S"][:, np.argmax(np.nan_to_num(on_grid["S"], nan=-np.inf))]
-    traces = statistics.traces[:, : len(sampled)]
+    (rate, rate_bounds), (cv, cv_bounds) = firing_rate(statistics, scenario.N), interval_cv(statistics)
+    intervals = {"S_max": bounds.pop("S_max"), "rate": rate_bounds, "cv": cv_bounds}
+    intervals |= {name: np.array([np.interp(t, sampled, side) for side in pair]) for name, pair in bounds.items()}
+    samples = Samples(
+        sampled, statistics.states[: len(sampled)], statistics.trial_means[: len(sampled)], statistics.raster,
+        raster_trials=min(trials, raster_shape(scenario.N)[0] if statistics.intervals else 1),
+    )  # fmt: skip
     ending = (
         f"The simulation ends at {end:.4g} {scenario.neuron.time_unit}, where its step of {statistics.dt:.3g} is too "
         "long for the equations. Use a weaker input, less noise or milder constants."
@@ -104,5 +140,6 @@ def summarise(scenario: Scenario, statistics: Statistics, seed: int) -> Result:
         warnings=[ending] if diverged else [],
         notes=_notes(scenario, statistics, firings),
         trials=trials, seed=seed, dt=statistics.dt, intervals=intervals, histograms=densities,
-        samples=Samples(statistics.raster_times, statistics.raster_neurons, sampled, traces),
+        samples=samples, rate=rate, cv=cv, steps=statistics.steps / trials,
+        interval_histogram=interval_histogram(statistics), other_variables=_other_variables(scenario, statistics, t),
     )  # fmt: skip

@@ -18,6 +18,7 @@ from hhdma_core.result import CURVE_UNITS, Firing, Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.memory import MemoryCache
 from hhdma_core.theory.solve import solve_dma
+from hhdma_core.theory.variables import with_variables
 from hhdma_core.version import numerics_version
 
 log = logging.getLogger(__name__)
@@ -95,10 +96,10 @@ class SolveCache:
         """Short solves are kept in memory, since the disk would be no quicker than solving again."""
         key = f"{scenario.key}/{closure}"
         if known := self.short.get(key):
-            return _unpack(scenario, closure, memoryview(known))
+            return with_variables(_unpack(scenario, closure, memoryview(known)), self.max_steps)
         # Only a caller with no limit on effort reads the disk, where an entry may be tens of megabytes.
         if effort.left() == math.inf and (stored := self.get(key)):
-            return _unpack(scenario, closure, stored)
+            return with_variables(_unpack(scenario, closure, stored), self.max_steps)
         result = solve_dma(scenario, closure, max_steps=self.max_steps)
         if effort.left() == math.inf:
             self.put(key, *_pack(result))
@@ -109,18 +110,18 @@ class SolveCache:
 
 def _pack(result: Result) -> list[bytes | memoryview]:
     firings = [(each.time, each.jitter_l, each.jitter_g, each.probability) for each in result.firings]
-    header = orjson.dumps([firings, result.diverged_at, result.warnings, result.notes])
+    header = orjson.dumps([firings, result.diverged_at, result.warnings, result.notes, result.rate])
     curves = (np.ascontiguousarray(getattr(result, name)).data for name in ("t", *CURVE_UNITS))
     return [len(header).to_bytes(8), header, *curves]
 
 
 def _unpack(scenario: Scenario, closure: str, content: memoryview) -> Result:
     start = 8 + int.from_bytes(content[:8])
-    firings, diverged_at, warnings, notes = orjson.loads(content[8:start])
+    firings, diverged_at, warnings, notes, rate = orjson.loads(content[8:start])
     t, *rows = np.frombuffer(content[start:]).reshape(1 + len(CURVE_UNITS), -1).copy()
     curves: dict[str, Any] = dict(zip(CURVE_UNITS, rows, strict=True))
     return Result(
         scenario, closure, t, **curves,
         firings=[Firing(*row) for row in np.array(firings, dtype=float).tolist()],
-        diverged_at=diverged_at, warnings=warnings, notes=notes,
+        diverged_at=diverged_at, warnings=warnings, notes=notes, rate=rate,
     )  # fmt: skip

@@ -7,7 +7,7 @@ from hhdma_core.scenario import Scenario
 
 
 def simulation_work(scenario: Scenario, trials: int, dt: float | None = None) -> float:
-    """Neuron-steps: about 3 ns each."""
+    """Neuron-steps, counted as even ones: at most about 3 ns each."""
     return scenario.N * trials * scenario.duration / (dt or scenario.neuron.usual_step)
 
 

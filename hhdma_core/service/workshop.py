@@ -8,11 +8,14 @@ import time
 from functools import partial
 from typing import Any
 
+from hhdma_core.channels import channel_curves
+from hhdma_core.inputs import FrozenNoise
 from hhdma_core.links import LinkReader
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.cache import SolveCache
 from hhdma_core.service.jobs.pools import warm_up
 from hhdma_core.service.jobs.queue import JobQueue
+from hhdma_core.service.live import LiveSamples
 from hhdma_core.service.memory import MemoryCache
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.turns import Turns
@@ -32,6 +35,7 @@ class Workshop:
         self.cache = SolveCache(settings.data_dir / "cache", settings.cache_mb * 2**20, settings.limits.solver_steps)
         self.uploads = Uploads(settings.data_dir / "uploads", settings.results_mb * 2**20)
         self.turns = Turns(self, partial(_for_another_process, settings))
+        self.live = LiveSamples(self.turns.desks)
         self.jobs = JobQueue(settings, self.uploads, self.turns)
         # Sweeps' points, which a full disk must not stall, and tables that a visitor is answering questions about.
         self.recent: MemoryCache[Any] = MemoryCache(40 * 2**20)
@@ -48,6 +52,7 @@ class Workshop:
             log.info("The theory is ready.")
             self.turns.is_open.set()
             warm_up()
+            _load_the_rest()
         except Exception as error:
             log.exception("The kernels could not be prepared.")
             self._failure = f"The kernels could not be compiled ({type(error).__name__}). The log has the details."
@@ -83,6 +88,12 @@ class Workshop:
 def _load_theory() -> None:
     first = solve_dma(Scenario())
     thin(first.t, first.current, *extremes(first.t), 8)
+
+
+def _load_the_rest() -> None:
+    """What the Neurons view and a frozen noise need."""
+    result = solve_dma(Scenario(input=FrozenNoise(), duration=1))
+    channel_curves(result.scenario, result.means)
 
 
 def _for_another_process(settings: Settings) -> Workshop:

@@ -17,7 +17,10 @@ from hhdma_core.result import METHOD_LABELS, Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory.solve import check_closure, solve_dma
 
-MEASURE_UNITS = {"time": "{t}", "jitter_l": "{t}", "jitter_g": "{t}", "probability": "", "S_max": "", "S_prime_max": ""}
+MEASURE_UNITS = {
+    "time": "{t}", "jitter_l": "{t}", "jitter_g": "{t}", "probability": "", "S_max": "", "S_prime_max": "",
+    "rate": "{r}", "cv": "",
+}  # fmt: skip
 STATUSES = ("pending", "ok", "no spike", "diverged", "impossible")
 SPIKE = Parameter("spike", "", "Spike", 1, low=1, high=1e9, integer=True)
 # One point of a sweep. Each measure holds its value and its 95% bounds.
@@ -26,8 +29,8 @@ POINT = np.dtype([("status", "u1"), ("doubtful", "?"), *((name, "f8", 3) for nam
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """`time`, `jitter_l`, `jitter_g`, `probability`, `S_max` and `S_prime_max` are arrays with a dimension for each
-    of `axes`, NaN where undefined. `status` says why; `doubtful` marks the points that came with a warning.
+    """`time`, `jitter_l`, `jitter_g`, `probability`, `S_max`, `S_prime_max`, `rate` and `cv` are arrays with a
+    dimension for each of `axes`, NaN where undefined. `status` says why; `doubtful` marks the points with a warning.
     """
 
     scenario: Scenario
@@ -87,7 +90,8 @@ def measure_point(result: Result | None, spike: int) -> Any:
     for name in ("time", "jitter_l", "jitter_g", "probability") if fires else ():
         firing = result.firings[spike - 1]
         point[name] = getattr(firing, name), *firing.intervals.get(name, unknown)
-    point["S_max"] = result.S_max, *result.intervals.get("S_max", unknown)
+    for name in ("S_max", "rate", "cv"):
+        point[name] = getattr(result, name), *result.intervals.get(name, unknown)
     point["S_prime_max"] = point["S_max"] - result.scenario.background_synchrony
     return point
 

@@ -15,6 +15,7 @@ from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.kernels import Formulas, formula_address
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.scenario import Scenario
+from hhdma_core.theory.rest import starting_state
 
 
 def upper_triangle(size: int) -> list[tuple[int, int]]:
@@ -70,13 +71,24 @@ def equation_constants(scenario: Scenario, closure: str) -> Floats:
 
 
 @cache
-def initial_state_and_scales(model: NeuronModel) -> tuple[Floats, Floats]:
-    """The state at t = 0, and for each of its components the size below which errors are absolute."""
+def state_scales(model: NeuronModel) -> Floats:
+    """For each component of the state, the size below which errors are absolute."""
     scales = [variable.scale for variable in model.variables]
     unit = model.time_scale / scales[0] ** 2
     of_moments = [unit * scales[p] * scales[q] for p, q in upper_triangle(len(scales))]
-    initial = [variable.initial for variable in model.variables] + [0.0] * (2 * len(of_moments))
-    return np.array(initial, dtype=float), np.array(scales + 2 * of_moments, dtype=float)
+    return np.array(scales + 2 * of_moments, dtype=float)
+
+
+def initial_state(scenario: Scenario) -> Floats:
+    """All neurons start alike."""
+    state, means = np.zeros_like(state_scales(scenario.neuron)), starting_state(scenario).state
+    state[: len(means)] = means
+    return state
+
+
+def gamma_component(size: int, p: int, q: int) -> int:
+    """Where γ_pq is in the state."""
+    return int(_full_matrices(size)[0, p, q])
 
 
 def voltage_components(model: NeuronModel) -> list[int]:

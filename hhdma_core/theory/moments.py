@@ -14,6 +14,7 @@ from hhdma_core.compiler.kernels import Formulas, formula_address, map_formulas
 from hhdma_core.errors import BadValue
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.scenario import Scenario
+from hhdma_core.theory.rest import starting_state
 
 MAX_NEURONS = 20
 
@@ -100,7 +101,7 @@ def solve_moments(scenario: Scenario) -> Moments:
         found = f"N = {scenario.N} is too many for the moment method, whose cost grows as N³"
         raise BadValue(f"{found}. Use at most {MAX_NEURONS}, or solve_dma, which gives the same averages.", "N")
     equations, model = _Equations(scenario), scenario.neuron
-    initial = np.tile([variable.initial for variable in model.variables], scenario.N)
+    initial = np.tile(starting_state(scenario).state, scenario.N)
     scales = np.tile([variable.scale for variable in model.variables], scenario.N)
     moment_scales = np.outer(scales, scales)[equations.upper] * (scenario.beta0 / scales[0] or 1.0) ** 2
     options = {"method": "DOP853", "rtol": 1e-8, "atol": 1e-8 * np.concatenate((scales, moment_scales))}

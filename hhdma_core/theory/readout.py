@@ -1,6 +1,7 @@
 """From a solution of the moment equations to the observables."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from hhdma_core import effort
 from hhdma_core.arrays import Floats
 from hhdma_core.compiler.jit import jit_brief
-from hhdma_core.observables import is_resolved, synchrony, undefined_notes
+from hhdma_core.notes import scenario_notes
+from hhdma_core.observables import is_resolved, synchrony
 from hhdma_core.result import Firing, Result
 from hhdma_core.scenario import Scenario
-from hhdma_core.theory.equations import voltage_components
+from hhdma_core.theory.equations import gamma_component, voltage_components
 from hhdma_core.theory.problem import DIVERGED, FINISHED, OUT_OF_STEPS
 from hhdma_core.theory.trajectory import Trajectory
 
+Pairs = Sequence[tuple[int, int]]
 _REACH = 8.0  # in standard deviations
 # A run is given fewer points once it has this many steps, or this many points around its firings.
 _MOST_STEPS, _MOST_AROUND_FIRINGS = 130_000, 200_000
@@ -32,6 +35,23 @@ def _unscaled(scaled: Floats, variance: float, share: float) -> Floats:
     for k in range(len(scaled)):
         values[k] = 0.0 if scaled[k] < 0 else share * (variance * scaled[k])
     return values
+
+
+def moment_components(size: int, pairs: Pairs) -> list[int]:
+    """Where the means are in the state, and then γ for each pair of variables."""
+    return [*range(size), *(gamma_component(size, p, q) for p, q in pairs)]
+
+
+def read_moments(scenario: Scenario, trajectory: Trajectory, t: Floats, pairs: Pairs) -> tuple[Floats, Floats]:
+    size = len(scenario.neuron.variables)
+    values = trajectory.at(np.minimum(t, trajectory.end), moment_components(size, pairs))
+    values[size:] *= scenario.beta0**2
+    return values[:size], values[size:]
+
+
+def mean_rate(firings: list[Firing], end: float) -> float:
+    """A neuron's spikes in a thousand units of time."""
+    return 1000 * sum(each.probability for each in firings) / float(end)
 
 
 def find_firings(scenario: Scenario, trajectory: Trajectory) -> list[Firing]:
@@ -126,5 +146,5 @@ def assemble(
         firing_density(t, firings, "jitter_l"), firing_density(t, of_means, "jitter_g"), S, S_raw, firings,
         diverged_at=None if trajectory.status == FINISHED else float(t[-1]),
         warnings=ending_warning(scenario, trajectory) + doubts,
-        notes=undefined_notes(scenario, firings),
+        notes=scenario_notes(scenario, t, mu_v, firings), rate=mean_rate(firings, t[-1]),
     )  # fmt: skip

@@ -47,15 +47,16 @@ def run_representatives(
     of_self: float,
     forcing: Floats,
     h: float,
+    recorded: int,
 ) -> tuple[Floats, Floats]:
-    """RK4 for `LANES` neurons, which returns their voltages and the voltages' slopes every h.
+    """RK4 for `LANES` neurons, which returns their first `recorded` variables, side by side, and the slopes, every h.
 
     The lanes from `groups[k]` to `groups[k + 1]` form an ensemble: each gets `of_mean` times the
     group's weighted mean G, less `of_self` times its own. `forcing` is given every h/2: the input,
     and the noise for one unit of each of the two `scores`.
     """
     size, steps = len(state), forcing.shape[1] // 2
-    voltages, voltage_slopes = np.empty((steps + 1, LANES)), np.empty((steps + 1, LANES))
+    values, slopes = np.empty((steps + 1, recorded * LANES)), np.empty((steps + 1, recorded * LANES))
     y, trial, total = state.ravel().copy(), state.ravel().copy(), np.empty(size * LANES)
     out = np.empty((size + 1) * LANES)
     output = out[size * LANES :]
@@ -73,8 +74,8 @@ def run_representatives(
             for lane in range(LANES):
                 out[lane] += current + common * scores[0, lane] + own * scores[1, lane] - of_self * output[lane]
             if stage == 0:
-                for lane in range(LANES):
-                    voltages[step, lane], voltage_slopes[step, lane] = y[lane], out[lane]
+                for i in range(recorded * LANES):
+                    values[step, i], slopes[step, i] = y[i], out[i]
                 for i in range(len(y)):
                     total[i], trial[i] = out[i], y[i] + h / 2 * out[i]
             elif stage < 3:
@@ -84,7 +85,7 @@ def run_representatives(
             else:
                 for i in range(len(y)):
                     y[i] = trial[i] = y[i] + h / 6 * (total[i] + out[i])
-    return voltages, voltage_slopes
+    return values, slopes
 
 
 @jit

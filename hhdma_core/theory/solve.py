@@ -6,6 +6,7 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.theory import readout, verdict
 from hhdma_core.theory.timing import solve_timing
 from hhdma_core.theory.trajectory import MAX_STEPS, solve_equations
+from hhdma_core.theory.variables import with_variables
 
 CLOSURES = ("dma", "dma2", "timing")
 
@@ -23,7 +24,7 @@ def solve_dma(scenario: Scenario, closure: str = "dma", *, max_steps: int = MAX_
     this project's own extension, which holds at stronger noise. Read the result's `warnings`.
     """
     if check_closure(closure) == "timing":
-        return solve_timing(scenario, max_steps)
+        return with_variables(solve_timing(scenario, max_steps), max_steps)
     drive = scenario.drive()
     trajectory = solve_equations(scenario, drive, closure, max_steps=max_steps)
     firings = readout.find_firings(scenario, trajectory)
@@ -32,4 +33,5 @@ def solve_dma(scenario: Scenario, closure: str = "dma", *, max_steps: int = MAX_
     gamma, rho = readout.variances(scenario, *scaled)
     moments = mu_v, gamma, rho, readout.mean_output(scenario, mu_v, gamma)
     doubts = verdict.dma_doubts(scenario, drive, trajectory, firings, max_steps)
-    return readout.assemble(scenario, closure, trajectory, t, moments, firings, doubts, firings)
+    result = readout.assemble(scenario, closure, trajectory, t, moments, firings, doubts, firings)
+    return with_variables(result, max_steps)

@@ -24,6 +24,7 @@ from hhdma_core.result import Firing, Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory import equations, readout, verdict
 from hhdma_core.theory.linearisation import linearise
+from hhdma_core.theory.readout import Pairs
 from hhdma_core.theory.representatives import (
     LANES,
     cubic_values,
@@ -100,12 +101,23 @@ def _mean_and_spread(times: Floats, weights: Floats) -> tuple[float, float, floa
 
 
 class _Spike:
-    """The representative neurons around one noise-free spike, from about `start` to about `end`."""
+    """The representative neurons around one noise-free spike, over about the `window`.
 
-    def __init__(self, scenario: Scenario, drive: Drive, path: Trajectory, linear: Firing, start: float, end: float):
-        self.scenario, self.h = scenario, _STEP * scenario.neuron.time_scale
+    Their first `recorded` variables are kept.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        drive: Drive,
+        path: Trajectory,
+        linear: Firing,
+        window: tuple[float, float],
+        recorded: int = 1,
+    ) -> None:
+        self.scenario, self.h, self.recorded = scenario, _STEP * scenario.neuron.time_scale, recorded
         for _ in range(3):  # a stiffer membrane than the model's usual one needs a shorter step
-            self._run(drive, path, linear, start, end)
+            self._run(drive, path, linear, *window)
             self.is_sound = bool(np.abs(self.voltages).max() < 10 * scenario.voltage_span)
             if self.is_sound:
                 break
@@ -118,7 +130,7 @@ class _Spike:
         effort.spend(5 * len(half_steps))
         self.start, self.end = float(half_steps[0]), float(half_steps[-1])
         states = path.at(half_steps[: 2 * before + 1], range(size))
-        jacobians, output_slope = linearise(scenario, states.T)
+        _, jacobians, output_slope = linearise(scenario.neuron, scenario.kernel_constants, states.T)
 
         # The two independent parts: the ensemble's mean, and a neuron's deviation from it.
         of_self = scenario.coupling / max(scenario.N - 1, 1)
@@ -140,10 +152,14 @@ class _Spike:
 
         self.grid = grid = _grid(*_finest_grid(*widths))
         of_mean = scenario.coupling + of_self
-        self.voltages, self.slopes = run_representatives(
+        self.values, self.value_slopes = run_representatives(
             formula_address("lanes", scenario.neuron, _rates_and_output, LANES), scenario.kernel_constants,
             states[:, :1] + offsets @ grid.scores, grid.scores, grid.within, grid.groups, of_mean, of_self, forcing, h,
+            self.recorded,
         )  # fmt: skip
+        self.voltages, self.slopes = (
+            np.ascontiguousarray(each[:, :LANES]) for each in (self.values, self.value_slopes)
+        )
 
     def firings(self) -> tuple[Firing, Firing]:
         """The firing, and the same centred on the time at which the mean voltage crosses."""
@@ -172,8 +188,23 @@ class _Spike:
         leftover = (even - of_means) / partners + (square - even - straight) * (partners - 1) / partners**2
         rho = of_means - mean**2 - linear_mean + leftover
         output = readout.sigmoid_output(self.scenario, voltages) @ grid.overall - moments[3, near]
-        fade = np.minimum((self.end - t[near]) / (0.1 * (self.end - self.start)), 1)  # no step where the window ends
-        moments[:, near] += fade * np.array([mean, gamma, rho, output])
+        moments[:, near] += self._fade(t[near]) * np.array([mean, gamma, rho, output])
+
+    def _fade(self, t: Floats) -> Floats:
+        """So that there is no step where the window ends."""
+        return np.minimum((self.end - t) / (0.1 * (self.end - self.start)), 1)
+
+    def correct_variables(self, t: Floats, pairs: Pairs, means: Floats, gammas: Floats) -> None:
+        """The same for every variable's mean, and for γ of the `pairs`."""
+        near, weights = slice(*np.searchsorted(t, (self.start, self.end))), self.grid.overall
+        values = cubic_values(self.values, self.value_slopes, self.h, t[near] - self.start)
+        values = values.reshape(-1, self.recorded, LANES).transpose(1, 0, 2)
+        offsets, fade = values - values[..., -3:-2], self._fade(t[near])
+        mean, linear = offsets @ weights, offsets[..., -2:] / _PROBE
+        means[:, near] += fade * mean
+        for row, (p, q) in enumerate(pairs):
+            full = (offsets[p] * offsets[q]) @ weights - mean[p] * mean[q]
+            gammas[row, near] += fade * (full - (linear[p] * linear[q]).sum(axis=1))
 
 
 def _windows(scenario: Scenario, firings: list[Firing], last: float) -> list[tuple[float, float]]:
@@ -187,17 +218,35 @@ def _windows(scenario: Scenario, firings: list[Firing], last: float) -> list[tup
     ]
 
 
+def _linear_path(scenario: Scenario, drive: Drive, max_steps: int) -> Trajectory:
+    components = range(len(equations.state_scales(scenario.neuron)))
+    # Each spike costs several times its own steps, so fewer steps fit in the same time.
+    return solve_equations(scenario, drive, "linear", max_steps=max_steps // 5, components=components)
+
+
+def timing_moments(scenario: Scenario, t: Floats, pairs: Pairs, max_steps: int) -> tuple[Floats, Floats]:
+    """`variables.moments_of` for this closure."""
+    model, drive = scenario.neuron, scenario.drive()
+    path = _linear_path(scenario, drive, max_steps)
+    means, gammas = readout.read_moments(scenario, path, t, pairs)
+    linear = readout.find_firings(scenario, path)
+    for firing, window in zip(linear, _windows(scenario, linear, path.end), strict=True):
+        if firing.jitter_l > _LINEAR_BELOW * model.time_scale and window[0] <= t[-1] and t[0] <= window[1]:
+            spike = _Spike(scenario, drive, path, firing, window, len(model.variables))
+            if spike.is_sound and spike.firings()[0].probability:
+                spike.correct_variables(t, pairs, means, gammas)
+    return means, gammas
+
+
 def solve_timing(scenario: Scenario, max_steps: int) -> Result:
     model, drive = scenario.neuron, scenario.drive()
-    components = range(len(equations.initial_state_and_scales(model)[0]))
-    # Each spike costs several times its own steps, so fewer steps fit in the same time.
-    path = solve_equations(scenario, drive, "linear", max_steps=max_steps // 5, components=components)
+    path = _linear_path(scenario, drive, max_steps)
     linear = readout.find_firings(scenario, path)
     firings, of_means, unsound = list(linear), list(linear), []
     spikes: list[_Spike | Callable[[], _Spike]] = []
     for k, window in enumerate(_windows(scenario, linear, path.end)):
         if linear[k].jitter_l > _LINEAR_BELOW * model.time_scale:
-            run = partial(_Spike, scenario, drive, path, linear[k], *window)
+            run = partial(_Spike, scenario, drive, path, linear[k], window)
             if (spike := run()).is_sound and (found := spike.firings())[0].probability:
                 firings[k], of_means[k] = found
                 spikes.append(spike if len(spikes) < _KEPT_SPIKES else run)

@@ -144,7 +144,7 @@ def solve_equations(
     """
     model = scenario.neuron
     effort.require(10 * scenario.duration / model.time_scale)  # a long run is seldom cheap, and trying it is not free
-    usual, scales = equations.initial_state_and_scales(model)
+    usual, scales = equations.initial_state(scenario), equations.state_scales(model)
     voltage = equations.voltage_components(model)
     # No ensemble can spread over more than half the voltage range; the linear limit may.
     variance = 0.0 if closure == "linear" else scenario.beta0**2

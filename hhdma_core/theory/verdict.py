@@ -4,6 +4,8 @@ The limits below were tuned on Hodgkin-Huxley simulations (docs/validity.md). Ot
 in their own units of time and voltage.
 """
 
+import math
+
 import numpy as np
 
 from hhdma_core.drive import LEVEL, SINE, Drive
@@ -16,7 +18,8 @@ from hhdma_core.theory.trajectory import Trajectory, solve_equations
 
 MAX_GAP = 0.07  # between δt_ℓ and its linear limit
 MAX_JITTER = 0.25  # in time scales
-MAX_QUIET_SPREAD = 0.007  # σ_ℓ away from any spike, as a share of the voltage range
+MAX_QUIET_SPREAD = 0.0047  # σ_ℓ away from any spike, as a share of the voltage range
+MAX_INHIBITION = 0.05  # what inhibition takes from the voltage within one jitter, as a share of the same
 _LOOSE_TOLERANCE = 3e-4
 
 
@@ -56,9 +59,18 @@ def _unseen_firing(scenario: Scenario, linear: Trajectory, spikes: list[Firing])
     time, spread = _quiet_spread(scenario, linear, spikes)
     if spread <= MAX_QUIET_SPREAD * scenario.voltage_span:
         return []
-    return [
-        f"Around {_at(scenario, time)} the neurons are near threshold: noise may fire some, which the theory misses."
-    ]
+    cause = f"Around {_at(scenario, time)} the neurons are near threshold"
+    return [f"{cause}: noise may fire some, which the theory misses. Even a few put σ and S far off."]
+
+
+def _held_back(scenario: Scenario, spikes: list[Firing]) -> list[str]:
+    """A neuron that is late meets the others' inhibition before its own spike."""
+    for spike in spikes if scenario.coupling < 0 else ():
+        own_share = math.sqrt(max(spike.jitter_l**2 - spike.jitter_g**2, 0))
+        if -scenario.coupling * own_share > MAX_INHIBITION * scenario.voltage_span:
+            effect = "Inhibition may hold back the latest neurons, which the theory misses: σ and S may be far off"
+            return [f"{effect} after {_at(scenario, spike.time)}."]
+    return []
 
 
 def dma_doubts(
@@ -72,7 +84,7 @@ def dma_doubts(
     if len(limits) != len(firings) and solved.status == FINISHED:
         counts = f"{len(firings)} with it, {len(limits)} without"
         return [f"The noise changes the number of spikes ({counts}): probably only some of the neurons fire."]
-    doubts = _unseen_firing(scenario, linear, limits)
+    doubts = _unseen_firing(scenario, linear, limits) + _held_back(scenario, limits)
     for number, (firing, limit) in enumerate(zip(firings, limits, strict=False), start=1):
         gap = abs(firing.jitter_l / limit.jitter_l - 1) if limit.jitter_l > 0 else 0.0
         if limit.jitter_l > MAX_JITTER * scenario.neuron.time_scale and number == 1:
@@ -94,4 +106,4 @@ def timing_doubts(scenario: Scenario, linear: Trajectory, firings: list[Firing],
                 f"Firing at {_at(scenario, firing.time)} is unreliable or widely spread, so this is only rough."
             )
             break
-    return doubts + _unseen_firing(scenario, linear, firings)
+    return doubts + _unseen_firing(scenario, linear, firings) + _held_back(scenario, firings)

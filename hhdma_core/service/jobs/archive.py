@@ -16,7 +16,7 @@ from hhdma_core.service.jobs.database import later_format_error, storage_error
 from hhdma_core.service.jobs.records import RunRecord
 from hhdma_core.version import __version__, numerics_version
 
-FORMAT = 1
+FORMAT = 2
 Found = TypeVar("Found")
 
 

@@ -1,0 +1,78 @@
+"""The live sample's route. It is apart from the view's, so that the theory never waits for it."""
+
+import contextlib
+from dataclasses import replace
+from typing import Any
+
+from dash import Dash
+from flask import Response, g, request
+
+from callbacks.explorer import drawn_panels, read_scene
+from callbacks.replies import in_turn, own_query, read_link, reply
+from hhdma_core.effort import TooCostly
+from hhdma_core.links import LinkReader
+from hhdma_core.montecarlo.plan import KEPT_NEURONS
+from hhdma_core.parameters import SEED
+from hhdma_core.service.live import Unavailable, check_size
+from hhdma_core.service.workshop import Workshop
+from layouts import readouts
+from layouts.overlays import overlays
+from layouts.phase_plane import MOMENT
+from layouts.scene import Scene
+from layouts.verdicts import judge
+
+_CLOUD_NEURONS = 200
+_REASONS = {
+    "starting": "The live sample comes once the server has started.",
+    "moving": "The live sample comes when the slider rests.",
+    "busy": "The server is busy, so the live sample is paused.",
+    "large": "This is too large for a live sample. Run a simulation.",
+}
+
+
+def with_live(workshop: Workshop, reader: LinkReader, scene: Scene, is_moving: bool = False) -> Scene:
+    kept = _CLOUD_NEURONS if "phase" in drawn_panels(reader) else KEPT_NEURONS
+    return replace(scene, live=workshop.live.sample(scene.theories[0], reader.number(SEED), kept, is_moving))
+
+
+def live_view(workshop: Workshop, query: str) -> dict[str, Any]:
+    """While a slider is `moving`, the cloud has one moment and the verdict is left as it is."""
+    reader = read_link(query)
+    is_moving, names = reader.text("moving") == "1", drawn_panels(reader)
+    check_size(workshop.scenario(reader), is_moving)
+    scene = with_live(workshop, reader, read_scene(workshop, reader)[0], is_moving)
+    assert scene.live
+    # A full simulation shows all but the cloud, for which it keeps too few neurons.
+    names = [name for name in names if name == "phase" or not scene.simulation]
+    content = {
+        "scenario": scene.scenario.key,
+        "neurons": scene.scenario.N * (scene.live.trials or 0),
+        "overlays": overlays(scene, scene.live, names, reader.number(MOMENT) if is_moving else None),
+        "legend": readouts.legend([scene.live]),
+    }
+    if scene.simulation:
+        return content
+    return content | {"row": readouts.live_row(scene, scene.live)} | ({} if is_moving else judge(scene))
+
+
+def _answer(workshop: Workshop, query: str) -> dict[str, Any]:
+    has_left = request.environ.get("waitress.client_disconnected", bool)
+    if not workshop.ready.wait(1) and workshop.health()["status"] == "compiling":
+        raise Unavailable("starting")
+    for is_slow in (False, True):
+        with contextlib.suppress(TooCostly), workshop.live.turn(g.browser, is_slow, has_left):
+            return live_view(workshop, query)
+        if request.args.get("moving") == "1":
+            raise Unavailable("moving")
+    answer: dict[str, Any] = in_turn(workshop, live_view, query)  # a kernel to compile, or a costly theory
+    return answer
+
+
+def register(app: Dash, workshop: Workshop) -> None:
+    def live() -> Response:
+        try:
+            return reply(_answer(workshop, own_query()))
+        except Unavailable as refusal:
+            return reply({"reason": refusal.reason, "note": _REASONS[refusal.reason]})
+
+    app.server.add_url_rule("/api/live", view_func=live)

@@ -1,0 +1,31 @@
+"""A neuron's conductances and currents, from its state."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hhdma_core.arrays import Floats
+from hhdma_core.compiler.kernels import Formulas, formula_address, map_formulas
+from hhdma_core.errors import BadValue
+from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.scenario import Scenario
+
+
+def _derive(model: NeuronModel) -> Formulas:
+    return model.constant_symbols, model.symbols, model.channel_formulas
+
+
+def channel_curves(scenario: Scenario, state: Mapping[str, Floats]) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Each channel's conductance (mS/cm²) and outward current (µA/cm²), by its name.
+
+    `state` holds each variable's values by name, as a result's `means` does.
+    """
+    model = scenario.neuron
+    if missing := [name for name in model.names if name not in state]:
+        raise BadValue(f"The state has no {missing[0]}. Give all of {', '.join(model.names)}.", "state")
+    if not (names := [channel.name for channel in model.channels]):
+        return {}, {}
+    states = np.column_stack([state[name] for name in model.names]).astype(float)
+    out = np.empty((len(states), 2 * len(names)))
+    map_formulas(formula_address("channels", model, _derive), scenario.kernel_constants, states, out)
+    return dict(zip(names, out.T[: len(names)], strict=True)), dict(zip(names, out.T[len(names) :], strict=True))

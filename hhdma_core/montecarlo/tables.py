@@ -1,0 +1,133 @@
+"""Spikes and the intervals between them, as sparse tables that merge by addition.
+
+Trial k adds to replicate k mod 16. The replicates are independent, so leaving each out in
+turn gives an interval for any statistic.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hhdma_core.arrays import Floats, Ints
+from hhdma_core.compiler.jit import jit
+
+REPLICATES = 16
+_FINEST_BIN = 2.0**-30
+_BINS_AN_OCTAVE, _WITHIN_A_BIN = 512, 2.0**22
+
+
+@jit
+def _merged(keys: Ints, rows: Floats, more_keys: Ints, more_rows: Floats) -> tuple[Ints, Floats]:
+    """The total row for each distinct key of two tables that are in order, added from first to last."""
+    most, columns = len(keys) + len(more_keys), rows.shape[1]
+    distinct, totals, count, k = np.empty(most, np.int64), np.empty((most, columns)), 0, 0
+    for taken in range(most):
+        j = taken - k
+        is_first = j == len(more_keys) or (k < len(keys) and keys[k] <= more_keys[j])
+        key = keys[k] if is_first else more_keys[j]
+        is_new = count == 0 or key != distinct[count - 1]
+        count += is_new
+        distinct[count - 1] = key
+        for column in range(columns):
+            before = 0.0 if is_new else totals[count - 1, column]
+            totals[count - 1, column] = before + (rows[k, column] if is_first else more_rows[j, column])
+        k += is_first
+    return distinct[:count], totals[:count]
+
+
+def _merged_counts(bins: Ints, counts: Floats, more_bins: Ints, more_counts: Floats) -> tuple[Ints, Floats]:
+    distinct, totals = _merged(bins, counts.reshape(-1, 1), more_bins, more_counts.reshape(-1, 1))
+    return distinct, totals.ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class SpikeTable:
+    """Firing times, in two sparse tables.
+
+    `moments` holds the count, Σx and Σx² for each (cell of time, replicate) in `cells`, with x
+    measured from the cell's start: exact means and jitters. `counts` is a histogram over `bins`,
+    whose width doubles whenever it has more than `capacity` entries.
+    """
+
+    cell_width: float
+    capacity: int
+    cells: Ints
+    moments: Floats
+    bin_width: float
+    bins: Ints
+    counts: Floats
+
+    @classmethod
+    def empty(cls, duration: float, time_scale: float) -> "SpikeTable":
+        nothing = np.zeros(0, np.int64)
+        capacity = 2048 + int(20 * duration / time_scale)
+        return cls(time_scale / 4, capacity, nothing, np.zeros((0, 3)), _FINEST_BIN, nothing, np.zeros(0))
+
+    def with_spikes(self, times: Floats, trials: Ints) -> "SpikeTable":
+        cells, x = np.divmod(times, self.cell_width)
+        keys = cells.astype(np.int64) * REPLICATES + trials % REPLICATES
+        order, ones = np.argsort(keys, kind="stable"), np.ones_like(x)
+        moments, bins = np.column_stack((ones, x, x * x))[order], np.sort((times / self.bin_width).astype(np.int64))
+        return self + replace(self, cells=keys[order], moments=moments, bins=bins, counts=ones)
+
+    def __add__(self, other: "SpikeTable") -> "SpikeTable":
+        if not len(other.cells):
+            return self
+        cells, moments = _merged(self.cells, self.moments, other.cells, other.moments)
+        width = max(self.bin_width, other.bin_width)
+        own, others = [table.bins // round(width / table.bin_width) for table in (self, other)]
+        bins, counts = _merged_counts(own, self.counts, others, other.counts)
+        doublings = 0
+        while np.count_nonzero(np.diff(bins >> doublings)) >= self.capacity:
+            doublings += 1
+        if doublings:
+            bins, counts = _merged_counts(bins >> doublings, counts, bins[:0], counts[:0])
+        return replace(self, cells=cells, moments=moments, bin_width=width * 2**doublings, bins=bins, counts=counts)
+
+
+@dataclass(frozen=True, eq=False)
+class IntervalTable:
+    """The intervals between a neuron's spikes, in bins that are 0.14% wide.
+
+    For each (bin, replicate) in `cells`, `moments` holds the count, Σx and Σx², where x is the excess over the
+    bin's start in whole units of 2⁻²² of it. Whole numbers add up to the same in any order.
+    """
+
+    cells: Ints
+    moments: Floats
+
+    @classmethod
+    def empty(cls) -> "IntervalTable":
+        return cls(np.zeros(0, np.int64), np.zeros((0, 3)))
+
+    @staticmethod
+    def edge(bins: Ints) -> Floats:
+        edges: Floats = np.exp2(bins / _BINS_AN_OCTAVE)
+        return edges
+
+    def with_intervals(self, intervals: Floats, trials: Ints) -> "IntervalTable":
+        bins = np.floor(np.log2(intervals) * _BINS_AN_OCTAVE).astype(np.int64)
+        x, keys = np.rint((intervals / self.edge(bins) - 1) * _WITHIN_A_BIN), bins * REPLICATES + trials % REPLICATES
+        order = np.argsort(keys)
+        return self + IntervalTable(keys[order], np.column_stack((np.ones_like(x), x, x * x))[order])
+
+    def __add__(self, other: "IntervalTable") -> "IntervalTable":
+        return (
+            IntervalTable(*_merged(self.cells, self.moments, other.cells, other.moments)) if len(other.cells) else self
+        )
+
+    def sums(self) -> tuple[float, Floats]:
+        """An origin, and for each replicate the count, Σx and Σx² of the intervals less that origin."""
+        starts, (count, x, square) = self.edge(self.cells // REPLICATES), self.moments.T
+        unit = starts / _WITHIN_A_BIN
+        return sums_about_the_peak(starts, self.cells % REPLICATES, count, x * unit, square * unit**2)
+
+
+def sums_about_the_peak(
+    starts: Floats, replicates: Ints, count: Floats, x: Floats, square: Floats
+) -> tuple[float, Floats]:
+    """From cells' moments about their `starts` to each replicate's about one origin, which comes first."""
+    origin = starts[np.argmax(count)] if len(starts) else 0.0
+    shift = starts - origin
+    columns = count, x + count * shift, square + shift * (2 * x + count * shift)
+    return float(origin), np.column_stack([np.bincount(replicates, column, REPLICATES) for column in columns])

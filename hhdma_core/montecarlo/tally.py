@@ -1,0 +1,64 @@
+"""Emits what is done to a column at each sample: its neurons are rearmed, and their spread is summed."""
+
+import operator
+
+from hhdma_core.compiler.kernels import kernel_address
+from hhdma_core.compiler.values import F64, Local, Memory, Value, loop
+from hhdma_core.models.declaration import THETA, NeuronModel
+from hhdma_core.montecarlo import layout as at
+from hhdma_core.montecarlo.column import Column
+from hhdma_core.montecarlo.layout import WIDTH
+from hhdma_core.montecarlo.statistics import OFFSET, OFFSET_SQUARED, WITHIN
+
+# The rows of the kernel's output. The first is given: each lane's number.
+LANE, SUM, SUM_OF_SQUARES, TOTALS = range(4)
+
+
+def tally_address(model: NeuronModel, careful: bool) -> int:
+    """A kernel (work, reals, counts, centres, out). All is measured from the `centres`, to keep its digits.
+
+    For the voltage, each lane gets its trial's sum and sum of squares. From the row TOTALS on come the
+    sum over trials of the mean G, and then for each other variable the three sums of `Statistics`.
+    """
+
+    def emit(work: Value, reals: Value, counts: Value, centres: Value, out: Value) -> None:
+        column = Column(model, careful, work, reals, counts)
+        _rearm(column)
+        _add_up(column, Memory(centres, F64), Memory(out, F64, WIDTH), Memory(out + 8 * TOTALS * WIDTH, F64))
+
+    return kernel_address(f"tally{64 if careful else 32}", model, emit)
+
+
+def _rearm(column: Column) -> None:
+    work = column.work
+    with loop(column.rows + 1) as index:
+        row = index * column.fields
+        is_low = (work[row + at.STATE] < column.reals[at.REARM_LEVEL]) & (work[row + at.WEIGHT] > 0)
+        work[row + at.LEVEL] = column.constants[THETA].where(is_low, work[row + at.LEVEL])
+
+
+def _add_up(column: Column, centres: Memory, by_lane: Memory, totals: Memory) -> None:
+    work, per_neuron = column.work, column.reals[at.PER_NEURON]
+    # A trial's values are in each of its lanes, and a run's last column may have trials to spare.
+    is_used = by_lane[LANE] < column.counts[at.USED_LANES].to(F64)
+    weight = (1 / column.lanes.to(column.real)).where(is_used, 0)
+
+    def over_trials(values: Value) -> Value:
+        return (values * weight).where(is_used, 0).fold(operator.add).to(F64)
+
+    totals[0] = over_trials(work[column.trial_row + at.OUTPUT] * per_neuron)
+    for p in range(column.size):
+        # Exact laws hold for the voltage's spread, so it gets all the digits.
+        real = column.real if p else F64
+        centre, offsets, squares = centres[p].to(real), Local(column.zero.to(real)), Local(column.zero.to(real))
+        with column.each_row() as row:
+            offset = (work[row + at.STATE + p].to(real) - centre) * work[row + at.WEIGHT].to(real)
+            offsets.value += offset
+            squares.value += offset * offset
+        total, of_squares = column.trial_sum(offsets.value), column.trial_sum(squares.value)
+        if p:
+            mean, first = total * per_neuron, 1 + 3 * (p - 1)
+            totals[first + OFFSET], totals[first + OFFSET_SQUARED] = over_trials(mean), over_trials(mean * mean)
+            totals[first + WITHIN] = over_trials(of_squares * per_neuron - mean * mean)
+        else:
+            by_lane[SUM], by_lane[SUM_OF_SQUARES] = total, of_squares

@@ -1,0 +1,75 @@
+"""What theory and simulation both remark on: what is undefined, and what could be misread."""
+
+import math
+
+import numpy as np
+
+from hhdma_core.arrays import Floats
+from hhdma_core.compiler.jit import jit_brief
+from hhdma_core.result import Firing
+from hhdma_core.scenario import Scenario
+from hhdma_core.theory.rest import starting_state
+
+# How the notes begin that must not be overlooked.
+CAUTIONS = _NO_REST, _LATE_INPUT, _CUT, _OSCILLATION = (
+    "The neuron has no stable rest",
+    "The input comes after the end",
+    "The run's end cuts a spike",
+    "The voltage oscillates below θ",
+)
+
+
+def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list[Firing]) -> list[str]:
+    """`voltage` is a typical neuron's, on `t`."""
+    model, notes = scenario.neuron, []
+    if (start := starting_state(scenario)).lacks_rest:
+        notes.append(
+            f"{_NO_REST}. With these constants it starts at {start.state[0]:.4g} {model.voltage_unit}, and what it "
+            "does need not be a response to the input."
+        )
+    if scenario.duration <= (onset := scenario.input.onset) < math.inf:
+        notes.append(
+            f"{_LATE_INPUT}: at {onset:g} {model.time_unit}, in a run of {scenario.duration:g}. "
+            "Lengthen the duration, or move the input."
+        )
+    if _is_cut_short(scenario, t, voltage, firings):
+        notes.append(
+            f"{_CUT}. A simulation misses the neurons that fire after {scenario.duration:g} {model.time_unit}, "
+            "so its share and jitter are too small. Lengthen the duration."
+        )
+    swings, highest = _swings_below(voltage, scenario.theta, scenario.voltage_span / 20)
+    if swings >= 3:
+        notes.append(
+            f"{_OSCILLATION}: {swings} swings peak at up to {highest:.3g} {model.voltage_unit}, "
+            "and do not count as spikes. Lower θ to count them."
+        )
+    if scenario.beta0 == 0:
+        notes.append("Without noise all neurons are identical: S is undefined, and Z is a spike of no width.")
+    if scenario.N == 1:
+        notes.append("One neuron has no partner: S is undefined, J has no effect, and global equals local.")
+    if not firings:
+        notes.append("There is no population spike, so firing time and jitter are undefined and Z is empty.")
+    return notes
+
+
+def _is_cut_short(scenario: Scenario, t: Floats, voltage: Floats, firings: list[Firing]) -> bool:
+    if len(t) < 2 or t[-1] < scenario.duration * (1 - 1e-9):
+        return False
+    if firings and firings[-1].time + 3 * firings[-1].jitter_l > scenario.duration:
+        return True
+    slope = (voltage[-1] - voltage[-2]) / (t[-1] - t[-2])
+    return bool(voltage[-1] < scenario.theta and slope > scenario.voltage_span / 8 / scenario.neuron.time_scale)
+
+
+@jit_brief
+def _swings_below(voltage: Floats, theta: float, least: float) -> tuple[int, float]:
+    """How often it rises and falls by at least `least` without reaching θ, and the highest such peak."""
+    count, highest, turn, is_rising = 0, -np.inf, voltage[0], False
+    for value in voltage:
+        if (value > turn) == is_rising:
+            turn = value
+        elif abs(value - turn) >= least:
+            if is_rising and turn < theta:
+                count, highest = count + 1, max(highest, turn)
+            turn, is_rising = value, not is_rising
+    return count, highest

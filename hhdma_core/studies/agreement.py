@@ -1,0 +1,154 @@
+"""How far a theory is from a simulation of the same scenario, in every spike and in all six panels."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from hhdma_core import effort
+from hhdma_core.montecarlo.intervals import student_95
+from hhdma_core.montecarlo.tables import REPLICATES
+from hhdma_core.result import Firing, Result
+
+# A theory is wrong where it is further off than this, even allowing for the simulation's error.
+LIMITS = {"jitter_l": 0.15, "jitter_g": 0.15, "probability": 0.05, "sigma_l": 0.3, "sigma_g": 0.3, "S_max": 0.05}
+_NEGLIGIBLE = 0.03  # of a limit: the simulation's steps alone can cause this much
+FEWEST_TRIALS = 10
+_SAME_SPIKE = 6  # time scales
+
+
+class Grade(IntEnum):
+    """UNSETTLED is a real difference that is over the limit, but not by more than the simulation's error."""
+
+    WITHIN_ERROR, SMALL, UNSETTLED, WRONG = range(4)
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The theory's `measure` less the simulation's, with its 95% bounds. `spike` counts from 1, and is 0 for a curve.
+
+    It is relative for a jitter, and for σ it is the root mean square over the run, as a share of the simulation's.
+    """
+
+    measure: str
+    size: float
+    low: float
+    high: float
+    limit: float
+    spike: int = 0
+    time: float = math.nan
+    has_strays: bool = False
+
+    @property
+    def beyond_error(self) -> float:
+        """The least that it can be; 0 if the simulation has no intervals."""
+        return max(0.0, self.low, -self.high)
+
+    @property
+    def grade(self) -> Grade:
+        if self.beyond_error > self.limit:
+            return Grade.WRONG
+        is_real = self.beyond_error > _NEGLIGIBLE * self.limit
+        if abs(self.size) > self.limit and (is_real or self.has_strays):
+            return Grade.UNSETTLED
+        return Grade.SMALL if is_real else Grade.WITHIN_ERROR
+
+    @property
+    def severity(self) -> tuple[Grade, float, float]:
+        return self.grade, self.beyond_error / self.limit, abs(self.size) / self.limit
+
+
+def _paired(theory: list[Firing], simulated: list[Firing], reach: float) -> list[tuple[Firing | None, Firing | None]]:
+    """In the order of time. A spike's partner is the nearest within reach, if it is that one's nearest too."""
+    both = sorted([(each, 0) for each in theory] + [(each, 1) for each in simulated], key=lambda entry: entry[0].time)
+
+    def gap(k: int) -> float:
+        return both[k + 1][0].time - both[k][0].time if k + 1 < len(both) and both[k][1] != both[k + 1][1] else math.inf
+
+    pairs, k = [], 0
+    while k < len(both):
+        sides = {side: firing for firing, side in both[k : k + 1 + (gap(k) < reach and gap(k) <= gap(k + 1))]}
+        pairs.append((sides.get(0), sides.get(1)))
+        k += len(sides)
+    return pairs
+
+
+def _widened(value: Any, bounds: Any, factor: float, is_spread: bool = False) -> list[Any]:
+    """A spread's errors are even in its logarithm."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        if is_spread:
+            return [value * np.where(value > 0, np.divide(each, value), 1) ** factor for each in bounds]
+        return [value + (each - value) * factor for each in bounds]
+
+
+def _knows_the_mean(simulation: Result) -> bool:
+    """Whether it can tell the spread of the ensemble's mean, of which each trial has only one."""
+    return simulation.scenario.N > 1 and (simulation.trials or 0) >= FEWEST_TRIALS
+
+
+def _of_spikes(theory: Result, simulation: Result, end: float, widening: float) -> list[Difference]:
+    scenario, trials = theory.scenario, simulation.trials or 1
+    scale, found = scenario.neuron.time_scale, []
+    pairs = _paired(theory.firings, simulation.firings, _SAME_SPIKE * scale)
+    effort.spend(40 * len(pairs))
+
+    def bounds(firing: Firing, name: str) -> list[float]:
+        return list(map(float, _widened(getattr(firing, name), firing.intervals[name], widening, "jitter" in name)))
+
+    for number, (own, true) in enumerate(pairs, start=1):
+        firing = own or true
+        assert firing
+        if firing.time + 3 * np.nan_to_num(firing.jitter_l) + 0.5 * scale * (not own or not true) > end:
+            continue  # cut short, which a note says
+        place = number, firing.time
+        share, seen = own.probability if own else 0.0, true.probability if true else 0.0
+        low, high = bounds(true, "probability") if true else (0.0, 1.01 - 0.025 ** (1 / trials))
+        if math.isnan(low) and scenario.N >= 100 and scenario.beta1 == 0:  # one trial still shows a gross difference
+            low, high = seen - 0.25, seen + 0.25
+        found.append(Difference("probability", share - seen, share - high, share - low, LIMITS["probability"], *place))
+        if not (own and true):
+            continue
+        (low, high), limit = bounds(true, "time"), max(0.1 * scale, true.jitter_l, 5e-3 * true.time * (number > 1))
+        found.append(Difference("time", own.time - true.time, own.time - high, own.time - low, limit, *place))
+        for name in ("jitter_l", "jitter_g") if _knows_the_mean(simulation) else ("jitter_l",):
+            if (value := getattr(own, name)) >= 0 and (simulated := getattr(true, name)) > 0:
+                low, high = bounds(true, name)
+                ratios = value / simulated - 1, value / high - 1, value / max(low, 1e-300) - 1
+                found.append(Difference(name, *ratios, LIMITS[name], *place))
+    return found
+
+
+def stray_spikes(simulation: Result) -> float:
+    """How often a neuron fires outside any population spike."""
+    stray = simulation.rate * simulation.t[-1] / 1000 - sum(each.probability for each in simulation.firings)
+    return float(stray) if stray > 1e-9 else 0.0
+
+
+def _of_spread(theory: Result, simulation: Result, name: str, end: float, widening: float) -> list[Difference]:
+    kept = slice(int(np.searchsorted(simulation.t, end, side="right")))
+    t, true = simulation.t[kept], getattr(simulation, name)[kept]
+    low, high = _widened(true, simulation.intervals[name][:, kept], widening, is_spread=True)
+    own, whole = np.interp(t, theory.t, getattr(theory, name)), np.trapezoid(true**2, t)
+    if not whole > 0:
+        return []
+    size, least = np.sqrt(np.trapezoid(np.square([own - true, own - np.clip(own, low, high)]), t) / whole).tolist()
+    return [Difference(name, size, least, math.inf, LIMITS[name], has_strays=stray_spikes(simulation) > 0)]
+
+
+def differences(theory: Result, simulation: Result, at_once: bool = True) -> list[Difference]:
+    """Everything that can be compared, the worst first.
+
+    Of a hundred numbers, five lie outside their own intervals by chance. So the bounds hold for all `at_once`.
+    """
+    end, units = min(theory.t[-1], simulation.t[-1]), min(simulation.trials or 1, REPLICATES)
+    widening = student_95(units, 3 + 4 * len(simulation.firings) if at_once else 1) / student_95(units)
+    found = _of_spikes(theory, simulation, end, widening) + _of_spread(theory, simulation, "sigma_l", end, widening)
+    if _knows_the_mean(simulation):
+        found += _of_spread(theory, simulation, "sigma_g", end, widening)
+    gap = theory.S_max - simulation.S_max
+    if _knows_the_mean(simulation) and math.isfinite(gap) and theory.diverged_at is None:
+        low, high = simulation.intervals["S_max"].tolist()
+        found.append(Difference("S_max", gap, theory.S_max - high, theory.S_max - low, LIMITS["S_max"]))
+    return sorted(found, key=lambda each: each.severity, reverse=True)

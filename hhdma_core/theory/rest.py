@@ -1,0 +1,75 @@
+"""Where a run starts. A model that is declared to start at rest follows its rest as its constants change."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hhdma_core.arrays import Floats
+from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.scenario import Scenario
+from hhdma_core.theory.linearisation import linearise
+
+_GUESSES = 24
+
+
+class Start(NamedTuple):
+    """`lacks_rest` if the constants leave the neuron no stable rest, so that it starts where it was declared to."""
+
+    state: Floats
+    lacks_rest: bool = False
+
+
+def starting_state(scenario: Scenario) -> Start:
+    return _start(scenario.neuron, tuple(value for _, value in scenario.constants))
+
+
+@lru_cache(maxsize=256)
+def _start(model: NeuronModel, constants: tuple[float, ...]) -> Start:
+    declared = np.array([variable.initial for variable in model.variables], dtype=float)
+    declared.flags.writeable = False
+    usual = tuple(model.parameters[each.key].default for each in model.constants)
+    if constants == usual or (usual_rest := _stable_rest(model, usual)) is None:
+        return Start(declared)
+    scales = np.array([variable.scale for variable in model.variables])
+    if np.abs((declared - usual_rest) / scales).max() > 1:  # it was put elsewhere on purpose
+        return Start(declared)
+    if (rest := _stable_rest(model, constants)) is None:
+        return Start(declared, lacks_rest=True)
+    # The declared start is the usual rest rounded. That difference fades, or it could make a shut gate negative.
+    distance = np.sum(((rest - usual_rest) / scales) ** 2)
+    return Start(declared if distance < 1e-16 else rest + (declared - usual_rest) * np.exp(-distance))
+
+
+@lru_cache(maxsize=256)
+def _stable_rest(model: NeuronModel, constants: tuple[float, ...]) -> Floats | None:
+    """The stable equilibrium of a lone neuron with no input that is nearest to the declared start."""
+    declared = np.array([variable.initial for variable in model.variables], dtype=float)
+    values = np.array([0.0, 1.0, *constants])  # θ and ε play no part
+    if len(found := _stable_equilibria(model, values, declared[None].copy())):
+        return np.array(found[0])
+    guesses = np.tile(declared, (_GUESSES, 1))
+    guesses[:, 0] += model.variables[0].scale * np.linspace(-100, 130, _GUESSES)
+    found = _stable_equilibria(model, values, guesses)
+    return found[np.abs(found[:, 0] - declared[0]).argmin()] if len(found) else None
+
+
+def _stable_equilibria(model: NeuronModel, constants: Floats, states: Floats) -> Floats:
+    """Newton's method from each of the `states`. A slight damping lets a variable that never moves stay as it is."""
+    scales = np.array([variable.scale for variable in model.variables])
+    damping = np.eye(len(scales)) * 1e-10 / model.time_scale
+    with np.errstate(all="ignore"):
+        for _ in range(60):
+            rates, jacobians, _ = linearise(model, constants, states)
+            is_finite = np.isfinite(jacobians).all(axis=(1, 2)) & np.isfinite(rates).all(axis=1)
+            states, rates, jacobians = states[is_finite], rates[is_finite], jacobians[is_finite]
+            try:
+                moves = np.linalg.solve(damping - jacobians, rates[..., None])[..., 0]
+            except np.linalg.LinAlgError:
+                return states[:0]
+            sizes = np.abs(moves / scales).max(axis=1)
+            states += moves / np.maximum(sizes / 20, 1)[:, None]
+            if (sizes < 1e-9).all():
+                break
+    stable: Floats = states[(sizes < 1e-6) & (np.linalg.eigvals(jacobians).real.max(axis=1) <= 1e-12)]
+    return stable
