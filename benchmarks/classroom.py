@@ -30,11 +30,13 @@ def student(visitor: Visitor, number: int) -> tuple[list[float], int, str]:
     for second in range(SECONDS):
         time.sleep(max(0, began + second - time.monotonic()))
         asked = time.perf_counter()
-        path = f"view?J={chance.uniform(-100, 300)}&beta0={chance.uniform(0.01, 0.5)}&job={job}"
-        while (answer := visitor.ask_as_page(path))[0] == 202:
+        query = f"J={chance.uniform(-100, 300)}&beta0={chance.uniform(0.01, 0.5)}&job={job}"
+        while (answer := visitor.ask_as_page(f"view?{query}"))[0] == 202:
             pass
         times.append(time.perf_counter() - asked)
         errors += bool(answer[1]["errors"]) or len(answer[1]["panels"]) != 6
+        if not answer[1]["busy"]:  # as the page does
+            errors += visitor.ask_as_page(f"live?{query}")[0] != 200
         if second == press_at:
             job, is_running = visitor.start(f"{QUERY}&seed={number}"), True
         elif is_running:

@@ -13,7 +13,9 @@ from benchmarks.report import show
 # Notes the time from a key press or click to the frame after each drawing.
 RECORDER = """() => {
     window.painted = [];
+    window.samples = 0;
     let began = 0;
+    document.addEventListener("hhdma-live", () => requestAnimationFrame(() => samples++));
     for (const kind of ["keydown", "click"]) addEventListener(kind, (event) => (began = event.timeStamp), true);
     document.addEventListener("hhdma-drawn", ({ detail }) => requestAnimationFrame(() => setTimeout(() =>
         painted.push({ ms: performance.now() - began, overlay: detail?.rows[1]?.label }))));
@@ -41,18 +43,19 @@ def step_milliseconds(page: Page) -> float:
     return statistics.median(times)
 
 
-def drag_rate(page: Page) -> float:
+def drag_rates(page: Page) -> tuple[float, float]:
+    """Of the theory, and of the live sample."""
     track = page.locator("[data-control=J] .dash-slider-track").bounding_box()
     assert track
     page.mouse.move(track["x"] + 10, track["y"] + 2)
     page.mouse.down()
-    page.evaluate("painted = []")
+    page.evaluate("painted = []; samples = 0")
     began = time.perf_counter()
     while (elapsed := time.perf_counter() - began) < 3:
         page.mouse.move(track["x"] + 10 + (track["width"] - 20) * elapsed / 3, track["y"] + 2)
-    count = page.evaluate("painted.length")
+    count, samples = page.evaluate("[painted.length, samples]")
     page.mouse.up()
-    return float(count / elapsed)
+    return count / elapsed, samples / elapsed
 
 
 def start_seconds(browser: Browser, server: Server) -> float:
@@ -84,6 +87,8 @@ def measure(scratch: Path) -> None:
             _measure_server(server)
             page = opened(browser, server.url)
             _measure_sliders(page, floor, "")
+            _measure_sliders(opened(browser, f"{server.url}?live=0"), floor, ", live off")
+            _measure_sliders(opened(browser, f"{server.url}?view=neurons", "[data-panel=phase] .point"), floor, ", Neurons")
             _measure_simulation(browser, server)
             visitor = server.visitor()
             job = visitor.start("trials=1000000")
@@ -102,9 +107,12 @@ def _measure_server(server: Server) -> None:
 
 def _measure_sliders(page: Page, floor: float, case: str) -> None:
     step = step_milliseconds(page)
-    show(f"slider step to six panels{case}", step, "ms")
+    show(f"slider step to the panels{case}", step, "ms")
     show(f"that / bare canvas{case}", step / floor, "×", most=2)
-    show(f"repaints in a drag{case}", drag_rate(page), "/s", least=8)
+    repaints, samples = drag_rates(page)
+    show(f"repaints in a drag{case}", repaints, "/s", least=8)
+    if "live=0" not in page.url:
+        show(f"live samples in a drag{case}", samples, "/s", least=None if case else 8)
     page.close()
 
 
@@ -120,5 +128,5 @@ def _measure_simulation(browser: Browser, server: Server) -> None:
         firsts.append(overlays[0]["ms"] / 1e3)
         lasts.append(next(each["ms"] / 1e3 for each in overlays if each["overlay"] == "100 trials"))
         page.close()
-    show("Run simulation to the first overlay", statistics.median(firsts), "s", most=0.5)
-    show("Run simulation to the finished overlay", statistics.median(lasts), "s", most=1.5)
+    show("Run simulation to the first overlay", statistics.median(firsts), "s")
+    show("Run simulation to the finished overlay", statistics.median(lasts), "s", most=0.4)

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.report import best_times, show
-from hhdma_core import Scenario, simulate
+from hhdma_core import PeriodicSpikes, Scenario, simulate
 
 PAPER = Scenario(J=100, beta1=0.05)
 NEURON_STEPS = 2e8
@@ -35,11 +35,17 @@ def peak_megabytes(trials: int) -> float:
 
 def measure(scratch: Path) -> None:
     shapes = [(1, 10_000), (10, 1000), (10_000, 1)]
-    calls = [partial(simulate, PAPER), partial(simulate, PAPER, workers=2)]
+    calls = [partial(simulate, PAPER), partial(simulate, PAPER, workers=2), partial(simulate, PAPER, dt=0.01)]
     calls += [partial(simulate, PAPER.with_values(N=N), trials) for N, trials in shapes]
-    own, two_cores, *others = best_times(calls, 9)
-    show("simulate, a neuron-step", own / NEURON_STEPS * 1e9, "ns")
-    for name, script, target in (("JAX", "with_jax.py", 8), ("Brian2", "with_brian2.py", 20)):
+    own, two_cores, even, *others = best_times(calls, 15)
+    show("the paper's run", own, "s")
+    show("its steps, of 20,000", simulate(PAPER).steps or 0)
+    show("a neuron-step, with even steps", even / NEURON_STEPS * 1e9, "ns")
+    show("even steps / long ones, the paper's run", even / own, "×", least=5)
+    for name, changes, least in (("a 25 ms train", {"input": PeriodicSpikes()}, 2), ("no rest", {"beta0": 3}, 1 / 1.1)):
+        long, even = best_times([partial(simulate, PAPER.with_values(**changes), dt=dt) for dt in (None, 0.01)], 7)
+        show(f"even steps / long ones, {name}", even / long, "×", least=round(least, 2))
+    for name, script, target in (("JAX", "with_jax.py", 40), ("Brian2", "with_brian2.py", 20)):
         seconds = peer_seconds(script)
         show(f"{name}, a neuron-step", seconds / NEURON_STEPS * 1e9, "ns")
         show(f"{name} / simulate", seconds / own, "×", least=target)

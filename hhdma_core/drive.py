@@ -75,13 +75,13 @@ def _currents(edges: Floats, pieces: Floats, tau: float, omega: float, t: Floats
 
 
 @jit
-def _charge_in_piece(piece: Floats, s: float, tau: float, omega: float) -> float:
-    total: float = (piece[LEVEL] + piece[SLOPE] * s / 2) * s
-    if piece[DECAY] != 0 or piece[RISE] != 0:
-        faded = -math.expm1(-s / tau) if s < 50 * tau else 1.0
-        total += tau * (piece[DECAY] * faded + piece[RISE] * (tau * faded - s * (1 - faded)))
-    if piece[SINE] != 0:
-        total += piece[SINE] * (1 - math.cos(omega * s)) / omega
+def _charge_in_piece(pieces: Floats, k: int, s: float, tau: float, omega: float) -> float:
+    total: float = (pieces[k, LEVEL] + pieces[k, SLOPE] * s / 2) * s
+    if pieces[k, DECAY] != 0 or pieces[k, RISE] != 0:
+        faded = -math.expm1(-s / tau) if s < 38 * tau else 1.0
+        total += tau * (pieces[k, DECAY] * faded + pieces[k, RISE] * (tau * faded - s * (1 - faded)))
+    if pieces[k, SINE] != 0:
+        total += pieces[k, SINE] * (1 - math.cos(omega * s)) / omega
     return total
 
 
@@ -92,8 +92,8 @@ def _charges(edges: Floats, pieces: Floats, tau: float, omega: float, t: Floats)
     for step in range(len(t)):
         total = -so_far
         while k + 1 < len(edges) and edges[k + 1] <= t[step]:
-            total += _charge_in_piece(pieces[k], edges[k + 1] - edges[k], tau, omega)
+            total += _charge_in_piece(pieces, k, edges[k + 1] - edges[k], tau, omega)
             k += 1
-        so_far = _charge_in_piece(pieces[k], t[step] - edges[k], tau, omega)
+        so_far = _charge_in_piece(pieces, k, t[step] - edges[k], tau, omega)
         charges[step] = total + so_far
     return charges[1:]

@@ -77,13 +77,11 @@ def _readouts(reader: LinkReader) -> html.Section:
 
 def _plane_controls(reader: LinkReader) -> html.Section:
     model = reader.model()
-    names = {
-        name: f"{name}, {each.meaning}".removesuffix(", ")
-        for name, each in zip(model.names, model.variables, strict=True)
-    }
-    across = controls.choice(reader, "px", "Across", "The phase plane's horizontal variable.", names, model.names[0])
-    up = controls.choice(reader, "py", "Up", "The phase plane's vertical variable.", names, model.names[-1])
-    return controls.group("plane", "Phase plane", [across, up])
+    names = {name: name for name in model.names}
+    key = "; ".join(f"{each.symbol} is the {each.meaning}" for each in model.variables if each.meaning)
+    across = controls.choice(reader, "px", "Across", f"The horizontal variable. {key}.", names, model.names[0])
+    up = controls.choice(reader, "py", "Up", f"The vertical variable. {key}.", names, model.names[-1])
+    return controls.group("plane", "Phase plane", [html.Div([across, up], className="pair")])
 
 
 def _panels() -> list[html.Section]:
@@ -114,7 +112,12 @@ def page(reader: LinkReader, lesson: html.Section | None) -> html.Div:
         classroom.presentation(reader),
         controls.own_jobs(),
     ]
-    introductions = [html.P(rich(text), className="way-in", **data(of=view)) for view, text in INTRODUCTIONS.items()]
-    screen = [*introductions, banner(), _readouts(reader), html.Div(_panels(), className="panels")]
+    introductions = [html.Span(rich(text), **data(of=view)) for view, text in INTRODUCTIONS.items()]
+    screen = [
+        html.P(introductions, className="way-in"),
+        banner(),
+        _readouts(reader),
+        html.Div(_panels(), className="panels"),
+    ]
     main = html.Main(html.Div(screen, className="screen"))
     return html.Div([html.Aside(sidebar, **aria(label="Controls")), main], className="workspace")

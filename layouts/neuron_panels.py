@@ -35,7 +35,7 @@ def voltage_axis(scene: Scene, others: list[Floats]) -> dict[str, Any]:
         inside = Thinner(theory.t, scene.close_frame).inside
         mean, spread = theory.mu_v[inside], BAND * theory.sigma_l[inside]
         shown += [mean - spread, mean + spread]
-    span = round_span(shown + others, least=scene.scenario.voltage_span / 1000)
+    span = round_span(shown + others, least=scene.scenario.voltage_span / 1000, steps=10)
     return axis(with_unit("v_i", scene.scenario.neuron.voltage_unit), span, fixedrange=True)
 
 

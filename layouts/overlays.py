@@ -37,7 +37,7 @@ def _spikes_in(samples: Samples, N: int, frame: Span) -> tuple[Floats, Floats, F
     """Times, trials and neurons, and the neurons to a trial: fewer if need be, so that no row has gaps."""
     times, trials, neurons = samples.spikes.T
     each = raster_shape(N)[1] if samples.raster_trials > 1 else min(N, 100)
-    shown = (times >= frame[0]) & (times <= frame[1]) & (neurons < each)
+    shown = (times >= frame[0]) & (times <= frame[1]) & (neurons < each) & ((neurons >= 0) | (N > 1))
     if np.count_nonzero(shown) > _MOST_SPIKES and each > 1:
         each = max(1, int(np.sort(neurons[shown])[_MOST_SPIKES]))
         shown &= neurons < each

@@ -76,18 +76,22 @@ def figure(scene: Scene) -> Figure:
     return {"data": data, "layout": _axes(scene, shown), "moments": [f"{each:.2f} {model.time_unit}" for each in t]}
 
 
+def _between_samples(t: Floats, states: Floats, times: Floats, plane: tuple[int, int]) -> Floats:
+    """[x or y, moment, neuron], by Lagrange's cubic: a chord would miss by more than a thin ellipse is wide."""
+    near = np.clip(np.searchsorted(t, times) - 2, 0, len(t) - 4)[:, None] + np.arange(4)
+    nodes, is_other = t[near], ~np.eye(4, dtype=bool)
+    above = np.where(is_other, np.minimum(times, t[-1])[:, None, None] - nodes[:, None], 1)
+    weights = (above / np.where(is_other, nodes[:, :, None] - nodes[:, None], 1)).prod(axis=2)
+    return np.array([np.einsum("fk,fkn->fn", weights, states[near, ..., p].reshape(_FRAMES, 4, -1)) for p in plane])
+
+
 def cloud(scene: Scene, sample: Result, only: int | None) -> dict[str, Any]:
     """The sample's neurons at every moment, or at `only` one."""
     assert sample.samples
     t, states = sample.samples.t, sample.samples.states
-    if states.shape[-1] <= max(scene.plane) or len(t) < 2:
+    if states.shape[-1] <= max(scene.plane) or len(t) < 4:
         return {"data": []}
-    place = np.interp(moments(scene), t, np.arange(len(t)))
-    before = np.minimum(place.astype(int), len(t) - 2)
-    first, second = (
-        states[k][..., scene.plane].reshape(_FRAMES, -1, 2).transpose(2, 0, 1) for k in (before, before + 1)
-    )
-    points = first + (second - first) * (place - before)[:, None]
+    points = _between_samples(t, states, moments(scene), scene.plane)
     x, y = points if only is None else points[:, only]
     dots: Trace = markers(x, y, sample.method, "circle", 4, "f4", opacity=0.75)
     overlay = {"data": [dots | {"frames": _FRAMES} if only is None else dots]}

@@ -65,15 +65,14 @@ def judge(scene: Scene) -> dict[str, Any]:
     worst = max(grades.values())
     named = ", ".join(name for name, grade in grades.items() if grade == worst or worst <= Grade.SMALL)
     if evidence and worst == Grade.WRONG:
-        state, words = "wrong", f"wrong here, by {_SOURCES[evidence.method]}"
+        state, words, remark = "wrong", "wrong", f"by {_SOURCES[evidence.method]}"
     elif worst == Grade.UNSETTLED:
-        state, words = "doubtful", "doubtful here"
+        state, words, remark = "doubtful", "doubtful", ""
     elif scene.simulation:
-        state, words = "trusted", "trustworthy here" + ", with small differences" * (worst == Grade.SMALL)
+        state, words, remark = "trusted", "trustworthy", "with small differences" * (worst == Grade.SMALL)
     else:
-        state, words = (
-            "trusted",
-            "trustworthy here" + ", by limits tuned for Hodgkin-Huxley" * (scene.scenario.model != "hh"),
-        )
+        state, words, remark = "trusted", "trustworthy", "by limits tuned for Hodgkin-Huxley" * (scene.scenario.model != "hh")
+    has_room = "," not in named or (state == "trusted" and not scene.simulation)
+    words += f" here, {remark}" if remark and has_room else " here"
     verdict = {"state": state, "doubtful": state != "trusted", "checked": scene.simulation is not None}
     return {"verdict": verdict | {"text": f"{named}: {words}"}, "agreement": sentences}

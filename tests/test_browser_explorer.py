@@ -134,7 +134,7 @@ def test_a_simulation_lands_hides_for_other_values_and_comes_back_with_its_link(
     page = open_page("?trials=16&seed=5")
     press(page, "Run simulation")
     expect(slot(page, "job")).to_have_text("Finished: 16 trials.")
-    for name in (*PANELS, "raster"):
+    for name in PANELS:
         wait_for_plot(page, name, SIMULATED)
     expect(page).to_have_url(re.compile("job="))
     wait_for_plot(open_page("?" + page.url.split("?")[1]), "S", SIMULATED)

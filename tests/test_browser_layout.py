@@ -10,6 +10,8 @@ FULL = "?lesson=fourth-order&closure=dma,dma2,timing&input=constant&beta0=0.3&be
 PAGES = {
     "default": "?",
     "explorer": FULL,
+    "neurons": "?view=neurons&input=periodic&beta0=0.3&beta1=0.1&closure=dma,timing&pin=?J=30&spike=3",
+    "rhythm": "sweep?x=amplitude&xn=5&input=constant&trials=4&points=2&run=1",
     "small numbers": "?beta0=0.006&J=-12.25&N=10&trials=3&run=1&pin=?beta0=0.006%26J=-12.25%26N=123456789",
     "sweep": "sweep?x=N&x1=300&xn=8&closure=dma,dma2,timing&beta0=0.3&trials=4&points=2&run=1",
     "map": "sweep?x=beta0&x0=0.02&x1=0.4&xn=6&y=N&yn=5",
@@ -75,8 +77,8 @@ def test_nothing_is_clipped_or_overprinted(open_page, name, size):
     assert page.evaluate("document.documentElement.scrollWidth") == SIZES[size][0]
     assert all(each.locator(".xtick").count() >= 2 for each in page.locator("main .plot:visible").all())
     if size in ("projector", "laptop") and name != "paper":
-        boxes = [panel.bounding_box() for panel in page.locator(".screen .panel").all()]
-        assert len(boxes) == 6
+        boxes = [panel.bounding_box() for panel in page.locator(".screen .panel:visible").all()]
+        assert len(boxes) == {"neurons": 7, "rhythm": 8}.get(name, 6)
         assert max(each["y"] + each["height"] for each in boxes) <= SIZES[size][1]
     if name == "explorer":
         assert slot(page, "readouts").locator("tr").count() == 5
@@ -100,7 +102,7 @@ def test_the_check_for_clipping_can_fail(open_page):
 def test_a_presentations_six_plots_are_high_and_the_readouts_hold_still(open_page):
     plain, full = (opened(open_page, path, "projector") for path in ("?", FULL))
     for page in (plain, full):
-        assert min(each.bounding_box()["height"] for each in page.locator(".screen .plot").all()) >= 215
+        assert min(each.bounding_box()["height"] for each in page.locator(".screen .plot:visible").all()) >= 215
     before = plot(plain, "S").bounding_box()
     assert plot(full, "S").bounding_box()["y"] == pytest.approx(before["y"], abs=1)
     type_in(plain, "beta0", "0.4")
@@ -112,7 +114,7 @@ def test_a_presentations_six_plots_are_high_and_the_readouts_hold_still(open_pag
 
 
 @pytest.mark.parametrize(("size", "scheme"), [("laptop", "light"), ("projector", "dark"), ("phone", "light")])
-@pytest.mark.parametrize("name", ["explorer", "sweep", "paper"])
+@pytest.mark.parametrize("name", ["explorer", "neurons", "sweep", "paper"])
 def test_axe_finds_nothing_serious(open_page, name, size, scheme):
     assert serious_faults(opened(open_page, PAGES[name], size, color_scheme=scheme)) == []
 

@@ -100,3 +100,40 @@ def test_fourth_order(page):
     expect(slot(page, "job")).to_contain_text("Finished")
     settle(page)
     assert readout(page, "jitter_l", row=2) > 2 * readout(page, "jitter_l")
+
+
+def live_readout(page, column):
+    return float(slot(page, "live").locator("td").nth(column).inner_text().split()[0])
+
+
+def test_why_it_fails(page):
+    def height_of_the_cloud():
+        return plot(page, "phase").locator(".points").first.bounding_box()["height"]
+
+    before = height_of_the_cloud()
+    move(page, beta0=0.3)
+    assert height_of_the_cloud() > 2 * before
+    assert readout(page, "jitter_l") == 0.136
+    assert live_readout(page, 1) == approx(0.21, abs=0.015)
+    expect(slot(page, "verdict")).to_contain_text("wrong here")
+
+
+def test_stochastic_resonance(page):
+    def answering():
+        times = plot(page, "raster").evaluate("plot => plot._fullData.flatMap((trace) => [...(trace.x ?? [])])")
+        return sum(2 < (each - 15) % 25 < 8 for each in times) / len(times)
+
+    expect(page.locator('[data-panel="raster"]')).to_contain_text("None of these neurons fires")
+    move(page, beta0=0.5)
+    assert answering() > 0.95
+    assert live_readout(page, 4) == approx(8, abs=0.7)
+    expect(plot(page, "intervals").locator(".js-line")).to_be_in_viewport()
+    move(page, beta0=4)
+    assert answering() < 0.5
+
+
+def test_reliable_timing(page):
+    assert live_readout(page, 1) > 1
+    assert plot(page, "raster").locator(".point").count() > 1200
+    move(page, deviation=6)
+    assert live_readout(page, 1) == approx(0.1, abs=0.03)

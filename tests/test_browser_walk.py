@@ -28,6 +28,7 @@ SNAPSHOT = """() => {
     const plots = all("main [data-panel]").filter(isShown).map((panel, k) => [`${panel.dataset.panel} ${k}`, {
         words: all(".infolayer text, .cartesianlayer text, .panel-note, .panel-setting", panel).map((each) => each.textContent).sort(),
         lines: all(".scatterlayer :is(.js-line, .js-fill), .shapelayer path", panel).map((each) => each.getAttribute("d")),
+        points: all(".point", panel).map((each) => each.getAttribute("transform")),
         data: JSON.stringify(panel.querySelector(".plot").data?.map(({ x, y, z, meta }) => [meta, x?.bdata, y?.bdata, z?.bdata])),
     }]);
     return Object.fromEntries([...controls, ...plots, ["texts", texts.filter(isShown).map((each) => each.textContent)]]);
@@ -44,7 +45,7 @@ def use_control(page, key, chance):
     unfold(target)
     kind, thumb = target.get_attribute("data-kind"), target.get_by_role("slider")
     if kind == "ticks":
-        chance.choice(target.get_by_role("checkbox").all()).click()
+        chance.choice(target.locator("input:visible").all()).click()
     elif kind == "choice":
         target.get_by_role("button").click()
         page.get_by_role("option").first.wait_for()
@@ -78,7 +79,10 @@ def possible_actions(page, chance):
     for name, call in (("back", "back"), ("forward", "forward")):
         if page.evaluate(f"navigation.canGo{call.title()}"):
             actions[name] = lambda call=call: (page.evaluate(f"history.{call}()"), page.wait_for_timeout(300))
+    if "play" in buttons:
+        actions["moment"] = lambda: drag(page, page.locator(".player input"), 0.5, chance.uniform(-0.4, 0.4))
     if "pin" in buttons:
+        actions["other view"] = page.locator('nav a:nth-child(-n + 2):not([aria-current="page"])').click
         area = chance.choice(page.locator(".screen .panel:not([hidden]) .nsewdrag").all())
         actions |= {"zoom in": lambda: drag(page, area, 0.3, 0.3), "click a plot": lambda: drag(page, area, 0.7, 0)}
     return actions
@@ -86,8 +90,11 @@ def possible_actions(page, chance):
 
 @pytest.mark.parametrize(
     ("path", "steps"),
-    [("?trials=4&input=periodic", 46), ("sweep?xn=4&trials=4&points=2", 34), ("lesson/coupling", 10), ("paper", 6)],
-)
+    [
+        ("?trials=4&input=periodic", 46), ("?view=neurons&trials=4&input=periodic&N=10&duration=130", 24),
+        ("sweep?xn=4&trials=4&points=2", 34), ("lesson/coupling", 10), ("paper", 6),
+    ],
+)  # fmt: skip
 def test_after_any_action_the_page_is_that_of_its_link(open_page, path, steps):
     page, chance, done = open_page(path, refusals=True), random.Random(f"walk {path}"), []
     fresh = page.context.new_page()

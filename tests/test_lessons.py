@@ -83,6 +83,35 @@ def test_fourth_order():
     assert simulated.firings[-1].jitter_l > 2 * bounded.firings[-1].jitter_l
 
 
+def test_why_it_fails():
+    def straightness(beta0):
+        samples = simulate(moved("why-it-fails", beta0=beta0), 4).samples
+        return np.corrcoef(samples.states[np.searchsorted(samples.t, 103.69)].reshape(-1, 4)[:, [0, 3]].T)[0, 1]
+
+    assert straightness(0.05) > 0.95
+    assert straightness(0.3) < 0.8
+    assert round(firing("why-it-fails", beta0=0.3).jitter_l, 3) == 0.136
+    assert simulate(moved("why-it-fails", beta0=0.3)).firings[0].jitter_l == approx(0.21, abs=0.007)
+
+
+def test_stochastic_resonance():
+    weak, right, strong = (simulate(moved("stochastic-resonance", beta0=beta0), 1000) for beta0 in (0.05, 0.5, 4))
+    answering = [np.mean(np.abs((each.samples.spikes[:, 0] - 15) % 25 - 5) < 3) for each in (right, strong)]
+    assert weak.rate == 0
+    assert right.rate / 40 == approx(0.2, abs=0.02)
+    assert answering[0] > 0.97
+    assert answering[1] < 0.5
+    histogram = right.interval_histogram
+    off_beat = np.abs(histogram.edges[1:] % 25 - 12.5) < 5
+    assert (histogram.density * np.diff(histogram.edges))[off_beat].sum() < 0.02
+
+
+def test_reliable_timing():
+    steady, fluctuating = (simulate(moved("reliable-timing", deviation=each), 1000).firings for each in (0, 6))
+    assert steady[-1].jitter_l > 1 > 2 * steady[1].jitter_l
+    assert fluctuating[-1].jitter_l == approx(0.1, abs=0.03)
+
+
 @pytest.mark.parametrize("start", ["", "?", "/?", "http://lab:8050/hhdma/?"])
 @pytest.mark.parametrize("pin", ["?N=1", "%3FN%3D1"])
 def test_a_lessons_link_keeps_its_pin(start, pin):

@@ -9,7 +9,7 @@ from test_sweeps import finished
 
 from hhdma_core import NeuronModel, Scenario, SingleSpike, Variable, simulate, solve_dma
 from hhdma_core.models import MODELS
-from hhdma_core.theory.equations import initial_state_and_scales
+from hhdma_core.theory.equations import state_scales
 
 PLAIN = {
     "fhn": lambda v, w: [v - v**3 / 3 - w, 0.08 * (v + 0.7 - 0.8 * w)],
@@ -19,7 +19,7 @@ PLAIN = {
 
 @pytest.mark.parametrize(("name", "equations"), [("hh", 24), ("fhn", 8), ("hr", 15)])
 def test_each_model_fires_for_each_of_its_inputs(name, equations):
-    assert len(initial_state_and_scales(MODELS[name])[0]) == equations
+    assert len(state_scales(MODELS[name])) == equations
     default = solve_dma(Scenario(model=name))
     assert (len(default.firings), default.warnings) == (1, [])
     assert all(
@@ -66,7 +66,7 @@ def test_every_view_takes_it(name, visitor):
 
 
 def test_the_page_switches_model_and_checks_a_doubt_by_simulation(open_page):
-    page = open_page("?beta0=0.3&trials=16")
+    page = open_page("?beta0=0.3&trials=16&live=0")
     expect(slot(page, "verdict")).to_have_text("DMA: doubtful here")
     page.get_by_text("Timing (our extension)").click()
     press(page, "Check by simulation")

@@ -88,7 +88,7 @@ def test_a_simulation_is_drawn_only_over_its_own_scenario(visitor):
     assert visitor.finish(job)["state"] == "done"
     own = visitor.ask(f"view?J=50.0&job={job}")
     assert all(roles(own, panel) == {"dma", "simulation"} for panel in ("sigma_l", "sigma_g", "S", "Z_l", "Z_g"))
-    assert len(values(own["panels"]["raster"]["data"][0]["x"])) == 100
+    assert len(values(own["overlays"]["Z_l"]["data"][0]["x"])) == 100
     for other in ("J=51", "J=50&g_L=0.31", "J=50&time=101"):
         view = visitor.ask(f"view?{other}&job={job}")
-        assert (roles(view), view["elsewhere"], len(view["rows"])) == ({"dma"}, True, 1)
+        assert (roles(view), view["elsewhere"], len(view["rows"]), view["overlays"]) == ({"dma"}, True, 1, {})

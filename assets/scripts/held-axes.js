@@ -13,7 +13,9 @@ function heldTimes([start, end], wanted) {
 
 /** @type {(figure: Figure, times: number[], values: number[]) => boolean} */
 function showsAnything({ data }, times, values) {
-  const trace = data.findLast((each) => each.mode === "lines" && !each.yaxis && !["pinned", "law"].includes(each.meta));
+  const trace = data.findLast(
+    (each) => each.mode === "lines" && !each.yaxis && !each.uid && !["pinned", "law"].includes(each.meta),
+  );
   if (!trace) return false;
   const [x, y] = [unpack(trace.x), unpack(trace.y)];
   return y.filter((value, k) => isIn(value, values) && isIn(x[k], times)).length > 3;

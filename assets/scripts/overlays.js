@@ -16,10 +16,10 @@ function atMoment({ frames, ...trace }, moment) {
 /** @type {(figure: Figure, overlay: Overlay | undefined, moment: number) => Figure} */
 function overlaid({ moments, ...figure }, overlay, moment) {
   // The style sheet finds the live sample's traces by their uid.
-  const behind = overlay?.data.map((trace, k) => ({ ...trace, uid: `${overlay.source}${k}` })) ?? [];
+  const behind = overlay?.data.map((trace, k) => ({ ...trace, uid: `${overlay.source}${k}`, zorder: -1 })) ?? [];
   return {
     ...figure,
-    data: [...behind, ...figure.data].map((trace) => atMoment(trace, moment)),
+    data: [...figure.data, ...behind].map((trace) => atMoment(trace, moment)),
     layout: { ...figure.layout, ...overlay?.layout },
     note: overlay?.note || figure.note,
     source: behind.length ? overlay?.source : undefined,

@@ -115,7 +115,10 @@ export function drawPanels(figures, within, holdAxes = false) {
     write(one(".panel-note", panel), wanted?.note);
     write(one(".panel-setting", panel), wanted?.setting);
     const source = maybe('[data-slot="source"]', panel);
-    if (source) setText(source, (source.dataset.role = wanted?.source ?? ""));
+    if (source) {
+      source.dataset.role = wanted?.source ?? "";
+      setText(source, wanted?.source && wanted.data.some(({ uid }) => !uid) ? `+ ${wanted.source}` : source.dataset.role);
+    }
   }
   for (const grid of all(".panels", within)) grid.dataset.shown = String(all(":scope > :not([hidden])", grid).length);
   for (const { panel, wanted } of panels) {

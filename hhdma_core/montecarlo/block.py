@@ -149,10 +149,10 @@ def _copied(block: Block) -> Block:
     return replace(block, work=work, random=block.random.copy(), last_spikes=block.last_spikes.copy())
 
 
-def lane_seeds(seed: int, first_lane: int, columns: int, stream: int = 0) -> Any:
+def lane_seeds(seed: int, first_lane: int, columns: int, streams: int = 1) -> Any:
     """Generator states (column, word, lane). Philox is a keyed hash of the lane's number, so they are unrelated."""
-    bits = np.random.Philox(key=seed + (stream << 32), counter=first_lane).random_raw(4 * columns * at.WIDTH)
-    return np.ascontiguousarray(bits.astype(np.uint32).reshape(columns, at.WIDTH, 4).transpose(0, 2, 1))
+    bits = np.random.Philox(key=seed, counter=first_lane * streams).random_raw(4 * streams * columns * at.WIDTH)
+    return np.ascontiguousarray(bits.astype(np.uint32).reshape(columns, at.WIDTH, -1).transpose(0, 2, 1))
 
 
 def _started(plan: Plan, block: Block) -> Block:
@@ -165,6 +165,6 @@ def _started(plan: Plan, block: Block) -> Block:
     work[:, :, at.STATE : at.STATE + size] = plan.initial[:, None]
     armed = (work[:, :, at.WEIGHT] > 0) & (plan.initial[0] < plan.theta)
     work[:, :, at.LEVEL], work[:, :, at.CROSSED] = np.where(armed, plan.theta, np.inf), -1
-    streams = [lane_seeds(plan.seed, block.first_trial * layout.lanes, columns, each) for each in range(at.STREAMS)]
+    random = lane_seeds(plan.seed, block.first_trial * layout.lanes, columns, at.STREAMS)
     never = np.full((columns, layout.rows + 1, at.WIDTH), np.nan)
-    return replace(block, work=work, random=np.concatenate(streams, axis=1), last_spikes=never)
+    return replace(block, work=work, random=random, last_spikes=never)

@@ -27,8 +27,8 @@ from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.column import Column
 from hhdma_core.montecarlo.layout import WIDTH
 
-# The most that a long step may cover: of a variable's scale, of the voltage's time constant, and of any other's.
-_DRIFT, _VOLTAGE_RELAXATION, _RELAXATION = 0.25, 0.2, 0.7
+# The most that a long step may cover of a variable's scale, and of its time constant: the voltage's, and the others'.
+_DRIFTS, _RELAXATIONS = (0.15, 0.45), (0.25, 0.7)
 
 
 def step_address(model: NeuronModel, careful: bool) -> int:
@@ -182,10 +182,11 @@ class _Stepper(Column):
         known = self.constants | dict(zip(model.symbols, state, strict=True)) | stored
         speeds = [rate.diff(u) for rate, u in zip(model.rates, model.symbols, strict=True)]
         voltage_rate, *relaxations = evaluate([model.rates[0], *speeds], known)
-        drifts = zip([voltage_rate + forcing, *slopes], model.variables, strict=True)
-        by_drift = sum(((slope * (1 / (_DRIFT * each.scale))) ** 2 for slope, each in drifts), self.zero)
-        limits = zip(relaxations, [_VOLTAGE_RELAXATION, *[_RELAXATION] * len(slopes)], strict=True)
-        return by_drift.larger(sum(((speed * (1 / limit)) ** 2 for speed, limit in limits), self.zero))
+        by_drift = by_relaxation = self.zero
+        for p, (slope, speed) in enumerate(zip([voltage_rate + forcing, *slopes], relaxations, strict=True)):
+            by_drift += (slope * (1 / (_DRIFTS[p > 0] * model.variables[p].scale))) ** 2
+            by_relaxation += (speed * (1 / _RELAXATIONS[p > 0])) ** 2
+        return by_drift.larger(by_relaxation)
 
     def _gate_slopes(self, state: list[Value], stored: dict[sp.Expr, Value]) -> list[Value]:
         rates, symbols = self.model.rates[1:], self.model.symbols

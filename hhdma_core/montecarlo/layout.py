@@ -2,8 +2,8 @@
 
 A *column* is a stack of rows of `WIDTH` lanes. Each trial in it owns `lanes` adjacent lanes of
 every row, so small ensembles fill the lanes with trials and large ones with neurons. A *block*
-is a fixed number of columns, and the unit of work. All of it depends on N alone, which is why
-the numbers do not depend on how blocks are shared out.
+is a fixed number of columns, and the unit of work. All of it depends on N and the precision alone,
+which is why the numbers do not depend on how blocks are shared out.
 """
 
 import math
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 # Four AVX-512 registers: independent chains of instructions that hide each other's latency.
 WIDTH = 64
-_BLOCK_NEURONS = 768
+_BLOCK_NEURONS = 1536  # half as many in float64
 
 # A row's fields. The state's K variables follow, and then the first stage's K slopes.
 WEIGHT, LEVEL, CROSSED, OUTPUT, REMAINDER, NOISE, EXPONENTIALS, STATE = 0, 1, 2, 3, 4, 5, 7, 10
@@ -36,13 +36,13 @@ class Layout:
     columns: int
 
     @classmethod
-    def for_size(cls, N: int) -> "Layout":
+    def for_size(cls, N: int, careful: bool = False) -> "Layout":
         """As many lanes a trial as leave at most a twentieth of them idle."""
         lanes = WIDTH
         while math.ceil(N / lanes) * lanes > 1.05 * N:
             lanes //= 2
         rows = math.ceil(N / lanes)
-        return cls(lanes, rows, math.ceil(_BLOCK_NEURONS / (rows * WIDTH)))
+        return cls(lanes, rows, math.ceil(_BLOCK_NEURONS / (rows * WIDTH * (1 + careful))))
 
     @property
     def column_trials(self) -> int:

@@ -111,7 +111,7 @@ def make_plan(
     # Beside noise that faint, the errors of columns that chose different steps would count as spread.
     for_noise = stride * dt * (scenario.beta0 / (_KICK * scale)) ** 2
     fewest_pairs = stride if is_even or is_faint else min(stride, math.ceil(max(stride / _LONGEST_STEP, for_noise)))
-    layout = Layout.for_size(scenario.N)
+    layout = Layout.for_size(scenario.N, careful)
     common = scenario.beta1 if scenario.N > 1 else 0.0
     settings = (
         dt,

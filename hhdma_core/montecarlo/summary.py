@@ -45,7 +45,7 @@ def _highest_synchrony(scenario: Scenario, S: Floats, half_width: Floats, trials
     units, looks = min(trials, REPLICATES), max(end / scenario.neuron.time_scale, 1)
     floor = 1 / (scenario.N - 1)  # S + floor is a ratio of variances, whose errors are even in its logarithm
     low = positive_bounds(S + floor, half_width * student_95(units, looks) / student_95(units))[0]
-    high = positive_bounds(S + floor, half_width)[1]
+    high = np.minimum(positive_bounds(S + floor, half_width)[1], S + floor + 1.5 * half_width)
     return np.minimum(np.fmax.reduce([low, high], axis=1) - floor, 1)
 
 

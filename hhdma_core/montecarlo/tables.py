@@ -106,6 +106,8 @@ class IntervalTable:
         return edges
 
     def with_intervals(self, intervals: Floats, trials: Ints) -> "IntervalTable":
+        if not len(intervals):
+            return self
         bins = np.floor(np.log2(intervals) * _BINS_AN_OCTAVE).astype(np.int64)
         x, keys = np.rint((intervals / self.edge(bins) - 1) * _WITHIN_A_BIN), bins * REPLICATES + trials % REPLICATES
         order = np.argsort(keys)

@@ -67,15 +67,18 @@ def _offsets(each_side: int) -> Floats:
     return np.linspace(-_REACH, _REACH, 1 + 2 * each_side)
 
 
-def output_grid(scenario: Scenario, trajectory: Trajectory, firings: list[Firing], of_means: list[Firing]) -> Floats:
+def output_grid(
+    scenario: Scenario, trajectory: Trajectory, firings: list[Firing], of_means: list[Firing], parts: int = 2
+) -> Floats:
     """The solver's steps, refined until Z_ℓ is resolved around each of `firings`, and Z_g around each `of_means`."""
     spacing = max(0.2 * scenario.neuron.time_scale, scenario.duration / 200_000)
     peaks = {(each.time, each.jitter_l) for each in firings} | {(each.time, each.jitter_g) for each in of_means}
     offsets = _offsets(min(max(_MOST_AROUND_FIRINGS // (2 * len(peaks) + 1), 16), 80))
-    steps = trajectory.grid(spacing, max(_MOST_STEPS, int(6.5 * scenario.duration / scenario.neuron.time_scale)))
+    most = max(_MOST_STEPS, int(6.5 * scenario.duration / scenario.neuron.time_scale))
+    steps = trajectory.grid(spacing, 2 * most // parts, parts)
     effort.spend((len(steps) + len(peaks) * len(offsets)) / 5)
-    parts = [steps, *(time + width * offsets for time, width in peaks if is_resolved(time, width))]
-    t = np.sort(np.concatenate(parts), kind="stable")
+    pieces = [steps, *(time + width * offsets for time, width in peaks if is_resolved(time, width))]
+    t = np.sort(np.concatenate(pieces), kind="stable")
     distinct: Floats = t[(t >= 0) & (t <= trajectory.end) & np.append(True, t[1:] > t[:-1])]
     return distinct
 

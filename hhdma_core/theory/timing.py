@@ -254,7 +254,8 @@ def solve_timing(scenario: Scenario, max_steps: int) -> Result:
                 unsound.append(linear[k].time)
 
     of_means = [each for each in of_means if each.probability]
-    t = readout.output_grid(scenario, path, firings, of_means)
+    # At the top of a spike this σ dips more sharply than the linear path's steps expect.
+    t = readout.output_grid(scenario, path, firings, of_means, parts=3)
     mu_v, *scaled = path.at(t, equations.voltage_components(model))
     moments = np.array([mu_v, *readout.variances(scenario, *scaled), readout.sigmoid_output(scenario, mu_v)])
     for kept in spikes:

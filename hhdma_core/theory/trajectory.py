@@ -109,14 +109,14 @@ class Trajectory:
                 values[:, first:last] = _evaluate(*self._part(index), t[first:last], columns)
         return values
 
-    def grid(self, spacing: float, most_steps: int) -> Floats:
-        """The step times with points between them, none further apart than `spacing`.
+    def grid(self, spacing: float, most_steps: int, parts: int) -> Floats:
+        """The step times, with each step cut into at least `parts`, and no points further apart than `spacing`.
 
         Beyond `most_steps`, neighbouring steps count as one.
         """
         stride = math.ceil(self.steps / most_steps)
         times = np.concatenate([*(part.times[:-1:stride].copy() for part in self.parts()), [self.end]])
-        grid: Floats = _subdivide(times, spacing)
+        grid: Floats = _subdivide(times, spacing, parts)
         return grid
 
 
@@ -182,12 +182,12 @@ def _evaluate(times: Floats, quartics: Floats, t: Floats, columns: Ints) -> Floa
 
 
 @jit_brief
-def _subdivide(times: Floats, spacing: float) -> Floats:
-    grid = np.empty(2 * len(times) + int(times[-1] / spacing) + 2)
+def _subdivide(times: Floats, spacing: float, least: int) -> Floats:
+    grid = np.empty(least * len(times) + int(times[-1] / spacing) + 2)
     count = 0
     for step in range(len(times) - 1):
         length = times[step + 1] - times[step]
-        parts = max(2, math.ceil(length / spacing)) if length > 1e-9 else 1
+        parts = max(least, math.ceil(length / spacing)) if length > 1e-9 else 1
         for part in range(parts):
             grid[count] = times[step] + length * part / parts
             count += 1
