@@ -51,7 +51,7 @@ def plain_python_rates(scenario: Scenario) -> Callable[..., list[float]]:
 
 def lsoda(scenario: Scenario, rates: Callable[..., list[float]], tolerance: float, events: bool = True) -> np.ndarray:
     """The firing time and δt_ℓ; without `events`, the bare solve, which is what is timed."""
-    initial, scales = equations.initial_state_and_scales(scenario.neuron)
+    initial, scales = equations.initial_state(scenario), equations.state_scales(scenario.neuron)
 
     def slope(t: float, y: np.ndarray) -> list[float]:
         out = rates(*y.tolist())

@@ -1,9 +1,9 @@
 """Starting, following and cancelling simulations."""
 
 from dash import Dash
-from flask import Response, g
+from flask import Response, g, request
 
-from callbacks.replies import read_link, reply
+from callbacks.replies import PAGE_HEADER, read_link, reply
 from hhdma_core.links import LinkReader
 from hhdma_core.parameters import SEED, TRIALS
 from hhdma_core.scenario import Scenario
@@ -17,7 +17,10 @@ def submit(workshop: Workshop, reader: LinkReader, scenarios: list[Scenario], or
     trials, seed = reader.number(TRIALS), reader.number(SEED)
     reader.raise_errors()
     job = workshop.jobs.submit(scenarios, trials, seed, g.browser, origin)
-    return reply(readouts.job_status(workshop.jobs.status(job, g.browser)))
+    # Redrawing the page for a job that is about to end would only take the cores from it.
+    is_awaited = PAGE_HEADER in request.headers and not workshop.live.is_busy(g.browser)
+    status = workshop.jobs.outcome_if_brief if is_awaited else workshop.jobs.status
+    return reply(readouts.job_status(status(job, g.browser)))
 
 
 def register(app: Dash, workshop: Workshop) -> None:

@@ -41,7 +41,8 @@ def _plain_words(model: NeuronModel) -> list[Any]:
         f"The blue curves come from a theory, DMA, that replaces all the neurons with {size * (size + 2)} "
         "deterministic equations, whatever N is. That is why they follow the sliders at once. It assumes that the "
         "spread is small, so it fails when the noise is strong or the input is near threshold; the verdict above the "
-        "plots says when. Run simulation follows every neuron instead, and draws the result in orange.",
+        "plots says when. A simulation follows every neuron instead: a small live one as you move the sliders, and a "
+        "full one, in orange, when you press Run simulation. The Neurons view shows them one by one.",
     )
     return [html.P(rich(text)) for text in paragraphs]
 

@@ -17,6 +17,7 @@ export function followView(route) {
   const later = debounced(() => refresh(), 1500);
   const refresh = newestOnly(async () => {
     later.cancel();
+    await Promise.resolve(); // a new job changes the state twice, and one question will do
     let link = state().link;
     const reply = await ask(() => `${route}?${queryOf((link = asked(state().link)))}`);
     const [before, isSpoilt] = [state().views.page, spoilsView(reply.errors)];

@@ -71,7 +71,7 @@ def advance(plan: Plan, block: Block) -> Block:
     course = Course(
         step_address(model, block.careful), tally_address(model, block.careful), plan.N, plan.dt,
         plan.stride, plan.fewest_pairs, float(plan.input_tolerance), plan.voltage_bound,
-        plan.sample_steps, plan.reference, plan.currents(),
+        plan.sample_steps, plan.reference, plan.currents,
     )  # fmt: skip
     counts = np.zeros(at.FIRED + 1, np.int64)
     counts[[at.ROWS, at.LANES]] = layout.rows, layout.lanes

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -70,12 +71,15 @@ class Plan:
 
     def cut(self, start: int, stop: int) -> "Plan":
         """Only what is needed to take the samples from `start` up to `stop`."""
+        if stop - start == self.samples:
+            return self  # so that the blocks of a short run share its currents
         first = max(start - 1, 0)
         kept = slice(first - self.first_sample, stop - self.first_sample)
         steps = self.sample_steps[kept]
         drive = self.drive.between(steps[0] * self.dt, steps[-1] * self.dt)
         return replace(self, drive=drive, sample_steps=steps, reference=self.reference[kept], first_sample=first)
 
+    @cached_property
     def currents(self) -> Floats:
         """The exact mean of I/C over each step from the first of `sample_steps` to the last."""
         times = np.arange(self.sample_steps[0], self.sample_steps[-1] + 1) * self.dt

@@ -30,7 +30,8 @@ def simulate(
 
     On one machine the numbers depend on `seed`, and not on `workers` (threads; None for every
     core) or on `executor` (any `concurrent.futures.Executor`, which is kept busy with up to
-    32 blocks unless `workers` is above 1). `dt` is 0.01 ms unless the membrane needs less.
+    32 blocks unless `workers` is above 1). Steps are 0.01 ms, or less if the membrane needs it,
+    and up to eight times as long while the neurons are quiet. A `dt` makes them even.
     `precision` is "float32", "float64" or "auto". `progress` is True, or a function of (done, total).
     """
     trials, workers = TRIALS.check(trials), core_count() if workers is None else _WORKERS.check(workers)

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 _USUAL_SPEED = 3e8  # neuron-steps a second on one core, until the real speed has been measured
 _SUMMARY_BYTES = 20 * 2**20
 _BYTES_AN_EFFORT = 150
-_OVERVIEW_SECONDS = 0.5
+_OVERVIEW_SECONDS, _BRIEF_SECONDS = 0.5, 0.4
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,15 @@ class JobQueue:
             total=sum(run.trials for run in runs), others=others, seconds_left=seconds, problem=problem,
             watchers=standing.others, stopped=state == "cancelled" and standing.was_stopped and not standing.has_left,
         )  # fmt: skip
+
+    def outcome_if_brief(self, job: str, browser: str) -> JobStatus:
+        """Its status, after a short wait if it has the pool to itself and should soon be done."""
+        deadline = time.monotonic() + _BRIEF_SECONDS
+        while (status := self.status(job, browser)).state == "running" and time.monotonic() < deadline:
+            if status.others or status.problem or status.seconds_left > 2 * _BRIEF_SECONDS:
+                break
+            time.sleep(0.01)
+        return status
 
     def _queue_and_facts(self) -> tuple[dict[str, float], dict[str, str | float]]:
         """A whole class asks for these every second."""
