@@ -88,7 +88,9 @@ def measure(scratch: Path) -> None:
             page = opened(browser, server.url)
             _measure_sliders(page, floor, "")
             _measure_sliders(opened(browser, f"{server.url}?live=0"), floor, ", live off")
-            _measure_sliders(opened(browser, f"{server.url}?view=neurons", "[data-panel=phase] .point"), floor, ", Neurons")
+            _measure_sliders(
+                opened(browser, f"{server.url}?view=neurons", "[data-panel=phase] .point"), floor, ", Neurons"
+            )
             _measure_simulation(browser, server)
             visitor = server.visitor()
             job = visitor.start("trials=1000000")

@@ -71,7 +71,11 @@ def judge(scene: Scene) -> dict[str, Any]:
     elif scene.simulation:
         state, words, remark = "trusted", "trustworthy", "with small differences" * (worst == Grade.SMALL)
     else:
-        state, words, remark = "trusted", "trustworthy", "by limits tuned for Hodgkin-Huxley" * (scene.scenario.model != "hh")
+        state, words, remark = (
+            "trusted",
+            "trustworthy",
+            "by limits tuned for Hodgkin-Huxley" * (scene.scenario.model != "hh"),
+        )
     has_room = "," not in named or (state == "trusted" and not scene.simulation)
     words += f" here, {remark}" if remark and has_room else " here"
     verdict = {"state": state, "doubtful": state != "trusted", "checked": scene.simulation is not None}

@@ -12,7 +12,7 @@ WATCH = """() => {
     let view, live;
     const check = () => queueMicrotask(() => {
         const label = document.querySelector('[data-slot="live"] th')?.textContent;
-        const isMarked = !label || (label.startsWith("Live, ") && document.querySelector("main.behind"));
+        const isMarked = !label || (label.startsWith("Live, ") && document.querySelector('[data-panel=mu_v][data-age=behind]'));
         seen.unmarked += Boolean(view && live && view !== live && !isMarked);
     });
     document.addEventListener("hhdma-drawn", ({ detail }) => { view = detail.scenario; check(); });
@@ -39,7 +39,18 @@ def test_it_follows_a_drag_and_never_passes_for_other_values(open_page):
     page.mouse.up()
     settle(page)
     expect(slot(page, "live").locator("th")).to_have_text("Live sample")
-    expect(page.locator("main.behind")).to_have_count(0)
+    expect(page.locator("[data-age=behind], [data-age=stale]")).to_have_count(0)
+
+
+def test_lines_over_a_sample_move_in_place(open_page):
+    page = open_page()
+    settle(page)
+    moves = """async (plot) => {
+        const { moveLines } = await import(document.querySelector("script[src*='main.js']").src.replace(/main.js.*/, "quick-lines.js"));
+        const copy = () => ({ layout: {}, data: plot.data.map(({ x, y, mode, fill, yaxis }) => ({ x: structuredClone(x), y, mode, fill, yaxis })) });
+        return moveLines(plot, copy(), copy());
+    }"""
+    assert [plot(page, name).evaluate(moves) for name in ("mu_v", "Z_l")] == [True, True]
 
 
 def test_it_can_be_switched_off_and_the_link_keeps_that(open_page):

@@ -27,7 +27,7 @@ SNAPSHOT = """() => {
     const texts = all(".readouts, .changed, .banner, .lesson h2, .tools > button, [data-slot=job], [data-slot=notes]");
     const plots = all("main [data-panel]").filter(isShown).map((panel, k) => [`${panel.dataset.panel} ${k}`, {
         words: all(".infolayer text, .cartesianlayer text, .panel-note, .panel-setting", panel).map((each) => each.textContent).sort(),
-        lines: all(".scatterlayer :is(.js-line, .js-fill), .shapelayer path", panel).map((each) => each.getAttribute("d")),
+        lines: all(".trace.scatter :is(.js-line, .js-fill), .shapelayer path", panel).map((each) => each.getAttribute("d")),
         points: all(".point", panel).map((each) => each.getAttribute("transform")),
         data: JSON.stringify(panel.querySelector(".plot").data?.map(({ x, y, z, meta }) => [meta, x?.bdata, y?.bdata, z?.bdata])),
     }]);

@@ -1,7 +1,7 @@
 /* The explorer, in either view: its buttons and its panels. */
 /** @import { State } from "./types.js" */
 import { chooseSpike, isZoomed, set, toggle, togglePin, unzoom, zoom } from "./actions.js";
-import { around, button, onPress, one, setText } from "./dom.js";
+import { all, around, button, onPress, one, setText, slot } from "./dom.js";
 import { followPageJob } from "./jobs.js";
 import { followLive, isBehind } from "./live.js";
 import { withOverlays } from "./overlays.js";
@@ -18,7 +18,12 @@ function drawFigures(now) {
   const figures = withOverlays(views.page.panels, { ...views.page.overlays, ...live?.overlays }, momentOf(now));
   for (const name of ["raster", "intervals"])
     if (figures[name] && !figures[name].source) figures[name].note ||= live?.note;
-  one("main").classList.toggle("behind", isBehind(live, views.page));
+  const age = live?.isHidden ? "stale" : isBehind(live, views.page) ? "behind" : "";
+  for (const place of [
+    slot("live"),
+    ...all("main [data-panel]").filter(({ dataset }) => live?.overlays?.[dataset.panel ?? ""]),
+  ])
+    place.dataset.age = age;
   drawPanels(figures, one("main"), Boolean(gesture));
 }
 

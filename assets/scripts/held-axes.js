@@ -5,6 +5,9 @@ import { unpack } from "./packed.js";
 /** @type {(value: number, range: number[]) => boolean} */
 const isIn = (value, [low, high]) => low <= value && value <= high;
 
+/** @type {(wanted: number[], held: number[]) => boolean} */
+const isNear = (wanted, held) => wanted.every((end, k) => Math.abs(end - held[k]) < (held[1] - held[0]) / 8);
+
 /** The width is kept. The frame moves only when the spike would leave it. @type {(held: number[], wanted: number[]) => number[]} */
 function heldTimes([start, end], wanted) {
   const [middle, width] = [(wanted[0] + wanted[1]) / 2, end - start];
@@ -39,7 +42,11 @@ function timesToShow({ zoom, timed, chosen, layout: { xaxis } }, held) {
 export function onHeldAxes(figure, before) {
   const [{ xaxis, yaxis }, held] = [figure.layout, before.layout];
   if (!yaxis.range || !held.yaxis.range || figure.data[0]?.type === "heatmap" || before.note) return figure;
-  if (!figure.zoom && !figure.opens) return figure; // the phase plane and the intervals are framed by their contents
+  // The phase plane and the intervals are framed by their contents.
+  if (!figure.zoom && !figure.opens)
+    return isNear(xaxis.range, held.xaxis.range) && isNear(yaxis.range, held.yaxis.range)
+      ? { ...figure, layout: held }
+      : figure;
   const isPinned = figure.data.some(({ meta }) => meta === "pinned");
   const times = isPinned ? union(held.xaxis.range, xaxis.range) : timesToShow(figure, held.xaxis.range);
   const isRaster = figure.data.every(({ mode }) => mode === "markers");

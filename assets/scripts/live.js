@@ -21,15 +21,18 @@ export function followLive() {
   /** @type {Live | null} */
   let lagging = null;
   const view = () => state().views.page;
-  const expire = debounced(() => isBehind(state().live, view()) && update({ live: null }), LONGEST_LAG);
+  // Taking traces out of a plot is slow, so in a gesture they are only hidden.
+  const expire = debounced(() => {
+    const { live, gesture } = state();
+    if (live && isBehind(live, view())) update({ live: gesture ? { ...live, row: null, isHidden: true } : null });
+  }, LONGEST_LAG);
 
   /** @param {Live | null} live */
   function keep(live) {
-    const isUsable =
-      !live?.scenario || (framing(live.link) === framing(view().link) && (isMoving || !isBehind(live, view())));
+    const isUsable = !live?.scenario || framing(live.link) === framing(view().link);
     update({ live: isUsable && view().wants_live ? live : null });
     if (!isBehind(state().live, view())) expire.cancel();
-    else if (lagging !== live) expire();
+    else if (lagging !== live || !isMoving) expire();
     lagging = isBehind(live, view()) ? live : null;
     clearTimeout(retry);
     // Not as work under way: the page has settled, and may stay so for long.

@@ -117,7 +117,10 @@ export function drawPanels(figures, within, holdAxes = false) {
     const source = maybe('[data-slot="source"]', panel);
     if (source) {
       source.dataset.role = wanted?.source ?? "";
-      setText(source, wanted?.source && wanted.data.some(({ uid }) => !uid) ? `+ ${wanted.source}` : source.dataset.role);
+      setText(
+        source,
+        wanted?.source && wanted.data.some(({ uid }) => !uid) ? `+ ${wanted.source}` : source.dataset.role,
+      );
     }
   }
   for (const grid of all(".panels", within)) grid.dataset.shown = String(all(":scope > :not([hidden])", grid).length);

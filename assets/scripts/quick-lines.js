@@ -25,7 +25,7 @@ export function moveLines(plot, before, figure) {
   const axes = plot._fullLayout;
   if (!axes?.xaxis?.l2p || figure.opens || outline(before) !== outline(figure)) return false;
   const groups = new Map(
-    [...plot.querySelectorAll(".scatterlayer .trace")].map((group) => [
+    [...plot.querySelectorAll(".trace.scatter")].map((group) => [
       /** @type {any} */ (group).__data__?.[0].trace.index,
       group,
     ]),

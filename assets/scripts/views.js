@@ -17,7 +17,6 @@ export function followView(route) {
   const later = debounced(() => refresh(), 1500);
   const refresh = newestOnly(async () => {
     later.cancel();
-    await Promise.resolve(); // a new job changes the state twice, and one question will do
     let link = state().link;
     const reply = await ask(() => `${route}?${queryOf((link = asked(state().link)))}`);
     const [before, isSpoilt] = [state().views.page, spoilsView(reply.errors)];
@@ -29,5 +28,13 @@ export function followView(route) {
     if (reply.done < 1 && !isSpoilt) later(reply.done === before?.done ? 500 : 0);
     storeView("page", { ...reply, link });
   });
-  watch(({ link, jobs }) => [queryOf(asked(link)), jobs.job?.saved ?? 0], refresh);
+  // A new job changes the state twice, and one question will do.
+  let changes = 0;
+  watch(
+    ({ link, jobs }) => [queryOf(asked(link)), jobs.job?.saved ?? 0],
+    () => {
+      const own = ++changes;
+      queueMicrotask(() => own === changes && refresh());
+    },
+  );
 }
