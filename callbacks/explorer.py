@@ -98,6 +98,7 @@ def view(workshop: Workshop, query: str) -> dict[str, Any]:
     content = readouts.describe(scene)
     if is_picture:
         content |= readouts.picture_text(scene.results, content["warnings"])
+        content["marks"] = neuron_panels.marks(names)
         content["legend"] += [("pinned", content["rows"][-1]["help"])] if scene.pinned else []
     if unused := sorted(reader.link.keys() - reader.used - _DISPLAY_KEYS):
         content["notes"].append(f"The link's {quoted(', '.join(unused), 80)} means nothing here, and is ignored.")

@@ -11,7 +11,7 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.theory.rest import starting_state
 
 # How the notes begin that must not be overlooked.
-CAUTIONS = _NO_REST, _LATE_INPUT, _CUT, _OSCILLATION = (
+CAUTIONS = _NO_REST, _LATE_INPUT, CUT, _OSCILLATION = (
     "The neuron has no stable rest",
     "The input comes after the end",
     "The run's end cuts a spike",
@@ -34,10 +34,11 @@ def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list
         )
     if _is_cut_short(scenario, t, voltage, firings):
         notes.append(
-            f"{_CUT}. A simulation misses the neurons that fire after {scenario.duration:g} {model.time_unit}, "
+            f"{CUT}. A simulation misses the neurons that fire after {scenario.duration:g} {model.time_unit}, "
             "so its share and jitter are too small. Lengthen the duration."
         )
-    swings, highest = _swings_below(voltage, scenario.theta, scenario.voltage_span / 20)
+    stunted = start.state[0] + scenario.voltage_span / 6  # well above a response that merely fails to fire
+    swings, highest = _swings_below(voltage, stunted, scenario.theta, scenario.voltage_span / 20)
     if swings >= 3:
         notes.append(
             f"{_OSCILLATION}: {swings} swings peak at up to {highest:.3g} {model.voltage_unit}, "
@@ -62,14 +63,14 @@ def _is_cut_short(scenario: Scenario, t: Floats, voltage: Floats, firings: list[
 
 
 @jit_brief
-def _swings_below(voltage: Floats, theta: float, least: float) -> tuple[int, float]:
-    """How often it rises and falls by at least `least` without reaching θ, and the highest such peak."""
+def _swings_below(voltage: Floats, floor: float, theta: float, least: float) -> tuple[int, float]:
+    """How often it rises and falls by at least `least` with a peak between `floor` and θ, and the highest such peak."""
     count, highest, turn, is_rising = 0, -np.inf, voltage[0], False
     for value in voltage:
         if (value > turn) == is_rising:
             turn = value
         elif abs(value - turn) >= least:
-            if is_rising and turn < theta:
+            if is_rising and floor < turn < theta:
                 count, highest = count + 1, max(highest, turn)
             turn, is_rising = value, not is_rising
     return count, highest

@@ -21,7 +21,17 @@ NEURON_PANELS = {
     "intervals": ("", "Intervals"),
 }
 SYMBOLS = {name: title.split(",")[0].removesuffix(" ± σ") for name, (_, title) in NEURON_PANELS.items()}
+_MARKS = {
+    "traces": f"Single neurons have a colour for each trial, and the band is the theory's ±{BAND}σ.",
+    "raster": "A diamond is the spike of a trial's mean voltage.",
+    "phase": f"In the phase plane, grey is the orbit without noise, and the ellipse is the theory's {BAND}σ.",
+}
 _AWAITED = "Switch Live on, or run a simulation."
+
+
+def marks(names: list[str]) -> str:
+    """What an exported picture of these panels needs explained."""
+    return " ".join(_MARKS[name] for name in names if name in _MARKS)
 
 
 def series_role(index: int) -> str:
@@ -49,7 +59,8 @@ def _framed(scene: Scene, frame: Span, traces: list[Any], y: dict[str, Any]) -> 
 def _traces(scene: Scene) -> Figure:
     data = []
     if scene.pinned:
-        data.append(Thinner(scene.pinned.t, scene.close_frame).line(scene.pinned.mu_v, "pinned", "Pinned"))
+        pinned, thinner = scene.pinned, Thinner(scene.pinned.t, scene.close_frame)
+        data += [thinner.line(pinned.mu_v + side * pinned.sigma_l, "pinned", "Pinned") for side in (-BAND, BAND)]
     for theory in scene.theories:
         thinner, spread = Thinner(theory.t, scene.close_frame, 200 * scene.detail), BAND * theory.sigma_l
         data.append(thinner.band(theory.mu_v - spread, theory.mu_v + spread, theory.method))

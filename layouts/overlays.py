@@ -97,7 +97,7 @@ def _channels(scene: Scene, samples: Samples, is_current: bool) -> Overlay:
 def _intervals(scene: Scene, sample: Result, samples: Samples) -> Overlay:
     model, histogram = scene.scenario.neuron, sample.interval_histogram
     if histogram is None or histogram.bounds is None:
-        return {"data": [], "note": "There are too few. Try a train or a steady current."}
+        return {"data": [], "note": "Too few neurons fire twice."}
     steps = np.repeat(histogram.edges, 2)
     x, (low, high) = steps[1:-1], np.repeat(np.nan_to_num(histogram.bounds), 2, axis=1)
     outline = line(packed(steps), packed(np.pad(np.repeat(histogram.density, 2), 1)), sample.method, "Intervals")

@@ -67,6 +67,9 @@ def figure(scene: Scene) -> Figure:
     t, orbit, model = moments(scene), _orbit(scene), scene.scenario.neuron
     data = [thin_line(line(packed(orbit[0]), packed(orbit[1]), "orbit", "Without noise"), 0.45, 0.8)]
     shown = [orbit]
+    if scene.pinned and scene.pinned.t[-1] >= t[-1]:
+        x, y = _ellipses(scene.pinned, scene.plane, t)
+        data.append(line(packed(x), packed(y), "pinned", "Pinned") | {"frames": _FRAMES})
     for theory in scene.theories:
         x, y = ellipses = _ellipses(theory, scene.plane, t)
         trace = line(packed(x), packed(y), theory.method, METHOD_LABELS[theory.method])

@@ -53,7 +53,7 @@ def legend(outcomes: Sequence[Result | Sweep]) -> list[tuple[str, str]]:
 
 def _margin(bounds: Any) -> str:
     half = math.nan if bounds is None else (bounds[1] - bounds[0]) / 2
-    return f"±{half:.2g}" if half > 0 else ""
+    return f"±{significant(half, 2) if half < 1e-4 or half >= 99.5 else format(half, '.2g')}" if half > 0 else ""
 
 
 def _synchrony_cells(result: Result) -> list[tuple[str, str]]:
@@ -96,7 +96,7 @@ def live_row(scene: Scene, live: Result) -> dict[str, Any]:
         range(6) if trials < 2 else () if trials >= FEWEST_TRIALS else (2,) if scene.view == "neurons" else (2, 4, 5)
     )
     cells = [_BLANK if column in unsupported else cell for column, cell in enumerate(row["cells"])]
-    return row | {"cells": cells, "help": f"{row['help']} Here: {_trials(live)} of {live.scenario.N:,} neurons."}
+    return row | {"cells": cells, "label": f"Live: {_trials(live)}"}
 
 
 def _pinned_row(scene: Scene, pinned: Result) -> dict[str, Any]:

@@ -218,6 +218,7 @@ def notes(scene: SweepScene, names: Iterable[str] = MEASURES) -> list[str]:
         found.append("DMA cannot tell how many neurons fire: it gives 1 where it has a spike, and otherwise 0.")
     if "rate" in names:
         found.append("The rate counts all spikes over the whole run, so a longer run gives a smoother curve.")
+        found.append("Only rises through θ count. Under a strong current the voltage may go on oscillating below θ.")
     if scene.simulation and synchrony:
         found.append("A simulated S_max is the top of a noisy curve, and lies high. Its interval allows for that.")
     return found

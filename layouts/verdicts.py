@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from hhdma_core.notes import CUT
 from hhdma_core.result import METHOD_LABELS, Result
 from hhdma_core.studies.agreement import Difference, Grade, differences
 from layouts.scene import Scene
@@ -12,6 +13,8 @@ _NAMES = {
     "sigma_l": "σ_ℓ", "sigma_g": "σ_g", "S_max": "S_max",
 }  # fmt: skip
 _JUDGEMENTS = {Grade.SMALL: "a small, real difference.", Grade.UNSETTLED: "probably wrong.", Grade.WRONG: "wrong."}
+_DOUBT_STAYS = " The doubt stays: stray spikes may be too rare for so few neurons to show."
+_LEFT_OUT = " The spike that is cut was not compared."
 _SOURCES = {"simulation": "the simulation", "live": "the live sample"}
 
 
@@ -22,12 +25,13 @@ def _amount(difference: Difference, unit: str) -> str:
     def number(value: float) -> str:
         if measure in ("time", "S_max"):
             return f"{value:.2g}" + f" {unit}" * (measure == "time")
-        return f"{100 * value:.2g}%" if value < 0.995 else f"{value:,.0%}"
+        sign = " points" if measure == "probability" else "%"
+        return f"{100 * value:.2g}{sign}" if value < 0.995 else f"{100 * value:,.0f}{sign}"
 
     if measure.startswith("sigma"):
-        return f"{number(difference.size)} off over the run (at least {number(least)})"
+        return f"{number(difference.size)} off over the run (at least {number(least)} after allowing for error)"
     side = ("low", "high", "early", "late")[(difference.size > 0) + 2 * (measure == "time")]
-    return f"{number(abs(difference.size))} too {side} (at least {number(least)})"
+    return f"{number(abs(difference.size))} too {side} (at least {number(least)} after allowing for error)"
 
 
 def _told(difference: Difference, theory: Result, is_one_of_several: bool) -> str:
@@ -61,7 +65,10 @@ def judge(scene: Scene) -> dict[str, Any]:
         found = differences(theory, evidence) if evidence else []
         own = Grade.UNSETTLED if theory.warnings else Grade.WITHIN_ERROR
         grades[METHOD_LABELS[theory.method]] = max([own, *(each.grade for each in found[:1])])
-        sentences += [_sentence(theory, evidence, found)] if evidence else []
+        if evidence:
+            is_unseen = theory.warnings and all(each.grade < Grade.UNSETTLED for each in found)
+            sentences.append(_sentence(theory, evidence, found) + _DOUBT_STAYS * bool(is_unseen))
+            sentences[-1] += _LEFT_OUT * any(note.startswith(CUT) for note in evidence.notes)
     worst = max(grades.values())
     named = ", ".join(name for name, grade in grades.items() if grade == worst or worst <= Grade.SMALL)
     if evidence and worst == Grade.WRONG:

@@ -38,7 +38,7 @@ def test_it_follows_a_drag_and_never_passes_for_other_values(open_page):
     assert page.evaluate("seen") == {"samples": page.evaluate("Math.max(seen.samples, 8)"), "unmarked": 0}
     page.mouse.up()
     settle(page)
-    expect(slot(page, "live").locator("th")).to_have_text("Live sample")
+    expect(slot(page, "live").locator("th")).to_have_text("Live: 16 trials")
     expect(page.locator("[data-age=behind], [data-age=stale]")).to_have_count(0)
 
 
@@ -115,4 +115,5 @@ def test_the_exported_figure_has_the_neurons_and_names_the_live_sample(open_page
     picture = download.value.path().read_text(encoding="utf-8")
     assert "Live sample, 16 trials, seed 0" in picture
     assert picture.count('class="point"') > 250
-    assert "t = 103.69 ms" in picture
+    assert "t = 103.69 ms" in picture and "A diamond is" in picture
+    assert len(re.findall(r'class="xlines-above crisp" d="M[^"]+H', picture)) == 2

@@ -31,7 +31,7 @@ def test_it_is_the_first_trials_of_the_simulation_and_says_that_it_is_live(quiet
     live, (firing,) = quiet[1].ask("live?J=50&seed=3"), simulate(Scenario(J=50), 16, 3).firings
     assert live["neurons"] >= 1000
     assert live["scenario"] == quiet[1].ask("view?J=50")["scenario"] != quiet[1].ask("view?J=51")["scenario"]
-    assert live["row"]["label"] == "Live sample"
+    assert live["row"]["label"] == "Live: 16 trials"
     assert [float(cell[0]) for cell in live["row"]["cells"][:2]] == approx([firing.time, firing.jitter_l], abs=5e-4)
     assert all(cell[1].startswith("±") for cell in live["row"]["cells"][:3])
     assert list(live["overlays"]) == ["mu_v", "Z_l"]

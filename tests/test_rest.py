@@ -77,6 +77,9 @@ def test_what_could_be_misread_is_noted(solve, scenario, words):
 
 
 @pytest.mark.parametrize("solve", SOLVERS)
-@pytest.mark.parametrize("scenario", [Scenario(), Scenario(duration=104), Scenario(v_K=-70)])
+@pytest.mark.parametrize(
+    "scenario",
+    [Scenario(), Scenario(duration=104), Scenario(v_K=-70), Scenario(input=SpikeTimes([9, 9, 60, 90, 120, 150], 3.2))],
+)
 def test_and_nothing_else_is(solve, scenario):
     assert solve(scenario).notes == []

@@ -1,6 +1,7 @@
 """Every variable's mean and spread, the channels, and the rate and regularity of firing."""
 
 import pickle
+from dataclasses import replace
 
 import naive
 import numpy as np
@@ -23,6 +24,10 @@ from hhdma_core import (
     sweep,
 )
 from hhdma_core.montecarlo import block
+from hhdma_core.montecarlo.block import Block, blank_statistics
+from hhdma_core.montecarlo.plan import make_plan
+from hhdma_core.montecarlo.rhythm import interval_histogram
+from hhdma_core.montecarlo.tables import IntervalTable
 
 SHORT = {"input": SingleSpike(5, 10), "duration": 20}
 
@@ -138,3 +143,11 @@ def test_frozen_noise_has_its_mean_deviation_and_correlation_time():
     assert short == approx(current[:160] * (t[:160] < 40.1))
     assert FrozenNoise(seed=1).drive(60, 1).current(t[:100]) != approx(FrozenNoise().drive(60, 1).current(t[:100]))
     assert not FrozenNoise(start=90).drive(60, 1).current(t[:160]).any()
+
+
+def test_the_intervals_histogram_holds_them_all_however_few_bins_they_fill():
+    statistics = blank_statistics(make_plan(Scenario(duration=1), 0), Block(0, 16, False))
+    for first in (7.0095, 7.5514, 14.019, 20.0):
+        table = IntervalTable.empty().with_intervals(first * np.array([1, 1, 1, 1, 1.0014]), np.arange(5))
+        histogram = interval_histogram(replace(statistics, intervals=table))
+        assert histogram.density @ np.diff(histogram.edges) == approx(1)

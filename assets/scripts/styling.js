@@ -162,5 +162,9 @@ export function styled(figure, get, width, height) {
   layout.yaxis = { ...shared, ...layout.yaxis, ...yTicks.options };
   Object.assign(layout.xaxis.title, { standoff: size / (get("printed") ? 3 : 6), font: { size } });
   Object.assign(layout.yaxis.title, { standoff: size / 3, font: { size } });
-  return { data: figure.data.map((trace) => styledTrace(trace, figure, get)), layout };
+  const data = figure.data.map((trace) => styledTrace(trace, figure, get));
+  if (!drawn) return { data, layout };
+  // With a z-order Plotly loses the axis lines, so in print the traces are put in order instead.
+  data.sort((a, b) => (a.zorder ?? 0) - (b.zorder ?? 0));
+  return { data: data.map((trace) => ({ ...trace, zorder: 0 })), layout };
 }

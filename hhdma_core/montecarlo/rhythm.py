@@ -49,7 +49,8 @@ def interval_histogram(statistics: Statistics) -> Histogram | None:
     stored = table.edge(np.arange(bins[0], bins[-1] + 2))
     lower, upper = table.edge(bins[np.searchsorted(np.cumsum(counts), [total / 4, 3 * total / 4])])
     width = max(2 * (upper - lower) / total ** (1 / 3), (stored[-1] - stored[0]) / _MOST_BINS)
-    cuts = np.unique(np.append(np.searchsorted(stored, np.arange(stored[0], stored[-1], width)), len(stored) - 1))
+    starts = np.searchsorted(stored[:-1], np.arange(stored[0], stored[-1], width))  # rounding may pass the end
+    cuts = np.unique(np.append(starts, len(stored) - 1))
     heights, edges = np.zeros((REPLICATES, len(cuts) - 1)), stored[cuts]
     np.add.at(heights, (replicates, np.searchsorted(cuts, bins - bins[0], side="right") - 1), counts)
     density, half = jackknife(lambda each: each / (each.sum() * np.diff(edges)), heights[: statistics.trials])

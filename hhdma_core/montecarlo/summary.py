@@ -98,7 +98,8 @@ def _notes(scenario: Scenario, statistics: Statistics, firings: list[Firing]) ->
         notes.append("Where too few neurons fire together for the mean voltage to reach θ, δt_g is undefined.")
     per_neuron = statistics.neuron_spikes.counts.sum() / (scenario.N * statistics.trials)
     if (stray := per_neuron - sum(firing.probability for firing in firings)) > 1e-9:
-        notes.append(f"On average each neuron fires {stray:.2g} times outside any population spike.")
+        often = f"each neuron fires {stray:.2g} times" if stray > 0.1 else f"one neuron in {1 / stray:,.0f} fires"
+        notes.append(f"On average {often} outside any population spike.")
     if statistics.intervals is None:
         notes.append("This simulation was stored with the voltage alone. Run it again for intervals and gates.")
     return notes

@@ -144,7 +144,10 @@ def differences(theory: Result, simulation: Result, at_once: bool = True) -> lis
     """
     end, units = min(theory.t[-1], simulation.t[-1]), min(simulation.trials or 1, REPLICATES)
     widening = student_95(units, 3 + 4 * len(simulation.firings) if at_once else 1) / student_95(units)
-    found = _of_spikes(theory, simulation, end, widening) + _of_spread(theory, simulation, "sigma_l", end, widening)
+    found = _of_spikes(theory, simulation, end, widening)
+    if at_once:  # a curve is looked at anew every few time scales
+        widening = max(widening, student_95(units, end / theory.scenario.neuron.time_scale / 4) / student_95(units))
+    found += _of_spread(theory, simulation, "sigma_l", end, widening)
     if _knows_the_mean(simulation):
         found += _of_spread(theory, simulation, "sigma_g", end, widening)
     gap = theory.S_max - simulation.S_max

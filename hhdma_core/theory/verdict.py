@@ -59,7 +59,7 @@ def _unseen_firing(scenario: Scenario, linear: Trajectory, spikes: list[Firing])
     time, spread = _quiet_spread(scenario, linear, spikes)
     if spread <= MAX_QUIET_SPREAD * scenario.voltage_span:
         return []
-    cause = f"Around {_at(scenario, time)} the neurons are near threshold"
+    cause = f"Around {_at(scenario, time)} the neurons are near threshold or spread widely"
     return [f"{cause}: noise may fire some, which the theory misses. Even a few put σ and S far off."]
 
 
