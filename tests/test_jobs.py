@@ -6,6 +6,7 @@ import sqlite3
 import sys
 import time
 from concurrent.futures import Future
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -251,13 +252,14 @@ def stored(queue, seed):
 
 
 def test_retention_removes_the_stale_and_then_the_oldest_but_never_the_running(tmp_path):
-    queue = queue_in(tmp_path, results_mb=1, keep_days=30)
+    queue = queue_in(tmp_path, keep_days=30)
     jobs, running = [stored(queue, seed) for seed in range(1, 3)], submitted(queue, 1000)
+    room = 3.5 * next(queue.archive.folder.iterdir()).stat().st_size / 2**20
     with sqlite3.connect(tmp_path / "jobs" / "ledger.sqlite") as db:
         db.execute("UPDATE jobs SET opened = opened - 31 * 86400 WHERE id IN (?, ?)", (running, jobs[1]))
 
     def kept():
-        tidy(queue.settings, queue.ledger, queue.archive, queue.uploads)
+        tidy(replace(queue.settings, results_mb=room), queue.ledger, queue.archive, queue.uploads)
         return [bool(queue.ledger.runs_of(job)) for job in [running, *jobs]]
 
     assert kept() == [True, True, False]
