@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.report import best_times, show
-from hhdma_core import read_waveform
+from hhdma_core import read_spike_times, read_waveform
 
 
 def measure(scratch: Path) -> None:
@@ -26,3 +26,14 @@ def measure(scratch: Path) -> None:
     show("its peak memory", memory[1], "MB")
     show("time / that of a tenth of the rows", seconds[1] / seconds[0], "×")
     show("memory / that of a tenth of the rows", memory[1] / memory[0], "×")
+
+    path = scratch / "electrodes.csv"
+    rows = (f"{k / 1000:.5f},A{k % 6}_{k % 269},0.0{k % 90}\n" for k in range(1_200_000))
+    path.write_text("Time (s),Electrode,Amplitude (mV)\n" + "".join(rows))
+    show(
+        "1.2 million spikes with their electrodes' names",
+        best_times([partial(read_spike_times, path, train=0)], 2)[0],
+        "s",
+    )
+    np.save(path := scratch / "few.npy", np.arange(3.0))
+    show("a small binary file", best_times([partial(read_spike_times, path, "ms")], 5)[0], "s")

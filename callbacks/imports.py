@@ -1,5 +1,7 @@
 """Takes in files and typed numbers: asks what they leave open, shows a preview, and then uses them."""
 
+import copy
+import hashlib
 import time
 from itertools import chain
 from typing import Any
@@ -11,20 +13,23 @@ from flask import Response, request
 from callbacks.replies import announce, in_turn, reply, waiting_text
 from hhdma_core import effort
 from hhdma_core.errors import BadValue, ServerFault, StorageError
-from hhdma_core.files import windows
+from hhdma_core.files import sorters, windows
+from hhdma_core.files.lists import is_list
+from hhdma_core.files.parsing import PARSING_KEYS, read_table
 from hhdma_core.files.questions import Answers, Unanswered
-from hhdma_core.files.readers import spike_times_in, waveform_in
+from hhdma_core.files.readers import spike_times_in
 from hhdma_core.files.scenario_file import ScenarioFile
 from hhdma_core.files.sources import check_size
-from hhdma_core.files.table import Table, read_table
+from hhdma_core.files.table import Table
 from hhdma_core.files.units import CURRENTS, header_unit
+from hhdma_core.files.waveforms import waveform_in
 from hhdma_core.links import scenario_to_link
 from hhdma_core.parameters import Parameter, number_text
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.limits import Limits
 from hhdma_core.service.turns import Waiting
 from hhdma_core.service.workshop import Workshop
-from layouts import files, ids
+from layouts import file_grid, files, ids
 
 _SMALL_BYTES = 2**14
 _WINDOW = Parameter("window", "", "", None, low=-1e13, high=1e13, optional=True)
@@ -50,14 +55,14 @@ def _open_scenario(workshop: Workshop, source: bytes | str) -> str:
 
 def _parsed(workshop: Workshop, source: bytes | str, kind: str, answers: Answers) -> Table:
     """Kept, or each answer would parse a large file again."""
-    key = "table", source, kind, answers.get("sheet"), answers.get("decimal")
+    key = "table", source, kind, *map(answers.peek, PARSING_KEYS)
     if not (found := workshop.recent.get(key)):
         content = source if isinstance(source, bytes) else workshop.uploads.draft(source)
-        effort.spend(len(content) * (1000 if content.startswith(b"PK") else 1))  # a workbook is packed
-        table = read_table(content, answers, needs_two_columns=kind == "waveform")
-        found = workshop.recent.put(key, (table, dict(answers.asked)))
-    answers.asked |= found[1]
-    effort.spend(found[0].cells.size / 5)
+        effort.spend(len(content) * (1000 if content.startswith((b"PK", b"\x1f\x8b")) else 1))  # those are packed
+        table = read_table(content, answers, for_waveform=kind == "waveform")
+        found = workshop.recent.put(key, (table, copy.deepcopy(answers)))
+    vars(answers).update(vars(copy.deepcopy(found[1])), given=answers.given)
+    effort.spend(found[0].cells.size + 100 * found[0].width)
     return found[0]
 
 
@@ -70,33 +75,36 @@ def _understand(table: Table, kind: str, answers: Answers, limits: Limits) -> tu
     used = windows.cut(recording, start, end, amplitude=5.0)
     scenario = Scenario(input=used, duration=round(end - start, 9))
     limits.check_scenario(scenario)
-    answers.asked |= {"from": {0: number_text(start)}, "to": {0: number_text(end)}}
-    return scenario, files.summary(recording, used, start, table.skipped)
+    answers.settled |= {"from": number_text(start), "to": number_text(end)}
+    answers.asked |= {key: {} for key in answers.unused if key not in answers.asked}
+    return scenario, files.summary(recording, used, start, answers)
 
 
 def _examine(workshop: Workshop, source: bytes | str, kind: str, given: tuple[tuple[str, Any], ...], use: bool) -> Any:
-    """What the dialog shows: the questions, a message and a preview; and to `use` the input, its link."""
-    answers = Answers(dict(given))
-    message, style, blamed, hint, outcome = "", "", "", "", dict[str, Any]()
+    """What the dialog shows: the questions, a message, the grid and a preview; and to `use` the input, its link."""
+    answers = Answers({key: dict(value) if key == "roles" else value for key, value in given})
+    message, style, blamed, table, question, outcome = "", "", "", None, None, dict[str, Any]()
     try:
         if source:
             table = _parsed(workshop, source, kind, answers)
-            if kind != "waveform" and any(header_unit(header) in CURRENTS for header in table.headers):
-                hint = " The file has a column of currents: if it is a waveform, choose Current waveform above."
             scenario, message = _understand(table, kind, answers, workshop.settings.limits)
             outcome["figure"] = files.preview(scenario.input, scenario.duration)  # type: ignore[arg-type]
             if use:
                 outcome["link"] = _stored_link(workshop, scenario) | {"duration": number_text(scenario.duration)}
     except (BadValue, StorageError) as error:
         # An earlier answer may have stopped fitting; its field is then shown, to be cleared.
-        blamed = error.key if isinstance(error, BadValue) and answers.get(error.key) is not None else ""
-        is_question = isinstance(error, Unanswered) and error.key in answers.asked and not blamed
-        message, style = (str(error).partition(" Give ")[0], "question") if is_question else (str(error), "error")
-    asked = answers.asked
-    placeholders = [asked.get(key, {}).get(0, "") if key in files.BOXES else "Choose…" for key in files.FIELDS]
-    choices = [files.options(asked[key]) if key in asked else no_update for key in files.QUESTIONS]
-    hidden = [key not in asked and key != blamed for key in files.FIELDS]
-    return hidden, placeholders, *choices, message + hint, style, "figure" not in outcome, outcome
+        blamed = error.key if isinstance(error, BadValue) and answers.peek(error.key) is not None else ""
+        if isinstance(error, Unanswered) and error.question and (error.key == "roles" or not blamed):
+            message, style, question = error.question, "question", error
+        else:
+            message, style = files.in_the_dialogs_words(str(error)), "error"
+    if table and kind != "waveform" and any(header_unit(header) in CURRENTS for header in table.headers):
+        message += " The file has a column of currents: if it is a waveform, choose Current waveform above."
+    outcome |= {"grid": table and file_grid.grid(table, answers, question), "replies": file_grid.replies(question)}
+    placeholders = [files.placeholder(key, answers) for key in files.FIELDS]
+    choices = [files.options(answers.asked[key]) if answers.asked.get(key) else no_update for key in files.QUESTIONS]
+    hidden = [key not in answers.asked and key != blamed for key in files.FIELDS]
+    return hidden, placeholders, *choices, message, style, "figure" not in outcome, outcome
 
 
 def _only_saying(message: str, style: str, outcome: dict[str, Any]) -> Any:
@@ -104,12 +112,29 @@ def _only_saying(message: str, style: str, outcome: dict[str, Any]) -> Any:
     return unchanged, unchanged, *[no_update] * len(files.QUESTIONS), message, style, True, outcome
 
 
+def _given(source: bytes | str, kind: str, values: list[Any], roles: Any) -> tuple[tuple[tuple[str, Any], ...], str]:
+    """The answers; and a name for the table that they make, since roles that were given for another do not hold."""
+    given = {
+        key: tuple(value) if isinstance(value, list) else value
+        for key, value in zip(files.FIELDS, values, strict=True)
+        if value not in ("", None, []) and key not in files.OF_THE_OTHER_KIND.get(kind, ())
+    }
+    table = hashlib.sha256(repr([source, kind, *map(given.get, ("sheet", "dataset", "block", "layout"))]).encode())
+    if roles and roles["table"] == table.hexdigest():
+        given["roles"] = tuple((int(column), str(role)) for column, role in roles["of"].items())
+    return tuple(given.items()), table.hexdigest()
+
+
 def register(app: Dash, workshop: Workshop) -> None:
     def receive_file() -> Response:
         """A scenario file gives the address that shows it. Anything else is kept for the dialog."""
+        if request.mimetype == "multipart/form-data":
+            content = sorters.packed({str(each.filename): each.read() for each in request.files.getlist("file")})
+            return reply({"draft": workshop.uploads.keep_draft([content], len(content))})
         size, start = request.content_length or 0, request.stream.read(_SMALL_BYTES)
         is_scenario = start[:200].translate(None, b"\xef\xbb\xbf\xff\xfe\x00").lstrip().startswith(b"{")
         source: bytes | str = start
+        is_scenario &= not is_list(start.decode(errors="replace").split("\n"))  # a dict of trains, or a cell array
         if not is_scenario:
             check_size(size)
         if not is_scenario or size > len(start):
@@ -130,16 +155,21 @@ def register(app: Dash, workshop: Workshop) -> None:
         Input(ids.IMPORT_TEXT, "value"),
         Input(ids.IMPORT_KIND, "value"),
         Input({ids.ANSWER: ALL}, "value"),
+        Input(ids.IMPORT_ROLES, "data"),
         Input(ids.IMPORT_USE, "n_clicks"),
         Input(ids.IMPORT_AGAIN, "data"),
         prevent_initial_call=True,
     )
-    def examine(draft: str | None, text: str | None, kind: str, values: list[Any], _: int, again: Any) -> Any:
-        given = tuple(pair for pair in zip(files.FIELDS, values, strict=True) if pair[1] not in ("", None))
+    def examine(
+        draft: str | None, text: str | None, kind: str, values: list[Any], roles: Any, _: int, again: Any
+    ) -> Any:
         use = ctx.triggered_id == ids.IMPORT_USE or (ctx.triggered_id == ids.IMPORT_AGAIN and again["use"])
         typed = (text or "").encode(errors="replace")
+        source = str(draft or "") or (typed if typed.strip() else b"")
+        given, table = _given(source, kind, values, roles)
         try:
-            return in_turn(workshop, _examine, str(draft or "") or (typed if typed.strip() else b""), kind, given, use)
+            *shown, outcome = in_turn(workshop, _examine, source, kind, given, use)
+            return *shown, outcome | {"roles": {"table": table, "of": dict(dict(given).get("roles", ()))}}
         except Waiting as waiting:
             return _only_saying(waiting_text(waiting), "", {"again": {"use": use, "at": time.time()}})
         except ServerFault as fault:

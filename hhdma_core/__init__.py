@@ -3,6 +3,7 @@
 from hhdma_core.channels import channel_curves
 from hhdma_core.errors import BadValue
 from hhdma_core.files.exports import export
+from hhdma_core.files.questions import AmbiguousFile
 from hhdma_core.files.readers import read_spike_times, read_waveform
 from hhdma_core.files.scenario_file import load_scenario, save_scenario
 from hhdma_core.inputs import (
@@ -29,6 +30,7 @@ from hhdma_core.theory.variables import covariance
 from hhdma_core.version import __version__
 
 __all__ = [
+    "AmbiguousFile",
     "BadValue",
     "Channel",
     "ConstantCurrent",

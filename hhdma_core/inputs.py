@@ -16,6 +16,7 @@ from hhdma_core.compiler.jit import jit
 from hhdma_core.drive import DECAY, LEVEL, RISE, SINE, SLOPE, Drive
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.parameters import Parameter
+from hhdma_core.quantities import in_unit
 
 MAX_CURRENT = 1e5
 _SORTED_TIMES: WeakValueDictionary[int, Floats] = WeakValueDictionary()
@@ -133,7 +134,8 @@ def _regular_times(start: float, interval: float, end: float) -> Floats:
     return times[times < end]
 
 
-def _series(name: str, values: object, bound: float) -> Floats:
+def _series(name: str, values: object, unit: str, bound: float) -> Floats:
+    values = in_unit(values, unit, name)
     try:
         series = np.asarray(values, dtype=float) + 0.0
     except (TypeError, ValueError, OverflowError):
@@ -218,7 +220,7 @@ class SpikeTimes(SpikeInput):
         super().__post_init__()
         if id(self.times) in _SORTED_TIMES:  # a copy with another amplitude shares them
             return
-        times = _series("times", self.times, 1e13)
+        times = _series("times", self.times, "ms", 1e13)
         times.sort(kind="stable")  # which is quick if they are in order
         if times.size and times[0] < 0:
             raise BadValue(
@@ -311,7 +313,7 @@ class Waveform(Input):
     current: Any
 
     def __post_init__(self) -> None:
-        t, current = _series("t", self.t, 1e13), _series("current", self.current, MAX_CURRENT)
+        t, current = _series("t", self.t, "ms", 1e13), _series("current", self.current, "µA/cm²", MAX_CURRENT)
         if len(t) != len(current) or len(t) < 2:
             found = f"t has {len(t)} values and current has {len(current)}"
             raise BadValue(f"{found}. Give one current for each time, and at least two.", "current")

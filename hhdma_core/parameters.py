@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 from hhdma_core.errors import BadValue, quoted
+from hhdma_core.quantities import in_unit
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,10 @@ class Parameter:
         """`value` as a plain int or float, or a `BadValue` that says what is allowed."""
         if value is None and self.optional:
             return None
+        if type(value) not in (float, int):
+            value = in_unit(
+                value, self.unit.format(v="mV", t="ms", i="µA/cm²") if "{" in self.unit else self.unit, self.key
+            )
         if type(value) not in (float, int) and (isinstance(value, bool) or not isinstance(value, Real)):
             raise self._refusal(value, "is not a number")
         if value != value or value in (math.inf, -math.inf):
@@ -56,6 +61,10 @@ class Parameter:
             hint = " (write decimals with a point, and no separators)" if "," in text else ""
             raise self._refusal(text, f"is not a number{hint}") from None
         return self.check(number)
+
+    def given(self, value: Any) -> Any:
+        """Of an answer that may have been typed."""
+        return self.parse(value) if isinstance(value, str) else self.check(value)
 
     def _refusal(self, value: object, fault: str) -> BadValue:
         kind = "a whole number" if self.integer else "a number"

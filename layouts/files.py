@@ -7,27 +7,46 @@ import numpy as np
 from dash import dcc, html
 
 from hhdma_core.arrays import Floats
-from hhdma_core.files.sources import MAX_BYTES
+from hhdma_core.files.questions import Answers
+from hhdma_core.files.sources import BINARY_KINDS, MAX_BYTES
 from hhdma_core.inputs import SpikeTimes, Waveform
 from layouts import ids
 from layouts.panels import Figure
 from layouts.shell import button, dialog, panel, slot
-from layouts.text import data
+from layouts.text import aria, data
 from layouts.traces import Thinner, axis, packed, round_span
 
 QUESTIONS = {
     "sheet": "Sheet",
+    "dataset": "Dataset",
     "decimal": "Commas and points",
+    "markers": "Blocks",
+    "block": "Block",
     "layout": "Arrangement",
+    "blank_rows": "Blank rows",
+    "padding": "Padding",
     "train": "Spike train",
+    "pooled": "Pool it with",
     "column": "Current column",
+    "trace": "Trace",
     "unit": "Unit of time",
     "time_unit": "Unit of time",
     "current_unit": "Unit of current",
 }
-BOXES = {"area_um2": "Membrane area (µm²)", "from": "Window from (ms)", "to": "Window to (ms)"}
+BOXES = {
+    "header_rows": "Header rows",
+    "header_columns": "Header columns",
+    "sampling_rate": "Sampling rate (Hz)",
+    "area_um2": "Membrane area (µm²)",
+    "from": "Window from (ms)",
+    "to": "Window to (ms)",
+}
 FIELDS = QUESTIONS | BOXES
-_MAX_OPTIONS = 5000
+OF_THE_OTHER_KIND = {
+    "times": ("column", "trace", "time_unit", "current_unit", "area_um2"),
+    "waveform": ("blank_rows", "padding", "train", "pooled", "unit"),
+}
+_MAX_OPTIONS = 5001
 
 
 def _field(key: str) -> html.Div:
@@ -35,14 +54,25 @@ def _field(key: str) -> html.Div:
     if key in BOXES:
         control: Any = dcc.Input("", "text", debounce=0.4, id=answer, autoComplete="off")
     else:
-        control = dcc.Dropdown([], id=answer, placeholder="Choose…")
+        control = dcc.Dropdown([], id=answer, placeholder="Choose…", multi=key == "pooled")
     label = html.Label(FIELDS[key], htmlFor=ids.in_document(answer))
     return html.Div([label, control], id={ids.QUESTION: key}, className="control", hidden=True, **data(question=key))
 
 
+def placeholder(key: str, answers: Answers) -> str:
+    """What holds while the field is empty."""
+    if (settled := answers.settled.get(key)) is None:
+        return "" if key in BOXES else "None" if key == "pooled" else "Choose…"
+    return str(settled if key in BOXES else answers.asked.get(key, {}).get(settled, settled))
+
+
+def in_the_dialogs_words(message: str) -> str:
+    return message.replace("set markers to True", "choose yes under Blocks").replace("header_rows", "Header rows")
+
+
 def import_dialog() -> html.Dialog:
     kinds = [{"label": "Spike times", "value": "times"}, {"label": "Current waveform", "value": "waveform"}]
-    limit = f"Text, CSV, ATF or .xlsx, up to {MAX_BYTES >> 20} MB. You can also drop it anywhere on the page."
+    limit = f"Text, CSV, {BINARY_KINDS}, up to {MAX_BYTES >> 20} MB, or Phy's files together. Or drop it on the page."
     parts = [
         html.Div(dcc.RadioItems(kinds, "times", id=ids.IMPORT_KIND, inline=True), className="ticks"),
         html.Div(
@@ -51,13 +81,17 @@ def import_dialog() -> html.Dialog:
         html.Label(
             ["Or type or paste the numbers", dcc.Textarea("", id=ids.IMPORT_TEXT, placeholder="20 61.5 110.25")]
         ),
+        slot(
+            "grid", className="scroller", tabIndex=0, role="region", hidden=True, **aria(label="The file's first rows")
+        ),
         html.Div([_field(key) for key in FIELDS], className="questions"),
         html.P(id=ids.IMPORT_MESSAGE, role="status"),
+        slot("replies", className="buttons"),
         panel("preview", "", "What was understood", "The input as the neurons will get it.", hidden=True),
         html.Div(
             html.Button("Use this input", id=ids.IMPORT_USE, className="primary", disabled=True), className="buttons"
         ),
-        *(dcc.Store(id=name) for name in (ids.IMPORT_DRAFT, ids.IMPORT_PREVIEW, ids.IMPORT_AGAIN)),
+        *(dcc.Store(id=name) for name in (ids.IMPORT_DRAFT, ids.IMPORT_PREVIEW, ids.IMPORT_AGAIN, ids.IMPORT_ROLES)),
     ]
     return dialog("import", "Your own input", parts)
 
@@ -66,7 +100,7 @@ def options(choices: Mapping[Any, str]) -> list[dict[str, Any]]:
     return [{"label": label, "value": value} for value, label in list(choices.items())[:_MAX_OPTIONS]]
 
 
-def summary(recording: Floats | Waveform, used: SpikeTimes | Waveform, start: float, skipped: int) -> str:
+def summary(recording: Floats | Waveform, used: SpikeTimes | Waveform, start: float, answers: Answers) -> str:
     if isinstance(recording, Waveform):
         times, noun = recording.t, "samples"
         span = f", from {recording.current.min():.4g} to {recording.current.max():.4g} µA/cm²"
@@ -76,7 +110,11 @@ def summary(recording: Floats | Waveform, used: SpikeTimes | Waveform, start: fl
     text = f"Read {len(times):,} {noun} from {times[0]:.10g} to {times[-1]:.10g} ms{span}."
     text += f" The window holds {count:,} of them." if count < len(times) else ""
     text += f" The run's t = 0 is {start:.10g} ms of the recording." if start else ""
-    return text + (f" {skipped} line(s) above the numbers were taken as titles or headers." if skipped else "")
+    if skipped := answers.settled.get("header_rows"):
+        text += f" {skipped} line(s) above the numbers were taken as titles or headers."
+    text += f" Left out: {'; '.join(answers.notes)}." if answers.notes else ""
+    idle = [f"“{FIELDS[key]}” has no meaning for this file." for key in answers.unused if key in FIELDS]
+    return " ".join([text, *answers.doubts, *idle])
 
 
 def preview(used: SpikeTimes | Waveform, duration: float) -> Figure:

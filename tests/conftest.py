@@ -63,3 +63,14 @@ def open_page(browser, server):
     for context in contexts:
         context.close()
     assert not faults
+
+
+@pytest.fixture(scope="module")
+def file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("inputs") / "input"
+
+    def written(content):
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return written

@@ -88,7 +88,7 @@ class Visitor:
         """What the input dialog shows, by the id of each part."""
         spec = next(each for each in json.loads(self.fetch("_dash-dependencies")[2]) if "import-use" in each["output"])
         fields = [json.loads(part.split("}")[0] + "}").get("answer") for part in spec["output"].split("...")[2:-4]]
-        fields += ["area_um2", "from", "to"]
+        fields += ["header_rows", "header_columns", "sampling_rate", "area_um2", "from", "to"]
 
         def part(name, value=None):
             component, _, prop = name.strip(".").rpartition(".")

@@ -2,10 +2,12 @@ import re
 import struct
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 from pages import box, choose, control, plot, press, slot, wait_for_plot
 from playwright.sync_api import expect
 from pytest import approx
+from test_binary_files import saved as saved_bytes
 
 from hhdma_core import Scenario, SpikeTimes, Waveform, solve_dma
 
@@ -113,3 +115,49 @@ def test_copy_as_python_reaches_the_clipboard(open_page):
     press(page, "Copy as Python")
     expect(slot(page, "copied")).to_contain_text("Copied")
     assert "J=12.5," in page.evaluate("() => navigator.clipboard.readText()")
+
+
+def test_the_grid_shows_each_role_and_lets_it_be_changed(open_page):
+    page = open_page()
+    message = page.locator("#import-message")
+    upload(
+        page,
+        "cells.csv",
+        b"Plate <b>1\nt (ms),Electrode,quality\n20,A1,good\n30,<i>B2,good\n61.5,A1,poor\n70,C3,good\n",
+    )
+    expect(message).to_have_text("Does 'quality' tell trains apart?")
+    expect(slot(page, "grid").locator("tbody tr").first).to_have_text("1 titlePlate <b>1")
+    press(page, "Ignored")
+    answer(page, "train", "'A1'")
+    expect(message).to_contain_text("Read 2 spikes from 20 to 61.5 ms.")
+    expect(message).to_contain_text("Left out: 'quality'; the other 2 train(s).")
+    answer(page, "pooled", "'<i>B2'")
+    page.keyboard.press("Escape")
+    expect(message).to_contain_text("Read 3 spikes")
+    page.get_by_label("Role of column 2").select_option("name")
+    expect(message).to_contain_text("Read 2 spikes from 20 to 61.5 ms. 2 line(s)")
+    expect(page.locator('[data-question="train"]')).to_contain_text("'A1', 'good'")
+
+
+def test_the_page_asks_where_python_only_warns(open_page):
+    page = open_page()
+    upload(page, "series.csv", b"0\n20.0\n61.5\n")
+    expect(page.locator("#import-message")).to_have_text("Is line 1, '0', data or a header?")
+    press(page, "A header")
+    answer(page, "unit", "ms")
+    expect(page.locator("#import-message")).to_contain_text("Read 2 spikes from 20 to")
+
+
+def test_a_sorters_pair_after_a_damaged_file(open_page):
+    page = open_page()
+    message = page.locator("#import-message")
+    upload(page, "broken.nwb", b"\x89HDF\r\n\x1a\n" + bytes(500))
+    expect(message).to_contain_text("cannot be read", timeout=60_000)
+    pair = {"spike_times.npy": [600, 900, 1845], "spike_clusters.npy": [3, 7, 3]}
+    files = [{"name": name, "mimeType": "", "buffer": saved_bytes(np.save, values)} for name, values in pair.items()]
+    page.set_input_files("input[type=file]", files)
+    answer(page, "train", "cluster 3")
+    page.get_by_label("Sampling rate").fill("30000")
+    expect(message).to_contain_text("Read 2 spikes from 20 to 61.5 ms")
+    press(page, "Use this input")
+    expect(slot(page, "spike")).to_have_text("Spike 1 of 2")

@@ -124,8 +124,10 @@ def test_axe_finds_nothing_serious_in_menus_and_dialogs(open_page):
     page.evaluate("document.querySelectorAll('aside details').forEach((each) => (each.open = true))")
     page.get_by_text("Export", exact=True).click()
     assert serious_faults(page) == []
-    for name, ready in (("Paste or upload your own…", "textarea"), ("What am I looking at?", "mjx-container")):
+    for name, ready in (("Paste or upload your own…", "select"), ("What am I looking at?", "mjx-container")):
         page.keyboard.press("Escape")
         press(page, name)
+        if ready == "select":
+            page.get_by_label("Or type or paste").fill("Plate 1\nt,unit,quality\n1,a,x\n2,a,y\n3,b,x")
         page.locator(f"dialog[open] {ready}").first.wait_for()
         assert serious_faults(page) == []

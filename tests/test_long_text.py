@@ -11,6 +11,8 @@ TEXTS = [
     ("", "\r", "1"), ("1\n", "\r", "x"), ("", " ", "x"), ("", '"', "x"), ("1\n2\n", "1", "x"), ("t\n1\n", "1", "x,\n"),
     ("1\n", ",123.", "\n"), ("1 ", "#A", "\n"), ("1 #", "A", "\n"), ("ATF\n", "1 ", "\n1"), ("", "1.", "\n1\n"),
     ("", "a(", "\n1 2\n"), ("", "1", "-x\n1\n2\n"), ("t (", " ", "x\n1\n"), ("1;", "1'", "x\n"), ("a", "_", "\n1"),
+    ("", "[", "1"), ("[1", " ", "x"), ("[1", ",\n", "x"), ("[1", "1", "x]"), ("[1", "'", ""),
+    ("[1]", " a", ""), ("{", " ", "1"),
 ]  # fmt: skip
 # Long lines are cut before they are looked at, so these are many lines of that length.
 LINES = [("1", ",123.", "\n"), ("", "a", "\n"), ("1 ", "1", "x\n"), ("", '" ', "\n")]
@@ -18,9 +20,9 @@ LINES = [("1", ",123.", "\n"), ("", "a", "\n"), ("1 ", "1", "x\n"), ("", '" ', "
 
 def read_everything():
     from hhdma_core.errors import BadValue
+    from hhdma_core.files.parsing import read_table
     from hhdma_core.files.questions import Answers
     from hhdma_core.files.readers import spike_times_in
-    from hhdma_core.files.table import read_table
 
     texts = [start + piece * (SIZE // len(piece)) + end for start, piece, end in TEXTS]
     texts += [(start + piece * (19_000 // len(piece)) + end) * 400 + "1 2\n" * 900 for start, piece, end in LINES]

@@ -12,20 +12,10 @@ from hhdma_core import BadValue, read_spike_times, read_waveform
 from hhdma_core.files import sources, windows
 from hhdma_core.files.questions import Unanswered
 
+pytestmark = pytest.mark.filterwarnings("ignore::hhdma_core.AmbiguousFile")  # test_plans.py is about those
 SPIKES, MS = [20, 61.5, 110.25], {"unit": "ms"}
 TIMES, CURRENTS = [0, 10, 10.5, 30], [0, 0, 8, -2]
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac-roman"]
-
-
-@pytest.fixture(scope="module")
-def file(tmp_path_factory):
-    path = tmp_path_factory.mktemp("inputs") / "input"
-
-    def written(content):
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return written
 
 
 def workbook(**sheets):

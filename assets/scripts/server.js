@@ -36,7 +36,7 @@ export const refusal = (message, offline = false) => ({ failed: true, offline, e
 /**
  * A JSON reply. A refusal or a lost connection comes back as `failed`, with `errors`.
  * @param {string | (() => string)} path
- * @param {Blob} [body]
+ * @param {Blob | FormData} [body]
  * @param {AbortSignal} [signal]
  * @returns {Promise<Reply>}
  */

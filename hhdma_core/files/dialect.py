@@ -9,6 +9,8 @@ from hhdma_core.files.questions import Answers
 _NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)([eE][-+]?\d+)?")
 _NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d[\d.,'’\xa0\u202f]*([eEdD][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+(?!\d)") for mark in ".,"}
+COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//|!|```)')
+BLANK = re.compile(r"""[\s;,|"'\u200b]*""")
 _PADDING = " \t\xa0\u202f\u200b\u3000'"
 
 
@@ -23,7 +25,9 @@ class Dialect:
         if '"' in line:
             spaced = line if self.separator else line.replace("\t", " ").strip()
             try:
-                return next(csv.reader([spaced], delimiter=self.separator or " ", skipinitialspace=True))
+                return next(
+                    csv.reader([spaced], delimiter=self.separator or " ", skipinitialspace=self.separator != " ")
+                )
             except csv.Error:
                 pass
         if self.separator or line.isascii():
@@ -46,6 +50,10 @@ def clean(cell: str) -> str:
     return cell.strip(_PADDING)
 
 
+def uncommented(line: str) -> str:
+    return re.sub(r"\s(#(?!N/A|[A-Z/0]+[!?])|//).*", "", line) if "#" in line or "//" in line else line
+
+
 def _numbers_found(dialect: Dialect, lines: list[str]) -> list[str]:
     return [clean(cell) for line in lines for cell in dialect.split(line) if _NUMBER_LIKE.fullmatch(clean(cell))]
 
@@ -60,7 +68,15 @@ def detect(sample: list[str], header: str, answers: Answers, needs_two_columns: 
         # Tabs keep empty cells in their places; but if spaces separate numbers too, tabs only pad.
         padded = any(re.search(r"\d +[-+.]?\d(?!\d\d(?!\d))", line) for line in sample)
         separator = None if padded else "\t"
+    if separator is None and _has_empty_cells(sample, header):
+        separator = " "
     return Dialect(separator, _decimal_mark(_numbers_found(Dialect(separator), sample), separator, answers))
+
+
+def _has_empty_cells(lines: list[str], header: str) -> bool:
+    """As a CSV writer leaves them between single spaces."""
+    counts, (slots, *others) = {len(line.split()) for line in lines}, {line.count(" ") + 1 for line in lines}
+    return not others and min(counts) < slots and slots in (max(counts), (header.count(" ") + 1) * ("(" not in header))
 
 
 def _commas_separate(lines: list[str], header: str, answers: Answers, needs_two_columns: bool) -> bool:
@@ -69,10 +85,10 @@ def _commas_separate(lines: list[str], header: str, answers: Answers, needs_two_
         return True
     if re.search(r"[\d.,][ \t]+[-+]?\d", text):  # spaces separate, so commas are inside numbers
         return False
-    if "." in text or needs_two_columns:
+    if "." in text or (needs_two_columns and answers.peek("sampling_rate") is None and answers.peek("decimal") != ","):
         return True
     # Now every line is like 20,5: one number, or two whole ones.
-    if answers.get("decimal") is None:
+    if answers.peek("decimal") is None:
         if re.search(r",0\d|,\d+[eE]", text) or not all("," in line for line in lines):
             return False
         if header and not header.lstrip().startswith("#"):
@@ -82,6 +98,13 @@ def _commas_separate(lines: list[str], header: str, answers: Answers, needs_two_
 
 
 def _decimal_mark(numbers: list[str], separator: str | None, answers: Answers) -> str:
+    found = _evident_mark(numbers, separator, answers)
+    if answers.peek("decimal") == found:
+        answers.get("decimal")
+    return found
+
+
+def _evident_mark(numbers: list[str], separator: str | None, answers: Answers) -> str:
     marks = {mark for mark in ".," if any(mark in number for number in numbers)}
     for number in numbers:
         if "." in number and "," in number:
@@ -90,12 +113,13 @@ def _decimal_mark(numbers: list[str], separator: str | None, answers: Answers) -
             if number.count(mark) > 1 and _GROUPED[mark].fullmatch(number):
                 return other
     if len(marks) != 1:  # with both, the comma's line is reported as broken, unless it only groups digits
-        return "."
+        return "," if not marks and separator != "," and answers.peek("decimal") == "," else "."
     (mark,) = marks
     marked = [number for number in numbers if mark in number]
-    may_group = all(_GROUPED[mark].fullmatch(number) for number in marked) and (mark == "," or separator == ";")
+    could_group = all(_GROUPED[mark].fullmatch(number) for number in marked)
+    may_group = could_group and (mark == "," or separator == ";")
     beside_hundreds = any(re.fullmatch(r"\d{3}", number) for number in numbers)
-    if may_group and (beside_hundreds or separator == ","):
+    if (could_group and answers.peek("decimal")) or (may_group and (beside_hundreds or separator == ",")):
         options = {mark: "it is a decimal mark", "." if mark == "," else ",": "it groups thousands"}
         return str(answers.choose("decimal", f"What does the {mark!r} in {marked[0]} mean?", options))
     return mark

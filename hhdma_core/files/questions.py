@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 from hhdma_core.errors import BadValue, quoted
@@ -12,32 +13,88 @@ class UnreadableFile(BadValue):
 
 
 class Unanswered(BadValue):
-    """The file can be read once the argument named by `key` is given."""
+    """The file can be read once the argument named by `key` is given. `options` describes its possible values.
+
+    For `roles` they are those of one `column`. `question` is the message without its advice for Python.
+    """
+
+    def __init__(
+        self, message: str, key: str = "", options: Mapping[Any, str] | None = None, column: int | None = None
+    ) -> None:
+        super().__init__(message, key)
+        self.options, self.column, self.question = dict(options or {}), column, message.rpartition(" Give ")[0]
+
+
+class AmbiguousFile(UserWarning):
+    """The file was read in the usual way, but could be meant in another. The message names the argument that says."""
+
+
+def listed(options: Mapping[Any, str]) -> str:
+    shown = [f"{value!r} ({label})" if label != value else repr(value) for value, label in islice(options.items(), 6)]
+    return ", ".join(shown) + (f" and so on, up to {list(options)[-1]!r}" if len(options) > 6 else "")
 
 
 @dataclass
 class Answers:
-    """The user's answers by key. `asked` collects the options of each question that arose, for a form to show."""
+    """The user's answers by key, and the record of one reading.
+
+    `asked` has the options of whatever can be chosen, for a form to show, and `settled` what was chosen. `notes` say
+    what was left out. While `may_assume`, a question that has a usual answer takes it, and goes into `doubts`.
+    """
 
     given: Mapping[str, Any]
+    may_assume: bool = False
     asked: dict[str, Mapping[Any, str]] = field(default_factory=dict)
+    settled: dict[str, Any] = field(default_factory=dict)
+    used: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def get(self, key: str) -> Any:
+        self.used.add(key)
         return self.given.get(key)
 
-    def choose(self, key: str, question: str, options: Mapping[Any, str]) -> Any:
-        """The answer, one of the keys of `options`. With only one option there is nothing to ask."""
-        answer = self.get(key)
+    def peek(self, key: str) -> Any:
+        """For a look that does not act on the answer."""
+        return self.given.get(key)
+
+    @property
+    def unused(self) -> list[str]:
+        return [key for key, value in self.given.items() if value is not None and key not in self.used]
+
+    def offer(self, key: str, options: Mapping[Any, str], evident: Any) -> Any:
+        """The `evident` option, unless the user has chosen another."""
+        self.asked[key] = options
+        self.settled[key] = evident if self.get(key) is None else self._checked(key, options)
+        return self.settled[key]
+
+    def choose(self, key: str, question: str, options: Mapping[Any, str], usual: Any = None) -> Any:
+        """One of the keys of `options`. With only one there is nothing to ask."""
         if len(options) > 1:
-            self.asked[key] = options
-        elif answer is None:
-            return next(iter(options))
-        if not isinstance(answer, bool | list | dict) and answer in options:
-            return answer
-        shown = [
-            f"{value!r} ({label})" if label != value else repr(value) for value, label in list(options.items())[:6]
-        ]
-        listed = ", ".join(shown) + (f" and so on, up to {list(options)[-1]!r}" if len(options) > 6 else "")
-        if answer is None:
-            raise Unanswered(f"{question} Give {key}: {listed}.", key)
-        raise Unanswered(f"{key} = {quoted(answer)} does not fit this file. Use {listed}.", key)
+            self.asked.setdefault(key, options)
+        if self.get(key) is not None:
+            self.settled[key] = self._checked(key, options)
+        elif len(options) == 1:
+            self.settled[key] = next(iter(options))
+        else:
+            self.settled.pop(key, None)
+            self.settled[key] = self.assume(
+                Unanswered(f"{question} Give {key}: {listed(options)}.", key, options), usual
+            )
+        return self.settled[key]
+
+    def assume(self, question: Unanswered, usual: Any) -> Any:
+        if usual is None or not self.may_assume:
+            raise question
+        if (doubt := f"{question} For now it is taken as {usual!r}.") not in self.doubts:
+            self.doubts.append(doubt)
+        return usual
+
+    def _checked(self, key: str, options: Mapping[Any, str]) -> Any:
+        """An option by its key, or by its name."""
+        answer, is_switch = self.get(key), isinstance(next(iter(options), None), bool)
+        if isinstance(answer, bool) == is_switch and getattr(answer, "ndim", 0) == 0:
+            named = [value for value, label in options.items() if label.strip("'") == answer]
+            if found := [value for value in options if value == answer] or named * (len(named) == 1):
+                return found[0]
+        raise Unanswered(f"{key} = {quoted(answer)} does not fit this file. Use {listed(options)}.", key, options)

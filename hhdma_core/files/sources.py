@@ -1,11 +1,13 @@
 """From a file's bytes to numbered lines of text, whatever its encoding, and for workbooks too."""
 
 import codecs
+import gzip
 import io
 import os
 import re
 import warnings
 import zipfile
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,8 @@ from hhdma_core.files.questions import Answers, UnreadableFile
 
 MAX_BYTES = 32 * 2**20
 MAX_UNPACKED_BYTES = 64 * 2**20
-_MAX_CELLS = 8_000_000
+BINARY_KINDS = ".xlsx, .npy, .npz, .mat, NWB, SONATA, .abf and .nex"
+_MAX_CELLS = _MAX_LINES = 8_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
@@ -33,7 +36,21 @@ def read_bytes(path: str | os.PathLike[str], most: int = MAX_BYTES + 1) -> bytes
 
 def check_size(size: int) -> None:
     if size > MAX_BYTES:
-        raise UnreadableFile(f"The file is larger than {MAX_BYTES >> 20} MB. Export a shorter part, or fewer columns.")
+        raise UnreadableFile(f"The file is larger than {MAX_BYTES >> 20} MB. Split it, or export a shorter part.")
+
+
+def unzipped(content: bytes, answers: Answers) -> bytes:
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+            content = file.read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise UnreadableFile("This gzip file is damaged or cut short. Compress it again.") from None
+    if len(content) > MAX_BYTES:
+        raise UnreadableFile(f"The file unpacks to more than {MAX_BYTES >> 20} MB. Split it, or export a shorter part.")
+    answers.may_assume = False
+    return content
 
 
 def decode(content: bytes) -> str:
@@ -48,16 +65,20 @@ def decode(content: bytes) -> str:
         text = text.removeprefix("ï»¿")
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
     if re.search(r"[\x00-\x08\x0e-\x19]", text):
-        raise UnreadableFile("This is not a text file or an .xlsx workbook. Export it as text, CSV or .xlsx.")
+        raise UnreadableFile(f"This is not a text file, nor any of {BINARY_KINDS}. Export it as one of those.")
     return text
 
 
 def text_lines(content: bytes, answers: Answers) -> tuple[list[str], bool]:
     """The lines, and whether they are a worksheet's rows: separated by tabs, with decimal points."""
-    check_size(len(content))
     if content.startswith(b"PK\x03\x04"):
         return _worksheet_rows(content, answers), True
-    return re.split(r"(?<!\r)\r++\n|[\n\r\x85\u2028]", decode(content)), False
+    text = decode(content)
+    if re.search(r"[\r\x85\u2028]", text):
+        text = re.sub(r"(?<!\r)\r++\n|[\r\x85\u2028]", "\n", text)
+    if text.count("\n") > _MAX_LINES:
+        raise UnreadableFile(f"The file has more than {_MAX_LINES:,} lines. Split it, or save it with numpy.save.")
+    return text.split("\n"), False
 
 
 def _worksheet_rows(content: bytes, answers: Answers) -> list[str]:
@@ -89,8 +110,6 @@ def _rows(sheet: Any) -> list[str]:
     rows, cells = [], 0
     for row in sheet.values:
         if (cells := cells + len(row) + 1) > _MAX_CELLS:
-            raise UnreadableFile(
-                f"The sheet spans more than {_MAX_CELLS:,} cells. Keep only the columns that you need."
-            )
+            raise UnreadableFile(f"The sheet spans more than {_MAX_CELLS:,} cells. Save it as CSV.")
         rows.append("\t".join("" if value is None else " ".join(str(value).split()) for value in row))
     return rows

@@ -99,7 +99,7 @@ def make_plan(
     is_even = dt is not None
     if dt is None:
         dt = _stable_step(scenario, quiet, usual)
-    dt = Parameter("dt", "", "", None, low=usual / 1000, high=5 * usual).check(dt)
+    dt = Parameter("dt", "", "", None, model.time_unit, low=usual / 1000, high=5 * usual).check(dt)
     steps = 2 * math.ceil(scenario.duration / (2 * dt) - 1e-9)
     if steps > _MAX_STEPS:
         found = f"duration = {scenario.duration:g} takes {steps:,} steps, and {_MAX_STEPS:,} is the most"

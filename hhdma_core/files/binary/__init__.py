@@ -1,0 +1,89 @@
+"""Binary files. Each is read in a process of its own, which a damaged file can crash or stall without harm.
+
+The readers' libraries are imported there alone. What comes back is plain arrays and JSON.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hhdma_core import effort
+from hhdma_core.errors import StorageError
+from hhdma_core.files.questions import Answers, Unanswered, UnreadableFile
+from hhdma_core.files.table import Table
+
+SECONDS = 60
+_SIGNATURES = {
+    b"\x93NUMPY": ".npy", b"MATLAB 5": ".mat", b"MATLAB 7.3": "HDF5", b"\x89HDF\r\n\x1a\n": "HDF5",
+    b"ABF2\x00": ".abf", b"ABF ": ".abf", b"NEX1": ".nex",
+}  # fmt: skip
+# The package's own __init__ would load the compiler, which takes longer than most files.
+_START = """
+import sys, types
+sys.path[:] = sys.argv[2:]
+sys.modules["hhdma_core"] = package = types.ModuleType("hhdma_core")
+package.__path__ = [sys.argv[1]]
+from hhdma_core.files.binary.child import main
+main()
+"""
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "HDF5_PLUGIN_PRELOAD": "::", "HDF5_USE_FILE_LOCKING": "FALSE"}
+
+
+def kind_of(content: bytes) -> str | None:
+    if content.startswith(b"PK\x03\x04"):
+        return None if b"[Content_Types].xml" in content or b".npy" not in content else ".npz"
+    kind = next((kind for signature, kind in _SIGNATURES.items() if content.startswith(signature)), None)
+    return kind if b"\x00" in content[:4096] else None  # a text may begin with those letters
+
+
+def read_table(content: bytes, kind: str, answers: Answers, for_waveform: bool) -> Table:
+    effort.spend(2e6)
+    dataset = answers.get("dataset")
+    request = {"kind": kind, "for_waveform": for_waveform, "dataset": np.asarray(dataset).tolist()}
+    try:
+        with tempfile.TemporaryDirectory(prefix="hhdma-", ignore_cleanup_errors=True) as name:
+            (Path(name) / "file").write_bytes(content)
+            (Path(name) / "request.json").write_text(json.dumps(request, default=str), encoding="utf-8")
+            _run_reader(name, kind)
+            reply = json.loads((Path(name) / "reply.json").read_text(encoding="utf-8"))
+            arrays = {key: np.load(Path(name) / f"{key}.npy", allow_pickle=False) for key in reply.get("arrays", ())}
+    except OSError as error:
+        raise StorageError(f"The file cannot be unpacked ({error.strerror}). Check the temporary folder.") from error
+    return _understood(reply, arrays, answers)
+
+
+def _run_reader(folder: str, kind: str) -> None:
+    places = [str(Path(__file__).parents[2]), *(os.path.abspath(each) for each in sys.path if each)]
+    quiet, deadline = subprocess.DEVNULL, time.monotonic() + 2 * SECONDS
+    command = [sys.executable, "-c", _START, *places]
+    with subprocess.Popen(
+        command, cwd=folder, env=os.environ | _ENVIRONMENT, stdin=quiet, stdout=quiet, stderr=quiet
+    ) as reader:
+        try:
+            while reader.poll() is None and time.monotonic() < deadline:
+                effort.spend(0)  # where it can be called off
+                time.sleep(0.02)
+        finally:
+            reader.kill()
+    if reader.returncode:
+        raise UnreadableFile(f"This {kind} file crashed or stalled its reader, and is probably damaged. Save it again.")
+
+
+def _understood(reply: dict[str, Any], arrays: dict[str, Any], answers: Answers) -> Table:
+    answers.may_assume = False
+    answers.notes += reply["notes"]
+    if len(options := dict(enumerate(reply["datasets"]))) > 1:
+        answers.asked["dataset"] = options
+    if "question" in reply:
+        raise Unanswered(reply["question"], "dataset", options)
+    if "error" in reply:
+        raise UnreadableFile(reply["error"])
+    answers.doubts += reply["doubts"]
+    return Table(**arrays, **reply["table"])

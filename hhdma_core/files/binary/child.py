@@ -1,0 +1,75 @@
+"""The process that reads one binary file, in a folder that holds it and the request."""
+
+import contextlib
+import importlib
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hhdma_core.errors import quoted
+from hhdma_core.files.binary import SECONDS
+from hhdma_core.files.binary.tables import Source
+from hhdma_core.files.questions import Answers, Unanswered, UnreadableFile
+
+_READERS = {
+    ".npy": "arrays.npy", ".npz": "arrays.npz", ".mat": "arrays.mat", "HDF5": "hdf5.datasets",
+    ".abf": "acquisitions.axon", ".nex": "acquisitions.neuroexplorer",
+}  # fmt: skip
+_ARRAYS = "cells", "codes", "starts", "lines"
+_FACTS = "words", "headers", "layout", "unit", "rate", "origin", "noun"
+_MEMORY = 2**30 + 2**29
+
+
+def _limit_resources() -> None:
+    if sys.platform != "win32":
+        import resource
+
+        for kind, most in ((resource.RLIMIT_AS, _MEMORY), (resource.RLIMIT_CPU, SECONDS), (resource.RLIMIT_CORE, 0)):
+            with contextlib.suppress(ValueError, OSError):
+                resource.setrlimit(kind, (most, most))
+    with contextlib.suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
+
+
+def _read(request: dict[str, Any], source: Source, reply: dict[str, Any]) -> None:
+    module, function = _READERS[request["kind"]].split(".")
+    datasets = getattr(importlib.import_module(f"hhdma_core.files.binary.{module}"), function)(source)
+    if not datasets:
+        wanted, other = ("signal", "spike times") if source.for_waveform else ("spike times", "a current waveform")
+        raise UnreadableFile(
+            f"This {request['kind']} file has no {wanted}. Read it as {other}, or choose another file."
+        )
+    reply["datasets"] = labels = [quoted(name, 200) for name in datasets]
+    answers = Answers({"dataset": request["dataset"]})
+    chosen = answers.choose("dataset", f"The file holds {len(labels)} datasets.", dict(enumerate(labels)))
+    table = list(datasets.values())[chosen]()
+    source.notes += [f"every dataset but {labels[chosen]}"] * (len(labels) > 1)
+    for name in _ARRAYS:
+        np.save(f"{name}.npy", getattr(table, name), allow_pickle=False)
+    reply |= {"arrays": _ARRAYS, "table": {name: getattr(table, name) for name in _FACTS}}
+
+
+def main() -> None:
+    _limit_resources()
+    request = json.loads(Path("request.json").read_text(encoding="utf-8"))
+    source = Source(Path("file").resolve(), request["for_waveform"])
+    reply: dict[str, Any] = {"datasets": [], "notes": source.notes, "doubts": source.doubts}
+    try:
+        _read(request, source, reply)
+    except Unanswered as question:
+        reply["question"] = str(question)
+    except UnreadableFile as error:
+        reply["error"] = str(error)
+    except ImportError as error:
+        reply["error"] = (
+            f"Reading a {request['kind']} file needs the package {error.name}. Install hhdma's requirements."
+        )
+    except Exception as error:  # each library has errors of its own
+        cause = "it claims more memory than it may have" if isinstance(error, MemoryError) else type(error).__name__
+        reply["error"] = (
+            f"This {request['kind']} file cannot be read ({cause}), and may be damaged or cut short. Save it again."
+        )
+    Path("reply.json").write_text(json.dumps(reply), encoding="utf-8")

@@ -1,0 +1,254 @@
+"""From a file's bytes to a table. Above the data, lines may be titles; within it, every cell is kept."""
+
+import re
+from array import array
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from hhdma_core.errors import quoted
+from hhdma_core.files import binary, lists, programs
+from hhdma_core.files.dialect import BLANK, COMMENT, Dialect, clean, detect, uncommented
+from hhdma_core.files.headers import find_headers, header_cells, is_time, names_trains
+from hhdma_core.files.questions import Answers, Unanswered, UnreadableFile
+from hhdma_core.files.rows import Rows
+from hhdma_core.files.sources import check_size, text_lines, unzipped
+from hhdma_core.files.table import MARKERS, MISSING, Block, Table
+from hhdma_core.parameters import Parameter
+
+HEADER_ROWS = Parameter("header_rows", "", "Header rows", None, low=0, high=10**6, integer=True, optional=True)
+PARSING_KEYS = "sheet", "dataset", "decimal", "header_rows", "markers", "sampling_rate"  # all that a table depends on
+_HAS_NUMBER = re.compile(r"""(?:^|[\s;,|"'])[-+−]?[.,]?\d""")
+_HAS_WORDS = re.compile(r"[^\W\deED_]|(?<![\d.])[eED]|\d[-:/]\d")
+_PADDING = re.compile(r"(?i)(?<![a-z])(nan|n/?a)(?![a-z])")
+_NOT_A_VALUE = re.compile(r"(?i)[-+]?(inf|infinity)|#.*")
+_SAMPLE, _CHUNK, _SHOWN, _MOST_BLOCKS = 400, 4096, 12, 20_000
+
+
+def read_table(content: bytes, answers: Answers, for_waveform: bool = False) -> Table:
+    check_size(len(content))
+    content = unzipped(content, answers)
+    if kind := binary.kind_of(content):
+        return binary.read_table(content, kind, answers, for_waveform)
+    lines, is_sheet = text_lines(content, answers)
+    if not is_sheet and lists.is_list(lines):
+        return _of_lists(lines, answers)
+    has_blocks = bool(lines) and lines[0].strip() == "IGOR"
+    programs.tidy(lines)
+    return _Text(lines, answers, is_sheet, for_waveform).table(has_blocks)
+
+
+def _of_lists(lines: list[str], answers: Answers) -> Table:
+    found, unit = lists.list_rows(lines)
+    rows, is_named = Rows(Dialect("\t")), len(found) > 1 and any(label for _, label, _ in found)
+    for k, (line, label, numbers) in enumerate(found):
+        rows.add(line, numbers, (label or str(k)) if is_named else None)
+    answers.may_assume = False
+    return replace(rows.table(), unit=unit, layout="rows" if is_named or len(found) == 1 else "")
+
+
+def _is_skipped(line: str) -> bool:
+    return not line[:1].isdigit() and bool(COMMENT.match(line) or BLANK.fullmatch(line))
+
+
+def _is_slip(cell: str) -> bool:
+    """A number that is mistyped, as opposed to a name or a date."""
+    is_name = re.fullmatch(r"\d+([-./])\d+\1\d{2,}([ T][\d:]+)?|[^\W\d]\D+\d+|[^\W\d]\d+(_\d+)?", cell[:100])
+    return bool(_NOT_A_VALUE.fullmatch(cell) or (2 * sum(map(str.isdigit, cell[:100])) >= len(cell) and not is_name))
+
+
+def _outline(line: str) -> str:
+    """What "Sweep 1" and "Sweep 12" have in common."""
+    return re.sub(r"\d+", "0", re.split(r"[\t;,|=]", line.strip(' \t"')[:200])[0])
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """The columns that hold the data's numbers, and the most cells that a row has."""
+
+    dialect: Dialect
+    numeric: frozenset[int]
+    longest: int
+
+    @classmethod
+    def of(cls, sample: list[str], dialect: Dialect) -> "_Shape":
+        rows, numbers, words = [dialect.split(line)[:60] for line in sample], Counter[int](), Counter[int]()
+        for row in rows:
+            for column, cell in enumerate(map(clean, row)):
+                if dialect.number(cell) is not None or re.fullmatch(r"[-+]?(\d*+[.,])?\d++", cell):
+                    numbers[column] += 1
+                elif cell and not MISSING.fullmatch(cell):
+                    words[column] += 1
+        fullest, longest = max(numbers.values(), default=0), max(map(len, rows))
+        # Without a separator, a stray word at the end of one row is more likely a slip than a column.
+        wordy = {k for k in words if 2 * numbers[k] < fullest and (dialect.separator or words[k] == len(rows))}
+        wordy |= {k for k in range(longest) if dialect.separator and not numbers[k]}
+        return cls(dialect, frozenset(range(60)) - wordy, longest)
+
+    def cells(self, line: str) -> list[str]:
+        """Those that should be numbers."""
+        row = self.dialect.split(uncommented(line))[:60]
+        return [cell for k, cell in enumerate(map(clean, row)) if cell and k in self.numeric]
+
+    def wrong(self, cells: list[str]) -> list[str]:
+        return [cell for cell in cells if self.dialect.number(cell) is None and not MISSING.fullmatch(cell)]
+
+    def is_data(self, line: str) -> bool:
+        return bool(cells := self.cells(line)) and not self.wrong(cells)
+
+
+class _Text:
+    def __init__(self, lines: list[str], answers: Answers, is_sheet: bool, for_waveform: bool) -> None:
+        self.lines, self.answers = lines, answers
+        self.header_rows: int | None = HEADER_ROWS.given(answers.get("header_rows"))
+        likely = self._likely_rows()
+        sample = [uncommented(lines[k][:20_000]) for k in likely]
+        above = next((lines[k] for k in range(likely[0] - 1, -1, -1) if not BLANK.fullmatch(lines[k])), "")
+        self.dialect = Dialect("\t") if is_sheet else detect(sample, above, answers, for_waveform)
+        if is_sheet and re.search(r"\d,\d", "".join(sample)):  # numbers stored as text
+            self.dialect = detect([line + "\t" for line in sample], above, answers, for_waveform)
+        self.shape = _Shape.of(sample[len(sample) // 3 :], self.dialect)
+        self.first = self._first_row(likely[0])
+
+    def _filled(self, places: Iterable[int]) -> Iterator[int]:
+        return (k for k in places if not _is_skipped(self.lines[k]))
+
+    def _likely_rows(self) -> list[int]:
+        """A sample of the lines that look like data."""
+        lines, count = self.lines, len(self.lines)
+        opening = list(islice(self._filled(range(count)), self.header_rows or 0, (self.header_rows or 0) + _SAMPLE))
+        if not opening:
+            if self.header_rows:
+                raise UnreadableFile(f"header_rows = {self.header_rows} leaves no data. Use fewer.", "header_rows")
+            raise UnreadableFile("The file is empty. Give one row for each spike or sample.")
+        later = self._filled(range(opening[0], count, count // _SAMPLE + 1))
+        spread = sorted({*opening, *later, next(self._filled(range(count - 1, -1, -1)))})
+        likely = [k for k in spread if _HAS_NUMBER.search(lines[k][:2000])]
+        plain = [k for k in likely if not _HAS_WORDS.search(_PADDING.sub("", uncommented(lines[k][:2000])))]
+        if not likely:
+            found = f"Line {spread[-1] + 1}, {quoted(lines[spread[-1]])}, is not numbers, and nor is any other"
+            raise UnreadableFile(f"{found}. Give one row for each spike or sample.")
+        if 2 * len(plain) > len(likely) or (plain[-1:] == likely[-1:]):
+            return plain
+        # Titles and remarks have their own punctuation. The later lines show which is the data's.
+        for mark in (";", r"\|", "\t", r",(?!\d)"):
+            has_it = [bool(re.search(mark, re.sub(r'"[^"]*"', "", lines[k][:2000]))) for k in likely]
+            later_ones = has_it[len(has_it) // 2 :]
+            if 2 * sum(later_ones) > len(later_ones):
+                return [k for k, has in zip(likely, has_it, strict=True) if has]
+            likely = [k for k, has in zip(likely, has_it, strict=True) if not has]
+        return likely
+
+    def _first_row(self, first_likely: int) -> int:
+        filled, before = self._filled(range(len(self.lines))), None
+        if self.header_rows is not None:
+            return next(islice(filled, self.header_rows, None))
+        for k in filled:
+            if self.shape.is_data(self.lines[k]) and not (before is None and self._heads_columns(k)):
+                if before is not None and not self._heads_columns(before):
+                    self._refuse_if_broken_row(before)
+                return k
+            before = k
+        return first_likely  # whose fault the plan will name
+
+    def _heads_columns(self, k: int) -> bool:
+        """Whether the line is a header in spite of its numbers: pandas numbers the columns that have no names."""
+        if (following := next(self._filled(range(k + 1, len(self.lines))), None)) is None:
+            return False
+        cells, below = ([*map(clean, self.dialect.split(self.lines[each][:20_000]))] for each in (k, following))
+        cells = [""] * (not self.dialect.separator and self.lines[k][0] == " " and len(below) == len(cells) + 1) + cells
+        numbers = [cell for cell in cells if self.dialect.number(cell) is not None]
+        words = [cell for cell in cells if cell and cell not in numbers and cell not in below]
+        if len(cells) < 2 or not all(map(str.isdigit, numbers)):
+            return False
+        if self.dialect.number(below[0]) is None and (is_time(cells[0]) or is_time(below[0])):
+            return False  # named rows that run across
+        if any(names_trains(word) or is_time(word) for word in words if len(word) > 1 or word == "t"):
+            return all(int(each) <= len(cells) for each in numbers) or cells[0] in words[:1]
+        return not cells[0] and (cells[1:] == list(map(str, range(len(cells) - 1))) or below[0] == "0")
+
+    def _refuse_if_broken_row(self, k: int) -> None:
+        """The line above the data may be a header, but a first row with a slip in it must not pass for one."""
+        cells = self.shape.cells(self.lines[k])
+        wrong, is_as_long = self.shape.wrong(cells), len(self.dialect.split(self.lines[k])) == self.shape.longest
+        if wrong and (all(map(_is_slip, wrong)) or (len(wrong) < len(cells) and is_as_long)):
+            count = sum(1 for _ in self._filled(range(k + 1)))
+            self.answers.asked["header_rows"] = {}
+            found = f"Line {k + 1}: {quoted(wrong[0])} is not a finite number. Correct it, unless this is a header."
+            raise Unanswered(f"{found} Give header_rows: {count}, if it is.", "header_rows", {count: "it is a header"})
+
+    def _is_heading(self, line: str, outlines: set[str], markers: bool | None) -> bool:
+        is_suspect = markers or (markers is None and outlines and not line[0].isdigit() and _outline(line) in outlines)
+        if not is_suspect or self.shape.is_data(line):
+            return False
+        cells = self.shape.cells(line)
+        wrong = self.shape.wrong(cells)
+        if markers:
+            return not cells or (wrong[0] == cells[0] and not _is_slip(wrong[0]))
+        return bool(wrong)
+
+    def table(self, has_blocks: bool) -> Table:
+        lines, rows = self.lines, Rows(self.dialect)
+        heading = [k for k in range(self.first) if not BLANK.fullmatch(lines[k])]
+        outlines = {_outline(lines[k]) for k in heading[-200:]} - {"0", ""}
+        markers = self.answers.peek("markers")
+        markers = True if has_blocks else markers if markers is None else self.answers.offer("markers", MARKERS, None)
+        headings: dict[int, list[int]] = {}  # by the row that follows
+        blanks, comments = array("q", self._leading_blanks(heading)), array("q")
+        for start in range(self.first, len(lines), _CHUNK):
+            if rows.add_plain(start + 1, chunk := lines[start : start + _CHUNK]):
+                continue
+            if len(headings) > _MOST_BLOCKS:
+                raise UnreadableFile(f"The file has over {_MOST_BLOCKS:,} blocks. Name them in a column instead.")
+            for k, line in enumerate(chunk, start):
+                if is_skipped := _is_skipped(line):
+                    (comments if COMMENT.match(line) else blanks).append(k + 1)
+                if (markers and not has_blocks) if is_skipped else self._is_heading(line, outlines, markers):
+                    headings.setdefault(len(rows), []).append(k)
+                elif not is_skipped:
+                    rows.add_line(k + 1, line)
+        if blanks and blanks[-1] == len(lines) and not lines[-1]:
+            blanks.pop()  # only the end of the last line
+        if not len(rows):
+            raise UnreadableFile("No line has numbers to read. Give one row for each spike or sample.")
+        return self._headed(rows.table(), heading, headings, np.array(blanks), np.array(comments))
+
+    def _leading_blanks(self, heading: list[int]) -> range:
+        """One blank line after a heading only sets it off."""
+        return range(heading[-1] + 3 if heading else 1, self.first + 1)
+
+    def _headed(
+        self, table: Table, heading: list[int], headings: dict[int, list[int]], blanks: np.ndarray, comments: np.ndarray
+    ) -> Table:
+        lines, dialect = self.lines, self.dialect
+        is_indexed = bool((np.diff(table.column(0)[0][:_SAMPLE]) == 1).all()) and table.cells[:1].tolist() in ([0], [1])
+        blocks: list[Block] = []
+        starts = {0: heading} | {row: own for row, own in headings.items() if 0 < row < table.height}
+        for (row, own), last in zip(starts.items(), [*starts, table.height][1:], strict=True):
+            texts = [lines[k] for k in own if not BLANK.fullmatch(lines[k])]
+            width = int(table.lengths[row:last].max())
+            headers = find_headers(texts, dialect, width, is_indexed and width > 1)
+            if blocks and (not headers or (len(texts) < len(heading) and any(map(is_time, blocks[0].headers)))):
+                headers = blocks[0].headers
+            title = f", under {quoted(' '.join(texts[-1].split()), 30)}" if texts else ""
+            blocks.append(Block(row, f"lines {table.lines[row]} to {table.lines[last - 1]}{title}", headers))
+        if footer := [k + 1 for k in headings.get(table.height, ()) if not _is_skipped(lines[k])]:
+            self.answers.notes.append(f"the text from line {footer[0]} on")
+        titles = [k for k in heading if not COMMENT.match(lines[k])]
+        self.answers.asked["header_rows"], self.answers.settled["header_rows"] = {}, len(titles)
+        outlines = {_outline(lines[k]) for k in heading[-1:]}
+        repeated = [k for k in comments[:_SAMPLE].tolist() if k < table.lines[-1] and "0" in _outline(lines[k - 1])]
+        if len(blocks) == 1 and (repeated := [k for k in repeated if _outline(lines[k - 1]) in outlines]):
+            question = f"Does line {repeated[0]}, {quoted(lines[repeated[0] - 1])}, begin a new block?"
+            self.answers.choose("markers", question, MARKERS, usual=False)
+        above = [
+            (k + 1, header_cells(lines[k][:2000], dialect, table.width) or [lines[k][:200]]) for k in titles[-_SHOWN:]
+        ]
+        return replace(
+            table, headers=blocks[0].headers, above=above, blanks=blanks, comments=comments,
+            opening=[lines[k - 1][:20_000] for k in table.lines[:_SAMPLE].tolist()],
+            blocks=blocks if len(blocks) > 1 else [],
+        )  # fmt: skip
