@@ -51,7 +51,13 @@ def in_unit(value: Any, unit: str, key: str) -> Any:
     """Plain numbers in `unit`, if the value or its items carry units; and otherwise the value as it is."""
     if type(value) in _PLAIN:
         return value
+    if np.ma.is_masked(value):
+        raise BadValue(f"{key} has masked values. Fill them, or leave them out with .compressed().", key)
+    if getattr(value, "unit", None) is not None and hasattr(value, "quantity"):  # a column of astropy's
+        value = value.quantity
     kind = getattr(getattr(value, "dtype", None), "kind", "")
+    if kind == "b" and unit == "ms" and np.ndim(value):
+        raise BadValue(f"{key} holds True and False, as a binned raster does. Give the times themselves.", key)
     if kind == "M" or isinstance(value, _DATES):
         raise BadValue(f"{key} = {quoted(value)} is a date or a clock time. Subtract the start of the recording.", key)
     if kind == "m" or isinstance(value, _TIME_DIFFERENCES) or _has_units(value):

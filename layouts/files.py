@@ -110,8 +110,8 @@ def summary(recording: Floats | Waveform, used: SpikeTimes | Waveform, start: fl
     text = f"Read {len(times):,} {noun} from {times[0]:.10g} to {times[-1]:.10g} ms{span}."
     text += f" The window holds {count:,} of them." if count < len(times) else ""
     text += f" The run's t = 0 is {start:.10g} ms of the recording." if start else ""
-    if skipped := answers.settled.get("header_rows"):
-        text += f" {skipped} line(s) above the numbers were taken as titles or headers."
+    if (skipped := answers.settled.get("header_rows", 0)) > 1:
+        text += f" {skipped} lines above the numbers were taken as titles or headers."
     text += f" Left out: {'; '.join(answers.notes)}." if answers.notes else ""
     idle = [f"“{FIELDS[key]}” has no meaning for this file." for key in answers.unused if key in FIELDS]
     return " ".join([text, *answers.doubts, *idle])

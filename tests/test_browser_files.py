@@ -127,6 +127,7 @@ def test_the_grid_shows_each_role_and_lets_it_be_changed(open_page):
     )
     expect(message).to_have_text("Does 'quality' tell trains apart?")
     expect(slot(page, "grid").locator("tbody tr").first).to_have_text("1 titlePlate <b>1")
+    expect(page.locator('[data-question="layout"]')).to_contain_text("a spike in each row")
     press(page, "Ignored")
     answer(page, "train", "'A1'")
     expect(message).to_contain_text("Read 2 spikes from 20 to 61.5 ms.")
@@ -135,8 +136,9 @@ def test_the_grid_shows_each_role_and_lets_it_be_changed(open_page):
     page.keyboard.press("Escape")
     expect(message).to_contain_text("Read 3 spikes")
     page.get_by_label("Role of column 2").select_option("name")
-    expect(message).to_contain_text("Read 2 spikes from 20 to 61.5 ms. 2 line(s)")
-    expect(page.locator('[data-question="train"]')).to_contain_text("'A1', 'good'")
+    expect(message).to_have_text("The file holds 4 spike trains.")
+    answer(page, "train", "'A1', 'poor'")
+    expect(message).to_contain_text("Read 1 spikes from 61.5")
 
 
 def test_the_page_asks_where_python_only_warns(open_page):

@@ -89,12 +89,14 @@ def test_units_that_do_not_fit_are_refused(second, density, volt, current):
             make()
 
 
-def test_time_differences_are_times_and_dates_are_not():
+def test_time_differences_are_times_and_dates_masks_and_rasters_are_not():
     for duration in (datetime.timedelta(seconds=0.3), np.timedelta64(300, "ms"), pd.Timedelta("0.3s")):
         assert Scenario(duration=duration).duration == 300
     for make in (
         lambda: SpikeTimes(np.array(["2020-01-01"], "M8[s]")),
         lambda: SpikeTimes(np.array([20, "NaT"], "m8[ms]")),
+        lambda: SpikeTimes(np.ma.array([20, 99], mask=[0, 1])),
+        lambda: SpikeTimes(np.array([False, True])),
         lambda: Scenario(J=np.timedelta64(3, "ms")),
     ):
         with pytest.raises(BadValue):

@@ -10,6 +10,8 @@ import { element, maybe, slot } from "./dom.js";
 function setRole(given, index, role) {
   if (role) given.of[index] = role;
   else delete given.of[index];
+  // They are numbered anew.
+  for (const answer of ["train", "pooled", "trace"]) dash_clientside.set_props({ answer }, { value: null });
   dash_clientside.set_props("import-roles", { data: structuredClone(given) });
 }
 

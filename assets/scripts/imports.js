@@ -14,8 +14,11 @@ export function openImport(kind) {
 
 /** Answers about one file must not be applied to the next. @type {(draft: string, name: string) => void} */
 function startAfresh(draft, name) {
-  for (const { dataset } of all("[data-question]"))
-    dash_clientside.set_props({ answer: dataset.question ?? "" }, { value: dataset.question === "pooled" ? [] : "" });
+  for (const field of all("[data-question]"))
+    dash_clientside.set_props(
+      { answer: field.dataset.question ?? "" },
+      { value: maybe(".dash-dropdown", field) ? null : "" },
+    );
   slot("file-name").textContent = name;
   slot("file-name").dataset.draft = draft;
   dash_clientside.set_props("import-draft", { data: draft });

@@ -97,7 +97,7 @@ def _fitting(table: Table, columns: list[Column], data: list[Column]) -> tuple[l
     codes = np.column_stack([each.codes[:_LOOKED_AT] for each in data])
     is_bare, labels = not table.headers, label_count(data)
     has_names = any(is_name(each) and each.repeats for each in columns if each not in data)
-    may_run_across = all(headers.is_numbered(each.header) for each in data)
+    may_run_across = 2 * sum(headers.is_numbered(each.header) for each in data) > len(data)
     may_run_across |= any(is_name(each) and not each.repeats and not each.header for each in columns)
     rows_of_names = [row for row in grid if _names_in(row)] if is_full and may_run_across and len(grid) <= 3 else []
     strictly = bool(owners or rows_of_names)

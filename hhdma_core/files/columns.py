@@ -1,5 +1,6 @@
 """What the cells of a column show, and the role that it is given."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,9 @@ from hhdma_core.files.table import EMPTY, FIRST_WORD, MARKERS, MAX_COLUMNS, NUMB
 
 TIME, CURRENT, NAME, IGNORED = "time", "current", "name", "ignored"
 ROLES = {TIME: "time", CURRENT: "current", NAME: "part of a name", IGNORED: "ignored"}
+_UNDER_A_HEADER = re.compile(r"[-+]?\d++,\d++$|\[[-+\d. ]")
+_AMONG_ROWS = re.compile(r"[-+]?\d*+[.,]\d|.*([\[{]\s*+[-+.\d]|\d[\]}]|[:=(\t]\s*+[-+]?[\d.]++$)")
+_IN_ONE_ROW = re.compile(rf"[-+]?\d|{_AMONG_ROWS.pattern}")
 
 
 def are_whole(values: Floats) -> bool:
@@ -106,10 +110,22 @@ class Column:
 def refused_cell(table: Table, row: int, column: int, answers: Answers) -> UnreadableFile:
     text = table.text(row, column)
     may_be_heading = table.opening and table.is_text[table.codes[table.starts[row] + column]] and text[0].isalpha()
-    if may_be_heading and np.isnan(table.row(row)[: column + 1]).all() and not answers.peek("markers"):
+    if may_be_heading and (np.isnan(table.row(row)).all() or not column) and not answers.peek("markers"):
         answers.asked["markers"] = MARKERS
         return table.bad_cell(row, column, ", or if it is a heading or a footer, set markers to True")
     return table.bad_cell(row, column)
+
+
+def mistyped_numbers(column: Column) -> Any:
+    """The rows whose words are neither names nor remarks, but have swallowed a number or are a slip for one."""
+    table, is_word = column.table, column.table.is_text[column.codes]
+    if table.layout:
+        return is_word & False
+    if not column.header and (column.codes == EMPTY).any() and not re.search(r"[\t;|,]", "".join(table.opening) or ","):
+        return is_word
+    pattern = _UNDER_A_HEADER if column.header else _IN_ONE_ROW if table.height == 1 else _AMONG_ROWS
+    suspects = np.unique(column.codes[:1000]).tolist()
+    return np.isin(column.codes, [k for k in suspects if pattern.match(table.words[k][:200])])
 
 
 def columns_of(table: Table) -> list[Column]:
@@ -173,4 +189,4 @@ class Roles:
 
     def note_the_ignored(self, columns: Sequence[Column]) -> None:
         if labels := [column.label for column in self.having(IGNORED, columns) if not column.is_empty]:
-            self._answers.notes.append(", ".join(labels[:8]) + f" and {len(labels) - 8} more" * (len(labels) > 8))
+            self._answers.notes.append(", ".join(labels[:4]) + f" and {len(labels) - 4} more" * (len(labels) > 4))

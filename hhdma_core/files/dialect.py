@@ -9,7 +9,7 @@ from hhdma_core.files.questions import Answers
 _NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)([eE][-+]?\d+)?")
 _NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d[\d.,'’\xa0\u202f]*([eEdD][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+(?!\d)") for mark in ".,"}
-COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//|!|```)')
+COMMENT = re.compile(r'[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//|!|```|sep=.?"?$)')
 BLANK = re.compile(r"""[\s;,|"'\u200b]*""")
 _PADDING = " \t\xa0\u202f\u200b\u3000'"
 
@@ -63,7 +63,9 @@ def detect(sample: list[str], header: str, answers: Answers, needs_two_columns: 
     unquoted = [re.sub(r'"[^"]*"', "0", line) for line in sample]
     separator = next((mark for mark in ";|" if any(mark in line for line in unquoted)), None)
     if separator is None and any("," in line for line in unquoted):
-        separator = "," if _commas_separate(unquoted, header, answers, needs_two_columns) else None
+        separator = (
+            "," if '","' in sample[0] or _commas_separate(unquoted, header, answers, needs_two_columns) else None
+        )
     if separator is None and any("\t" in line.strip(" ") for line in sample):
         # Tabs keep empty cells in their places; but if spaces separate numbers too, tabs only pad.
         padded = any(re.search(r"\d +[-+.]?\d(?!\d\d(?!\d))", line) for line in sample)

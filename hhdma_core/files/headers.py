@@ -3,7 +3,7 @@
 import re
 
 from hhdma_core.files.dialect import COMMENT, Dialect, clean
-from hhdma_core.files.units import MILLISECONDS, SAMPLES, canonical, header_unit, names_time
+from hhdma_core.files.units import ALL_TIMES, SAMPLES, canonical, header_unit, names_time
 
 _COUNTER = re.compile(r"(?i)(nr|no|n|num|number|#|index|idx|row|sample|spike ?(nr|no|number|#)|unnamed: 0)?\.?")
 _OWNER = (
@@ -13,7 +13,9 @@ _OWNER = (
 _IDENTITY = re.compile(rf"(?i)(g?ids?|i|name|(spike[ _]?)?({_OWNER})s?([ _]?(ids?|index|no|nr|num|number|name|#))?)\.?")
 _MEASURE = re.compile(r"(?i)(spike[ _]?)?(amp(litude)?|peak|valley|height|width|energy|depth|snr|pc ?\d+)s?\b.*")
 _REMARK = re.compile(r"(?i).*(remark|comment|note|quality|type|flag|status|kind|valid|good|date|bemerkung).*")
-_NUMBERED = re.compile(r"(?i)((spike|time|t|x|v|var|col|column)[ _]?)?\d+([ _]?\(?[muµ]?s\)?)?")
+_NUMBERED = re.compile(r"(?i)((spike|time|t|x|v|var|col|column)[ _]?)?\d[\d.e+]*([ _]?\(?[muµ]?s\)?)?")
+_INTERVALS = re.compile(r"(?i)(?<![a-z])(isis?|inter-?spike.*|intervals?)(?![a-z])")
+_PULSE_END = re.compile(r"(?i)(?<![a-z])(dur|duration|width|end|stop|offset)(?![a-z])")
 
 
 def counts_rows(header: str) -> bool:
@@ -26,7 +28,7 @@ def names_trains(header: str) -> bool:
 
 def is_time(header: str) -> bool:
     if unit := header_unit(header):
-        return unit in (*MILLISECONDS, SAMPLES)
+        return unit in (*ALL_TIMES, SAMPLES)
     return names_time(header) and not (names_trains(header) or is_measure(header) or counts_rows(header))
 
 
@@ -38,6 +40,14 @@ def is_measure(header: str) -> bool:
 
 def is_remark(header: str) -> bool:
     return bool(_REMARK.fullmatch(header[:200]))
+
+
+def is_intervals(header: str) -> bool:
+    return bool(_INTERVALS.search(header[:200]))
+
+
+def ends_pulses(header: str) -> bool:
+    return is_time(header) and bool(_PULSE_END.search(header[:200]))
 
 
 def is_numbered(header: str) -> bool:

@@ -1,9 +1,12 @@
 """Lists as Python, NumPy and MATLAB write them, turned into rows. Nothing is evaluated."""
 
+import contextlib
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
 from hhdma_core.errors import quoted
 from hhdma_core.files.dialect import COMMENT
@@ -26,6 +29,7 @@ _BEGINS = re.compile(
     r"""\s*+(?:\{?[\w.'" -]{0,80}+[=:,;\t]\s*+"?)?(?:(?:[\w.]{0,20}(?:array|list|tensor)|c)?[\[({]\s*+)++"""
     r"""(?:\][\s,"]*+(?:[\w, =:]{0,80}"?\[|array\(\[|dtype|$)|(?:np\.\w{1,8}\()?[-+−]?\.?\d)"""
 )
+_R_INDEX = r"^\s*\[\d+\]"
 _WRAPPED_WIDTH, _DEEPEST, _MOST_LISTS = 60, 20, 10**6
 
 
@@ -41,7 +45,27 @@ class _List:
     inner: list[tuple[int, str, list[str]]] = field(default_factory=list)
 
 
+def without_prompts(lines: list[str]) -> list[str]:
+    """What IPython and R put before a value."""
+    if re.match(r"\s*\[1\] +[-\d]", lines[0][:50]):
+        return [f"[{' '.join(re.sub(_R_INDEX, '', line) for line in lines)}]"]
+    lines[0] = re.sub(r"^(Out\[\d+\]:|[\w.]{1,80} *<-)", "", lines[0])
+    return lines
+
+
+def _of_json(value: Any, name: str, notes: list[str]) -> Iterator[tuple[int, str, list[str]]]:
+    if isinstance(value, list) and not any(isinstance(each, list | dict) for each in value):
+        yield 1, name, ["NaN" if each is None else str(each) for each in value]
+    elif isinstance(value, list | dict):
+        for key, each in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _of_json(each, f"{name} {key}".strip(), notes)
+    elif len(notes) < 8:
+        notes.append(f"{quoted(name)} = {quoted(value)}")
+
+
 def is_list(lines: list[str]) -> bool:
+    if re.match(r'\s*+\{\s*+"[^\[]*+\[', "\n".join(line[:2000] for line in lines[:200])):
+        return True
     filled = [line[:2000] for line in lines[:200] if line.strip() and not COMMENT.match(line)]
     return any(_BEGINS.match("\n".join(filled[k : k + 3])) for k in range(min(len(filled), 2)))
 
@@ -72,8 +96,11 @@ def _rows_of(closed: _List, longest_line: int) -> Iterator[tuple[int, str, list[
         yield closed.line, closed.label if len(rows) < 2 else "", row
 
 
-def list_rows(lines: list[str]) -> tuple[list[tuple[int, str, list[str]]], str]:
+def list_rows(lines: list[str], notes: list[str]) -> tuple[list[tuple[int, str, list[str]]], str]:
     """Each innermost list's line, name and numbers; and the unit that they were multiplied by, if any."""
+    if lines[0].lstrip().startswith("{"):
+        with contextlib.suppress(ValueError, RecursionError):
+            return list(_of_json(json.loads("\n".join(lines)), "", notes)), ""
     has_title = not is_list(lines[:1]) and "[" not in lines[0] and "{" not in lines[0] and "(" not in lines[0]
     text, line = "\n".join(["" if has_title else lines[0], *lines[1:]]), 1
     stack, names, units, longest = [_List("", 1)], list[str](), set[str](), max(map(len, lines))

@@ -12,11 +12,12 @@ import numpy as np
 from hhdma_core.errors import quoted
 from hhdma_core.files import binary, lists, programs
 from hhdma_core.files.dialect import BLANK, COMMENT, Dialect, clean, detect, uncommented
-from hhdma_core.files.headers import find_headers, header_cells, is_time, names_trains
+from hhdma_core.files.headers import find_headers, header_cells, is_measure, is_time, names_trains
 from hhdma_core.files.questions import Answers, Unanswered, UnreadableFile
 from hhdma_core.files.rows import Rows
 from hhdma_core.files.sources import check_size, text_lines, unzipped
 from hhdma_core.files.table import MARKERS, MISSING, Block, Table
+from hhdma_core.files.units import header_unit
 from hhdma_core.parameters import Parameter
 
 HEADER_ROWS = Parameter("header_rows", "", "Header rows", None, low=0, high=10**6, integer=True, optional=True)
@@ -24,6 +25,7 @@ PARSING_KEYS = "sheet", "dataset", "decimal", "header_rows", "markers", "samplin
 _HAS_NUMBER = re.compile(r"""(?:^|[\s;,|"'])[-+−]?[.,]?\d""")
 _HAS_WORDS = re.compile(r"[^\W\deED_]|(?<![\d.])[eED]|\d[-:/]\d")
 _PADDING = re.compile(r"(?i)(?<![a-z])(nan|n/?a)(?![a-z])")
+_LABELLED = re.compile(r"^([^\W\d][^,;:=\t]{0,80}+)[:=\t] *+(?=[-+]?[\d.]++\s*+(?:[,;]|$))")  # "unit1: 20, 61.5"
 _NOT_A_VALUE = re.compile(r"(?i)[-+]?(inf|infinity)|#.*")
 _SAMPLE, _CHUNK, _SHOWN, _MOST_BLOCKS = 400, 4096, 12, 20_000
 
@@ -34,15 +36,38 @@ def read_table(content: bytes, answers: Answers, for_waveform: bool = False) -> 
     if kind := binary.kind_of(content):
         return binary.read_table(content, kind, answers, for_waveform)
     lines, is_sheet = text_lines(content, answers)
-    if not is_sheet and lists.is_list(lines):
+    if not is_sheet and lists.is_list(lines := lists.without_prompts(lines)):
         return _of_lists(lines, answers)
     has_blocks = bool(lines) and lines[0].strip() == "IGOR"
     programs.tidy(lines)
-    return _Text(lines, answers, is_sheet, for_waveform).table(has_blocks)
+    text = _Text(lines, answers, is_sheet, for_waveform)
+    table = text.table(has_blocks)
+    names = frozenset[int]() if for_waveform else _names_like_numbers(table, text.dialect)
+    return text.table(has_blocks, names) if names else table
+
+
+def _names_like_numbers(table: Table, dialect: Dialect) -> frozenset[int]:
+    """The columns in which 1.1 and 1.10, or the wells 1E1 and 1D1, are different things."""
+    found, rows = set(), [dialect.split(line) for line in table.opening] if any(map(is_time, table.headers)) else []
+    for k, header in enumerate(table.headers[:60] if rows else ()):
+        cells = {clean(row[k]) for row in rows if k < len(row)}
+        values = [value for value in map(dialect.number, cells) if value is not None]
+        is_odd = any(re.fullmatch(r"\d+(\.0*[1-9]\d*|[DEe]\d+)", cell) for cell in cells)
+        if is_odd and (
+            names_trains(header)
+            or (
+                len(set(values)) < len(values)
+                and not header_unit(header)
+                and not is_time(header)
+                and not is_measure(header)
+            )
+        ):
+            found.add(k)
+    return frozenset(found)
 
 
 def _of_lists(lines: list[str], answers: Answers) -> Table:
-    found, unit = lists.list_rows(lines)
+    found, unit = lists.list_rows(lines, answers.notes)
     rows, is_named = Rows(Dialect("\t")), len(found) > 1 and any(label for _, label, _ in found)
     for k, (line, label, numbers) in enumerate(found):
         rows.add(line, numbers, (label or str(k)) if is_named else None)
@@ -67,11 +92,12 @@ def _outline(line: str) -> str:
 
 @dataclass(frozen=True)
 class _Shape:
-    """The columns that hold the data's numbers, and the most cells that a row has."""
+    """The columns that hold the data's numbers, the most cells that a row has, and its (column, word) pairs."""
 
     dialect: Dialect
     numeric: frozenset[int]
     longest: int
+    names: frozenset[tuple[int, str]]
 
     @classmethod
     def of(cls, sample: list[str], dialect: Dialect) -> "_Shape":
@@ -86,7 +112,8 @@ class _Shape:
         # Without a separator, a stray word at the end of one row is more likely a slip than a column.
         wordy = {k for k in words if 2 * numbers[k] < fullest and (dialect.separator or words[k] == len(rows))}
         wordy |= {k for k in range(longest) if dialect.separator and not numbers[k]}
-        return cls(dialect, frozenset(range(60)) - wordy, longest)
+        names = {(k, clean(row[k])) for row in rows for k in wordy if k < len(row) and clean(row[k]) and words[k] > 1}
+        return cls(dialect, frozenset(range(60)) - wordy, longest, frozenset(names))
 
     def cells(self, line: str) -> list[str]:
         """Those that should be numbers."""
@@ -95,6 +122,11 @@ class _Shape:
 
     def wrong(self, cells: list[str]) -> list[str]:
         return [cell for cell in cells if self.dialect.number(cell) is None and not MISSING.fullmatch(cell)]
+
+    def has_known_name(self, line: str) -> bool:
+        """Then it is a row of the data, whatever has become of its numbers."""
+        row = self.dialect.split(line[:20_000])
+        return len(row) == self.longest > 1 and not self.names.isdisjoint(enumerate(map(clean, row)))
 
     def is_data(self, line: str) -> bool:
         return bool(cells := self.cells(line)) and not self.wrong(cells)
@@ -110,6 +142,9 @@ class _Text:
         self.dialect = Dialect("\t") if is_sheet else detect(sample, above, answers, for_waveform)
         if is_sheet and re.search(r"\d,\d", "".join(sample)):  # numbers stored as text
             self.dialect = detect([line + "\t" for line in sample], above, answers, for_waveform)
+        if self.dialect.separator in (",", ";") and all(_LABELLED.match(line[:200]) for line in sample):
+            lines[:] = [_LABELLED.sub(rf"\1{self.dialect.separator}", line, count=1) for line in lines]
+            sample = [uncommented(lines[k][:20_000]) for k in likely]
         self.shape = _Shape.of(sample[len(sample) // 3 :], self.dialect)
         self.first = self._first_row(likely[0])
 
@@ -143,15 +178,18 @@ class _Text:
         return likely
 
     def _first_row(self, first_likely: int) -> int:
-        filled, before = self._filled(range(len(self.lines))), None
+        filled, before, was_headed = self._filled(range(len(self.lines))), None, False
         if self.header_rows is not None:
             return next(islice(filled, self.header_rows, None))
         for k in filled:
-            if self.shape.is_data(self.lines[k]) and not (before is None and self._heads_columns(k)):
-                if before is not None and not self._heads_columns(before):
-                    self._refuse_if_broken_row(before)
+            is_headed = before is not None and len(self.dialect.split(self.lines[before])) == self.shape.longest
+            if is_headed and self.shape.has_known_name(self.lines[k]):
                 return k
-            before = k
+            if self.shape.is_data(self.lines[k]) and (is_headed or not self._heads_columns(k)):
+                if before is not None and not self._heads_columns(before):
+                    self._refuse_if_broken_row(before, was_headed)
+                return k
+            before, was_headed = k, is_headed
         return first_likely  # whose fault the plan will name
 
     def _heads_columns(self, k: int) -> bool:
@@ -160,24 +198,30 @@ class _Text:
             return False
         cells, below = ([*map(clean, self.dialect.split(self.lines[each][:20_000]))] for each in (k, following))
         cells = [""] * (not self.dialect.separator and self.lines[k][0] == " " and len(below) == len(cells) + 1) + cells
-        numbers = [cell for cell in cells if self.dialect.number(cell) is not None]
-        words = [cell for cell in cells if cell and cell not in numbers and cell not in below]
-        if len(cells) < 2 or not all(map(str.isdigit, numbers)):
+        values, known = list(map(self.dialect.number, cells)), set(below)
+        numbers = [value for value in values if value is not None]
+        words = [
+            cell for cell, value in zip(cells, values, strict=True) if cell and value is None and cell not in known
+        ]
+        if len(cells) < 2 or not all(each >= 0 and each.is_integer() for each in numbers):
             return False
         if self.dialect.number(below[0]) is None and (is_time(cells[0]) or is_time(below[0])):
             return False  # named rows that run across
         if any(names_trains(word) or is_time(word) for word in words if len(word) > 1 or word == "t"):
-            return all(int(each) <= len(cells) for each in numbers) or cells[0] in words[:1]
-        return not cells[0] and (cells[1:] == list(map(str, range(len(cells) - 1))) or below[0] == "0")
+            return all(each <= len(cells) for each in numbers) or cells[0] in words[:1]
+        return not cells[0] and (values[1:] == list(range(len(cells) - 1)) or below[0] == "0")
 
-    def _refuse_if_broken_row(self, k: int) -> None:
+    def _refuse_if_broken_row(self, k: int, is_headed: bool) -> None:
         """The line above the data may be a header, but a first row with a slip in it must not pass for one."""
         cells = self.shape.cells(self.lines[k])
         wrong, is_as_long = self.shape.wrong(cells), len(self.dialect.split(self.lines[k])) == self.shape.longest
         if wrong and (all(map(_is_slip, wrong)) or (len(wrong) < len(cells) and is_as_long)):
             count = sum(1 for _ in self._filled(range(k + 1)))
             self.answers.asked["header_rows"] = {}
-            found = f"Line {k + 1}: {quoted(wrong[0])} is not a finite number. Correct it, unless this is a header."
+            found = f"Line {k + 1}: {quoted(wrong[0])} is not a finite number. Correct it"
+            if is_headed or all(map(_is_slip, wrong)):
+                raise UnreadableFile(f"{found}.")
+            found += ", unless this is a header."
             raise Unanswered(f"{found} Give header_rows: {count}, if it is.", "header_rows", {count: "it is a header"})
 
     def _is_heading(self, line: str, outlines: set[str], markers: bool | None) -> bool:
@@ -190,8 +234,8 @@ class _Text:
             return not cells or (wrong[0] == cells[0] and not _is_slip(wrong[0]))
         return bool(wrong)
 
-    def table(self, has_blocks: bool) -> Table:
-        lines, rows = self.lines, Rows(self.dialect)
+    def table(self, has_blocks: bool, names: frozenset[int] = frozenset()) -> Table:
+        lines, rows = self.lines, Rows(self.dialect, names)
         heading = [k for k in range(self.first) if not BLANK.fullmatch(lines[k])]
         outlines = {_outline(lines[k]) for k in heading[-200:]} - {"0", ""}
         markers = self.answers.peek("markers")

@@ -35,6 +35,8 @@ def spike_times_in(table: Table, answers: Answers) -> Floats:
         trains = trains_in_columns(across(table, answers), PAIRS, answers)
     else:
         trains = trains_in_columns(table, layout, answers)
+    if not len(trains.times) and table.opening and table.is_text[table.codes].any():
+        raise table.bad_cell(0, 0)
     chosen = trains.choose(answers)
     _doubt_gaps(table, trains, chosen, answers)
     return trains.milliseconds(chosen, table.rate, answers)

@@ -10,7 +10,9 @@ from hhdma_core.files.table import EMPTY, FIRST_WORD, NUMBER, Table
 
 
 class Rows:
-    def __init__(self, dialect: Dialect) -> None:
+    def __init__(self, dialect: Dialect, names: frozenset[int] = frozenset()) -> None:
+        """The columns of `names` hold words, whatever they look like."""
+        self._names = names
         self._dialect, self._line_end = dialect, f"{dialect.separator or ' '}\n"
         self._cells, self._codes, self._starts, self._lines = array("d"), array("i"), array("q", [0]), array("q")
         self._words: dict[str, int] = {"": EMPTY}
@@ -31,6 +33,8 @@ class Rows:
             or not text.isascii()
             or not text.strip()
         ):
+            return False
+        if self._names:
             return False
         try:
             values = np.loadtxt(text.split("\n"), delimiter=self._dialect.separator, comments=None, ndmin=2)
@@ -56,8 +60,10 @@ class Rows:
         if label is not None:
             cells.append(math.nan)
             codes.append(words.setdefault(f"{label} ", len(words) + 1))
-        for cell in row:
-            if (code := words.get(cell)) is None:
+        for column, cell in enumerate(row):
+            if column in self._names and clean(cell):
+                code = words.setdefault(f"{clean(cell)} ", len(words) + 1)  # apart from the number that it resembles
+            elif (code := words.get(cell, NUMBER)) == NUMBER:
                 value = self._number(cell)
                 if value is not None and math.isfinite(value):
                     cells.append(value)

@@ -8,14 +8,24 @@ from hhdma_core.arrays import Ints
 from hhdma_core.errors import quoted
 from hhdma_core.files import headers
 from hhdma_core.files.arrangement import PAIRS, could_be_labels, is_counter, is_name, time_columns
-from hhdma_core.files.columns import IGNORED, NAME, TIME, Column, Roles, columns_of, count_up, groups_of
+from hhdma_core.files.columns import (
+    IGNORED,
+    NAME,
+    TIME,
+    Column,
+    Roles,
+    columns_of,
+    count_up,
+    groups_of,
+    mistyped_numbers,
+)
 from hhdma_core.files.preambles import doubt_first_row
 from hhdma_core.files.questions import Answers, UnreadableFile
 from hhdma_core.files.table import EMPTY, NUMBER, Table
 from hhdma_core.files.trains import Trains
+from hhdma_core.files.units import MILLISECONDS, canonical, header_unit
 
-_MISTYPED_NUMBER = re.compile(r"[-+]?\d++[.,]\d++|\[[-+\d. ].*")
-_BROKEN_NUMBER = re.compile(r"[-+\[(]*+\d*+[.,]\d.*|\[.*|.*\]\)?")
+_SUMMARY = re.compile(r"(?i)(total|sum|mean|average|count)s?:?")
 
 
 def _time_of_pairs(data: list[Column], roles: Roles) -> None:
@@ -76,7 +86,7 @@ def _side_role(column: Column, times: list[Column], names: list[Column], roles: 
     ):
         roles.set(column, IGNORED)
     elif len(groups_of([*names, column], table.height)[1]) == groups and not has_gaps:
-        roles.set(column, NAME if not header or column.is_text else IGNORED)  # it parts no train
+        roles.set(column, NAME if not header or (column.is_text and not names) else IGNORED)  # it parts no train
     elif not (names or has_gaps or headers.is_remark(header) or "(" in header) and (
         (column.repeats or (not table.headers and len(times) == 1)) and (column.is_whole or column.is_text)
     ):
@@ -90,21 +100,12 @@ def _names(columns: list[Column], times: list[Column], roles: Roles, answers: An
     for column in roles.open(columns):
         if is_name(column) and headers.names_trains(column.header):
             roles.set(column, NAME)
-        elif column.is_text and (broken := _broken_numbers(column)).any():
-            column.refuse(broken, "name", answers)
+        elif column.is_text:
+            column.refuse(mistyped_numbers(column), "name", answers)
     # Whole numbers first, so that a neuron's number comes before the words that describe it.
     for column in sorted(roles.open(columns), key=lambda each: (not each.is_whole, not each.repeats)):
         _side_role(column, times, roles.having(NAME, columns), roles)
     return roles.having(NAME, columns)
-
-
-def _broken_numbers(column: Column) -> np.ndarray:
-    """Words that are slips, and neither names nor remarks."""
-    table, suspects = column.table, np.unique(column.codes[:1000]).tolist()
-    if not column.header and (column.codes == EMPTY).any() and not re.search(r"[\t;|,]", "".join(table.opening) or ","):
-        return column.codes != EMPTY
-    pattern = _BROKEN_NUMBER if not column.header else _MISTYPED_NUMBER
-    return np.isin(column.codes, [k for k in suspects if pattern.fullmatch(table.words[k])])
 
 
 def _refuse_shifted_cells(table: Table) -> None:
@@ -142,6 +143,26 @@ def _doubt_numbers_as_header(table: Table, times: list[Column], answers: Answers
         doubt_first_row(table, answers)
 
 
+def _doubt_what_they_are(times: list[Column], columns: list[Column], roles: Roles) -> None:
+    """Intervals, a recording's samples and a table's total are not spike times, whatever their unit."""
+    table, time = times[0].table, times[0]
+    if time.index in roles.given:
+        return
+    has_voltage = any(header_unit(each.header) in ("V", "mV") for each in columns)
+    gaps = np.diff(time.values[:1000])
+    sums = [each.text(-1) for each in columns if each.is_text and each.distinct == 1 and each.codes[0] == EMPTY]
+    if headers.is_intervals(time.header):
+        question, usual = f"{time.label} seems to hold intervals, which must be added up first.", None
+    elif has_voltage and len(gaps) > 2 and gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=1e-3, atol=0):
+        question, usual = f"{time.label} is evenly spaced, like the samples of a recorded voltage.", TIME
+    elif any(map(_SUMMARY.fullmatch, sums)):
+        question, usual = f"{table.place(table.height - 1, 0)} seems to sum up the others, and to be no spike.", None
+    else:
+        return
+    del roles.of[time.index]
+    roles.ask(time, f"{question} Does it hold spike times all the same?", (TIME,), usual)
+
+
 def _has_lone_name(table: Table) -> bool:
     """Whether the first row has a word that no other has."""
     first = table.codes[: table.lengths[0]]
@@ -177,6 +198,7 @@ def trains_in_columns(table: Table, layout: str, answers: Answers) -> Trains:
     for column in times:
         column.refuse(table.is_text[column.codes], "time", answers)
     _doubt_numbers_as_header(table, times, answers)
+    _doubt_what_they_are(times, columns, roles)
     names = _names(columns, times, roles, answers)
     roles.note_the_ignored(columns)
 
@@ -196,6 +218,11 @@ def trains_in_columns(table: Table, layout: str, answers: Answers) -> Trains:
         own = [times[k % len(times)].header] if len(times) > 1 or not names else []
         return *(column.text(firsts[k // len(times)]) for column in names), *filter(None, own)
 
+    def header(k: int) -> str:
+        written = (canonical(each.text(firsts[k // len(times)])) for each in names if not each.header)  # as in "20 ms"
+        unit = table.unit or next((each for each in written if each in MILLISECONDS), "")
+        return f"time ({unit})" if unit else times[k % len(times)].header
+
     def label(k: int) -> str:
         own = [times[k % len(times)].label] if len(times) > 1 or not names else []
         return ", ".join([*(_name_text(column, firsts[k // len(times)]) for column in names), *own])
@@ -204,7 +231,7 @@ def trains_in_columns(table: Table, layout: str, answers: Answers) -> Trains:
         np.concatenate([each.values[own] for each, own in zip(times, rows, strict=True)]),
         np.concatenate([groups[own] * len(times) + k for k, own in enumerate(rows)]),
         len(firsts) * len(times), name, label,
-        lambda k: f"time ({table.unit})" if table.unit else times[k % len(times)].header,
+        header,
         np.concatenate([table.lines[own] for own in rows]) if len(table.blanks) + len(table.comments) else None,
         may_be_padded=len(times) > 1,
     )  # fmt: skip

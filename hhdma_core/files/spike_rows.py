@@ -7,7 +7,7 @@ import numpy as np
 from hhdma_core.errors import quoted
 from hhdma_core.files import headers
 from hhdma_core.files.arrangement import could_be_labels, is_counter, is_name
-from hhdma_core.files.columns import IGNORED, NAME, TIME, Column, Roles, groups_of, refused_cell
+from hhdma_core.files.columns import IGNORED, NAME, TIME, Column, Roles, groups_of, mistyped_numbers, refused_cell
 from hhdma_core.files.questions import Answers, Unanswered
 from hhdma_core.files.table import NUMBER, Table
 from hhdma_core.files.trains import Trains
@@ -25,6 +25,8 @@ def _labels(table: Table, roles: Roles, answers: Answers) -> list[Column]:
         are_told_apart = bool(before) and len(groups_of(before, table.height)[1]) == table.height
         is_label = is_name(column) or (column.has_text and not column.index and 2 * len(column.numbers) < table.height)
         if is_label or (is_counter(column) and (not column.index or column.header)):
+            if column.index not in roles.given:
+                column.refuse(mistyped_numbers(column), "name", answers)
             roles.set(column, NAME)
         elif column.is_empty and not column.index and table.width > 1:
             roles.set(column, IGNORED)

@@ -14,14 +14,15 @@ from hhdma_core.parameters import Parameter
 from hhdma_core.quantities import without_rounding_noise
 
 MILLISECONDS = {"s": 1e3, "ms": 1.0, "us": 1e-3}
-DENSITIES = {"uA/cm2": 1.0, "mA/cm2": 1e3, "nA/cm2": 1e-3, "A/m2": 100.0}  # in µA/cm²
+ALL_TIMES = MILLISECONDS | {"ns": 1e-6, "min": 6e4}  # as a header may state them
+DENSITIES = {"uA/cm2": 1.0, "mA/cm2": 1e3, "nA/cm2": 1e-3, "A/m2": 100.0, "pA/um2": 100.0, "nA/mm2": 0.1}  # in µA/cm²
 MICROAMPERES = {"pA": 1e-6, "nA": 1e-3, "uA": 1.0, "mA": 1e3, "A": 1e6}
 CURRENTS = DENSITIES | MICROAMPERES
 SAMPLES = "samples"
 RATE = Parameter("sampling_rate", "", "Sampling rate", None, "Hz", 1e-3, 1e9, optional=True)
 AREA = Parameter("area_um2", "", "Membrane area", None, "µm²", 0.001, 1e12)
 _SPELLINGS = (
-    {unit.lower(): unit for unit in (*MILLISECONDS, *CURRENTS, SAMPLES, "uV", "mV", "V")}
+    {unit.lower(): unit for unit in (*ALL_TIMES, *CURRENTS, SAMPLES, "uV", "mV", "V")}
     | {"amperes": "A", "volts": "V"}
     | {
         prefix + word: unit
@@ -32,13 +33,13 @@ _SPELLINGS = (
 )
 _TIME_WORD = re.compile(r"(?<![a-z])(t|times?|timestamps?|zeit|temps|tiempo|spikes?|spiketimes?)(?![a-z])", re.I)
 _BRACKETED = re.compile(r"[(\[]\s*(?:in )?([^()\[\]]{1,20}?)\s*[)\]]\s*:?$")
-_SUFFIXED = re.compile(r"(_|/|\bin |\s)\s*([^\s_/]{1,14}(?:(?:/|_per_|_)c?m\^?2)?)\s*:?$")
+_SUFFIXED = re.compile(r"(_|/|\bin |\s)\s*([^\s_/]{1,14}(?:(?:/|_per_|_)[cuμm]?m\^?2)?)\s*:?$")
 
 
 def canonical(text: object) -> str | None:
     """The usual name of a unit: "us" for "µsec", "uA/cm2" for "µA/cm²"."""
     plain = unicodedata.normalize("NFKC", str(text)).lower().replace("μ", "u").replace("^", "").replace(" ", "")
-    return _SPELLINGS.get(re.sub(r"_(per_)?", "/", plain))
+    return _SPELLINGS.get(re.sub(r"_(per_)?", "/", re.sub(r"(?<=a)[*·.]?([cum]?m)[-−]2$", r"/\g<1>2", plain)))
 
 
 def names_time(header: str) -> bool:
@@ -53,14 +54,16 @@ def header_unit(header: str) -> str | None:
     if (found := _SUFFIXED.search(text)) and (unit := canonical(found[2])):
         name = text[: found.start()]
         # "Duration 5 s" is a title, and "cell_A" is a name.
-        if not re.search(r"(^|\s)[\d.,]+\s*$", name) and (len(found[2]) > 1 or names_time(name)):
+        if not re.search(r"(^|\s)[\d.,]+\s*$", name) and ((len(found[2]) > 1 and unit != "min") or names_time(name)):
             return unit
-    return canonical(text) if len(text) > 1 or text == "s" else None
+    return canonical(text) if (len(text) > 1 and text.lower() not in ("min", "ns")) or text == "s" else None
 
 
 def settle_unit(answers: Answers, key: str, header: str, units: Collection[str], quantity: str) -> str:
     """The header's unit, or else the user's."""
     stated, given = header_unit(header), answers.get(key)
+    if re.search(r"A\s*/\s*\w+\s*[)\]]\s*$", header[-40:]) and stated is None:  # such as pA/pF: no whole-cell current
+        units = [unit for unit in units if unit not in MICROAMPERES]
     if stated is not None and stated not in units:
         raise Unanswered(
             f"The column {quoted(header)} is in {stated}, which is no unit of {quantity}. Choose another.", key
@@ -85,7 +88,13 @@ def in_milliseconds(values: Floats, header: str, answers: Answers, key: str, rat
     else:
         may_count = are_whole or SAMPLES in (answers.peek(key), header_unit(header))
         try:
-            unit = settle_unit(answers, key, header, [*MILLISECONDS, *[SAMPLES] * may_count], "time")
+            unit = settle_unit(
+                answers,
+                key,
+                header,
+                [*(ALL_TIMES if header_unit(header) else MILLISECONDS), *[SAMPLES] * may_count],
+                "time",
+            )
         except Unanswered as error:
             if may_count and error.question:
                 error.args = (f"{error} Sample numbers need sampling_rate, in Hz.",)
@@ -93,7 +102,7 @@ def in_milliseconds(values: Floats, header: str, answers: Answers, key: str, rat
     return (
         sample_times(values, rate, answers, "The times are sample numbers")
         if unit == SAMPLES
-        else _scaled(values, MILLISECONDS[unit])
+        else _scaled(values, ALL_TIMES[unit])
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hhdma_core.arrays import Floats, Ints
 from hhdma_core.errors import quoted
-from hhdma_core.files import units
+from hhdma_core.files import headers, units
 from hhdma_core.files.arrangement import ROWS, is_counter
 from hhdma_core.files.columns import CURRENT, IGNORED, NAME, TIME, Column, Roles, columns_of, groups_of
 from hhdma_core.files.preambles import across, doubt_numbered_columns
@@ -46,6 +46,22 @@ def _current(table: Table, columns: list[Column], time: Column | None, roles: Ro
     chosen = options[answers.choose("column", f"{len(options)} columns could be the current.", labels)]
     roles.of |= {each.index: IGNORED for each in roles.having(CURRENT, columns)} | {chosen.index: CURRENT}
     return chosen
+
+
+def _own_time(first: Column, current: Column, columns: list[Column], roles: Roles) -> Column:
+    """Where each current has a column of times, the one beside it."""
+    others = [each for each in roles.open(columns) if headers.is_time(each.header) and first.index not in roles.given]
+    for column in others:
+        if headers.ends_pulses(column.header):
+            found = f"With {column.label} the rows seem to be pulses, and not samples: each edge needs two rows"
+            roles.ask(column, f"{found}. Are they samples all the same?", (IGNORED,))
+    times = [first, *roles.open(others)]
+    if any(header_unit(each.header) in units.CURRENTS for each in columns[: first.index]):
+        own = next((each for each in times if each.index > current.index), times[-1])
+    else:
+        own = next((each for each in reversed(times) if each.index < current.index), first)
+    roles.of |= {first.index: IGNORED, own.index: TIME}
+    return own
 
 
 def _traces(table: Table, t: Floats, current: Column, columns: list[Column], roles: Roles) -> tuple[Ints, list[str]]:
@@ -121,15 +137,19 @@ def waveform_in(table: Table, answers: Answers) -> Waveform:
     columns, roles = columns_of(table), Roles(table, answers, (TIME, CURRENT, NAME, IGNORED))
     if time := time_column(table, columns, roles, answers):
         roles.set(time, TIME)
-        time.refuse(time.codes != NUMBER, "time", answers)
     current = _current(table, columns, time, roles, answers)
-    length = table.height if time else table.height - int((current.codes[::-1] != EMPTY).argmax())
-    current.refuse(current.codes[:length] != NUMBER, "current", answers)
+    time = time and _own_time(time, current, columns, roles)
+    is_filled = (current.codes != EMPTY) | (time.codes != EMPTY if time else False)
+    length = table.height - int(is_filled[::-1].argmax())
+    for column, meaning in ((time, "time"), (current, "current")):
+        if column:
+            column.refuse(column.codes[:length] != NUMBER, meaning, answers)
     if length < 2:
         raise UnreadableFile(f"There is one sample, at {table.place(0, 0).lower()}. A waveform needs at least two.")
     rows: Ints | slice
     if time:
         rows = _chosen_rows(table, time.values, current, columns, roles, answers)
+        rows = rows[rows < length]
         t = units.in_milliseconds(time.values[rows], time.header, answers, "time_unit")
     else:
         rows = _evenly_spaced_rows(table, length, columns, roles, answers)

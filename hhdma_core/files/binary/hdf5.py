@@ -156,6 +156,10 @@ def _variables(file: _File) -> Datasets:
             path = path.replace("/", ".")
         else:
             value, unit = file.values(item), canonical(_text(item.attrs.get("units", item.attrs.get("unit", ""))))
+            if scale := item.attrs.get("scale_factor", item.attrs.get("conversion")):
+                value = value * float(_text(scale)) + float(
+                    _text(item.attrs.get("add_offset", item.attrs.get("offset", 0)))
+                )
             path += f" ({unit.replace('/', '_per_')})" if unit else ""
         if value is None:
             file.source.notes.append(f"{quoted(path)}, which is not a plain array")
