@@ -191,7 +191,7 @@ def test_a_reading_that_scripts_may_rely_on_is_kept_with_a_warning(file, content
         ("np.linspace(10, 100, 10)", "linspace"), ("range(20, 200, 25)", "range"), ("{'fs': 3, 't': [1, 2, 4]}", "Correct it"),
         ("a,b\n1,2\n3,4x", "Line 3: '4x'"), ("unit,t\na,1\n,2\na,3", "Line 3 has no name"),
         ("  a     b\n1.5   2.5\n      3.5", "only spaces mark"), ("7.5x 33 91.25x", "'7.5x'"),
-        ("array([1., 2., ..., 9.], shape=(2000,))", "shortened"), ("[1, 2, 3", "not closed"), ("[1, 2, x]", "'x'"),
+        ("array([1., 2., ..., 9.], shape=(2000,))", "shortened"), ("[1, 2, 3", "not closed"), ("[]", "empty"), ("[1, 2, x]", "'x'"),
         ("[1, 2] * 3", "does not belong"), ("[1, 2]\n3", "'3'"), ("[1 - 2]", "'-'"), ("[0:5:100]", "does not belong"),
         ("t =\n   1.0e+03 *\n  0.0200  0.0615", "mat2str"), ("0\n1\n" * 20, "binned raster"),
     ],

@@ -69,7 +69,7 @@ def test_waveforms_read_back_in_any_format(file, data, microseconds, unit):
 
 
 @settings(max_examples=400)
-@given(st.text('0123456789.,;-e \t\n\n"#a(s)') | st.binary(max_size=60))
+@given(st.text('0123456789.,;-e \t\n\n"#a(s)[]') | st.binary(max_size=60))
 def test_any_content_is_read_or_refused_in_words(file, content):
     for read, units in ((read_spike_times, ["ms"]), (read_waveform, ["ms", "uA/cm2"])):
         try:

@@ -2,9 +2,8 @@
 
 import re
 from array import array
-from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -15,8 +14,9 @@ from hhdma_core.files.dialect import BLANK, COMMENT, Dialect, clean, detect, unc
 from hhdma_core.files.headers import find_headers, header_cells, is_measure, is_time, names_trains
 from hhdma_core.files.questions import Answers, Unanswered, UnreadableFile
 from hhdma_core.files.rows import Rows
+from hhdma_core.files.shape import Shape, is_slip
 from hhdma_core.files.sources import check_size, text_lines, unzipped
-from hhdma_core.files.table import MARKERS, MISSING, Block, Table
+from hhdma_core.files.table import MARKERS, Block, Table
 from hhdma_core.files.units import header_unit
 from hhdma_core.parameters import Parameter
 
@@ -26,7 +26,6 @@ _HAS_NUMBER = re.compile(r"""(?:^|[\s;,|"'])[-+−]?[.,]?\d""")
 _HAS_WORDS = re.compile(r"[^\W\deED_]|(?<![\d.])[eED]|\d[-:/]\d")
 _PADDING = re.compile(r"(?i)(?<![a-z])(nan|n/?a)(?![a-z])")
 _LABELLED = re.compile(r"^([^\W\d][^,;:=\t]{0,80}+)[:=\t] *+(?=[-+]?[\d.]++\s*+(?:[,;]|$))")  # "unit1: 20, 61.5"
-_NOT_A_VALUE = re.compile(r"(?i)[-+]?(inf|infinity)|#.*")
 _SAMPLE, _CHUNK, _SHOWN, _MOST_BLOCKS = 400, 4096, 12, 20_000
 
 
@@ -68,6 +67,8 @@ def _names_like_numbers(table: Table, dialect: Dialect) -> frozenset[int]:
 
 def _of_lists(lines: list[str], answers: Answers) -> Table:
     found, unit = lists.list_rows(lines, answers.notes)
+    if not any(numbers for _, _, numbers in found):
+        raise UnreadableFile("The list is empty. Give a number for each spike or sample.")
     rows, is_named = Rows(Dialect("\t")), len(found) > 1 and any(label for _, label, _ in found)
     for k, (line, label, numbers) in enumerate(found):
         rows.add(line, numbers, (label or str(k)) if is_named else None)
@@ -79,57 +80,9 @@ def _is_skipped(line: str) -> bool:
     return not line[:1].isdigit() and bool(COMMENT.match(line) or BLANK.fullmatch(line))
 
 
-def _is_slip(cell: str) -> bool:
-    """A number that is mistyped, as opposed to a name or a date."""
-    is_name = re.fullmatch(r"\d+([-./])\d+\1\d{2,}([ T][\d:]+)?|[^\W\d]\D+\d+|[^\W\d]\d+(_\d+)?", cell[:100])
-    return bool(_NOT_A_VALUE.fullmatch(cell) or (2 * sum(map(str.isdigit, cell[:100])) >= len(cell) and not is_name))
-
-
 def _outline(line: str) -> str:
     """What "Sweep 1" and "Sweep 12" have in common."""
     return re.sub(r"\d+", "0", re.split(r"[\t;,|=]", line.strip(' \t"')[:200])[0])
-
-
-@dataclass(frozen=True)
-class _Shape:
-    """The columns that hold the data's numbers, the most cells that a row has, and its (column, word) pairs."""
-
-    dialect: Dialect
-    numeric: frozenset[int]
-    longest: int
-    names: frozenset[tuple[int, str]]
-
-    @classmethod
-    def of(cls, sample: list[str], dialect: Dialect) -> "_Shape":
-        rows, numbers, words = [dialect.split(line)[:60] for line in sample], Counter[int](), Counter[int]()
-        for row in rows:
-            for column, cell in enumerate(map(clean, row)):
-                if dialect.number(cell) is not None or re.fullmatch(r"[-+]?(\d*+[.,])?\d++", cell):
-                    numbers[column] += 1
-                elif cell and not MISSING.fullmatch(cell):
-                    words[column] += 1
-        fullest, longest = max(numbers.values(), default=0), max(map(len, rows))
-        # Without a separator, a stray word at the end of one row is more likely a slip than a column.
-        wordy = {k for k in words if 2 * numbers[k] < fullest and (dialect.separator or words[k] == len(rows))}
-        wordy |= {k for k in range(longest) if dialect.separator and not numbers[k]}
-        names = {(k, clean(row[k])) for row in rows for k in wordy if k < len(row) and clean(row[k]) and words[k] > 1}
-        return cls(dialect, frozenset(range(60)) - wordy, longest, frozenset(names))
-
-    def cells(self, line: str) -> list[str]:
-        """Those that should be numbers."""
-        row = self.dialect.split(uncommented(line))[:60]
-        return [cell for k, cell in enumerate(map(clean, row)) if cell and k in self.numeric]
-
-    def wrong(self, cells: list[str]) -> list[str]:
-        return [cell for cell in cells if self.dialect.number(cell) is None and not MISSING.fullmatch(cell)]
-
-    def has_known_name(self, line: str) -> bool:
-        """Then it is a row of the data, whatever has become of its numbers."""
-        row = self.dialect.split(line[:20_000])
-        return len(row) == self.longest > 1 and not self.names.isdisjoint(enumerate(map(clean, row)))
-
-    def is_data(self, line: str) -> bool:
-        return bool(cells := self.cells(line)) and not self.wrong(cells)
 
 
 class _Text:
@@ -145,7 +98,7 @@ class _Text:
         if self.dialect.separator in (",", ";") and all(_LABELLED.match(line[:200]) for line in sample):
             lines[:] = [_LABELLED.sub(rf"\1{self.dialect.separator}", line, count=1) for line in lines]
             sample = [uncommented(lines[k][:20_000]) for k in likely]
-        self.shape = _Shape.of(sample[len(sample) // 3 :], self.dialect)
+        self.shape = Shape.of(sample[len(sample) // 3 :], self.dialect)
         self.first = self._first_row(likely[0])
 
     def _filled(self, places: Iterable[int]) -> Iterator[int]:
@@ -215,11 +168,11 @@ class _Text:
         """The line above the data may be a header, but a first row with a slip in it must not pass for one."""
         cells = self.shape.cells(self.lines[k])
         wrong, is_as_long = self.shape.wrong(cells), len(self.dialect.split(self.lines[k])) == self.shape.longest
-        if wrong and (all(map(_is_slip, wrong)) or (len(wrong) < len(cells) and is_as_long)):
+        if wrong and (all(map(is_slip, wrong)) or (len(wrong) < len(cells) and is_as_long)):
             count = sum(1 for _ in self._filled(range(k + 1)))
             self.answers.asked["header_rows"] = {}
             found = f"Line {k + 1}: {quoted(wrong[0])} is not a finite number. Correct it"
-            if is_headed or all(map(_is_slip, wrong)):
+            if is_headed or all(map(is_slip, wrong)):
                 raise UnreadableFile(f"{found}.")
             found += ", unless this is a header."
             raise Unanswered(f"{found} Give header_rows: {count}, if it is.", "header_rows", {count: "it is a header"})
@@ -231,7 +184,7 @@ class _Text:
         cells = self.shape.cells(line)
         wrong = self.shape.wrong(cells)
         if markers:
-            return not cells or (wrong[0] == cells[0] and not _is_slip(wrong[0]))
+            return not cells or (wrong[0] == cells[0] and not is_slip(wrong[0]))
         return bool(wrong)
 
     def table(self, has_blocks: bool, names: frozenset[int] = frozenset()) -> Table:

@@ -23,7 +23,8 @@ def doubt_first_row(table: Table, answers: Answers) -> None:
 
 def doubt_numbered_columns(table: Table, answers: Answers) -> None:
     """pandas heads nameless columns 0, 1, 2 and so on."""
-    first = table.row(0)
+    if not len(first := table.row(0)):
+        return
     is_numbered = len(first) == table.width and first.min() == 0 and count_up(np.sort(first))
     is_numbered |= table.codes[0] == EMPTY and are_whole(first[1:]) and (table.column(0)[1][1:] != EMPTY).all()
     if is_numbered and table.height > 1 and table.opening and not re.search(r"\d[.eE]", table.opening[0]):

@@ -1,5 +1,6 @@
 """Makes tables of a binary file's arrays."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -16,6 +17,7 @@ from hhdma_core.files.table import EMPTY, FIRST_WORD, NUMBER, Table
 
 Datasets = dict[str, Callable[[], Table]]
 MAX_CELLS = 2**24  # as many as the largest text can have
+_SETTING = re.compile(r"(?i)(.*[./])?(fs|sr|dt|.*rate|.*freq.*|duration)")  # MATLAB has no true scalars
 _NOT_FINITE = {"NaN": np.isnan, "inf": np.isinf}
 
 
@@ -39,7 +41,9 @@ class Source:
 
 class _Cells:
     def __init__(self, shape: tuple[int, ...]) -> None:
-        if not 0 < (size := int(np.prod(shape, dtype=object))) <= MAX_CELLS:
+        if not (size := int(np.prod(shape, dtype=object))):
+            raise UnreadableFile("The data is empty. Choose other data, or another file.")
+        if size > MAX_CELLS:
             found = f"The data has {size:,} values, and up to {MAX_CELLS:,} can be read"
             raise UnreadableFile(f"{found}. Save the part that you need as a file of its own.")
         self.values, self.codes = np.full(shape, np.nan), np.full(shape, EMPTY, np.int32)
@@ -124,10 +128,10 @@ def of_variables(variables: Mapping[str, Any], source: Source) -> Datasets:
             )
         elif value.dtype.names or (sum(size > 1 for size in value.shape) > 1 and value.size):
             datasets[name] = partial(of_array, name, value)
-        elif value.ndim or len(variables) == 1:
+        elif (value.ndim and not (value.size == 1 and _SETTING.fullmatch(name))) or len(variables) == 1:
             vectors[name] = value.ravel()
         else:
-            source.notes.append(f"{quoted(name)} = {quoted(value.tolist())}")
+            source.notes.append(f"{quoted(name)} = {quoted(value.item())}")
     by_length: dict[int, list[str]] = {}
     for name, vector in vectors.items():
         by_length.setdefault(len(vector), []).append(name)
