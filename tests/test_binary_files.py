@@ -130,7 +130,8 @@ def test_nwb_with_its_own_units(tmp_path):
 
 
 def test_axon_sweeps(tmp_path):
-    from pyabf.abfWriter import writeABF1
+    with np.printoptions():  # importing it changes them for every later test
+        from pyabf.abfWriter import writeABF1
 
     sweeps = np.outer([1, -2], np.linspace(0, 100, 5000))
     writeABF1(sweeps, path := tmp_path / "steps.abf", 20_000, units="pA")
