@@ -134,8 +134,8 @@ def register(app: Dash, workshop: Workshop) -> None:
         size, start = request.content_length or 0, request.stream.read(_SMALL_BYTES)
         is_scenario = start[:200].translate(None, b"\xef\xbb\xbf\xff\xfe\x00").lstrip().startswith(b"{")
         source: bytes | str = start
-        is_data = b'"kind"' not in start and is_list(start.decode(errors="replace").split("\n"))
-        is_scenario &= not is_data  # a dict of trains, or a cell array
+        if is_scenario and b'"kind"' not in start:  # it may be a dict of trains, or a cell array
+            is_scenario = not is_list(start.decode(errors="replace").split("\n"))
         if not is_scenario:
             check_size(size)
         if not is_scenario or size > len(start):

@@ -29,6 +29,13 @@ def count_up(values: Floats) -> bool:
     return bool(len(values)) and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
+def are_trailing(trains: Ints, is_spike: Any) -> Any:
+    """For each cell, whether it comes after the last spike of its train, where padding may be."""
+    last = np.full(trains.max(initial=-1) + 1, -1)
+    last[trains[is_spike]] = np.flatnonzero(is_spike)
+    return np.arange(len(trains)) > last[trains]
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     table: Table

@@ -14,6 +14,7 @@ from hhdma_core.files.columns import (
     TIME,
     Column,
     Roles,
+    are_trailing,
     columns_of,
     count_up,
     groups_of,
@@ -173,9 +174,7 @@ def _spikes(column: Column, groups: Ints, is_ragged: bool, answers: Answers) -> 
     """The rows that hold them. What else the column has must be padding."""
     is_spike, is_missing = column.codes == NUMBER, column.table.is_missing[column.codes]
     if is_ragged and is_missing.any():
-        last = np.full(groups.max() + 1, -1)
-        last[groups[is_spike]] = np.flatnonzero(is_spike)
-        is_missing &= np.arange(len(groups)) < last[groups]
+        is_missing &= ~are_trailing(groups, is_spike)
     column.refuse(column.table.is_text[column.codes] | is_missing, "time", answers)
     return np.flatnonzero(is_spike)
 

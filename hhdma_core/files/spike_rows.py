@@ -7,7 +7,17 @@ import numpy as np
 from hhdma_core.errors import quoted
 from hhdma_core.files import headers
 from hhdma_core.files.arrangement import could_be_labels, is_counter, is_name
-from hhdma_core.files.columns import IGNORED, NAME, TIME, Column, Roles, groups_of, mistyped_numbers, refused_cell
+from hhdma_core.files.columns import (
+    IGNORED,
+    NAME,
+    TIME,
+    Column,
+    Roles,
+    are_trailing,
+    groups_of,
+    mistyped_numbers,
+    refused_cell,
+)
 from hhdma_core.files.questions import Answers, Unanswered
 from hhdma_core.files.table import NUMBER, Table
 from hhdma_core.files.trains import Trains
@@ -30,9 +40,9 @@ def _labels(table: Table, roles: Roles, answers: Answers) -> list[Column]:
             roles.set(column, NAME)
         elif column.is_empty and not column.index and table.width > 1:
             roles.set(column, IGNORED)
-        elif not table.layout and not are_told_apart and column.is_full and not column.header.strip("0123456789"):
+        elif not table.layout and not are_told_apart and column.is_full and not table.headers:
             rest = np.delete(table.cells, (table.starts[:-1, None] + np.arange(column.index + 1)).ravel())
-            if not table.headers and could_be_labels(column.values, following.values, rest):
+            if could_be_labels(column.values, following.values, rest):
                 question = f"Does {column.label} hold each train's first spike, or its name?"
                 roles.ask(column, question, (TIME, NAME), usual=None if before else TIME)
         if roles.set(column, TIME) == TIME:
@@ -69,11 +79,8 @@ def trains_in_rows(table: Table, answers: Answers) -> Trains:
     rows, codes, times = rows[kept], table.codes[kept], table.cells[kept]
 
     is_time = codes == NUMBER
-    last = np.full(table.height, -1)
-    last[rows[is_time]] = np.flatnonzero(is_time)
-    is_bad = table.is_text[codes] | (
-        table.is_missing[codes] & ((np.arange(len(rows)) < last[rows]) | (table.height < 2))
-    )
+    is_padding = are_trailing(rows, is_time) & (table.height > 1)
+    is_bad = table.is_text[codes] | (table.is_missing[codes] & ~is_padding)
     if is_bad.any():
         raise refused_cell(table, rows[is_bad.argmax()], columns[kept[is_bad.argmax()]], answers)
     rows, times = rows[is_time], times[is_time]

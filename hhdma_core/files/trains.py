@@ -11,6 +11,7 @@ from hhdma_core.arrays import Floats, Ints
 from hhdma_core.errors import quoted
 from hhdma_core.files import units
 from hhdma_core.files.arrangement import padded_length
+from hhdma_core.files.columns import are_trailing
 from hhdma_core.files.questions import Answers, Unanswered, UnreadableFile, listed
 from hhdma_core.parameters import Parameter
 
@@ -88,9 +89,7 @@ class Trains:
                     answers.choose("padding", f"A train ends in {train[-1]:g}, after later times.", options)
         if filler is None or (isinstance(filler, str) and filler == "none"):
             return times
-        real, last = np.flatnonzero(times != _PADDING.given(filler)), np.full(self.count, -1)
-        last[owners[real]] = real
-        return times[np.arange(len(times)) <= last[owners]]
+        return times[~are_trailing(owners, times != _PADDING.given(filler))]
 
     def milliseconds(self, chosen: list[int], rate: float | None, answers: Answers) -> Floats:
         """Their spikes together, sorted. Each is in its own column's unit."""

@@ -64,6 +64,10 @@ def _own_time(first: Column, current: Column, columns: list[Column], roles: Role
     return own
 
 
+def _labels(names: list[Column], firsts: Ints) -> list[str]:
+    return [quoted(" ".join(each.text(row) for each in names)) for row in firsts[:_MOST_TRACES].tolist()]
+
+
 def _traces(table: Table, t: Floats, current: Column, columns: list[Column], roles: Roles) -> tuple[Ints, list[str]]:
     """Each row's trace, and their labels: by the columns that name them, or by where the time starts again."""
     for column in roles.open(columns):
@@ -79,7 +83,7 @@ def _traces(table: Table, t: Floats, current: Column, columns: list[Column], rol
                     break
     if names := roles.having(NAME, columns):
         groups, firsts = groups_of([each.filled_down() for each in names], table.height)
-        return groups, [quoted(" ".join(each.text(row) for each in names)) for row in firsts[:_MOST_TRACES].tolist()]
+        return groups, _labels(names, firsts)
     again = np.append(False, np.diff(t) < 0)
     if not could_be_time(t) or again[1:].all():
         again[:] = False
@@ -171,6 +175,6 @@ def _evenly_spaced_rows(
     if not (names := roles.having(NAME, columns)):
         return slice(length)
     groups, firsts = groups_of(names, table.height)
-    labels = [quoted(" ".join(each.text(row) for each in names)) for row in firsts[:_MOST_TRACES].tolist()]
+    labels = _labels(names, firsts)
     chosen = answers.choose("trace", f"The file holds {len(firsts)} traces.", dict(enumerate(labels)))
     return np.flatnonzero(groups[:length] == chosen)
