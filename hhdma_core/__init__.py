@@ -17,7 +17,9 @@ from hhdma_core.inputs import (
     SpikeTimes,
     Waveform,
 )
-from hhdma_core.models.declaration import Channel, NeuronModel, Variable
+from hhdma_core.models.channels import Channel, Gate, q10
+from hhdma_core.models.conductance_based import conductance_based
+from hhdma_core.models.declaration import NeuronModel, Variable
 from hhdma_core.models.functions import linoid, sigmoid
 from hhdma_core.montecarlo.simulate import simulate
 from hhdma_core.parameters import Parameter
@@ -36,6 +38,7 @@ __all__ = [
     "ConstantCurrent",
     "Firing",
     "FrozenNoise",
+    "Gate",
     "NeuronModel",
     "Parameter",
     "PeriodicSpikes",
@@ -51,10 +54,12 @@ __all__ = [
     "Waveform",
     "__version__",
     "channel_curves",
+    "conductance_based",
     "covariance",
     "export",
     "linoid",
     "load_scenario",
+    "q10",
     "read_spike_times",
     "read_waveform",
     "save_scenario",

@@ -3,16 +3,18 @@
 from collections.abc import Mapping
 
 import numpy as np
+import sympy as sp
 
 from hhdma_core.arrays import Floats
 from hhdma_core.compiler.kernels import Formulas, formula_address, map_formulas
+from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.errors import BadValue
-from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.scenario import Scenario
 
 
-def _derive(model: NeuronModel) -> Formulas:
-    return model.constant_symbols, model.symbols, model.channel_formulas
+def _derive(ensemble: Ensemble) -> Formulas:
+    own = ensemble.model.symbols
+    return ensemble.constant_symbols, [*own, *map(sp.Symbol, list(ensemble.shown)[len(own) :])], ensemble.channels
 
 
 def channel_curves(scenario: Scenario, state: Mapping[str, Floats]) -> tuple[dict[str, Floats], dict[str, Floats]]:
@@ -20,12 +22,12 @@ def channel_curves(scenario: Scenario, state: Mapping[str, Floats]) -> tuple[dic
 
     `state` holds each variable's values by name, as a result's `means` does.
     """
-    model = scenario.neuron
-    if missing := [name for name in model.names if name not in state]:
-        raise BadValue(f"The state has no {missing[0]}. Give all of {', '.join(model.names)}.", "state")
+    model, ensemble = scenario.neuron, scenario.ensemble
+    if missing := [name for name in ensemble.shown if name not in state]:
+        raise BadValue(f"The state has no {missing[0]}. Give all of {', '.join(ensemble.shown)}.", "state")
     if not (names := [channel.name for channel in model.channels]):
         return {}, {}
-    states = np.column_stack([state[name] for name in model.names]).astype(float)
+    states = np.column_stack([state[name] for name in ensemble.shown]).astype(float)
     out = np.empty((len(states), 2 * len(names)))
-    map_formulas(formula_address("channels", model, _derive), scenario.kernel_constants, states, out)
+    map_formulas(formula_address("channels", ensemble, _derive), scenario.kernel_constants, states, out)
     return dict(zip(names, out.T[: len(names)], strict=True)), dict(zip(names, out.T[len(names) :], strict=True))

@@ -17,6 +17,10 @@ class TooCostly(Exception):
     """The allowance would not cover the next step."""
 
 
+class MustCompile(TooCostly):
+    """That step is a kernel which is not on disk."""
+
+
 class CalledOff(Exception):
     """Nobody wants the result any more."""
 

@@ -11,7 +11,7 @@ from hhdma_core.errors import BadValue, quoted
 from hhdma_core.inputs import INPUTS, Input, SpikeTimes, Waveform
 from hhdma_core.models import MODELS, find_model
 from hhdma_core.models.declaration import NeuronModel
-from hhdma_core.parameters import Parameter, number_text
+from hhdma_core.parameters import BIAS, COUPLING, NOISE, Parameter, number_text
 from hhdma_core.scenario import Scenario
 
 Link = Mapping[str, str]
@@ -82,6 +82,10 @@ class LinkReader:
         """`check` may refuse a scenario with a `BadValue` that names the key to drop."""
         model = self.model()
         values = {key: self.number(parameter) for key, parameter in model.parameters.items()}
+        # What this model cannot take is passed on too, to be refused with the reason.
+        others = [each for each in (*NOISE, *COUPLING) if each.key not in values and each.key in self.link]
+        values |= {each.key: self.number(each) for each in others}
+        values.setdefault("spread_of", self.choice("spread_of", model.spread_choices, BIAS))
         values["input"] = self._input(model, uploads)
         while True:  # values that are each fine may not be so together; each pass drops one
             try:
@@ -129,15 +133,19 @@ def scenario_from_link(link: Link, uploads: StoredInputs) -> Scenario:
 
 
 def scenario_to_link(scenario: Scenario, every_key: bool = False) -> dict[str, str]:
-    """The keys that differ from the defaults, or all. Long inputs must also be stored under their `data_name`."""
+    """The keys that differ from the defaults, or all but the extensions that do not.
+
+    Long inputs must also be stored under their `data_name`.
+    """
     given, link = scenario.input, {}
     if every_key or scenario.model != "hh":
         link["model"] = scenario.neuron.name
     if every_key or given.kind != scenario.neuron.inputs[0].kind:
         link["input"] = given.kind
     for key, parameter in scenario.parameters.items():
-        if every_key or scenario[key] != parameter.default:
+        if key not in scenario.neuron.extensions and (every_key or scenario[key] != parameter.default):
             link[key] = number_text(scenario[key])
+    link |= {key: value if isinstance(value, str) else number_text(value) for key, value in scenario.extensions}
     if isinstance(given, SpikeTimes) and len(given.times) <= MAX_TIMES_IN_LINK:
         link["times"] = ",".join(map(number_text, given.times.tolist()))
     elif isinstance(given, SpikeTimes | Waveform):

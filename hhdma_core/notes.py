@@ -6,17 +6,21 @@ import numpy as np
 
 from hhdma_core.arrays import Floats
 from hhdma_core.compiler.jit import jit_brief
+from hhdma_core.parameters import BIAS
 from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory.rest import starting_state
 
 # How the notes begin that must not be overlooked.
-CAUTIONS = _NO_REST, _LATE_INPUT, CUT, _OSCILLATION = (
+CAUTIONS = _NO_REST, _LATE_INPUT, CUT, _OSCILLATION, _NEGATIVE, _FEW = (
     "The neuron has no stable rest",
     "The input comes after the end",
     "The run's end cuts a spike",
     "The voltage oscillates below θ",
+    "The spread is too wide",
+    "The membrane has very few channels",
 )
+_FEWEST_CHANNELS = 100
 
 
 def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list[Firing]) -> list[str]:
@@ -44,12 +48,32 @@ def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list
             f"{_OSCILLATION}: {swings} swings peak at up to {highest:.3g} {model.voltage_unit}, "
             "and do not count as spikes. Lower θ to count them."
         )
-    if scenario.beta0 == 0:
+    if scenario.noise == 0:
         notes.append("Without noise all neurons are identical: S is undefined, and Z is a spike of no width.")
     if scenario.N == 1:
-        notes.append("One neuron has no partner: S is undefined, J has no effect, and global equals local.")
+        notes.append("One neuron has no partner: S is undefined, coupling has no effect, and global equals local.")
     if not firings:
         notes.append("There is no population spike, so firing time and jitter are undefined and Z is empty.")
+    return notes + _of_extensions(scenario)
+
+
+def _of_extensions(scenario: Scenario) -> list[str]:
+    model, values, notes = scenario.neuron, scenario.extension_values, []
+    if values["delay"] and scenario.N > 1 and not (scenario.J or values["g_syn"]):
+        notes.append("The delay has no effect while J and g_syn are 0.")
+    if values["noise_tau"] and not scenario.beta0:
+        notes.append("The noise time has no effect while β_0 is 0.")
+    if scenario.own_noise and scenario.beta1 and scenario.N > 1:
+        notes.append("S′_max subtracts (β_1/β_0)², which is more than the background once a neuron has other noise.")
+    if (of := scenario.switches.spread_of) not in ("", BIAS) and model.parameters[of].low >= 0:
+        negative = math.erfc(scenario[of] / values["spread"] / math.sqrt(2)) / 2
+        if negative > 1e-4:
+            notes.append(f"{_NEGATIVE}: {100 * negative:.2g}% of the neurons have a negative {of}. Lower the spread.")
+    for channel in (each for each in model.channels if each.is_noisy and values["area"]):
+        if (count := channel.density * values["area"]) < _FEWEST_CHANNELS:
+            notes.append(
+                f"{_FEW}: {count:.0f} of {channel.name}. Their noise is treated as smooth, which is rough here."
+            )
     return notes
 
 

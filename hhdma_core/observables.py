@@ -60,7 +60,7 @@ def synchrony(scenario: Scenario, t: Floats, gamma: Floats, rho: Floats) -> tupl
     At the top of a spike γ_vv nearly vanishes and the pointwise ratio has a needle whose height
     depends on the grid. S therefore averages ζ_vv and γ_vv over a window before it divides.
     """
-    if scenario.N == 1 or scenario.beta0 == 0:
+    if scenario.N == 1 or scenario.noise == 0:
         return np.full(len(t), np.nan), np.full(len(t), np.nan)
     weight, width = scenario.N / (scenario.N - 1), SYNCHRONY_WINDOW * scenario.neuron.time_scale
     found: tuple[Floats, Floats] = _synchrony(

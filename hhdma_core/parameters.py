@@ -13,8 +13,8 @@ from hhdma_core.quantities import in_unit
 class Parameter:
     """A number that users set.
 
-    In `symbol`, what follows "_" is a subscript. In `unit`, {v}, {t} and {i} stand for the
-    model's units of voltage, time and current. `low` and `high` bound what is accepted;
+    In `symbol`, what follows "_" is a subscript. In `unit`, {v}, {t}, {i} and {g} stand for the
+    model's units of voltage, time, current and conductance. `low` and `high` bound what is accepted;
     `slider` is the narrower range offered for exploring.
     """
 
@@ -36,9 +36,8 @@ class Parameter:
         if value is None and self.optional:
             return None
         if type(value) not in (float, int):
-            value = in_unit(
-                value, self.unit.format(v="mV", t="ms", i="µA/cm²") if "{" in self.unit else self.unit, self.key
-            )
+            unit = self.unit.format(v="mV", t="ms", i="µA/cm²", g="mS/cm²") if "{" in self.unit else self.unit
+            value = in_unit(value, unit, self.key)
         if type(value) not in (float, int) and (isinstance(value, bool) or not isinstance(value, Real)):
             raise self._refusal(value, "is not a number")
         if value != value or value in (math.inf, -math.inf):
@@ -98,6 +97,32 @@ ADVANCED = (
     Parameter("epsilon", "ε", "Sigmoid width", 10.0, "{v}", 0.01, 1000, "Width of the coupling sigmoid G."),
     Parameter("tau_s", "τ_s", "Synaptic time", 1.0, "{t}", 0.001, 1e4, "Time from an input spike to its peak current."),
 )
+# Beyond the paper. At its default each is switched off, and is in no key, link or file.
+NOISE = (
+    Parameter("area", "A", "Membrane area", None, "µm²", 1, 1e15,
+              "A small patch has few channels, whose random opening is noise. Leave it empty for no channel noise.",
+              slider=(10, 100_000), log=True, optional=True),
+    Parameter("noise_tau", "τ_η", "Noise time", 0.0, "{t}", 0, 1e4,
+              "How long the noise β remembers itself. 0 is white noise.", slider=(0, 10)),
+    Parameter("spread", "Δ", "Spread", 0.0, "{i}", 0, 1e4,
+              "How much the neurons differ: the standard deviation of a fixed offset, drawn anew in each trial."),
+    Parameter("temperature", "ϑ", "Temperature", 6.3, "°C", -10, 50, "Warmth quickens the gates.", slider=(0, 40)),
+)
+COUPLING = (
+    Parameter("g_syn", "g_syn", "Synapses", 0.0, "{g}", 0, 1000,
+              "The conductance that a neuron gets if all the others' synapses are open.", slider=(0, 2)),
+    Parameter("E_syn", "E_syn", "Their reversal", 0.0, "{v}", -200, 200,
+              "Open synapses pull the voltage here: above the rest they excite, and below it they inhibit.",
+              slider=(-100, 20)),
+    Parameter("tau_syn", "τ_syn", "Their decay", 2.0, "{t}", 0.05, 1e4,
+              "How long a synapse stays open after a spike.", slider=(0.5, 20)),
+    Parameter("g_gap", "g_gap", "Gap junctions", 0.0, "{g}", 0, 1000,
+              "The conductance that pulls a neuron's voltage to the mean of the others'.", slider=(0, 2)),
+    Parameter("delay", "d", "Delay", 0.0, "{t}", 0, 100,
+              "How much later the coupling J and the synapses act. Gap junctions act at once.", slider=(0, 25)),
+)
+BIAS = "current"  # the default of `spread_of`, which may also be one of the model's constants
+EXTENSION_DEFAULTS: dict[str, Any] = {each.key: each.default for each in (*NOISE, *COUPLING)} | {"spread_of": BIAS}
 TRIALS = Parameter("trials", "", "Trials", 100, "", 1, 1e9,
                    "How often the whole ensemble is simulated. More trials give narrower intervals.", integer=True)
 SEED = Parameter("seed", "", "Seed", 0, "", 0, 2**32 - 1,

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, reduce
 
 import sympy as sp
@@ -16,11 +16,16 @@ from hhdma_core.models.functions import Linoid, sigmoid
 _MAX_POWER = 8
 _SERIES_RADIUS = 0.5
 _LLVM_FUNCTIONS = {sp.log: "log", sp.sin: "sin", sp.cos: "cos"}
+_HYPERBOLIC: dict[sp.FunctionClass, Callable[[sp.Expr], sp.Expr]] = {
+    sp.tanh: lambda x: 2 * sigmoid(2 * x) - 1,
+    sp.cosh: lambda x: (sp.exp(x) + sp.exp(-x)) / 2,
+    sp.sinh: lambda x: (sp.exp(x) - sp.exp(-x)) / 2,
+}
 
 
 def evaluate(expressions: Sequence[sp.Expr], known: Mapping[sp.Symbol, Value]) -> list[Value]:
     """Emit the expressions, given the values of their symbols. What they share is emitted once."""
-    prepared = [_by_exponentials(sp.sympify(each, strict=True)) for each in expressions]
+    prepared = _by_exponentials(expressions)
     emitter = _Emitter(known, _exponent_slopes(prepared))
     return [emitter.emit(each) for each in prepared]
 
@@ -28,7 +33,7 @@ def evaluate(expressions: Sequence[sp.Expr], known: Mapping[sp.Symbol, Value]) -
 def basic_exponentials(expressions: Sequence[sp.Expr], symbol: sp.Symbol) -> list[sp.Expr]:
     """The few exp(a·symbol) whose powers give the others. `evaluate` takes them as known, if they are given."""
     bases: list[sp.Expr] = []
-    for other, slope in _exponent_slopes([_by_exponentials(each) for each in expressions]):
+    for other, slope in _exponent_slopes(_by_exponentials(expressions)):
         if other == symbol and not any(_whole_power(slope, base) for base in bases):
             bases.append(slope)
     return [sp.exp(base * symbol) for base in bases]
@@ -39,12 +44,25 @@ def _whole_power(slope: sp.Expr, base: sp.Expr) -> int:
     return int(power) if power.is_integer() and 1 <= power <= _MAX_POWER else 0
 
 
-def _by_exponentials(expression: sp.Expr) -> sp.Expr:
-    return (
-        expression.replace(sp.tanh, lambda x: 2 * sigmoid(2 * x) - 1)
-        .replace(sp.cosh, lambda x: (sp.exp(x) + sp.exp(-x)) / 2)
-        .replace(sp.sinh, lambda x: (sp.exp(x) - sp.exp(-x)) / 2)
-    )
+def _parts(expressions: Sequence[sp.Expr]) -> set[sp.Expr]:
+    """Every subexpression, visited once. SymPy's own searches visit a shared one as often as it is used."""
+    seen, waiting = set(), list(expressions)
+    while waiting:
+        if (part := waiting.pop()) not in seen:
+            seen.add(part)
+            waiting += part.args
+    return seen
+
+
+def _by_exponentials(expressions: Sequence[sp.Expr]) -> list[sp.Expr]:
+    @cache
+    def rewritten(part: sp.Expr) -> sp.Expr:
+        arguments = tuple(map(rewritten, part.args))
+        if part.func in _HYPERBOLIC:
+            return _HYPERBOLIC[part.func](*arguments)
+        return part if arguments == part.args else part.func(*arguments)
+
+    return [rewritten(sp.sympify(each, strict=True)) for each in expressions]
 
 
 def _as_line(exponent: sp.Expr) -> tuple[sp.Symbol, sp.Expr, float] | None:
@@ -55,7 +73,7 @@ def _as_line(exponent: sp.Expr) -> tuple[sp.Symbol, sp.Expr, float] | None:
 
 
 def _exponent_slopes(expressions: Sequence[sp.Expr]) -> list[tuple[sp.Symbol, sp.Expr]]:
-    calls = set().union(*(each.atoms(sp.exp, sigmoid, Linoid) for each in expressions))
+    calls = (part for part in _parts(expressions) if isinstance(part, sp.exp | sigmoid | Linoid))
     lines = (_as_line(call.args[0] if call.func == sp.exp else -call.args[-1]) for call in calls)
     return sorted({line[:2] for line in lines if line}, key=lambda pair: (abs(float(pair[1])), str(pair)))
 

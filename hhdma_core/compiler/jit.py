@@ -26,7 +26,8 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
             found = None
             with contextlib.suppress(OSError):
                 self.flush()
-        effort.require(_COMPILING if found is None else 0)
+        if found is None and effort.left() < _COMPILING:
+            raise effort.MustCompile
         return found
 
     def save_overload(self, signature: Any, data: Any) -> None:
@@ -38,7 +39,7 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
 def _our_cache_folder() -> Iterator[None]:
     """numba misses edits to the files that a function calls, so the folder is named by their hash."""
     before = numba.config.CACHE_DIR
-    fingerprint = source_fingerprint("*.py", "compiler/*.py", "theory/*.py", "montecarlo/*.py")
+    fingerprint = source_fingerprint("*.py", "compiler/*.py", "ensemble/*.py", "theory/*.py", "montecarlo/*.py")
     numba.config.CACHE_DIR = str(private_folder(kernel_dir()) / fingerprint)
     try:
         yield

@@ -1,7 +1,7 @@
-"""Compiles a model's kernels, and calls them by address.
+"""Compiles an ensemble's kernels, and calls them by address.
 
-The solvers' loops are compiled once and take a kernel's address, so a new model compiles
-only its own equations.
+The solvers' loops are compiled once and take a kernel's address, so a new model or
+combination of extensions compiles only its own equations.
 """
 
 import threading
@@ -18,7 +18,7 @@ from numba.extending import intrinsic
 from hhdma_core.compiler.expressions import evaluate
 from hhdma_core.compiler.jit import cache_on_disk, jit
 from hhdma_core.compiler.values import F64, I64, Memory, Value
-from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.ensemble.description import Ensemble
 
 _KERNEL_SIGNATURE = types.void(*[types.int64] * 5)
 _lock = threading.RLock()
@@ -51,9 +51,9 @@ def build_kernel(name: str, emit: Callable[..., None], cached: bool = True) -> A
     return kernel
 
 
-def kernel_address(name: str, model: NeuronModel, emit: Callable[..., None]) -> int:
-    """The address of a model's kernel, built on first use."""
-    name = f"{name}_{model.fingerprint}"
+def kernel_address(name: str, ensemble: Ensemble, emit: Callable[..., None]) -> int:
+    """The address of an ensemble's kernel, built on first use."""
+    name = f"{name}_{ensemble.fingerprint}"
     if name not in _compiled:
         with _lock:
             if name not in _compiled:
@@ -64,21 +64,21 @@ def kernel_address(name: str, model: NeuronModel, emit: Callable[..., None]) -> 
 Formulas = tuple[Sequence[sp.Symbol], Sequence[sp.Symbol], Sequence[sp.Expr]]
 
 
-def formula_address(name: str, model: NeuronModel, derive: Callable[[NeuronModel], Formulas], width: int = 1) -> int:
+def formula_address(name: str, ensemble: Ensemble, derive: Callable[[Ensemble], Formulas], width: int = 1) -> int:
     """A kernel (constants, state, out) for the (constants, state, expressions) that `derive` gives.
 
     With a `width`, the state and the output have that many lanes each.
     """
 
     def emit(constants_at: Value, state_at: Value, out_at: Value, *unused: Value) -> None:
-        constant_symbols, state_symbols, expressions = derive(model)
+        constant_symbols, state_symbols, expressions = derive(ensemble)
         constants, state, out = Memory(constants_at, F64), Memory(state_at, F64, width), Memory(out_at, F64, width)
         known = {symbol: constants[index] for index, symbol in enumerate(constant_symbols)}
         known |= {symbol: state[index] for index, symbol in enumerate(state_symbols)}
         for index, value in enumerate(evaluate(expressions, known)):
             out[index] = value
 
-    return kernel_address(name, model, emit)
+    return kernel_address(name, ensemble, emit)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -73,6 +73,10 @@ class Value:
     def __truediv__(self, other: "Value | float") -> "Value":
         return self._arithmetic("div", other)
 
+    def __mod__(self, other: "Value") -> "Value":
+        """Of whole numbers that are not negative."""
+        return self._emit("urem", *self._operands(other))
+
     __radd__, __rmul__ = __add__, __mul__
 
     def __rsub__(self, other: float) -> "Value":

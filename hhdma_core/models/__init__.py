@@ -5,8 +5,9 @@ from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.models.fitzhugh_nagumo import FITZHUGH_NAGUMO
 from hhdma_core.models.hindmarsh_rose import HINDMARSH_ROSE
 from hhdma_core.models.hodgkin_huxley import HODGKIN_HUXLEY
+from hhdma_core.models.wang_buzsaki import WANG_BUZSAKI
 
-MODELS = {model.name: model for model in (HODGKIN_HUXLEY, FITZHUGH_NAGUMO, HINDMARSH_ROSE)}
+MODELS = {model.name: model for model in (HODGKIN_HUXLEY, WANG_BUZSAKI, FITZHUGH_NAGUMO, HINDMARSH_ROSE)}
 
 
 def find_model(model: object) -> NeuronModel:

@@ -10,8 +10,9 @@ import sympy as sp
 
 from hhdma_core.errors import BadValue
 from hhdma_core.inputs import Input, SingleSpike
-from hhdma_core.models.functions import sigmoid
-from hhdma_core.parameters import ADVANCED, ENSEMBLE, Parameter
+from hhdma_core.models.channels import TEMPERATURE, Channel
+from hhdma_core.models.functions import as_number, sigmoid
+from hhdma_core.parameters import ADVANCED, BIAS, COUPLING, ENSEMBLE, EXTENSION_DEFAULTS, NOISE, Parameter
 
 THETA, EPSILON = sp.symbols("theta epsilon")
 ARBITRARY_UNITS: dict[str, Any] = {"voltage_unit": "a.u.", "time_unit": "a.u.", "current_unit": "a.u."}
@@ -22,7 +23,7 @@ class Variable:
     """A state variable: du/dt = `rate`, starting from `initial`.
 
     `scale` is a change in it that is small but matters (1 mV, or 0.01 for a gate). It sets
-    the solver's absolute tolerance.
+    the solver's absolute tolerance. Each neuron adds `noise` dW to it, with a W of its own (Itô).
     """
 
     symbol: sp.Symbol
@@ -30,19 +31,7 @@ class Variable:
     initial: float
     scale: float = 0.01
     meaning: str = ""
-
-
-@dataclass(frozen=True)
-class Channel:
-    """A kind of ion channel, by its open `conductance` (which may depend on any variable) and its `reversal`."""
-
-    name: str
-    conductance: sp.Expr
-    reversal: sp.Expr
-
-    def current(self, voltage: sp.Symbol) -> sp.Expr:
-        """Positive when it flows outward."""
-        return self.conductance * (voltage - self.reversal)
+    noise: sp.Expr | float = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +44,7 @@ class NeuronModel:
     divides it into `steps_per_time_scale` steps.
     `defaults` and `sliders` override those of the shared parameters by key. `inputs` holds
     inputs that make the model fire, at most one of each type; the first is the default.
-    `channels` are what the page plots as conductances and currents.
+    `channels` give the plots of conductances and currents, and the channel noise.
     """
 
     name: str
@@ -80,11 +69,14 @@ class NeuronModel:
         shared = {parameter.key for parameter in (*ENSEMBLE, *ADVANCED)}
         if taken := shared & {constant.key for constant in self.constants}:
             raise BadValue(f"The model {self.name} declares {min(taken)}, a shared parameter. Rename it.", "model")
-        used = set().union(*(each.free_symbols for each in (*self.rates, *self.channel_formulas)))
-        if unknown := used - {*self.symbols, *self.constant_symbols}:
+        if unknown := self._used_symbols - {*self.symbols, *self.constant_symbols, TEMPERATURE}:
             names = ", ".join(sorted(map(str, unknown)))
             remedy = "Declare each as a Variable or a constant, made with sympy.symbols and no assumptions."
             raise BadValue(f"The model {self.name} uses {names} without declaring it. {remedy}", "model")
+        gates = [gate.symbol for channel in self.channels if channel.is_noisy for gate in channel.gates]
+        if wrong := [gate for gate in gates if gates.count(gate) > 1 or gate not in self.symbols[1:]]:
+            remedy = "Give each channel that has a density gates of its own, and declare it with conductance_based."
+            raise BadValue(f"The model {self.name} cannot put channel noise on {wrong[0]}. {remedy}", "model")
 
     def __repr__(self) -> str:
         return f"<NeuronModel {self.name}: {', '.join(map(str, self.symbols))}>"
@@ -102,16 +94,32 @@ class NeuronModel:
         return list(map(str, self.symbols))
 
     @cached_property
+    def _formulas(self) -> list[sp.Expr]:
+        declared = [part for each in self.variables for part in (each.rate, each.noise)]
+        declared += [part for each in self.channels for part in (each.conductance, each.open_share, each.reversal)]
+        return [sp.sympify(each, strict=True) for each in declared]
+
+    @cached_property
+    def _used_symbols(self) -> set[sp.Symbol]:
+        return set().union(*(each.free_symbols for each in self._formulas))
+
+    @cached_property
     def channel_formulas(self) -> list[sp.Expr]:
-        """Each channel's conductance, and then each one's current."""
-        formulas = [each.conductance for each in self.channels] + [
-            each.current(self.symbols[0]) for each in self.channels
-        ]
-        return [sp.sympify(each, strict=True) for each in formulas]
+        """Each channel's open conductance, and then each one's current."""
+        formulas = [each.conductance * each.open_share for each in self.channels]
+        return formulas + [each.current(self.symbols[0]) for each in self.channels]
 
     @cached_property
     def rates(self) -> list[sp.Expr]:
-        return [sp.sympify(variable.rate, strict=True) for variable in self.variables]
+        return [self.at_usual_temperature(variable.rate) for variable in self.variables]
+
+    def at_usual_temperature(self, formula: sp.Expr | float) -> sp.Expr:
+        expression = sp.sympify(formula, strict=True)
+        if "temperature" not in self.extensions:
+            return expression
+        usual = expression.xreplace({TEMPERATURE: sp.Float(self.extensions["temperature"].default)})
+        # A factor of 1.0 would stay, in print and in the kernels.
+        return usual.replace(lambda part: part.is_Float and abs(part - 1) < 1e-14, lambda _: sp.S.One)
 
     @cached_property
     def constant_symbols(self) -> list[sp.Symbol]:
@@ -127,15 +135,65 @@ class NeuronModel:
     def fingerprint(self) -> str:
         """A hash of all in the declaration that a result depends on."""
         declared = (self.variables, self.constant_symbols, self.capacitance, self.voltage_span, self.time_scale)
-        return hashlib.sha256((repr(declared) + sp.srepr(self.rates + self.channel_formulas)).encode()).hexdigest()[:12]
+        of_channels = [(each.name, each.density, len(each.gates)) for each in self.channels]
+        text = repr((declared, of_channels, self.default_values, self.voltage_unit)) + sp.srepr(self._formulas)
+        return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+    @cached_property
+    def default_values(self) -> dict[sp.Symbol, Any]:
+        """Of every symbol that is not a variable."""
+        symbols = [*self.constant_symbols, *([TEMPERATURE] if "temperature" in self.extensions else [])]
+        return {symbol: self.parameters[symbol.name].default for symbol in symbols}
+
+    @cached_property
+    def extensions(self) -> dict[str, Parameter]:
+        """The parameters beyond the paper that can act on this model. A constant of the same name goes first."""
+        absent = {constant.key for constant in self.constants}
+        if TEMPERATURE not in self._used_symbols - set(self.symbols):
+            absent.add("temperature")
+        if not any(channel.is_noisy for channel in self.channels):
+            absent.add("area")
+        if "spread_of" in absent:
+            absent.add("spread")
+        found = {each.key: self._with_default(each) for each in (*NOISE, *COUPLING) if each.key not in absent}
+        if "spread" in found and not found["spread"].slider:
+            found["spread"] = replace(found["spread"], slider=(0, self.spread_scale(BIAS)))
+        return found
+
+    @cached_property
+    def extension_defaults(self) -> dict[str, Any]:
+        """Also of those that cannot act on it, and of `spread_of`."""
+        return EXTENSION_DEFAULTS | {key: each.default for key, each in self.extensions.items()}
+
+    @cached_property
+    def spread_choices(self) -> dict[str, str]:
+        """The label of each value of `spread_of`."""
+        return {BIAS: "Bias current"} | {each.key: each.label for each in self.constants if each.key != BIAS}
+
+    def spread_scale(self, of: str) -> float:
+        """A spread that matters about as much as the voltage's `scale`."""
+        return float(f"{self._spread_scales[of]:.1g}") or 0.1
+
+    @cached_property
+    def _spread_scales(self) -> dict[str, float]:
+        usual = {sp.Symbol(each.key): self.defaults.get(each.key, each.default or 0.0) for each in self.constants}
+        of_bias = as_number(self.capacitance, usual) * self.variables[0].scale / self.time_scale
+        return {symbol.name: abs(value) / 10 for symbol, value in usual.items()} | {BIAS: of_bias}
+
+    def spread_parameter(self, of: str) -> Parameter:
+        """`spread` has the unit of what it is a spread of."""
+        if of == BIAS:
+            return self.extensions["spread"]
+        return replace(self.extensions["spread"], unit=self.parameters[of].unit, slider=(0, self.spread_scale(of)))
+
+    def _with_default(self, parameter: Parameter) -> Parameter:
+        return self.adapt(replace(parameter, default=self.defaults.get(parameter.key, parameter.default)))
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
         """Every parameter but the input's, with this model's defaults, ranges and units."""
-        return {
-            each.key: self.adapt(replace(each, default=self.defaults.get(each.key, each.default)))
-            for each in (*ENSEMBLE, *ADVANCED, *self.constants)
-        }
+        own = {each.key: self._with_default(each) for each in (*ENSEMBLE, *ADVANCED, *self.constants)}
+        return own | self.extensions
 
     def input_parameters(self, input_type: type[Input]) -> dict[str, Parameter]:
         """An input's parameters by field name, with this model's defaults, ranges and units."""

@@ -23,7 +23,17 @@ FITZHUGH_NAGUMO = NeuronModel(
     voltage_span=4.0,
     time_scale=3.0,
     defaults={"beta0": 0.01, "theta": 0.5, "epsilon": 0.25, "duration": 400},
-    sliders={"beta0": (0, 0.05), "beta1": (0, 0.05), "J": (-0.2, 0.6), "amplitude": (-1, 1), "deviation": (0, 0.5)},
+    sliders={
+        "beta0": (0, 0.05),
+        "beta1": (0, 0.05),
+        "J": (-0.2, 0.6),
+        "amplitude": (-1, 1),
+        "deviation": (0, 0.5),
+        "spread": (0, 0.05),
+        "g_syn": (0, 0.5),
+        "E_syn": (-3, 2),
+        "g_gap": (0, 0.5),
+    },
     inputs=(
         inputs.SingleSpike(0.5, 100),
         inputs.PeriodicSpikes(0.5, 80, 20),

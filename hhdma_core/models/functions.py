@@ -1,5 +1,7 @@
 """Functions for model declarations whose naive forms lose their digits or overflow."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import sympy as sp
@@ -34,3 +36,11 @@ class Linoid(sp.Function):  # type: ignore[misc]
 def linoid(x: sp.Expr) -> sp.Expr:
     """x/(1 − exp(−x)), computed from its series near x = 0, where it reads 0/0."""
     return Linoid(0, x)
+
+
+def as_number(expression: sp.Expr | float, values: Mapping[sp.Symbol, Any]) -> float:
+    """Its value, or NaN where it has none. It takes milliseconds: kernels are for what is needed often."""
+    numbers = {symbol: sp.Float(value) for symbol, value in values.items()}
+    found = sp.sympify(expression, strict=True).xreplace(numbers).replace(sigmoid, lambda x: 1 / (1 + sp.exp(-x)))
+    found = found.replace(Linoid, lambda _, x: 1 + x / 2 if x.is_Number and abs(x) < 1e-6 else x / (1 - sp.exp(-x)))
+    return float(found) if found.is_number and found.is_real else math.nan

@@ -25,7 +25,15 @@ HINDMARSH_ROSE = NeuronModel(
     voltage_span=4.0,
     steps_per_time_scale=200,
     defaults={"beta0": 0.02, "theta": 0.5, "epsilon": 0.25},
-    sliders={"beta0": (0, 0.1), "beta1": (0, 0.1), "J": (-0.5, 1), "amplitude": (-10, 10), "deviation": (0, 4)},
+    sliders={
+        "beta0": (0, 0.1),
+        "beta1": (0, 0.1),
+        "J": (-0.5, 1),
+        "amplitude": (-10, 10),
+        "deviation": (0, 4),
+        "spread": (0, 0.2),
+        "E_syn": (-3, 2),
+    },
     inputs=(
         inputs.SingleSpike(5, 50),
         inputs.PeriodicSpikes(7, 50, 10),

@@ -2,7 +2,8 @@
 
 import sympy as sp
 
-from hhdma_core.models.declaration import Channel, NeuronModel, Variable
+from hhdma_core.models.channels import Channel, Gate, q10
+from hhdma_core.models.conductance_based import conductance_based
 from hhdma_core.models.functions import linoid, sigmoid
 from hhdma_core.parameters import Parameter
 
@@ -12,17 +13,20 @@ C, g_Na, g_K, g_L, v_Na, v_K, v_L = sp.symbols("C g_Na g_K g_L v_Na v_K v_L")
 a_m, b_m = linoid((v + 40) / 10), 4 * sp.exp(-(v + 65) / 18)
 a_h, b_h = 0.07 * sp.exp(-(v + 65) / 20), sigmoid((v + 35) / 10)
 a_n, b_n = 0.1 * linoid((v + 55) / 10), 0.125 * sp.exp(-(v + 65) / 80)
-channels = Channel("Na", g_Na * m**3 * h, v_Na), Channel("K", g_K * n**4, v_K), Channel("leak", g_L, v_L)
-ionic = sum(channel.current(v) for channel in channels)
+phi = q10(3, measured_at=6.3)
 
-HODGKIN_HUXLEY = NeuronModel(
+sodium = Gate(m, a_m, b_m, 3, 0.0528, "sodium activation", phi), Gate(h, a_h, b_h, 1, 0.597, "sodium inactivation", phi)
+potassium = (Gate(n, a_n, b_n, 4, 0.317, "potassium activation", phi),)
+
+HODGKIN_HUXLEY = conductance_based(
     name="hh",
     label="Hodgkin-Huxley",
-    variables=(
-        Variable(v, -ionic / C, -65.0, scale=1.0, meaning="membrane potential"),
-        Variable(m, a_m - (a_m + b_m) * m, 0.0528, meaning="sodium activation"),
-        Variable(h, a_h - (a_h + b_h) * h, 0.597, meaning="sodium inactivation"),
-        Variable(n, a_n - (a_n + b_n) * n, 0.317, meaning="potassium activation"),
+    voltage=v,
+    initial=-65.0,
+    channels=(
+        Channel("Na", g_Na, v_Na, sodium, density=60),
+        Channel("K", g_K, v_K, potassium, density=18),
+        Channel("leak", g_L, v_L),
     ),
     constants=(
         Parameter("C", "C", "Capacitance", 1.0, "µF/cm²", 0.01, 100, "More of it slows the voltage."),
@@ -39,7 +43,6 @@ HODGKIN_HUXLEY = NeuronModel(
         ),
         Parameter("v_L", "v_L", "Leak reversal", -54.5, "mV", -150, 50, "The leak pulls the voltage here."),
     ),
-    channels=channels,
     capacitance=C,
     voltage_span=v_Na - v_K,
 )

@@ -21,6 +21,7 @@ from hhdma_core.result import FIRST_RASTER_NEURONS, raster_shape
 from hhdma_core.version import release
 
 SLICE_WORK = 60_000_000  # even neuron-steps: at most about a tenth of a second
+_OF_SOURCES, _OF_OFFSETS = 1 << 32, 2 << 32  # added to the seed, for generators of their own
 
 
 @dataclass(eq=False)
@@ -40,6 +41,7 @@ class Block:
     work: Any = None
     random: Any = None
     last_spikes: Any = None
+    past: Any = None
     held: Floats = field(default_factory=lambda: np.zeros((0, 4)))
 
     @classmethod
@@ -55,7 +57,9 @@ class Block:
 def next_slice(plan: Plan, block: Block, parts: int = 1) -> Plan:
     """The piece of the plan that the block runs next: at most 1/`parts` of it."""
     layout, start = plan.layout, block.next_sample
-    steps = SLICE_WORK // (layout.columns * layout.rows * at.WIDTH * (3 if block.careful else 1))
+    steps = SLICE_WORK // (
+        layout.columns * layout.rows * at.WIDTH * (3 if block.careful else 1) * plan.ensemble.step_cost
+    )
     last_step = plan.sample_steps[start - plan.first_sample] + min(steps, math.ceil(1.01 * plan.steps / parts))
     return plan.cut(start, plan.first_sample + int(np.searchsorted(plan.sample_steps, last_step, side="right")))
 
@@ -65,17 +69,17 @@ def advance(plan: Plan, block: Block) -> Block:
     if plan.release != release():
         found = f"The worker on {socket.gethostname()} has {release()}, and the run was planned by {plan.release}"
         raise BadValue(f"{found}. Install the same release everywhere.", "executor")
-    plan, model = next_slice(plan, block), find_model(plan.model)
+    plan, ensemble = next_slice(plan, block), plan.ensemble
     block = _started(plan, block) if block.work is None else _copied(block)
     layout, reals = plan.layout, plan.reals.copy()
     course = Course(
-        step_address(model, block.careful), tally_address(model, block.careful), plan.N, plan.dt,
+        step_address(ensemble, block.careful), tally_address(ensemble, block.careful), plan.N, plan.dt,
         plan.stride, plan.fewest_pairs, float(plan.input_tolerance), plan.voltage_bound,
-        plan.sample_steps, plan.reference, plan.currents,
+        plan.noise_tau, np.array(at.fields_of(ensemble).shown), plan.sample_steps, plan.reference, plan.currents,
     )  # fmt: skip
-    counts = np.zeros(at.FIRED + 1, np.int64)
-    counts[[at.ROWS, at.LANES]] = layout.rows, layout.lanes
-    counts[[at.COUPLED, at.COMMON]] = plan.reals[[at.PARTNER_WEIGHT, at.COMMON_NOISE]] != 0
+    counts = np.zeros(at.PAST + 1, np.int64)
+    counts[[at.ROWS, at.LANES, at.LAG, at.PAST_LENGTH]] = layout.rows, layout.lanes, plan.lag, plan.past_shape[0]
+    counts[[at.COUPLED, at.COMMON]] = plan.reals[[at.WEIGHTS, at.COMMON_NOISE]] != 0
     spikes, batches, steps = np.empty((2 * (layout.rows + 1) * at.WIDTH + 4096, 4)), [block.held], 0
     tally, start, stop = blank_statistics(plan, block), block.next_sample - plan.first_sample, len(plan.sample_steps)
     sheets = Sheets(tally.sums, tally.other_sums, tally.output, block.first_trial, tally.states, tally.trial_means)
@@ -83,7 +87,7 @@ def advance(plan: Plan, block: Block) -> Block:
     for column, parts in enumerate(zip(block.work, block.random, block.last_spikes, strict=True)):
         before = column * layout.column_trials
         trials, sample = min(layout.column_trials, block.trials - before), start
-        counts[at.USED_LANES] = trials * layout.lanes
+        counts[at.USED_LANES], counts[at.PAST] = trials * layout.lanes, block.past[column].ctypes.data
         while sample < min(stop, tally.valid - plan.first_sample):
             sample, found, taken, diverged = run_column(
                 course, sheets, *parts, reals, counts, block.first_trial + before, sample, stop, spikes
@@ -109,7 +113,7 @@ def advance(plan: Plan, block: Block) -> Block:
 
 def blank_statistics(plan: Plan, block: Block) -> Statistics:
     """Zeros on the plan's samples."""
-    t, size, real = plan.sample_steps * plan.dt, len(plan.initial), np.float64 if plan.careful else np.float32
+    t, size, real = plan.sample_steps * plan.dt, plan.reference.shape[1], np.float64 if plan.careful else np.float32
     no_spikes = SpikeTable.empty(plan.steps * plan.dt, find_model(plan.model).time_scale)
     kept = len(t), min(max(plan.kept[0] - block.first_trial, 0), block.trials)
     return Statistics(
@@ -144,9 +148,9 @@ def _aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
 
 
 def _copied(block: Block) -> Block:
-    work = _aligned_zeros(block.work.shape, block.work.dtype)
-    work[:] = block.work
-    return replace(block, work=work, random=block.random.copy(), last_spikes=block.last_spikes.copy())
+    work, past = (_aligned_zeros(each.shape, each.dtype) for each in (block.work, block.past))
+    work[:], past[:] = block.work, block.past
+    return replace(block, work=work, past=past, random=block.random.copy(), last_spikes=block.last_spikes.copy())
 
 
 def lane_seeds(seed: int, first_lane: int, columns: int, streams: int = 1) -> Any:
@@ -156,15 +160,24 @@ def lane_seeds(seed: int, first_lane: int, columns: int, streams: int = 1) -> An
 
 
 def _started(plan: Plan, block: Block) -> Block:
-    layout = plan.layout
+    layout, ensemble = plan.layout, plan.ensemble
     columns, size = math.ceil(block.trials / layout.column_trials), len(plan.initial)
-    shape = columns, layout.rows + 1, at.field_count(size), at.WIDTH
+    shape = columns, layout.rows + 1, at.fields_of(ensemble).total, at.WIDTH
     work = _aligned_zeros(shape, np.float64 if block.careful else np.float32)
     neurons = np.arange(layout.rows)[:, None] * layout.lanes + np.arange(at.WIDTH) % layout.lanes
     work[:, :-1, at.WEIGHT], work[:, -1, at.WEIGHT] = neurons < plan.N, 1
     work[:, :, at.STATE : at.STATE + size] = plan.initial[:, None]
     armed = (work[:, :, at.WEIGHT] > 0) & (plan.initial[0] < plan.theta)
     work[:, :, at.LEVEL], work[:, :, at.CROSSED] = np.where(armed, plan.theta, np.inf), -1
-    random = lane_seeds(plan.seed, block.first_trial * layout.lanes, columns, at.STREAMS)
+    first_lane = block.first_trial * layout.lanes
+    random = lane_seeds(plan.seed, first_lane, columns, at.STREAMS)
+    if ensemble.sources:
+        random = np.concatenate((random, lane_seeds(plan.seed + _OF_SOURCES, first_lane, columns)), axis=1)
+    for column in range(columns if ensemble.offset is not None else 0):
+        bits = np.random.Philox(key=[plan.seed + _OF_OFFSETS, first_lane + column * at.WIDTH])
+        offsets = plan.spread * np.random.Generator(bits).standard_normal((layout.rows, at.WIDTH))
+        work[column, :-1, at.STATE + ensemble.symbols.index(ensemble.offset)] = offsets
+    past = _aligned_zeros((columns, *plan.past_shape), work.dtype)
+    past[:] = plan.first_sent[:, None, None]
     never = np.full((columns, layout.rows + 1, at.WIDTH), np.nan)
-    return replace(block, work=work, random=random, last_spikes=never)
+    return replace(block, work=work, random=random, last_spikes=never, past=past)

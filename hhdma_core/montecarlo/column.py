@@ -1,34 +1,45 @@
 """What the kernels that work on a column share: its rows, its settings and sums over a trial."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
+import sympy as sp
+
+from hhdma_core.compiler.expressions import evaluate
 from hhdma_core.compiler.values import F32, F64, I64, Local, Memory, Value, loop, when
-from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.layout import WIDTH
 
 
 class Column:
-    """The row after the last holds what belongs to a whole trial: the mean voltage, ΣG and the common noise."""
+    """The row after the last holds what belongs to a whole trial: mean voltage, sums of what is sent, common noise."""
 
-    def __init__(self, model: NeuronModel, careful: bool, work: Value, reals: Value, counts: Value) -> None:
-        self.model, self.careful, self.size = model, careful, len(model.variables)
+    def __init__(self, ensemble: Ensemble, careful: bool, work: Value, reals: Value, counts: Value) -> None:
+        self.ensemble, self.careful, self.fields = ensemble, careful, at.fields_of(ensemble)
         self.real = F64 if careful else F32
         self.work, self.counts = Memory(work, self.real, WIDTH), Memory(counts, I64)
-        given = Memory(reals, F64)
-        self.reals = [given[k].to(self.real) for k in range(at.CONSTANTS + len(model.constant_symbols))]
-        self.constants = dict(zip(model.constant_symbols, self.reals[at.CONSTANTS :], strict=True))
+        given, first_constant = Memory(reals, F64), at.WEIGHTS + len(ensemble.couplings)
+        self.reals = [given[k].to(self.real) for k in range(first_constant + len(ensemble.constant_symbols))]
+        self.constants = dict(zip(ensemble.constant_symbols, self.reals[first_constant:], strict=True))
         self.rows, self.lanes = self.counts[at.ROWS], self.counts[at.LANES]
-        self.fields = at.field_count(self.size)
-        self.trial_row = self.rows * self.fields
+        self.trial_row = self.rows * self.fields.total
         self.zero = self.reals[0].like(0).spread(WIDTH)
+
+    def state(self, row: Value) -> list[Value]:
+        return [self.work[row + at.STATE + p] for p in range(self.ensemble.size)]
+
+    def evaluate(
+        self, expressions: Sequence[sp.Expr], state: list[Value], known: Mapping[sp.Expr, Value] | None = None
+    ) -> list[Value]:
+        variables = dict(zip(self.ensemble.symbols, state, strict=True))
+        return evaluate(expressions, {**self.constants, **variables, **(known or {})})
 
     @contextmanager
     def each_row(self) -> Iterator[Value]:
         with loop(self.rows) as index:
-            yield index * self.fields
+            yield index * self.fields.total
 
     def trial_sum(self, values: Value) -> Value:
         """In each lane, the sum over the lanes of its trial."""

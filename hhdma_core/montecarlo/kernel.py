@@ -1,4 +1,4 @@
-"""Emits a stochastic Heun step for any model: second order in the drift, for additive noise.
+"""Emits a stochastic Heun step for any ensemble: second order in the drift, for additive noise.
 
 The voltage is corrected first, and the other variables' second stage uses the corrected voltage
 instead of the predicted one. That keeps the order, and lets one evaluation of the costly rate
@@ -18,32 +18,35 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from hhdma_core.compiler.expressions import basic_exponentials, evaluate
+from hhdma_core.compiler.expressions import basic_exponentials
 from hhdma_core.compiler.kernels import kernel_address
 from hhdma_core.compiler.values import F64, I32, Local, Memory, Value, loop, when
 from hhdma_core.compiler.vector_math import normal_pair
-from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.column import Column
+from hhdma_core.montecarlo.exchange import Receiving, sending
 from hhdma_core.montecarlo.layout import WIDTH
 
 # The most that a long step may cover of a variable's scale, and of its time constant: the voltage's, and the others'.
 _DRIFTS, _RELAXATIONS = (0.15, 0.45), (0.25, 0.7)
 
 
-def step_address(model: NeuronModel, careful: bool) -> int:
+def step_address(ensemble: Ensemble, careful: bool) -> int:
     """The fast kernel is float32. The careful one is float64, and survives stiff gates."""
-    return kernel_address("careful" if careful else "fast", model, step_emitter(model, careful))
+    return kernel_address("careful" if careful else "fast", ensemble, step_emitter(ensemble, careful))
 
 
-def step_emitter(model: NeuronModel, careful: bool) -> Callable[..., None]:
-    return lambda *addresses: _Stepper(model, careful, *addresses).emit()
+def step_emitter(ensemble: Ensemble, careful: bool) -> Callable[..., None]:
+    return lambda *addresses: _Stepper(ensemble, careful, *addresses).emit()
 
 
 class _Stepper(Column):
+    """The paper's coupling is costly and often 0, so it has loops of its own. The `further` ones share the others."""
+
     def __init__(
         self,
-        model: NeuronModel,
+        ensemble: Ensemble,
         careful: bool,
         work: Value,
         random: Value,
@@ -51,51 +54,84 @@ class _Stepper(Column):
         counts: Value,
         currents: Value,
     ) -> None:
-        super().__init__(model, careful, work, reals, counts)
+        super().__init__(ensemble, careful, work, reals, counts)
         self.random, self.currents = Memory(random, I32, WIDTH), Memory(currents, F64)
-        self.slopes = at.STATE + self.size
-        self.exponentials = basic_exponentials(model.rates[1:], model.symbols[0])[: at.STATE - at.EXPONENTIALS]
+        self.slopes, self.gates, self.further = (
+            self.fields.slopes,
+            ensemble.stepped[1:],
+            range(1, len(ensemble.couplings)),
+        )
+        self.gate_rates = [ensemble.own_rates[p] for p in self.gates]
+        self.exponentials = basic_exponentials(self.gate_rates, ensemble.symbols[0])[: at.STATE - at.EXPONENTIALS]
 
     def emit(self) -> None:
-        coupled, pairs = self.counts[at.COUPLED] > 0, self.counts[at.PAIRS]
-        with when(pairs < 1), self.each_row() as row:
-            for p, slope in enumerate(self._gate_slopes(self._state(row), {}), start=1):
-                self.work[row + self.slopes + p] = slope
+        coupled, pairs, first = self.counts[at.COUPLED] > 0, self.counts[at.PAIRS], self.counts[at.FIRST_STEP]
+        with when(pairs < 1):
+            with sending(self, self.further, first) as others, loop(self.rows) as index:
+                row = index * self.fields.total
+                for p, slope in zip(self.gates, self._gate_slopes(self.state(row), {}), strict=True):
+                    self.work[row + self.slopes + p] = slope
+                others.send(index, self.state(row))
+            self._refresh_output(first, predicted=False)
         with loop(pairs.larger(pairs.like(1))) as pair:
             left = self.counts[at.PAIRS_LEFT] - pair
             self._draw_noise(left)
             with loop(pair.like(2).where(pairs > 0, 0)) as half:
+                step = pair * 2 + half
+                self._kick()
                 with when(coupled):
-                    self._step_voltage(pair * 2 + half, half, coupled=True)
+                    self._step_voltage(step, half, coupled=True)
                 with when(coupled ^ 1):
-                    self._step_voltage(pair * 2 + half, half, coupled=False)
-                self._step_gates(pair * 2 + half, ends_stride=left < half + 1)
-        with when((coupled ^ 1) | (pairs < 1)):
-            self._refresh_output(predicted=False)
+                    self._step_voltage(step, half, coupled=False)
+                self._step_gates(step, ends_stride=left < half + 1)
+        with when((coupled ^ 1) & (pairs > 0)):
+            self._refresh_output(first, predicted=False)
 
-    def _state(self, row: Value, predicted: bool = False) -> list[Value]:
-        state = [self.work[row + at.STATE + p] for p in range(self.size)]
-        if predicted:
-            return [u + self.work[row + self.slopes + p] * self.reals[at.STEP] for p, u in enumerate(state)]
+    def _predicted(self, row: Value) -> list[Value]:
+        state = self.state(row)
+        for p in self.ensemble.stepped:
+            state[p] = state[p] + self.work[row + self.slopes + p] * self.reals[at.STEP]
         return state
 
-    def _evaluate(self, expressions: list[sp.Expr], state: list[Value]) -> list[Value]:
-        return evaluate(expressions, self.constants | dict(zip(self.model.symbols, state, strict=True)))
+    def _end_of(self, step: Value) -> Value:
+        return self.counts[at.FIRST_STEP] + step + 1
 
-    def _refresh_output(self, predicted: bool, with_exponentials: bool = False) -> None:
-        """Store each neuron's G(v), and each trial's ΣG."""
-        total = Local(self.zero)
-        with self.each_row() as row:
-            (output,) = self._evaluate([self.model.output], self._state(row, predicted))
-            self.work[row + at.OUTPUT] = output
-            total.value += output * self.work[row + at.WEIGHT]
+    def _refresh_output(self, moment: Value, predicted: bool, with_exponentials: bool = False) -> None:
+        """Send each neuron's G(v)."""
+        with sending(self, [0], moment) as outputs, loop(self.rows) as index:
+            row = index * self.fields.total
+            outputs.send(index, self._predicted(row) if predicted else self.state(row))
             if with_exponentials:
                 self._store_exponentials(row)
-        self.work[self.trial_row + at.OUTPUT] = self.trial_sum(total.value)
 
     def _store_exponentials(self, row: Value) -> None:
-        for slot, value in enumerate(self._evaluate(self.exponentials, self._state(row))):
+        for slot, value in enumerate(self.evaluate(self.exponentials, self.state(row))):
             self.work[row + at.EXPONENTIALS + slot] = value
+
+    def _stored_exponentials(self, row: Value) -> dict[sp.Expr, Value]:
+        return {each: self.work[row + at.EXPONENTIALS + slot] for slot, each in enumerate(self.exponentials)}
+
+    def _kick(self) -> None:
+        """Draw the sources' noise for a step, as a rate. Its size is that at the step's start, as Itô has it."""
+        ensemble, first_word = self.ensemble, 4 * at.STREAMS
+        if not ensemble.sources:
+            return
+        with self.each_row() as row:
+            words = [self.random[first_word + k] for k in range(4)]
+            deviates = [each for _ in ensemble.sources[::2] for each in normal_pair(words, self.real)]
+            for k, word in enumerate(words):
+                self.random[first_word + k] = word
+            variances = self.evaluate([each.variance for each in ensemble.sources], self.state(row))
+            # A share may stray below 0. Clipping it would bias the mean.
+            sizes = [(each.call("fabs") * (1 / self.reals[at.STEP])).call("sqrt") for each in variances]
+            for p, field in self.fields.kicks.items():
+                kick = self.zero
+                for source, size, deviate in zip(ensemble.sources, sizes, deviates, strict=False):
+                    if weight := source.moves.get(ensemble.symbols[p]):
+                        kick = kick + size * deviate * weight
+                self.work[row + field] = kick
+                if p:
+                    self.work[row + self.slopes + p] += kick
 
     def _draw_noise(self, pairs_left: Value) -> None:
         """The noise of two steps, as a rate.
@@ -111,7 +147,7 @@ class _Stepper(Column):
             strength = strength / (self.reals[at.STEP] * 2).call("sqrt")
             words = [Local(self.random[stream + k]) for k in range(4)]
             with loop(common.where(common > 0, self.rows)) as index:
-                row, state = index * self.fields + common * self.trial_row, [word.value for word in words]
+                row, state = index * self.fields.total + common * self.trial_row, [word.value for word in words]
                 fresh, difference = normal_pair(state, self.real)
                 remainder = work[row + at.REMAINDER]
                 total = remainder * (taken * strength) + fresh * (kept * strength)
@@ -124,21 +160,26 @@ class _Stepper(Column):
                 self.random[stream + k] = word.value
 
     def _step_voltage(self, step: Value, half: Value, coupled: bool) -> None:
-        work, reals = self.work, self.reals
-        shared = Local(self.currents[step].to(self.real).spread(WIDTH))
+        work, reals, ensemble = self.work, self.reals, self.ensemble
+        common, voltages, drive = Local(self.zero), Local(self.zero), self.currents[step].to(self.real)
         with when(self.counts[at.COMMON] > 0):
-            shared.value += self.trial_sum(work[self.trial_row + at.NOISE + half])
+            common.value = self.trial_sum(work[self.trial_row + at.NOISE + half])
 
-        voltages = Local(self.zero)
         for corrector in (False, True):
-            for_all = shared.value
-            if coupled:
-                for_all = for_all + work[self.trial_row + at.OUTPUT] * reals[at.PARTNER_WEIGHT]
-            with self.each_row() as row:
-                forcing = for_all + work[row + at.NOISE + half]
-                if coupled:
-                    forcing = forcing - work[row + at.OUTPUT] * reals[at.PARTNER_WEIGHT]
-                slope = self._evaluate(self.model.rates[:1], self._state(row, corrector))[0] + forcing
+            couplings = [0, *self.further] if coupled else self.further
+            outside = Receiving(self, couplings, drive, None if ensemble.shaken else common.value)
+            with (
+                sending(self, () if corrector else self.further, self._end_of(step)) as others,
+                loop(self.rows) as index,
+            ):
+                row = index * self.fields.total
+                state, noise = self._predicted(row) if corrector else self.state(row), work[row + at.NOISE + half]
+                if ensemble.shaken:
+                    state[ensemble.shaken] = self._filter(row, noise + common.value, is_final=corrector)
+                forcing = outside.of_row(row, state, None if ensemble.shaken else noise)
+                if 0 in self.fields.kicks:
+                    forcing = forcing + work[row + self.fields.kicks[0]]
+                slope = self.evaluate(ensemble.own_rates[:1], state)[0] + forcing
                 if corrector:
                     before = work[row + at.STATE]
                     work[row + at.STATE] = after = before + (work[row + self.slopes] + slope) * (reals[at.STEP] * 0.5)
@@ -146,8 +187,9 @@ class _Stepper(Column):
                     self._detect(row, before, after, step)
                 else:
                     work[row + self.slopes] = slope
+                    others.send(index, self._predicted(row))
             if coupled:
-                self._refresh_output(predicted=not corrector, with_exponentials=corrector)
+                self._refresh_output(self._end_of(step), predicted=not corrector, with_exponentials=corrector)
             elif corrector:
                 with self.each_row() as row:
                     self._store_exponentials(row)
@@ -156,47 +198,58 @@ class _Stepper(Column):
         work[self.trial_row + at.STATE] = mean
         self._detect(self.trial_row, before, mean, step)
 
+    def _filter(self, row: Value, noise: Value, is_final: bool) -> Value:
+        """The filter's mean over the step. It is exact for noise that is level within it, however short τ is."""
+        place = row + at.STATE + self.ensemble.shaken
+        before = self.work[place]
+        if is_final:
+            self.work[place] = before + (noise - before) * self.reals[at.FILTER_STEP]
+        return before + (noise - before) * self.reals[at.FILTER_MEAN]
+
     def _step_gates(self, step: Value, ends_stride: Value) -> None:
         """Finish the step for the variables after the voltage, and take their slopes for the next."""
         work, half_step, pace = self.work, self.reals[at.STEP] * 0.5, Local(self.zero)
-        with self.each_row() as row:
-            stored = {each: work[row + at.EXPONENTIALS + slot] for slot, each in enumerate(self.exponentials)}
-            state = self._state(row)
-            second = self._gate_slopes([state[0], *self._state(row, predicted=True)[1:]], stored)
-            for p, slope in enumerate(second, start=1):
+        with sending(self, self.further, self._end_of(step)) as others, loop(self.rows) as index:
+            row = index * self.fields.total
+            state, stored = self.state(row), self._stored_exponentials(row)
+            second = self._gate_slopes([state[0], *self._predicted(row)[1:]], stored)
+            for p, slope in zip(self.gates, second, strict=True):
+                slope = slope + work[row + self.fields.kicks[p]] if p in self.fields.kicks else slope
                 state[p] = state[p] + (work[row + self.slopes + p] + slope) * half_step
             # LLVM finds that the functions of the voltage are the same as above.
             slopes = self._gate_slopes(state, stored)
-            for p, slope in enumerate(slopes, start=1):
+            for p, slope in zip(self.gates, slopes, strict=True):
                 work[row + at.STATE + p], work[row + self.slopes + p] = state[p], slope
-            with when(ends_stride):
-                partners = (work[self.trial_row + at.OUTPUT] - work[row + at.OUTPUT]) * self.reals[at.PARTNER_WEIGHT]
-                forcing = partners + self.currents[step].to(self.real)
-                pace.value = pace.value.larger(self._pace(state, slopes, forcing, stored) * work[row + at.WEIGHT])
+            if self.ensemble.allows_long_steps:
+                with when(ends_stride):
+                    outside = Receiving(self, [0, *self.further], self.currents[step].to(self.real))
+                    needed = self._pace(state, slopes, outside.of_row(row, state), stored)
+                    pace.value = pace.value.larger(needed * work[row + at.WEIGHT])
+            others.send(index, state)
         with when(ends_stride):
             work[self.trial_row + at.PACE] = pace.value.fold(Value.larger)
 
     def _pace(self, state: list[Value], slopes: list[Value], forcing: Value, stored: dict[sp.Expr, Value]) -> Value:
         """The square of the steps that a unit of time needs, by how fast the variables drift and relax."""
-        model = self.model
-        known = self.constants | dict(zip(model.symbols, state, strict=True)) | stored
-        speeds = [rate.diff(u) for rate, u in zip(model.rates, model.symbols, strict=True)]
-        voltage_rate, *relaxations = evaluate([model.rates[0], *speeds], known)
+        ensemble = self.ensemble
+        speeds = [ensemble.rates[p].diff(ensemble.symbols[p]) for p in ensemble.stepped]
+        alike = {y: each.sent for y, each in zip(ensemble.received, ensemble.couplings, strict=True)}
+        # Filtered noise is noise, and no drift.
+        drift = ensemble.own_rates[0].xreplace({ensemble.filter: 0})
+        voltage_rate, *relaxations = self.evaluate([drift, *(each.xreplace(alike) for each in speeds)], state, stored)
         by_drift = by_relaxation = self.zero
-        for p, (slope, speed) in enumerate(zip([voltage_rate + forcing, *slopes], relaxations, strict=True)):
-            by_drift += (slope * (1 / (_DRIFTS[p > 0] * model.variables[p].scale))) ** 2
+        for p, slope, speed in zip(ensemble.stepped, [voltage_rate + forcing, *slopes], relaxations, strict=True):
+            by_drift += (slope * (1 / (_DRIFTS[p > 0] * ensemble.variables[p].scale))) ** 2
             by_relaxation += (speed * (1 / _RELAXATIONS[p > 0])) ** 2
         return by_drift.larger(by_relaxation)
 
     def _gate_slopes(self, state: list[Value], stored: dict[sp.Expr, Value]) -> list[Value]:
-        rates, symbols = self.model.rates[1:], self.model.symbols
-        known = self.constants | dict(zip(symbols, state, strict=True)) | stored
-        slopes = evaluate(rates, known)
+        slopes = self.evaluate(self.gate_rates, state, stored)
         if not self.careful:
             return slopes
         # A gate faster than the step would overshoot; let it move only as far as its resting value.
-        speeds = evaluate([-rate.diff(u) for rate, u in zip(rates, symbols[1:], strict=True)], known)
-        reaches = [speed * self.reals[at.STEP] for speed in speeds]
+        speeds = [-self.ensemble.own_rates[p].diff(self.ensemble.symbols[p]) for p in self.gates]
+        reaches = [speed * self.reals[at.STEP] for speed in self.evaluate(speeds, state, stored)]
         return [slope / reach.where(reach > 1, 1) for slope, reach in zip(slopes, reaches, strict=True)]
 
     def _detect(self, row: Value, before: Value, after: Value, step: Value) -> None:

@@ -8,15 +8,20 @@ import numpy as np
 
 from hhdma_core import effort
 from hhdma_core.arrays import Floats, Ints
+from hhdma_core.compiler.kernels import apply_formulas, formula_address
 from hhdma_core.drive import Drive
+from hhdma_core.ensemble.building import Switches, ensemble_of
+from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.errors import BadValue, quoted
+from hhdma_core.models import find_model
 from hhdma_core.models.declaration import NeuronModel
-from hhdma_core.montecarlo.layout import Layout
+from hhdma_core.montecarlo import layout as at
+from hhdma_core.montecarlo.layout import WIDTH, Layout
 from hhdma_core.montecarlo.tables import REPLICATES
 from hhdma_core.parameters import SEED, Parameter
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory.linearisation import linearise
-from hhdma_core.theory.rest import starting_state
+from hhdma_core.theory.rest import ensemble_start
 from hhdma_core.theory.trajectory import Trajectory, solve_equations
 from hhdma_core.version import release
 
@@ -25,6 +30,7 @@ _STRIDE, _LONGEST_STEP = 0.16, 8  # in time scales, and in even steps
 # In the voltage's scale, the most that a long step may be: kicked by noise, and moved by a change of the input.
 _KICK, _INPUT_CHANGE = 0.3, 0.02
 KEPT_NEURONS, _KEPT_BYTES = 24, 4 * 2**20
+_MAX_PAST_BYTES = 2**31
 _MAX_NEURONS, _MAX_STEPS = 20_000_000, 100_000_000  # a few gigabytes, and several minutes a trial
 
 
@@ -35,10 +41,12 @@ class Plan:
 
     Steps are counted as even ones, of `dt`. A stride has `stride` pairs of them. One with no sample inside it may
     be covered in fewer and longer steps, down to `fewest_pairs`. `kept` is the trials, and the neurons of each,
-    whose states are recorded.
+    whose states are recorded. A delay is `lag` whole steps and a part of one, and until it is over `first_sent`
+    arrives.
     """
 
     model: str | NeuronModel
+    switches: Switches
     N: int
     seed: int
     dt: float
@@ -55,11 +63,24 @@ class Plan:
     fewest_pairs: int
     input_tolerance: float
     initial: Floats
+    spread: float
+    noise_tau: float
+    lag: int
+    first_sent: Floats
     kept: tuple[int, int]
     theta: float
     voltage_bound: float
     release: str
     first_sample: int = 0
+
+    @property
+    def ensemble(self) -> Ensemble:
+        return ensemble_of(find_model(self.model), self.switches)
+
+    @property
+    def past_shape(self) -> tuple[int, ...]:
+        """Of what a column has sent during the last delay."""
+        return self.lag + 2, len(self.ensemble.delayed), self.layout.rows, WIDTH
 
     def block_count(self, trials: int) -> int:
         return math.ceil(trials / self.layout.block_trials)
@@ -67,7 +88,7 @@ class Plan:
     @property
     def sample_bytes(self) -> int:
         """What one sample adds to the statistics."""
-        return 24 * REPLICATES + len(self.initial) * (32 + (8 if self.careful else 4) * math.prod(self.kept))
+        return 24 * REPLICATES + self.reference.shape[1] * (32 + (8 if self.careful else 4) * math.prod(self.kept))
 
     def cut(self, start: int, stop: int) -> "Plan":
         """Only what is needed to take the samples from `start` up to `stop`."""
@@ -94,9 +115,9 @@ def make_plan(
     if scenario.N > _MAX_NEURONS:
         raise BadValue(f"N = {scenario.N} is too many to simulate. Use at most {_MAX_NEURONS:,}, or the theory.", "N")
     model, drive, seed = scenario.neuron, scenario.drive(), SEED.check(seed)
-    usual = model.usual_step
-    quiet = solve_equations(scenario, drive, "linear", 1e-4, components=range(len(model.variables)))
-    is_even = dt is not None
+    ensemble, usual = scenario.ensemble, model.usual_step
+    quiet = solve_equations(scenario, drive, "linear", 1e-4, components=range(ensemble.size))
+    is_even = dt is not None or not ensemble.allows_long_steps
     if dt is None:
         dt = _stable_step(scenario, quiet, usual)
     dt = Parameter("dt", "", "", None, model.time_unit, low=usual / 1000, high=5 * usual).check(dt)
@@ -108,43 +129,79 @@ def make_plan(
     stride = max(1, round(_STRIDE * model.time_scale / (2 * dt)))
     sample_steps = _sample_steps(steps, 2 * stride, quiet.crossings.times / dt, model.time_scale / dt)
 
-    # float32 loses increments near its resolution: below 0.005 mV/√ms for Hodgkin-Huxley at the usual step.
     scale = model.variables[0].scale
-    is_faint = scenario.beta0 < 0.999 * 0.005 * scale * max(1.0, usual / dt)
+    is_faint = _is_faint(scenario, dt)
     careful = is_faint if precision == "auto" else precision == "float64"
     # Beside noise that faint, the errors of columns that chose different steps would count as spread.
     for_noise = stride * dt * (scenario.beta0 / (_KICK * scale)) ** 2
     fewest_pairs = stride if is_even or is_faint else min(stride, math.ceil(max(stride / _LONGEST_STEP, for_noise)))
     layout = Layout.for_size(scenario.N, careful)
     common = scenario.beta1 if scenario.N > 1 else 0.0
-    settings = (
-        dt,
-        scenario.coupling / max(scenario.N - 1, 1),
-        math.sqrt(scenario.beta0**2 - common**2),
-        common / math.sqrt(layout.lanes),  # it is summed over a trial's lanes
-        1 / scenario.N,
-        scenario.rearm_level,
-    )
+    if (needed := past_bytes(scenario, dt)) > _MAX_PAST_BYTES:
+        found = f"With N = {scenario.N:,}, the delay takes {needed / 2**30:.1f} GB to simulate, and 2 GB is the most"
+        raise BadValue(f"{found}. Lower N or shorten the delay.", "delay")
+    lag, lag_excess = divmod(min(scenario.setting("delay") / dt, steps), 1)
+    settings = np.zeros(at.WEIGHTS)
+    settings[at.OWN_NOISE] = math.sqrt(scenario.beta0**2 - common**2)
+    settings[at.COMMON_NOISE] = common / math.sqrt(layout.lanes)  # it is summed over a trial's lanes
+    settings[[at.PER_NEURON, at.REARM_LEVEL, at.LAG_EXCESS]] = 1 / scenario.N, scenario.rearm_level, lag_excess
+    constants = dict(zip(ensemble.constant_symbols, scenario.kernel_constants.tolist(), strict=True))
+    weights = [constants[each.strength] / max(scenario.N - 1, 1) for each in ensemble.couplings]
     return Plan(
-        scenario.model, scenario.N, seed, dt, careful, layout,
-        reals=np.concatenate((settings, scenario.kernel_constants)),
+        scenario.model, scenario.switches, scenario.N, seed, dt, careful, layout,
+        reals=np.concatenate((settings, weights, scenario.kernel_constants)),
         drive=drive, capacitance=scenario.capacitance, steps=steps, samples=len(sample_steps),
         sample_steps=sample_steps,
-        reference=np.ascontiguousarray(quiet.at(np.minimum(sample_steps * dt, quiet.end)).T),
+        reference=quiet.at(np.minimum(sample_steps * dt, quiet.end)).T @ ensemble.readout.T,
         stride=stride, fewest_pairs=fewest_pairs, input_tolerance=_INPUT_CHANGE * scale,
-        initial=starting_state(scenario).state,
-        kept=_kept(scenario.N, min(kept_neurons, _KEPT_BYTES // (4 * len(model.variables) * len(sample_steps)))),
-        theta=scenario.theta,
+        initial=ensemble_start(scenario), spread=scenario.setting("spread"), lag=int(lag),
+        noise_tau=scenario.setting("noise_tau") if ensemble.shaken else 0.0,
+        kept=_kept(scenario.N, min(kept_neurons, _KEPT_BYTES // (4 * len(ensemble.shown) * len(sample_steps)))),
+        first_sent=_first_sent(scenario), theta=scenario.theta,
         voltage_bound=100 * scenario.voltage_span,
         release=release(),
     )  # fmt: skip
 
 
+def _first_sent(scenario: Scenario) -> Floats:
+    ensemble = scenario.ensemble
+    sent = np.empty(len(ensemble.delayed))
+    if ensemble.delayed:
+        formulas = ensemble.constant_symbols, ensemble.symbols, [ensemble.couplings[k].sent for k in ensemble.delayed]
+        address = formula_address("sent", ensemble, lambda _: formulas)
+        apply_formulas(address, scenario.kernel_constants, ensemble_start(scenario), sent)
+    return sent
+
+
+def _is_faint(scenario: Scenario, dt: float) -> bool:
+    """float32 loses increments near its resolution: below 0.005 mV/√ms for Hodgkin-Huxley at the usual step.
+
+    White noise carries the voltage over its rounding, and slower kinds do so less.
+    """
+    model = scenario.neuron
+    fast_part = scenario.beta0 / math.sqrt(1 + scenario.setting("noise_tau") / model.time_scale)
+    least = 0.999 * 0.005 * model.variables[0].scale * max(1.0, model.usual_step / dt)
+    return max(fast_part, scenario.own_noise / 10) < least
+
+
+def past_bytes(scenario: Scenario, dt: float | None = None) -> float:
+    """About the memory that a block of trials needs for the delay."""
+    if not scenario.switches.delay:
+        return 0
+    dt = dt or scenario.neuron.usual_step
+    careful, steps = _is_faint(scenario, dt), min(scenario.setting("delay"), scenario.duration) / dt + 2
+    layout = Layout.for_size(scenario.N, careful)
+    return steps * len(scenario.ensemble.delayed) * layout.columns * layout.rows * WIDTH * (8 if careful else 4)
+
+
 def _stable_step(scenario: Scenario, quiet: Trajectory, usual: float) -> float:
-    """The usual step, halved up to five times until it is short beside the membrane's time constant."""
-    model, constants = scenario.neuron, scenario.kernel_constants
-    jacobians = (linearise(model, constants, part.quartics[:, :, 0]).jacobians for part in quiet.parts())
-    fastest = max(np.nanmax(np.abs(each[:, 0, 0])) for each in jacobians)
+    """The usual step, halved up to five times until it is short beside the membrane's time constant.
+
+    A gate that outruns the step is left to the careful kernel, unless that is likely or it carries noise.
+    """
+    ensemble, constants = scenario.ensemble, scenario.kernel_constants
+    watched = ensemble.stepped if ensemble.sources or scenario.switches.temperature else [0]
+    fastest = max(linearise(ensemble, constants, part.quartics[:, :, 0]).fastest(watched) for part in quiet.parts())
     halvings = int(np.sum(usual * fastest / 2.0 ** np.arange(5) > 0.6))
     return usual / (1 << halvings)
 

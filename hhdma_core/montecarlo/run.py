@@ -1,12 +1,13 @@
 """Hands out the blocks of one simulation and merges them in order, whoever computes them."""
 
+import math
 from collections import deque
 from dataclasses import replace
 
 from hhdma_core.arrays import bytes_held
 from hhdma_core.models import find_model
 from hhdma_core.montecarlo.block import Block, blank_statistics
-from hhdma_core.montecarlo.layout import WIDTH, field_count
+from hhdma_core.montecarlo.layout import WIDTH, fields_of
 from hhdma_core.montecarlo.plan import Plan
 from hhdma_core.montecarlo.statistics import Statistics
 from hhdma_core.montecarlo.tables import REPLICATES
@@ -64,9 +65,10 @@ class Run:
         return block
 
     def _block_bytes(self) -> int:
-        layout, model = self.plan.layout, find_model(self.plan.model)
-        state = layout.columns * (layout.rows + 1) * (field_count(len(model.variables)) + 1) * WIDTH * 8
-        return state + self._statistics_bytes
+        plan, layout = self.plan, self.plan.layout
+        state = (layout.rows + 1) * (fields_of(plan.ensemble).total + 1) * WIDTH * 8
+        past = math.prod(plan.past_shape) * (8 if plan.careful else 4)
+        return layout.columns * (state + past) + self._statistics_bytes
 
     def _has_room(self) -> bool:
         return not self._partial or (len(self._partial) + 1) * self._block_bytes() <= self.room

@@ -19,7 +19,7 @@ TIME, TRIAL, NEURON, INTERVAL = range(4)
 
 
 class Course(NamedTuple):
-    """A slice of a `Plan`, with the kernels' addresses and the mean I/C in each of its even steps."""
+    """A slice of a `Plan`, with the kernels' addresses, the `shown` fields and the mean I/C in each even step."""
 
     stepper: int
     tally: int
@@ -29,6 +29,8 @@ class Course(NamedTuple):
     fewest_pairs: int
     input_tolerance: float
     voltage_bound: float
+    noise_tau: float
+    shown: Ints
     sample_steps: Ints
     reference: Floats
     currents: Floats
@@ -104,6 +106,10 @@ def run_column(
             _mean_currents(course.currents, first, count, 2 * pairs, currents)
             h = reals[at.STEP] = course.dt * (count / (2 * pairs) if pairs else 1.0)
             counts[at.PAIRS], counts[at.PAIRS_LEFT], counts[at.FIRED] = pairs, left, 0
+            counts[at.FIRST_STEP] = step
+            if course.noise_tau:
+                moved = reals[at.FILTER_STEP] = -math.expm1(-h / course.noise_tau)
+                reals[at.FILTER_MEAN] = 1 - moved * course.noise_tau / h
             call_kernel(course.stepper, (work, random, reals, counts, currents))
             # A neuron is rearmed only at a sample, so it cannot have fired twice.
             for row in range(rows + 1 if counts[at.FIRED] else 0):
@@ -140,6 +146,6 @@ def run_column(
             sheets.trial_means[sample, place] = work[rows, at.STATE, trial * lanes]
             for neuron in range(sheets.states.shape[2]):
                 for p in range(size):
-                    sheets.states[sample, place, neuron, p] = work[row, at.STATE + p, trial * lanes + lane]
+                    sheets.states[sample, place, neuron, p] = work[row, course.shown[p], trial * lanes + lane]
                 row, lane = (row, lane + 1) if lane + 1 < lanes else (row + 1, 0)
     return stop, found, taken, False

@@ -16,23 +16,24 @@ from hhdma_core.result import Firing, Histogram, Result, Samples, Variables, ras
 from hhdma_core.scenario import Scenario
 
 
-def _variances(scenario: Scenario, sums: Floats, trials: float) -> tuple[Floats, Floats]:
+def _variances(scenario: Scenario, sums: Floats, trials: float, starts_spread: bool = False) -> tuple[Floats, Floats]:
     """γ and ρ of one variable, without bias, from its three sums."""
     offset, square, within = sums
-    if scenario.beta0 == 0:
+    if scenario.noise == 0:
         return np.zeros_like(offset), np.zeros_like(offset)
     if trials <= 1:
         with np.errstate(divide="ignore", invalid="ignore"):
             return within / trials * scenario.N / np.float64(scenario.N - 1), np.full_like(offset, np.nan)
     rho = np.maximum(square - offset**2 / trials, 0) / (trials - 1)
-    rho[0] = 0.0
+    rho[0] *= starts_spread
     return within / trials + rho, rho
 
 
 def _other_variables(scenario: Scenario, statistics: Statistics, t: Floats) -> Variables:
     sampled, means, sigmas = statistics.t[: statistics.valid], {}, {}
     for p, sums in enumerate(statistics.other_sums[: statistics.valid].transpose(1, 2, 0), start=1):
-        name, gamma = scenario.neuron.names[p], _variances(scenario, sums, statistics.trials)[0]
+        name, shown = list(scenario.ensemble.shown.items())[p]
+        gamma = _variances(scenario, sums, statistics.trials, shown == scenario.ensemble.offset)[0]
         means[name] = np.interp(t, sampled, statistics.reference[: len(sampled), p] + sums[0] / statistics.trials)
         sigmas[name] = np.interp(t, sampled, np.sqrt(np.maximum(gamma, 0)))
     return means, sigmas
@@ -92,7 +93,7 @@ def _density(t: Floats, parts: list[Histogram]) -> Floats:
 def _notes(scenario: Scenario, statistics: Statistics, firings: list[Firing]) -> list[str]:
     valid = statistics.valid
     notes = scenario_notes(scenario, statistics.t[:valid], statistics.reference[:valid, 0], firings)
-    if statistics.trials == 1 and scenario.beta0 > 0:
+    if statistics.trials == 1 and scenario.noise > 0:
         notes.append("One trial gives no intervals, σ_g, δt_g or S, and its σ_ℓ leaves out the common noise.")
     elif any(math.isnan(firing.jitter_g) for firing in firings):
         notes.append("Where too few neurons fire together for the mean voltage to reach θ, δt_g is undefined.")
@@ -107,7 +108,7 @@ def _notes(scenario: Scenario, statistics: Statistics, firings: list[Firing]) ->
 
 def summarise(scenario: Scenario, statistics: Statistics, seed: int) -> Result:
     sampled = statistics.t[: statistics.valid]
-    end, trials, noisy = float(sampled[-1]), statistics.trials, scenario.beta0 > 0
+    end, trials, noisy = float(sampled[-1]), statistics.trials, scenario.noise > 0
     diverged = statistics.valid < len(statistics.t)
     windows = find_windows(statistics.neuron_spikes, scenario.N * trials)
     if diverged:

@@ -4,7 +4,8 @@ import operator
 
 from hhdma_core.compiler.kernels import kernel_address
 from hhdma_core.compiler.values import F64, Local, Memory, Value, loop
-from hhdma_core.models.declaration import THETA, NeuronModel
+from hhdma_core.ensemble.description import Ensemble
+from hhdma_core.models.declaration import THETA
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.column import Column
 from hhdma_core.montecarlo.layout import WIDTH
@@ -14,27 +15,47 @@ from hhdma_core.montecarlo.statistics import OFFSET, OFFSET_SQUARED, WITHIN
 LANE, SUM, SUM_OF_SQUARES, TOTALS = range(4)
 
 
-def tally_address(model: NeuronModel, careful: bool) -> int:
+def tally_address(ensemble: Ensemble, careful: bool) -> int:
     """A kernel (work, reals, counts, centres, out). All is measured from the `centres`, to keep its digits.
 
     For the voltage, each lane gets its trial's sum and sum of squares. From the row TOTALS on come the
-    sum over trials of the mean G, and then for each other variable the three sums of `Statistics`.
+    sum over trials of the mean G, and then for each other shown variable the three sums of `Statistics`.
     """
 
     def emit(work: Value, reals: Value, counts: Value, centres: Value, out: Value) -> None:
-        column = Column(model, careful, work, reals, counts)
+        column = Column(ensemble, careful, work, reals, counts)
         _rearm(column)
+        _work_out_shown(column)
         _add_up(column, Memory(centres, F64), Memory(out, F64, WIDTH), Memory(out + 8 * TOTALS * WIDTH, F64))
 
-    return kernel_address(f"tally{64 if careful else 32}", model, emit)
+    return kernel_address(f"tally{64 if careful else 32}", ensemble, emit)
 
 
 def _rearm(column: Column) -> None:
     work = column.work
     with loop(column.rows + 1) as index:
-        row = index * column.fields
+        row = index * column.fields.total
         is_low = (work[row + at.STATE] < column.reals[at.REARM_LEVEL]) & (work[row + at.WEIGHT] > 0)
         work[row + at.LEVEL] = column.constants[THETA].where(is_low, work[row + at.LEVEL])
+
+
+def _work_out_shown(column: Column) -> None:
+    shown = zip(column.fields.shown, column.ensemble.shown.values(), strict=True)
+    if sums := {field: each for field, each in shown if field >= column.fields.slopes}:
+        with column.each_row() as row:
+            for field, value in zip(sums, column.evaluate(list(sums.values()), column.state(row)), strict=True):
+                column.work[row + field] = value
+
+
+def _output(column: Column) -> Value:
+    """Each trial's ΣG. The stepper has it already, unless it is delayed."""
+    if not column.ensemble.couplings[0].is_delayed:
+        return column.work[column.trial_row + column.fields.sent]
+    total = Local(column.zero)
+    with column.each_row() as row:
+        (output,) = column.evaluate([column.ensemble.model.output], column.state(row))
+        total.value += output * column.work[row + at.WEIGHT]
+    return column.trial_sum(total.value)
 
 
 def _add_up(column: Column, centres: Memory, by_lane: Memory, totals: Memory) -> None:
@@ -46,13 +67,13 @@ def _add_up(column: Column, centres: Memory, by_lane: Memory, totals: Memory) ->
     def over_trials(values: Value) -> Value:
         return (values * weight).where(is_used, 0).fold(operator.add).to(F64)
 
-    totals[0] = over_trials(work[column.trial_row + at.OUTPUT] * per_neuron)
-    for p in range(column.size):
+    totals[0] = over_trials(_output(column) * per_neuron)
+    for p, field in enumerate(column.fields.shown):
         # Exact laws hold for the voltage's spread, so it gets all the digits.
         real = column.real if p else F64
         centre, offsets, squares = centres[p].to(real), Local(column.zero.to(real)), Local(column.zero.to(real))
         with column.each_row() as row:
-            offset = (work[row + at.STATE + p].to(real) - centre) * work[row + at.WEIGHT].to(real)
+            offset = (work[row + field].to(real) - centre) * work[row + at.WEIGHT].to(real)
             offsets.value += offset
             squares.value += offset * offset
         total, of_squares = column.trial_sum(offsets.value), column.trial_sum(squares.value)

@@ -1,104 +1,206 @@
-"""The general DMA (Eqs. 16–21), derived from a model's declaration.
+"""The general DMA (Eqs. 16–21), derived from the ensemble's description.
 
-The state is the means, then the upper triangles of γ/β0² and ρ/(β0²·pooling). With the noise
-scaled out, the solver's tolerance means the same at any β0 and N, and setting β0 to zero in
+The state is the means, then the upper triangles of γ/β² and ρ/(β²·pooling), where β is the scenario's `noise`.
+With the noise scaled out, the solver's tolerance means the same at any β and N, and setting β to zero in
 the equations gives their linear limit.
 """
 
 from functools import cache
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.kernels import Formulas, formula_address
-from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.ensemble.description import DRIVE, Ensemble, own_symbol
 from hhdma_core.scenario import Scenario
-from hhdma_core.theory.rest import starting_state
+from hhdma_core.theory.rest import ensemble_start
+
+Vector = list[sp.Expr]
+
+
+class _Weights(NamedTuple):
+    """What closes and scales the equations: symbols in the derivation, and numbers in a solve."""
+
+    variance: sp.Expr
+    fourth_order: sp.Expr
+    zeta_by_rho: sp.Expr
+    zeta_by_gamma: sp.Expr
+    paper_noise: sp.Expr
+    own_noise_in_gamma: sp.Expr
+    own_noise_in_rho: sp.Expr
+
+
+class _Signal(NamedTuple):
+    """What a coupling delivers: its mean, and its covariances with a partner's state and with the mean state."""
+
+    mean: sp.Expr
+    zeta: Vector
+    rho: Vector
 
 
 def upper_triangle(size: int) -> list[tuple[int, int]]:
     return list(combinations_with_replacement(range(size), 2))
 
 
-def _symmetric(size: int) -> tuple[sp.Matrix, list[sp.Symbol]]:
-    entries = {pair: sp.Dummy() for pair in upper_triangle(size)}
-    return sp.Matrix(size, size, lambda p, q: entries[min(p, q), max(p, q)]), list(entries.values())
+def _symmetric(name: str, size: int) -> list[Vector]:
+    return [[own_symbol(f"{name} {min(p, q)} {max(p, q)}") for q in range(size)] for p in range(size)]
 
 
-def derive_equations(model: NeuronModel) -> Formulas:
-    u, size = model.symbols, len(model.symbols)
-    (gamma, gamma_entries), (rho, rho_entries) = _symmetric(size), _symmetric(size)
-    w, variance, fourth_order, zeta_by_rho, zeta_by_gamma = settings = sp.symbols("s:5", cls=sp.Dummy)
+def _dot(first: Vector, second: Vector) -> sp.Expr:
+    return sp.Add(*(a * b for a, b in zip(first, second, strict=True) if a != 0))
 
-    def curvature(function: sp.Expr) -> sp.Expr:
+
+@cache
+def _slope(function: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    return function.diff(variable) if variable in function.free_symbols else sp.S.Zero
+
+
+class _Derivation:
+    def __init__(self, ensemble: Ensemble) -> None:
+        self.ensemble, self.u, size = ensemble, ensemble.symbols, ensemble.size
+        self.weights = weights = _Weights(*map(own_symbol, _Weights._fields))
+        self.gamma, self.rho = _symmetric("gamma", size), _symmetric("rho", size)
+        zeta = [
+            [weights.zeta_by_rho * self.rho[p][q] - weights.zeta_by_gamma * self.gamma[p][q] for q in range(size)]
+            for p in range(size)
+        ]  # Eq. 19
+        # Eqs. 20 and 21, for whatever is sent.
+        self.U0 = [each.sent + weights.variance * self.curvature(each.sent) for each in ensemble.couplings]
+        self.U1 = [[self.mean_of(_slope(each.sent, x)) for x in self.u] for each in ensemble.couplings]
+        self.signals = [
+            _Signal(U0, [_dot(U1, row) for row in zeta], [_dot(U1, row) for row in self.rho])
+            for U0, U1 in zip(self.U0, self.U1, strict=True)
+        ]
+        # What is delayed is partly the past's, which the solver gives, and by the share `present` the present's.
+        self.present = own_symbol("present")
+        self.from_solver: Vector = [self.present] if ensemble.delayed else []
+        for index in ensemble.delayed:
+            now = [self.signals[index].mean, *self.signals[index].zeta, *self.signals[index].rho]
+            past = [own_symbol(f"past {index} {k}") for k in range(len(now))]
+            mean, *rest = (before + self.present * value for before, value in zip(past, now, strict=True))
+            self.signals[index] = _Signal(mean, rest[:size], rest[size:])
+            self.from_solver += past
+        self.A = [[self.mean_of(_slope(rate, x)) for x in self.u] for rate in ensemble.rates]
+        self.feedback = [self.mean_of(_slope(ensemble.rates[0], y)) for y in ensemble.received]
+
+    def curvature(self, function: sp.Expr) -> sp.Expr:
         """½ Σ ∂²f/∂q∂s · γ[q, s]"""
-        weights = {(q, s): sp.Rational(1, 2) if q == s else 1 for q, s in upper_triangle(size)}
-        return sum(weight * gamma[q, s] * function.diff(u[q]).diff(u[s]) for (q, s), weight in weights.items())
+        terms = (
+            (sp.S.Half if q == s else 1) * self.gamma[q][s] * second
+            for q, s in upper_triangle(len(self.u))
+            if (second := _slope(_slope(function, self.u[q]), self.u[s])) != 0
+        )
+        return sp.Add(*terms)
 
-    def gain(function: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-        """A row of A, or U1."""
-        slope = function.diff(variable)
-        return slope + fourth_order * curvature(slope)
+    def mean_of(self, function: sp.Expr, variance: sp.Expr | None = None) -> sp.Expr:
+        """Its Gaussian mean to second order. In a slope, that is the paper's fourth order."""
+        correction, means = self.curvature(function), {}
+        for index, y in enumerate(self.ensemble.received):
+            if (gain := _slope(function, y)) != 0:
+                correction += _dot([_slope(gain, x) for x in self.u], self.signals[index].zeta)
+                means[y] = self.signals[index].mean
+        mean = function + (self.weights.fourth_order if variance is None else variance) * correction
+        return mean.xreplace(means) if means else mean
 
-    means = [rate + variance * curvature(rate) for rate in model.rates]
-    means[0] += w * (model.output + variance * curvature(model.output))
-    A = [[gain(rate, variable) for variable in u] for rate in model.rates]
-    feedback = w * gain(model.output, u[0])
+    def covariance_rates(self, own: list[Vector], partners: list[Vector], own_noise: sp.Expr) -> Vector:
+        ensemble, size = self.ensemble, len(self.u)
+        half = [[_dot(self.A[p], own[q]) for q in range(size)] for p in range(size)]
+        half[0] = [half[0][q] + _dot(self.feedback, [each[q] for each in partners]) for q in range(size)]
+        half[ensemble.shaken][ensemble.shaken] += self.weights.paper_noise * ensemble.shaking / 2
+        return [
+            half[p][q] + half[q][p] + own_noise * self.mean_of(ensemble.diffusion(p, q))
+            for p, q in upper_triangle(size)
+        ]
 
-    def covariance_rates(own: sp.Matrix, partners: sp.Matrix) -> list[sp.Expr]:
-        half = [[sum(A[p][s] * own[s, q] for s in range(size)) for q in range(size)] for p in range(size)]
-        half[0] = [half[0][q] + feedback * partners[0, q] for q in range(size)]
-        return [half[p][q] + half[q][p] + int(p == q == 0) for p, q in upper_triangle(size)]
+    def rates(self) -> Vector:
+        weights = self.weights
+        return [
+            *(self.mean_of(rate, weights.variance) for rate in self.ensemble.rates),
+            *self.covariance_rates(self.gamma, [each.zeta for each in self.signals], weights.own_noise_in_gamma),
+            *self.covariance_rates(self.rho, [each.rho for each in self.signals], weights.own_noise_in_rho),
+        ]
 
-    zeta = zeta_by_rho * rho - zeta_by_gamma * gamma
-    rates = [*means, *covariance_rates(gamma, zeta), *covariance_rates(rho, rho)]
-    return [*model.constant_symbols, *settings], [*u, *gamma_entries, *rho_entries], rates
+    def for_the_past(self) -> Vector:
+        """As `past.py` reads them: each delayed U0, gain and U1; then A; then the instant pull of the partners."""
+        delayed, size = self.ensemble.delayed, len(self.u)
+        gains = [gain * (self.present if index in delayed else 1) for index, gain in enumerate(self.feedback)]
+        return [
+            *(self.U0[index] for index in delayed),
+            *(self.feedback[index] for index in delayed),
+            *(entry for index in delayed for entry in self.U1[index]),
+            *(entry for row in self.A for entry in row),
+            *(_dot([U1[q] for U1 in self.U1], gains) for q in range(size)),
+        ]
 
 
-def equations_address(model: NeuronModel) -> int:
-    return formula_address("dma", model, derive_equations)
+def derive_equations(ensemble: Ensemble) -> Formulas:
+    """The last constant is the input, which the solver sets before each call."""
+    derived = _Derivation(ensemble)
+    moments = [matrix[p][q] for matrix in (derived.gamma, derived.rho) for p, q in upper_triangle(ensemble.size)]
+    constants = [*ensemble.constant_symbols, *derived.weights, *derived.from_solver, DRIVE]
+    rates = derived.rates() + (derived.for_the_past() if ensemble.delayed else [])
+    _slope.cache_clear()
+    return constants, [*ensemble.symbols, *moments], rates
+
+
+def equations_address(ensemble: Ensemble) -> int:
+    return formula_address("dma", ensemble, derive_equations)
+
+
+def unit_variance(scenario: Scenario) -> float:
+    """β², or 1 where that is too small to divide by."""
+    return scenario.noise**2 if scenario.noise > 1e-150 else 1.0
 
 
 def equation_constants(scenario: Scenario, closure: str) -> Floats:
     """The kernel's constants for "dma", for "dma2" (no fourth-order terms) or for the "linear" limit."""
-    variance = 0.0 if closure == "linear" else scenario.beta0**2
-    partners = max(scenario.N - 1, 1)
-    zeta_weights = scenario.N * scenario.pooling / partners, 1 / partners  # Eq. 19
-    settings = scenario.coupling, variance, variance if closure == "dma" else 0.0, *zeta_weights
-    return np.concatenate((scenario.kernel_constants, settings))
+    ensemble, partners = scenario.ensemble, max(scenario.N - 1, 1)
+    variance, own = 0.0 if closure == "linear" else scenario.noise**2, 1 / unit_variance(scenario)
+    weights = _Weights(
+        variance,
+        fourth_order=variance if closure == "dma" else 0.0,
+        zeta_by_rho=scenario.N * scenario.pooling / partners,
+        zeta_by_gamma=1 / partners,
+        paper_noise=(scenario.beta0 / scenario.noise) ** 2 if scenario.noise else 1.0,
+        own_noise_in_gamma=own,
+        own_noise_in_rho=own / (scenario.N * scenario.pooling),
+    )
+    from_solver = 1 + (1 + len(ensemble.delayed) * (1 + 2 * ensemble.size) if ensemble.delayed else 0)
+    return np.concatenate((scenario.kernel_constants, weights, np.zeros(from_solver)))
 
 
 @cache
-def state_scales(model: NeuronModel) -> Floats:
+def state_scales(ensemble: Ensemble) -> Floats:
     """For each component of the state, the size below which errors are absolute."""
-    scales = [variable.scale for variable in model.variables]
-    unit = model.time_scale / scales[0] ** 2
+    scales = ensemble.scales.tolist()
+    unit = ensemble.model.time_scale / scales[0] ** 2
     of_moments = [unit * scales[p] * scales[q] for p, q in upper_triangle(len(scales))]
     return np.array(scales + 2 * of_moments, dtype=float)
 
 
 def initial_state(scenario: Scenario) -> Floats:
-    """All neurons start alike."""
-    state, means = np.zeros_like(state_scales(scenario.neuron)), starting_state(scenario).state
-    state[: len(means)] = means
+    """All neurons start alike, but for their fixed offsets."""
+    ensemble = scenario.ensemble
+    state = np.zeros_like(state_scales(ensemble))
+    state[: ensemble.size] = ensemble_start(scenario)
+    if ensemble.offset is not None:
+        z, variance = ensemble.symbols.index(ensemble.offset), (scenario.setting("spread") / scenario.noise) ** 2
+        state[matrix_places(ensemble.size)[:, z, z]] = variance, variance / (scenario.N * scenario.pooling)
     return state
 
 
-def gamma_component(size: int, p: int, q: int) -> int:
-    """Where γ_pq is in the state."""
-    return int(_full_matrices(size)[0, p, q])
-
-
-def voltage_components(model: NeuronModel) -> list[int]:
+def voltage_components(ensemble: Ensemble) -> list[int]:
     """Where μ_v, γ_vv and ρ_vv are in the state."""
-    size = len(model.variables)
+    size = ensemble.size
     return [0, size, size + size * (size + 1) // 2]
 
 
 @cache
-def _full_matrices(size: int) -> Ints:
+def matrix_places(size: int) -> Ints:
+    """Where each entry is in the state, indexed [γ or ρ, p, q]."""
     place = {pair: index for index, pair in enumerate(upper_triangle(size))}
     first = size + np.array([[place[min(p, q), max(p, q)] for q in range(size)] for p in range(size)])
     return np.array([first, first + len(place)])
@@ -106,4 +208,4 @@ def _full_matrices(size: int) -> Ints:
 
 def covariances(size: int, states: Floats) -> Floats:
     """The scaled γ and ρ as matrices, indexed [γ or ρ, time, p, q], from whole states (one column a time)."""
-    return states[_full_matrices(size)].transpose(0, 3, 1, 2)
+    return states[matrix_places(size)].transpose(0, 3, 1, 2)

@@ -1,4 +1,4 @@
-"""A model's rates and Jacobian along a path."""
+"""The ensemble's rates, Jacobian and noise along a path on which all neurons are alike."""
 
 from typing import NamedTuple
 
@@ -6,25 +6,41 @@ import numpy as np
 
 from hhdma_core.arrays import Floats
 from hhdma_core.compiler.kernels import Formulas, formula_address, map_formulas
-from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.ensemble.description import DRIVE, Ensemble
 
 
 class Linearised(NamedTuple):
-    """For each state: F, the matrix ∂F_p/∂u_q, and G'(v)."""
+    """For each state: the rates, their slopes in a neuron's own variables, the voltage's in its `partners`', and D.
+
+    `diffusion` is of the neuron's own sources. The paper's noise adds β0² times `shaking` to one variable.
+    """
 
     rates: Floats
     jacobians: Floats
-    output_slopes: Floats
+    partners: Floats
+    diffusion: Floats
+    shaking: Floats
+
+    def fastest(self, variables: list[int]) -> float:
+        """The highest rate at which any of these relaxes."""
+        return float(np.nanmax(np.abs(self.jacobians[:, variables, variables])))
 
 
-def _derive(model: NeuronModel) -> Formulas:
-    slopes = [rate.diff(symbol) for rate in model.rates for symbol in model.symbols]
-    return model.constant_symbols, model.symbols, [*model.rates, *slopes, model.output.diff(model.symbols[0])]
+def _derive(ensemble: Ensemble) -> Formulas:
+    u, couplings = ensemble.symbols, ensemble.couplings
+    alike = {y: each.sent for y, each in zip(ensemble.received, couplings, strict=True)}
+    own = [*ensemble.rates, *(rate.diff(x) for rate in ensemble.rates for x in u)]
+    partners = [sum(each.strength * each.gain * each.sent.diff(x) for each in couplings) for x in u]
+    noise = [*(ensemble.diffusion(p, q) for p, q in np.ndindex(len(u), len(u))), ensemble.shaking]
+    return ensemble.constant_symbols, [*u, DRIVE], [*(each.xreplace(alike) for each in own), *partners, *noise]
 
 
-def linearise(model: NeuronModel, constants: Floats, states: Floats) -> Linearised:
-    """At each row of `states`, for a scenario's `kernel_constants`."""
+def linearise(ensemble: Ensemble, constants: Floats, states: Floats, drives: Floats | float = 0.0) -> Linearised:
+    """At each row of `states`, with its input I/C, for a scenario's `kernel_constants`."""
     count, size = states.shape
-    out = np.empty((count, size * (size + 1) + 1))
-    map_formulas(formula_address("jacobian", model, _derive), constants, np.ascontiguousarray(states), out)
-    return Linearised(out[:, :size], out[:, size:-1].reshape(count, size, size), out[:, -1])
+    given, out = np.empty((count, size + 1)), np.empty((count, 2 * size * (size + 1) + 1))
+    given[:, :size], given[:, size] = states, drives
+    map_formulas(formula_address("jacobian", ensemble, _derive), constants, given, out)
+    rates, jacobians, partners, diffusion, shaking = np.split(out, np.cumsum([size, size**2, size, size**2]), axis=1)
+    square = count, size, size
+    return Linearised(rates, jacobians.reshape(square), partners, diffusion.reshape(square), shaking[:, 0])

@@ -4,24 +4,28 @@ It assumes no symmetry between neurons, so it checks the reduction that gives DM
 leaves the third derivative of G out of the coupling; here it is kept, as in U1 (Eq. 21).
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
 
 from hhdma_core.arrays import Floats
-from hhdma_core.compiler.kernels import Formulas, formula_address, map_formulas
+from hhdma_core.compiler.kernels import formula_address, map_formulas
+from hhdma_core.ensemble.description import DRIVE, Ensemble
 from hhdma_core.errors import BadValue
-from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.scenario import Scenario
-from hhdma_core.theory.rest import starting_state
+from hhdma_core.theory.rest import ensemble_start
 
 MAX_NEURONS = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Moments:
-    """`means[time, i, p]` and `covariances[time, i, p, j, q]` for neurons i, j and variables p, q (Eqs. A1, A2)."""
+    """`means[time, i, p]` and `covariances[time, i, p, j, q]` for neurons i, j and variables p, q (Eqs. A1, A2).
+
+    The variables are in the order of a `Result`'s `means`.
+    """
 
     t: Floats
     means: Floats
@@ -48,23 +52,43 @@ class Moments:
         return f"Moment method: {self.equations} equations for {self.means.shape[1]} neurons, to t = {self.t[-1]:g}"
 
 
-def _derive(model: NeuronModel) -> Formulas:
-    """The rates and G, then all their first, second and third derivatives."""
-    orders: list[list[sp.Expr]] = [[*model.rates, model.output]]
-    for _ in range(3):
-        orders.append([each.diff(u) for each in orders[-1] for u in model.symbols])
-    return model.constant_symbols, model.symbols, [each for order in orders for each in order]
+def _derivatives(ensemble: Ensemble) -> dict[tuple[int, ...], sp.Expr]:
+    """The rates, then what is sent, then the sources' variances, with their derivatives up to the third.
+
+    A key is the function's number and then those of its arguments: the variables, and then what is received.
+    """
+    functions = [*ensemble.rates, *(each.sent for each in ensemble.couplings)]
+    functions += [each.variance for each in ensemble.sources]
+    found: dict[tuple[int, ...], sp.Expr] = {(index,): each for index, each in enumerate(functions)}
+    for order in range(1, 4):
+        for key, each in [entry for entry in found.items() if len(entry[0]) == order]:
+            for q, symbol in enumerate([*ensemble.symbols, *ensemble.received]):
+                if (order == 1 or q >= key[-1]) and symbol in each.free_symbols:
+                    found[(*key, q)] = each.diff(symbol)
+    return found
 
 
 class _Equations:
     def __init__(self, scenario: Scenario) -> None:
-        self.N, self.K = N, K = scenario.N, len(scenario.neuron.variables)
-        self.address, self.constants = formula_address("tensors", scenario.neuron, _derive), scenario.kernel_constants
+        ensemble, derivatives = scenario.ensemble, _derivatives(scenario.ensemble)
+        self.N, self.K = N, K = scenario.N, ensemble.size
+        arguments = [*ensemble.symbols, *ensemble.received, DRIVE]
+        formulas = ensemble.constant_symbols, arguments, [*derivatives.values(), ensemble.shaking]
+        self.address, self.constants = (
+            formula_address("tensors", ensemble, lambda _: formulas),
+            scenario.kernel_constants,
+        )
         self.drive, self.capacitance = scenario.drive(), scenario.capacitance
-        self.weights = scenario.coupling / max(N - 1, 1) * (1 - np.eye(N))
-        self.noise = np.zeros((N, K, N, K))
-        self.noise[:, 0, :, 0] = np.where(np.eye(N), scenario.beta0**2, scenario.beta1**2)
-        self.upper = np.triu_indices(N * K)
+        self.others, self.signals = (1 - np.eye(N)) / max(N - 1, 1), len(ensemble.couplings)
+        self.shaken, self.noise = ensemble.shaken, np.where(np.eye(N), scenario.beta0**2, scenario.beta1**2)
+        self.moves = np.array([[each.moves.get(u, 0) for u in ensemble.symbols] for each in ensemble.sources])
+        self.upper, self.outputs = np.triu_indices(N * K), len(derivatives) + 1
+        # For each order, which of the kernel's outputs each entry of the tensor is; one past the last is a zero.
+        functions = K + self.signals + len(self.moves)
+        self.places = [np.full((functions, *[K + self.signals] * order), self.outputs) for order in range(4)]
+        for index, (function, *taken) in enumerate(derivatives):
+            for order in itertools.permutations(taken):
+                self.places[len(taken)][(function, *order)] = index
 
     def unpack(self, y: Floats) -> tuple[Floats, Floats]:
         N, K = self.N, self.K
@@ -72,45 +96,64 @@ class _Equations:
         covariance[self.upper] = covariance.T[self.upper] = y[N * K :]
         return y[: N * K].reshape(N, K), covariance.reshape(N, K, N, K)
 
+    def _gaussian_means(self, arguments: Floats, covariance: Floats) -> tuple[Floats, Floats, float]:
+        """For each neuron, those of every function and of its slopes; and the ensemble's `shaking`."""
+        flat = np.zeros((self.N, self.outputs + 1))
+        map_formulas(self.address, self.constants, arguments, flat)
+        value, first, second, third = (flat[:, places] for places in self.places)
+        means = value + np.einsum("ipqs,iqs->ip", second, covariance) / 2
+        return means, first + np.einsum("ipuqs,iqs->ipu", third, covariance) / 2, flat[0, self.outputs - 1]
+
     def __call__(self, t: float, y: Floats, end: float) -> Floats:
         """Eqs. A3 and A4, within a piece of the input that stops at `end`."""
-        N, K = self.N, self.K
-        means, covariance = self.unpack(y)
-        sizes = (K + 1) * K ** np.arange(4)
-        flat = np.empty((N, sizes.sum()))
-        map_formulas(self.address, self.constants, np.ascontiguousarray(means), flat)
-        parts = np.split(flat, np.cumsum(sizes)[:-1], axis=1)
-        value, first, second, third = (part.reshape(N, K + 1, *[K] * order) for order, part in enumerate(parts))
-        own = np.einsum("ipiq->ipq", covariance)
-        expected = value + np.einsum("ipqs,iqs->ip", second, own) / 2
-        gain = first + np.einsum("ipuqs,iqs->ipu", third, own) / 2
+        N, K, each = self.N, self.K, np.arange(self.N)
+        (means, covariance), signals = self.unpack(y), slice(K, K + self.signals)
+        arguments, own = np.zeros((N, signals.stop + 1)), np.zeros((N, signals.stop, signals.stop))
+        arguments[:, :K], own[:, :K, :K] = means, covariance[each, :, each]
+        arguments[:, -1] = self.drive.current(np.array([min(t, np.nextafter(end, 0))]))[0] / self.capacitance
 
-        current = self.drive.current(np.array([min(t, np.nextafter(end, 0))]))[0] / self.capacitance
-        expected[:, 0] += self.weights @ expected[:, K] + current
-        half = np.einsum("ipu,iujq->ipjq", gain[:, :K], covariance)
-        half[:, 0] += np.einsum("ik,k,kjq->ijq", self.weights, gain[:, K, 0], covariance[:, 0])
-        change = (half + half.transpose(2, 3, 0, 1) + self.noise).reshape(N * K, N * K)
-        return np.concatenate((expected[:, :K].ravel(), change[self.upper]))
+        # First what is sent, which gives what each neuron receives, and that one's covariance with everything.
+        expected, gain, _ = self._gaussian_means(arguments, own)
+        received = np.tensordot(self.others, np.einsum("kcu,kujq->kcjq", gain[:, signals, :K], covariance), 1)
+        arguments[:, signals] = self.others @ expected[:, signals]
+        own[:, signals, :K] = received[each, :, each]
+        own[:, :K, signals] = own[:, signals, :K].transpose(0, 2, 1)
+
+        expected, gain, shaking = self._gaussian_means(arguments, own)
+        half = np.einsum("ipu,iujq->ipjq", gain[:, :K], np.concatenate((covariance, received), axis=1))
+        change = half + half.transpose(2, 3, 0, 1)
+        change[:, self.shaken, :, self.shaken] += shaking * self.noise
+        if len(self.moves):
+            change[each, :, each] += np.einsum("ik,kp,kq->ipq", expected[:, signals.stop :], self.moves, self.moves)
+        return np.concatenate((expected[:, :K].ravel(), change.reshape(N * K, N * K)[self.upper]))
+
+
+def _check(scenario: Scenario) -> None:
+    if scenario.switches.delay:
+        found = f"delay = {scenario.setting('delay'):g} cannot be used with the moment method, which keeps no past"
+        raise BadValue(f"{found}. Use solve_dma or simulate.", "delay")
+    most = min(MAX_NEURONS, MAX_NEURONS * max(len(scenario.neuron.variables), 5) // scenario.ensemble.size)
+    if most < scenario.N:
+        found = f"N = {scenario.N} is too many for the moment method, whose cost grows as N³"
+        raise BadValue(f"{found}. Use at most {most}, or solve_dma, which gives the same averages.", "N")
 
 
 def solve_moments(scenario: Scenario) -> Moments:
     """Solve the KN(KN + 3)/2 moment equations, for N up to 20, on the solver's own steps."""
     from scipy.integrate import solve_ivp  # slow to import, and seldom needed
 
-    if scenario.N > MAX_NEURONS:
-        found = f"N = {scenario.N} is too many for the moment method, whose cost grows as N³"
-        raise BadValue(f"{found}. Use at most {MAX_NEURONS}, or solve_dma, which gives the same averages.", "N")
-    equations, model = _Equations(scenario), scenario.neuron
-    initial = np.tile(starting_state(scenario).state, scenario.N)
-    scales = np.tile([variable.scale for variable in model.variables], scenario.N)
-    moment_scales = np.outer(scales, scales)[equations.upper] * (scenario.beta0 / scales[0] or 1.0) ** 2
+    _check(scenario)
+    equations, ensemble = _Equations(scenario), scenario.ensemble
+    initial, scales = np.tile(ensemble_start(scenario), scenario.N), np.tile(ensemble.scales, scenario.N)
+    offsets = np.tile([u == ensemble.offset for u in ensemble.symbols], scenario.N) * scenario.setting("spread")
+    moment_scales = np.outer(scales, scales)[equations.upper] * (scenario.noise / scales[0] or 1.0) ** 2
     options = {"method": "DOP853", "rtol": 1e-8, "atol": 1e-8 * np.concatenate((scales, moment_scales))}
 
     def room(t: float, y: Floats, end: float) -> float:
         return float((scenario.voltage_span / 2) ** 2 - y[len(initial)])
 
     room.terminal = True  # type: ignore[attr-defined]
-    times, states = [0.0], [np.concatenate((initial, np.zeros_like(moment_scales)))]
+    times, states = [0.0], [np.concatenate((initial, np.diag(offsets**2)[equations.upper]))]
     for end in [*equations.drive.edges[1:][equations.drive.edges[1:] < scenario.duration], scenario.duration]:
         with np.errstate(over="ignore", invalid="ignore"):  # a trial step may overflow; it is then rejected
             piece = solve_ivp(equations, (times[-1], end), states[-1], args=(end,), events=room, **options)
@@ -119,4 +162,6 @@ def solve_moments(scenario: Scenario) -> Moments:
         if piece.status:
             break
     means, covariances = map(np.array, zip(*map(equations.unpack, states), strict=True))
+    if not np.array_equal(shown := ensemble.readout, np.eye(ensemble.size)):
+        means, covariances = means @ shown.T, np.einsum("ap,tipjq->tiajq", shown, covariances @ shown.T)
     return Moments(np.array(times), means, covariances, len(states[0]), float(times[-1]) if piece.status else None)

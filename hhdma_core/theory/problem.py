@@ -5,13 +5,14 @@ from typing import NamedTuple
 from hhdma_core.arrays import Floats, Ints
 
 # How a call ends. After PAUSED, or STIFF from the explicit solver, the next call goes on.
-FINISHED, DIVERGED, STIFF, OUT_OF_STEPS, PAUSED = range(5)
+FINISHED, DIVERGED, STIFF, OUT_OF_STEPS, PAUSED, OUT_OF_ROOM = range(6)
 
 
 class Problem(NamedTuple):
-    """The kernel at `address` gives the rates; a `Drive` over the `capacitance` adds to the first.
+    """The kernel at `address` gives the rates. Its last constant is the `Drive` over the `capacitance`.
 
     The run ends early when the variance in component `watched` leaves the range from 0 to `ceiling`.
+    A step costs `step_effort` times as much as one of the paper's equations.
     """
 
     address: int
@@ -30,6 +31,7 @@ class Problem(NamedTuple):
     watched: int
     ceiling: float
     max_steps: int
+    step_effort: float
 
 
 class Checkpoint(NamedTuple):

@@ -9,12 +9,13 @@ import numpy as np
 from hhdma_core import effort
 from hhdma_core.arrays import Floats
 from hhdma_core.compiler.jit import jit_brief
+from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.notes import scenario_notes
 from hhdma_core.observables import is_resolved, synchrony
 from hhdma_core.result import Firing, Result
 from hhdma_core.scenario import Scenario
-from hhdma_core.theory.equations import gamma_component, voltage_components
-from hhdma_core.theory.problem import DIVERGED, FINISHED, OUT_OF_STEPS
+from hhdma_core.theory.equations import matrix_places, voltage_components
+from hhdma_core.theory.problem import DIVERGED, FINISHED, OUT_OF_ROOM, OUT_OF_STEPS
 from hhdma_core.theory.trajectory import Trajectory
 
 Pairs = Sequence[tuple[int, int]]
@@ -25,7 +26,7 @@ _MOST_STEPS, _MOST_AROUND_FIRINGS = 130_000, 200_000
 
 def variances(scenario: Scenario, scaled_gamma: Floats, scaled_rho: Floats) -> tuple[Floats, Floats]:
     """γ_vv and ρ_vv in mV², from the scaled components of the state."""
-    variance = scenario.beta0**2
+    variance = scenario.noise**2
     return _unscaled(scaled_gamma, variance, 1.0), _unscaled(scaled_rho, variance, scenario.pooling)
 
 
@@ -37,16 +38,22 @@ def _unscaled(scaled: Floats, variance: float, share: float) -> Floats:
     return values
 
 
-def moment_components(size: int, pairs: Pairs) -> list[int]:
-    """Where the means are in the state, and then γ for each pair of variables."""
-    return [*range(size), *(gamma_component(size, p, q) for p, q in pairs)]
+def moment_components(ensemble: Ensemble, pairs: Pairs) -> list[int]:
+    """Where the means are in the state, and then the γ that those pairs of shown variables are made of."""
+    places, weights = matrix_places(ensemble.size)[0], ensemble.readout
+    of_pairs = (place for p, q in pairs for place in places[np.outer(weights[p], weights[q]) != 0].tolist())
+    return [*range(ensemble.size), *dict.fromkeys(of_pairs)]
 
 
 def read_moments(scenario: Scenario, trajectory: Trajectory, t: Floats, pairs: Pairs) -> tuple[Floats, Floats]:
-    size = len(scenario.neuron.variables)
-    values = trajectory.at(np.minimum(t, trajectory.end), moment_components(size, pairs))
-    values[size:] *= scenario.beta0**2
-    return values[:size], values[size:]
+    """The mean of each shown variable, and γ for the `pairs` of them."""
+    ensemble = scenario.ensemble
+    components, weights = moment_components(ensemble, pairs), ensemble.readout
+    values, places = trajectory.at(np.minimum(t, trajectory.end), components), matrix_places(ensemble.size)[0].ravel()
+    mixing = np.zeros((len(pairs), len(components)))
+    for row, (p, q) in enumerate(pairs):
+        mixing[row] = np.bincount(places, np.outer(weights[p], weights[q]).ravel())[components]
+    return weights @ values[: ensemble.size], scenario.noise**2 * (mixing @ values)
 
 
 def mean_rate(firings: list[Firing], end: float) -> float:
@@ -57,7 +64,7 @@ def mean_rate(firings: list[Firing], end: float) -> float:
 def find_firings(scenario: Scenario, trajectory: Trajectory) -> list[Firing]:
     """A firing for each rise of μ_v through θ, with δt = σ/μ̇_v (Eqs. 28 and 32)."""
     times, slopes, values = trajectory.crossings
-    gamma, rho = variances(scenario, *values[trajectory.columns(voltage_components(scenario.neuron)[1:])])
+    gamma, rho = variances(scenario, *values[trajectory.columns(voltage_components(scenario.ensemble)[1:])])
     rows = zip(times.tolist(), (np.sqrt(gamma) / slopes).tolist(), (np.sqrt(rho) / slopes).tolist(), strict=True)
     return [Firing(*row) for row in rows]
 
@@ -123,7 +130,10 @@ def ending_warning(scenario: Scenario, trajectory: Trajectory) -> list[str]:
     model = scenario.neuron
     if trajectory.status == DIVERGED:
         limit = f"{scenario.voltage_span / 2:g} {model.voltage_unit}"
-        cause = f"the equations diverge (σ_ℓ leaves the possible range, 0 to {limit}). Lower β_0, or simulate"
+        lowered = "the noise" if scenario.own_noise else "β_0"
+        cause = f"the equations diverge (σ_ℓ leaves the possible range, 0 to {limit}). Lower {lowered}, or simulate"
+    elif trajectory.status == OUT_OF_ROOM:
+        cause = "one delay holds more spikes than the theory can remember. Shorten the delay, or simulate"
     elif trajectory.status == OUT_OF_STEPS:
         cause = "the solver reached its limit on steps. Shorten the run or simplify the input"
     else:

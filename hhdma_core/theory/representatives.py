@@ -1,5 +1,7 @@
 """The compiled loops of the timing closure: the adjoint, and a few representative neurons."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hhdma_core.arrays import Floats, Ints
@@ -9,11 +11,28 @@ from hhdma_core.compiler.kernels import call_kernel
 LANES = 64
 
 
+class Cast(NamedTuple):
+    """The lanes from `groups[k]` to `groups[k + 1]` form an ensemble, in which they have these `weights`.
+
+    The kernel at `address` gives F, the input's reach, and for each coupling its gain and what is sent. A lane
+    receives `of_mean` times its group's mean of that, less `of_self` times its own.
+    """
+
+    address: int
+    constants: Floats
+    scores: Floats
+    weights: Floats
+    groups: Ints
+    couplings: int
+    of_mean: float
+    of_self: float
+
+
 @jit
-def timing_sensitivity(jacobians: Floats, feedback: Floats, h: float) -> Floats:
+def timing_sensitivity(jacobians: Floats, h: float) -> Floats:
     """λ(t): how much the voltage at the last time moves for a nudge to each variable at t.
 
-    It solves dλ/dt = −(A + feedback·eeᵀ)ᵀλ backwards from λ = e by RK4. The arguments are
+    It solves dλ/dt = −Aᵀλ backwards from λ = e by RK4. The Jacobians are
     given every h/2, and the result every h.
     """
     steps, size = len(jacobians) // 2, jacobians.shape[1]
@@ -25,7 +44,7 @@ def timing_sensitivity(jacobians: Floats, feedback: Floats, h: float) -> Floats:
             for p in range(size):
                 trial[p] = found[step, p] + back * h / 2 * slopes[stage, p]
             for q in range(size):
-                total = feedback[2 * step - back] * trial[0] if q == 0 else 0.0
+                total = 0.0
                 for p in range(size):
                     total += jacobians[2 * step - back, p, q] * trial[p]
                 slopes[stage + 1, q] = total
@@ -37,42 +56,34 @@ def timing_sensitivity(jacobians: Floats, feedback: Floats, h: float) -> Floats:
 
 @jit
 def run_representatives(
-    address: int,
-    constants: Floats,
-    state: Floats,
-    scores: Floats,
-    weights: Floats,
-    groups: Ints,
-    of_mean: float,
-    of_self: float,
-    forcing: Floats,
-    h: float,
-    recorded: int,
+    cast: Cast, state: Floats, drives: Floats, noise: Floats, h: float, recorded: int
 ) -> tuple[Floats, Floats]:
     """RK4 for `LANES` neurons, which returns their first `recorded` variables, side by side, and the slopes, every h.
 
-    The lanes from `groups[k]` to `groups[k + 1]` form an ensemble: each gets `of_mean` times the
-    group's weighted mean G, less `of_self` times its own. `forcing` is given every h/2: the input,
-    and the noise for one unit of each of the two `scores`.
+    The input I/C in `drives`, and `noise[score, time, variable]` for one unit of each score, are given every h/2.
     """
-    size, steps = len(state), forcing.shape[1] // 2
+    size, steps, groups, weights, scores = len(state), len(drives) // 2, cast.groups, cast.weights, cast.scores
     values, slopes = np.empty((steps + 1, recorded * LANES)), np.empty((steps + 1, recorded * LANES))
     y, trial, total = state.ravel().copy(), state.ravel().copy(), np.empty(size * LANES)
-    out = np.empty((size + 1) * LANES)
-    output = out[size * LANES :]
+    out = np.empty((size + 1 + 2 * cast.couplings) * LANES)
     for step in range(steps + 1):
         for stage in range(4 if step < steps else 1):
-            call_kernel(address, (constants, trial, out))
-            for group in range(len(groups) - 1 if of_mean != 0 else 0):
-                mean = 0.0
-                for lane in range(groups[group], groups[group + 1]):
-                    mean += weights[lane] * output[lane]
-                for lane in range(groups[group], groups[group + 1]):
-                    out[lane] += of_mean * mean
+            call_kernel(cast.address, (cast.constants, trial, out))
+            for coupling in range(cast.couplings):
+                gain, sent = (size + 1 + 2 * coupling) * LANES, (size + 2 + 2 * coupling) * LANES
+                for group in range(len(groups) - 1):
+                    mean = 0.0
+                    for lane in range(groups[group], groups[group + 1]):
+                        mean += weights[lane] * out[sent + lane]
+                    for lane in range(groups[group], groups[group + 1]):
+                        out[lane] += out[gain + lane] * (cast.of_mean * mean - cast.of_self * out[sent + lane])
             now = 2 * step + (stage + 1) // 2
-            current, common, own = forcing[0, now], forcing[1, now], forcing[2, now]
             for lane in range(LANES):
-                out[lane] += current + common * scores[0, lane] + own * scores[1, lane] - of_self * output[lane]
+                out[lane] += drives[now] * out[size * LANES + lane]
+            for p in range(size):
+                common, own = noise[0, now, p], noise[1, now, p]
+                for lane in range(LANES if common != 0 or own != 0 else 0):
+                    out[p * LANES + lane] += common * scores[0, lane] + own * scores[1, lane]
             if stage == 0:
                 for i in range(recorded * LANES):
                     values[step, i], slopes[step, i] = y[i], out[i]

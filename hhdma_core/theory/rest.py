@@ -6,6 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hhdma_core.arrays import Floats
+from hhdma_core.compiler.kernels import Formulas, apply_formulas, formula_address
+from hhdma_core.ensemble.building import Switches, ensemble_of
+from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory.linearisation import linearise
@@ -22,6 +25,20 @@ class Start(NamedTuple):
 
 def starting_state(scenario: Scenario) -> Start:
     return _start(scenario.neuron, tuple(value for _, value in scenario.constants))
+
+
+def ensemble_start(scenario: Scenario) -> Floats:
+    """The same for the ensemble's variables."""
+    ensemble, of_model = scenario.ensemble, starting_state(scenario).state
+    if not scenario.switches.channel_noise:
+        return np.concatenate((of_model, np.zeros(ensemble.size - len(of_model))))
+    start = np.empty(ensemble.size)
+    apply_formulas(formula_address("start", ensemble, _starts), np.zeros(1), of_model.copy(), start)
+    return start
+
+
+def _starts(ensemble: Ensemble) -> Formulas:
+    return [], ensemble.model.symbols, ensemble.starts
 
 
 @lru_cache(maxsize=256)
@@ -45,7 +62,7 @@ def _start(model: NeuronModel, constants: tuple[float, ...]) -> Start:
 def _stable_rest(model: NeuronModel, constants: tuple[float, ...]) -> Floats | None:
     """The stable equilibrium of a lone neuron with no input that is nearest to the declared start."""
     declared = np.array([variable.initial for variable in model.variables], dtype=float)
-    values = np.array([0.0, 1.0, *constants])  # θ and ε play no part
+    values = np.array([0.0, 1.0, *constants, 0.0])  # θ and ε play no part where J is 0
     if len(found := _stable_equilibria(model, values, declared[None].copy())):
         return np.array(found[0])
     guesses = np.tile(declared, (_GUESSES, 1))
@@ -60,7 +77,7 @@ def _stable_equilibria(model: NeuronModel, constants: Floats, states: Floats) ->
     damping = np.eye(len(scales)) * 1e-10 / model.time_scale
     with np.errstate(all="ignore"):
         for _ in range(60):
-            rates, jacobians, _ = linearise(model, constants, states)
+            rates, jacobians, *_ = linearise(ensemble_of(model, Switches()), constants, states)
             is_finite = np.isfinite(jacobians).all(axis=(1, 2)) & np.isfinite(rates).all(axis=1)
             states, rates, jacobians = states[is_finite], rates[is_finite], jacobians[is_finite]
             try:

@@ -17,12 +17,13 @@ _STEP_COST = 40
 def integrate_stiff(
     problem: Problem, origin: Checkpoint, room: int, after_first_piece: Floats
 ) -> tuple[Floats, Floats, int, Checkpoint]:
-    """The same contract as `dormand_prince.integrate`."""
+    """The same contract as `dormand_prince.integrate`, without a delay."""
     from scipy.integrate import LSODA  # slow to import, and seldom needed
 
     fractions = np.linspace(0, 1, 5)
     to_quartic = np.linalg.inv(np.vander(fractions, increasing=True)).T
     quartics: list[Floats] = []
+    constants = problem.constants.copy()
     edges, tolerance, scale = problem.edges, problem.tolerance / 10, problem.time_scale
     times, y, piece, highest = [origin.t], origin.state, origin.piece, origin.highest_variance
     limits = {"rtol": tolerance, "atol": problem.scales * tolerance, "max_step": min(problem.longest_step, scale)}
@@ -36,8 +37,8 @@ def integrate_stiff(
 
     def rates(s: float, state: Floats) -> Floats:
         out = np.empty_like(state)
-        apply_formulas(problem.address, problem.constants, state, out)
-        out[0] += current_in_piece(problem.pieces, piece, s, problem.tau, problem.omega) / problem.capacitance
+        constants[-1] = current_in_piece(problem.pieces, piece, s, problem.tau, problem.omega) / problem.capacitance
+        apply_formulas(problem.address, constants, state, out)
         return out
 
     while times[-1] < problem.duration:
@@ -49,7 +50,7 @@ def integrate_stiff(
         while solver.status == "running":
             if len(quartics) == room:
                 return ended(PAUSED)
-            effort.spend(_STEP_COST)
+            effort.spend(_STEP_COST * problem.step_effort)
             with warnings.catch_warnings(action="ignore"):
                 solver.step()
             y = solver.y

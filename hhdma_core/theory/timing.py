@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +20,16 @@ from hhdma_core import effort
 from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.kernels import Formulas, formula_address
 from hhdma_core.drive import Drive
-from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.ensemble.description import Ensemble
+from hhdma_core.errors import BadValue
 from hhdma_core.result import Firing, Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory import equations, readout, verdict
-from hhdma_core.theory.linearisation import linearise
+from hhdma_core.theory.linearisation import Linearised, linearise
 from hhdma_core.theory.readout import Pairs
 from hhdma_core.theory.representatives import (
     LANES,
+    Cast,
     cubic_values,
     first_crossings,
     run_representatives,
@@ -37,7 +40,9 @@ from hhdma_core.theory.trajectory import Trajectory, solve_equations
 _STEP, _BEFORE, _AFTER = 0.04, 5.0, 4.0  # in units of the model's time scale
 # Scores for the mean × scores for the deviation. The last three lanes measure the linear response.
 _GRIDS = ((2, 30), (3, 20), (5, 12), (7, 8), (8, 7), (12, 5), (20, 3), (30, 2))
-_PROBE = 1e-4
+_QUIET, _PROBE_OF_DEVIATION, _PROBE_OF_MEAN = range(LANES - 3, LANES)
+_PROBES, _PROBE = slice(_PROBE_OF_DEVIATION, None), 1e-4
+_STABLE = 2.7  # RK4's limit for a step times a rate of decay
 _LINEAR_BELOW = 1e-3  # a jitter this small, in time scales, leaves nothing to correct
 _KEPT_SPIKES = 50  # the others are run a second time, so that memory does not grow with the spikes
 
@@ -72,10 +77,10 @@ def _grid(means: int, deviations: int) -> _Grid:
     scores[:, :used] = np.repeat(outer, deviations), np.tile(inner, means)
     within[:used], to_means[:used] = np.tile(weights, means), np.kron(np.eye(means), weights[:, None])
     # A noise-free neuron with a slightly deviating partner, and then a slightly shifted ensemble.
-    scores[1, -2] = scores[0, -1] = _PROBE
-    within[-3] = within[-1] = 1
+    scores[1, _PROBE_OF_DEVIATION] = scores[0, _PROBE_OF_MEAN] = _PROBE
+    within[_QUIET] = within[_PROBE_OF_MEAN] = 1
     mirror = np.append(np.arange(used).reshape(means, deviations)[:, ::-1], range(used, LANES)).astype(np.int64)
-    groups = np.array([*range(0, used + 1, deviations), LANES - 1, LANES])
+    groups = np.array([*range(0, used + 1, deviations), _PROBE_OF_MEAN, LANES])
     return _Grid(scores, within, to_means @ group_weights, groups, to_means, group_weights, mirror)
 
 
@@ -86,8 +91,9 @@ def _finest_grid(of_mean: float, of_deviation: float) -> tuple[int, int]:
     )
 
 
-def _rates_and_output(model: NeuronModel) -> Formulas:
-    return model.constant_symbols, model.symbols, [*model.rates, model.output]
+def _lane_formulas(ensemble: Ensemble) -> Formulas:
+    couplings = (part for each in ensemble.couplings for part in (each.strength * each.gain, each.sent))
+    return ensemble.constant_symbols, ensemble.symbols, [*ensemble.own_rates, ensemble.reach, *couplings]
 
 
 def _mean_and_spread(times: Floats, weights: Floats) -> tuple[float, float, float]:
@@ -98,6 +104,15 @@ def _mean_and_spread(times: Floats, weights: Floats) -> tuple[float, float, floa
         return math.nan, math.nan, 0.0
     mean = float(weights @ times) / total
     return mean, math.sqrt(float(weights @ (times - mean) ** 2) / total), min(round(total, 12), 1.0)
+
+
+class _Part(NamedTuple):
+    """Its covariance at the window's start and at the spike, its shares of the noise, and its partners' weight."""
+
+    covariance: Floats
+    of_paper_noise: float
+    of_own_noise: float
+    feedback: float
 
 
 class _Spike:
@@ -117,49 +132,65 @@ class _Spike:
     ) -> None:
         self.scenario, self.h, self.recorded = scenario, _STEP * scenario.neuron.time_scale, recorded
         for _ in range(3):  # a stiffer membrane than the model's usual one needs a shorter step
-            self._run(drive, path, linear, *window)
-            self.is_sound = bool(np.abs(self.voltages).max() < 10 * scenario.voltage_span)
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._run(drive, path, linear, *window)
+            self.is_sound = self.is_stable and bool(np.abs(self.voltages).max() < 10 * scenario.voltage_span)
             if self.is_sound:
                 break
             self.h /= 4
 
     def _run(self, drive: Drive, path: Trajectory, linear: Firing, start: float, end: float) -> None:
-        scenario, h, size = self.scenario, self.h, len(self.scenario.neuron.variables)
+        scenario, h, ensemble = self.scenario, self.h, self.scenario.ensemble
         before, after = max(1, int((linear.time - start) / h)), max(1, int((end - linear.time) / h))
         half_steps = np.maximum(linear.time + h / 2 * np.arange(-2 * before, 2 * after + 1), 0)
-        effort.spend(5 * len(half_steps))
+        effort.spend(5 * len(half_steps) * max(ensemble.size / 4, 1))
         self.start, self.end = float(half_steps[0]), float(half_steps[-1])
-        states = path.at(half_steps[: 2 * before + 1], range(size))
-        _, jacobians, output_slope = linearise(scenario.neuron, scenario.kernel_constants, states.T)
+        # The middle value is chosen so that each step gets the input's exact charge, however brief a pulse.
+        drives = np.empty(len(half_steps))
+        at_steps = drives[::2] = drive.current(half_steps[::2])
+        drives[1::2] = (6 * drive.charges(half_steps[::2]) / h - at_steps[1:] - at_steps[:-1]) / 4
+        drives /= scenario.capacitance
+        rising = slice(2 * before + 1)
+        states = path.at(half_steps[rising], range(ensemble.size))
+        along = linearise(ensemble, scenario.kernel_constants, states.T, drives[rising])
+        self.is_stable = h * along.fastest(list(range(ensemble.size))) < _STABLE
 
         # The two independent parts: the ensemble's mean, and a neuron's deviation from it.
-        of_self = scenario.coupling / max(scenario.N - 1, 1)
-        gamma, rho = equations.covariances(size, path.at(half_steps[[0, 2 * before]])) * scenario.beta0**2
+        of_self = 1 / max(scenario.N - 1, 1)
+        gamma, rho = equations.covariances(ensemble.size, path.at(half_steps[[0, 2 * before]])) * scenario.noise**2
         rho = rho * scenario.pooling
-        parts = (rho, scenario.pooling, scenario.coupling), (gamma - rho, 1 - scenario.pooling, -of_self)
-        forcing, offsets, widths = np.zeros((3, len(half_steps))), np.zeros((size, 2)), [0.0, 0.0]
-        for index, (covariance, share, feedback) in enumerate(parts):
-            if share > 1e-9 and covariance[1, 0, 0] > 0:
-                sensitivity = timing_sensitivity(jacobians, feedback * output_slope, h)
-                widths[index] = math.sqrt(covariance[1, 0, 0])
-                offsets[:, index] = covariance[0] @ sensitivity[0] / widths[index]
-                to_noise = np.interp(np.arange(2 * before + 1) / 2, np.arange(before + 1), sensitivity[:, 0])
-                forcing[1 + index, : 2 * before + 1] = share * scenario.beta0**2 * to_noise / widths[index]
-        # The middle value is chosen so that each step gets the input's exact charge, however brief a pulse.
-        at_steps = forcing[0, ::2] = drive.current(half_steps[::2])
-        forcing[0, 1::2] = (6 * drive.charges(half_steps[::2]) / h - at_steps[1:] - at_steps[:-1]) / 4
-        forcing[0] /= scenario.capacitance
+        parts = (
+            _Part(rho, scenario.pooling, 1 / scenario.N, 1.0),
+            _Part(gamma - rho, 1 - scenario.pooling, 1 - 1 / scenario.N, -of_self),
+        )
+        noise, offsets, widths = np.zeros((2, len(drives), ensemble.size)), np.zeros((ensemble.size, 2)), [0.0, 0.0]
+        for index, part in enumerate(parts):
+            has_noise = part.of_paper_noise > 1e-9 or (scenario.own_noise and part.of_own_noise)
+            if has_noise and part.covariance[1, 0, 0] > 0:
+                widths[index] = math.sqrt(part.covariance[1, 0, 0])
+                offsets[:, index], noise[index, rising] = (each / widths[index] for each in self._expected(part, along))
 
         self.grid = grid = _grid(*_finest_grid(*widths))
-        of_mean = scenario.coupling + of_self
-        self.values, self.value_slopes = run_representatives(
-            formula_address("lanes", scenario.neuron, _rates_and_output, LANES), scenario.kernel_constants,
-            states[:, :1] + offsets @ grid.scores, grid.scores, grid.within, grid.groups, of_mean, of_self, forcing, h,
-            self.recorded,
+        cast = Cast(
+            formula_address("lanes", ensemble, _lane_formulas, LANES), scenario.kernel_constants,
+            grid.scores, grid.within, grid.groups, len(ensemble.couplings), of_mean=1 + of_self, of_self=of_self,
         )  # fmt: skip
+        first = states[:, :1] + offsets @ grid.scores
+        self.values, self.value_slopes = run_representatives(cast, first, drives, noise, h, self.recorded)
         self.voltages, self.slopes = (
             np.ascontiguousarray(each[:, :LANES]) for each in (self.values, self.value_slopes)
         )
+
+    def _expected(self, part: _Part, along: Linearised) -> tuple[Floats, Floats]:
+        """The covariances of the voltage at the spike with the state at the window's start, and with the noise."""
+        jacobians, shaken = along.jacobians.copy(), self.scenario.ensemble.shaken
+        jacobians[:, 0] += part.feedback * along.partners
+        sensitivity = np.empty(along.rates.shape)
+        at_steps = sensitivity[::2] = timing_sensitivity(jacobians, self.h)
+        sensitivity[1::2] = (at_steps[1:] + at_steps[:-1]) / 2
+        noise = part.of_own_noise * np.einsum("tpq,tq->tp", along.diffusion, sensitivity)
+        noise[:, shaken] += part.of_paper_noise * self.scenario.beta0**2 * along.shaking * sensitivity[:, shaken]
+        return part.covariance[0] @ sensitivity[0], noise
 
     def firings(self) -> tuple[Firing, Firing]:
         """The firing, and the same centred on the time at which the mean voltage crosses."""
@@ -176,9 +207,9 @@ class _Spike:
         """In the rows (μ_v, γ_vv, ρ_vv, U0), replace the scores' linear effect with their full one."""
         grid, near = self.grid, slice(*np.searchsorted(t, (self.start, self.end)))
         voltages = cubic_values(self.voltages, self.slopes, self.h, t[near] - self.start)
-        offsets = voltages - voltages[:, -3:-2]
+        offsets = voltages - voltages[:, _QUIET, None]
         mean = offsets @ grid.overall
-        linear_deviation, linear_mean = (offsets[:, -2:].T / _PROBE) ** 2
+        linear_deviation, linear_mean = (offsets[:, _PROBES].T / _PROBE) ** 2
         square, of_means = offsets**2 @ grid.overall, (offsets @ grid.to_group_means) ** 2 @ grid.group_weights
         gamma = square - mean**2 - linear_mean - linear_deviation
         # N deviations sum to zero, but their nonlinear effects do not. The weights are exact to third order.
@@ -198,9 +229,9 @@ class _Spike:
         """The same for every variable's mean, and for γ of the `pairs`."""
         near, weights = slice(*np.searchsorted(t, (self.start, self.end))), self.grid.overall
         values = cubic_values(self.values, self.value_slopes, self.h, t[near] - self.start)
-        values = values.reshape(-1, self.recorded, LANES).transpose(1, 0, 2)
-        offsets, fade = values - values[..., -3:-2], self._fade(t[near])
-        mean, linear = offsets @ weights, offsets[..., -2:] / _PROBE
+        values = (self.scenario.ensemble.readout @ values.reshape(-1, self.recorded, LANES)).transpose(1, 0, 2)
+        offsets, fade = values - values[..., _QUIET, None], self._fade(t[near])
+        mean, linear = offsets @ weights, offsets[..., _PROBES] / _PROBE
         means[:, near] += fade * mean
         for row, (p, q) in enumerate(pairs):
             full = (offsets[p] * offsets[q]) @ weights - mean[p] * mean[q]
@@ -219,7 +250,10 @@ def _windows(scenario: Scenario, firings: list[Firing], last: float) -> list[tup
 
 
 def _linear_path(scenario: Scenario, drive: Drive, max_steps: int) -> Trajectory:
-    components = range(len(equations.state_scales(scenario.neuron)))
+    if scenario.switches.delay:
+        found = f"delay = {scenario.setting('delay'):g} cannot be used with the timing closure, which keeps no past"
+        raise BadValue(f"{found}. Use DMA or a simulation, or set the delay to 0.", "closure")
+    components = range(len(equations.state_scales(scenario.ensemble)))
     # Each spike costs several times its own steps, so fewer steps fit in the same time.
     return solve_equations(scenario, drive, "linear", max_steps=max_steps // 5, components=components)
 
@@ -232,7 +266,7 @@ def timing_moments(scenario: Scenario, t: Floats, pairs: Pairs, max_steps: int) 
     linear = readout.find_firings(scenario, path)
     for firing, window in zip(linear, _windows(scenario, linear, path.end), strict=True):
         if firing.jitter_l > _LINEAR_BELOW * model.time_scale and window[0] <= t[-1] and t[0] <= window[1]:
-            spike = _Spike(scenario, drive, path, firing, window, len(model.variables))
+            spike = _Spike(scenario, drive, path, firing, window, scenario.ensemble.size)
             if spike.is_sound and spike.firings()[0].probability:
                 spike.correct_variables(t, pairs, means, gammas)
     return means, gammas
@@ -256,13 +290,14 @@ def solve_timing(scenario: Scenario, max_steps: int) -> Result:
     of_means = [each for each in of_means if each.probability]
     # At the top of a spike this σ dips more sharply than the linear path's steps expect.
     t = readout.output_grid(scenario, path, firings, of_means, parts=3)
-    mu_v, *scaled = path.at(t, equations.voltage_components(model))
+    mu_v, *scaled = path.at(t, equations.voltage_components(scenario.ensemble))
     moments = np.array([mu_v, *readout.variances(scenario, *scaled), readout.sigmoid_output(scenario, mu_v)])
     for kept in spikes:
         (kept if isinstance(kept, _Spike) else kept()).correct(t, moments)
     gamma = np.clip(moments[1], 0, (scenario.voltage_span / 2) ** 2)
     # Identical neurons and independent ones obey Eq. 22 at any noise, so there ρ needs no approximating.
-    is_exact = scenario.pooling == 1 or scenario.coupling == scenario.beta1 == 0
+    are_identical = scenario.N == 1 or (scenario.pooling == 1 and not scenario.own_noise)
+    is_exact = are_identical or not (scenario.beta1 or scenario.coupling or len(scenario.ensemble.couplings) > 1)
     rho = scenario.pooling * gamma if is_exact else np.clip(moments[2], 0, gamma)
     doubts = verdict.timing_doubts(scenario, path, firings, unsound)
     return readout.assemble(

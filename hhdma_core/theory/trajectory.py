@@ -7,7 +7,6 @@ solved again when they are read. So memory does not grow with the steps.
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,8 @@ from hhdma_core.drive import Drive
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory import equations
 from hhdma_core.theory.dormand_prince import integrate
-from hhdma_core.theory.problem import PAUSED, STIFF, Checkpoint, Problem
+from hhdma_core.theory.past import MAX_NODES, blank_past, carried_size, is_full, with_more_room
+from hhdma_core.theory.problem import OUT_OF_ROOM, PAUSED, STIFF, Checkpoint, Problem
 from hhdma_core.theory.stiff import integrate_stiff
 
 TOLERANCE = 1e-6
@@ -42,33 +42,26 @@ class Crossings(NamedTuple):
     values: Floats
 
 
-@dataclass(frozen=True)
-class _Origin:
+class _Origin(NamedTuple):
     checkpoint: Checkpoint
     stiff: bool
-
-    def solve(self, problem: Problem, after_first_piece: Floats) -> tuple[Part, int, Checkpoint]:
-        room = PART_STEPS if self.stiff else int(min(PART_STEPS, effort.left() + 1))
-        solver = integrate_stiff if self.stiff else integrate
-        times, quartics, status, reached = solver(problem, self.checkpoint, room, after_first_piece)
-        effort.spend(len(quartics))
-        return Part(times, quartics), status, reached
 
 
 class Trajectory:
     """The solution up to `end`, where it has the given `status`. The first kept component is μ_v."""
 
     def __init__(self, scenario: Scenario, problem: Problem, start: Checkpoint) -> None:
-        self._problem, self.after_first_piece = problem, start.state.copy()
+        self._scenario, self._problem, self.after_first_piece = scenario, problem, start.state.copy()
         self._columns = {component: column for column, component in enumerate(problem.kept.tolist())}
         self._origins: list[_Origin] = []
         self._kept: list[Part] = []
         self._latest: tuple[int, Part] | None = None
+        self._past = blank_past(scenario) if scenario.switches.delay else None
         self.steps, self.end, self.status = 0, start.t, PAUSED
         origin, armed, found = _Origin(start, stiff=False), start.state[0] < scenario.theta, []
         while self.status == PAUSED:
-            part, self.status, reached = origin.solve(problem, self.after_first_piece)
-            is_stiff = self.status == STIFF and not origin.stiff
+            part, self.status, reached = self._solve(origin)
+            is_stiff = self.status == STIFF and not origin.stiff and not self._past
             if not len(part.quartics) and not self._origins and not is_stiff:
                 part = _standing_still(start, problem.kept)
             if len(part.quartics):
@@ -76,8 +69,25 @@ class Trajectory:
                 times, slopes, armed = _crossings(*part, scenario.theta, scenario.rearm_level, armed)
                 found.append((times, slopes, _evaluate(*part, times, np.arange(len(problem.kept)))))
             origin, self.status = _Origin(reached, origin.stiff or is_stiff), PAUSED if is_stiff else self.status
+        self._past = None
         self.crossings = Crossings(*(np.concatenate(each, axis=-1) for each in zip(*found, strict=True)))
         self._starts = np.array([each.checkpoint.t for each in self._origins])
+
+    def _solve(self, origin: _Origin) -> tuple[Part, int, Checkpoint]:
+        problem, start, cost = self._problem, origin.checkpoint, self._problem.step_effort
+        room = max(64, PART_STEPS * min(len(problem.kept), 24) // len(problem.kept))
+        if origin.stiff:
+            times, quartics, status, reached = integrate_stiff(problem, start, room, self.after_first_piece)
+        elif self._past and is_full(self._past) and len(self._past.times) == MAX_NODES:
+            return Part(np.array([start.t]), np.zeros((0, len(problem.kept), 5))), OUT_OF_ROOM, start
+        else:
+            if self._past:
+                self._past = with_more_room(self._past) if is_full(self._past) else self._past
+                cost *= 1 + len(self._past.means) / 300
+            room = int(min(room, effort.left() / cost + 1))
+            times, quartics, status, reached = integrate(problem, start, room, self.after_first_piece, self._past)
+        effort.spend(len(quartics) * cost)
+        return Part(times, quartics), status, reached
 
     def _add(self, origin: _Origin, part: Part) -> None:
         self._origins.append(origin)
@@ -89,7 +99,13 @@ class Trajectory:
         if index < len(self._kept):
             return self._kept[index]
         if self._latest is None or self._latest[0] != index:
-            self._latest = index, self._origins[index].solve(self._problem, self.after_first_piece)[0]
+            first = index
+            if self._scenario.switches.delay:  # a past is too large to keep for each part, so it is lived again
+                first = self._latest[0] + 1 if self._latest and self._latest[0] < index else 0
+                self._past = self._past if first else blank_past(self._scenario)
+            for again in range(first, index + 1):
+                self._latest = again, self._solve(self._origins[again])[0]
+        assert self._latest
         return self._latest[1]
 
     def parts(self) -> Iterator[Part]:
@@ -140,20 +156,25 @@ def solve_equations(
 ) -> Trajectory:
     """Integrate, keeping μ_v and the scaled γ_vv and ρ_vv, or else the given `components`.
 
-    It starts at t = 0, or with the state `after_first_piece` at the input's second edge.
+    It starts at t = 0, or with the state `after_first_piece` at the input's second edge, if nothing is delayed.
     """
-    model = scenario.neuron
+    model, ensemble = scenario.neuron, scenario.ensemble
     effort.require(10 * scenario.duration / model.time_scale)  # a long run is seldom cheap, and trying it is not free
-    usual, scales = equations.initial_state(scenario), equations.state_scales(model)
-    voltage = equations.voltage_components(model)
+    usual, scales = equations.initial_state(scenario), equations.state_scales(ensemble)
+    voltage, step_effort = equations.voltage_components(ensemble), max(len(scales) / 24, 1)
+    if signals := len(ensemble.delayed):
+        # A signal needs its nodes as close together at any tolerance.
+        scales = np.append(scales, [model.time_scale * min(TOLERANCE / tolerance, 1)] * signals)
+        usual, step_effort = np.pad(usual, (0, signals + carried_size(ensemble.size, signals))), 6 * step_effort
     # No ensemble can spread over more than half the voltage range; the linear limit may.
-    variance = 0.0 if closure == "linear" else scenario.beta0**2
+    variance = 0.0 if closure == "linear" else scenario.noise**2
     problem = Problem(
-        address=equations.equations_address(model), constants=equations.equation_constants(scenario, closure),
+        address=equations.equations_address(ensemble), constants=equations.equation_constants(scenario, closure),
         scales=scales, kept=np.array(components or voltage, dtype=np.int64),
         edges=drive.edges, pieces=drive.pieces, tau=drive.tau, omega=drive.omega, capacitance=scenario.capacitance,
         duration=float(duration or scenario.duration), time_scale=float(model.time_scale),
-        tolerance=tolerance, longest_step=longest_step, max_steps=max_steps, watched=voltage[1],
+        tolerance=tolerance, longest_step=longest_step, watched=voltage[1],
+        max_steps=math.ceil(max_steps / step_effort), step_effort=step_effort,
         ceiling=(scenario.voltage_span / 2) ** 2 / variance if variance > 1e-100 else 1e100,
     )  # fmt: skip
     piece, state = (0, usual) if after_first_piece is None else (1, after_first_piece)

@@ -18,13 +18,13 @@ from hhdma_core.theory.trajectory import MAX_STEPS, solve_equations
 def moments_of(
     scenario: Scenario, closure: str, t: Floats, pairs: Pairs = (), max_steps: int = MAX_STEPS
 ) -> tuple[Floats, Floats]:
-    """At the ascending times `t`: a row for each variable's mean, and one for γ of each pair of variables.
+    """At the ascending times `t`: a row for each shown variable's mean, and one for γ of each pair of variables.
 
     The closure "linear" gives the noise-free orbit as its means.
     """
     if closure == "timing":
         return timing_moments(scenario, t, pairs, max_steps)
-    components = list(dict.fromkeys(readout.moment_components(len(scenario.neuron.variables), pairs)))
+    components = readout.moment_components(scenario.ensemble, pairs)
     end = max(float(t[-1]), 1e-9)
     path = solve_equations(
         scenario, scenario.drive(), closure, max_steps=max_steps, components=components, duration=end
@@ -33,7 +33,7 @@ def moments_of(
 
 
 def _other_variables(scenario: Scenario, closure: str, t: Floats, max_steps: int) -> Variables:
-    names = scenario.neuron.names[1:]
+    names = list(scenario.ensemble.shown)[1:]
     means, gammas = moments_of(scenario, closure, t, [(p + 1, p + 1) for p in range(len(names))], max_steps)
     return dict(zip(names, means[1:], strict=True)), dict(zip(names, np.sqrt(np.maximum(gammas, 0)), strict=True))
 
@@ -46,7 +46,7 @@ def with_variables(result: Result, max_steps: int) -> Result:
 
 def covariance(result: Result, first: str, second: str) -> Floats:
     """A theory's γ for two variables of one neuron (Eq. 9), on its times `t`."""
-    names = result.scenario.neuron.names
+    names = list(result.scenario.ensemble.shown)
     if result.trials:
         raise BadValue("A simulation keeps no covariances. Use a theory's result, or the neurons in `samples.states`.")
     if unknown := [name for name in (first, second) if name not in names]:

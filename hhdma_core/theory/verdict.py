@@ -1,4 +1,4 @@
-"""Says when the theory should not be trusted, from one cheap extra solve: the linear limit, β0 → 0.
+"""Says when the theory should not be trusted, from one cheap extra solve: the linear limit, with all noise → 0.
 
 The limits below were tuned on Hodgkin-Huxley simulations (docs/validity.md). Other models get them
 in their own units of time and voltage.
@@ -29,6 +29,8 @@ def linear_limit(
     """The linear limit over the part of the run in which something happens. It takes over from `solved` at rest."""
     edges, scale = drive.edges[drive.edges < scenario.duration], scenario.neuron.time_scale
     end, initial = solved.end, None
+    if scenario.switches.delay:  # what was sent before, or after, may still arrive
+        return solve_equations(scenario, drive, "linear", _LOOSE_TOLERANCE, max_steps, duration=end)
     if len(edges) > 1 and not drive.pieces[0].any() and edges[1] < min([end, *(each.time for each in firings[:1])]):
         initial = solved.after_first_piece
     if not drive.pieces[len(edges) - 1, [LEVEL, SINE]].any():
@@ -40,14 +42,14 @@ def linear_limit(
 
 def _quiet_spread(scenario: Scenario, linear: Trajectory, spikes: list[Firing]) -> tuple[float, float]:
     """The time and size of the largest σ_ℓ away from any spike."""
-    scale, (column,) = scenario.neuron.time_scale, linear.columns(voltage_components(scenario.neuron)[1:2])
+    scale, (column,) = scenario.neuron.time_scale, linear.columns(voltage_components(scenario.ensemble)[1:2])
     times, peaks = np.array([-np.inf, *(each.time for each in spikes), np.inf]), []
     for part in linear.parts():
         t = part.times[:-1]
         following = np.searchsorted(times, t)
         quiet = (t > times[following - 1] + 5 * scale) & (t < times[following] - 3 * scale)
         variance = part.quartics[:, column, 0] * quiet
-        peaks.append((float(t[variance.argmax()]), scenario.beta0 * float(np.sqrt(max(variance.max(), 0)))))
+        peaks.append((float(t[variance.argmax()]), scenario.noise * float(np.sqrt(max(variance.max(), 0)))))
     return max(peaks, key=lambda peak: peak[1])
 
 
@@ -77,7 +79,7 @@ def dma_doubts(
     scenario: Scenario, drive: Drive, solved: Trajectory, firings: list[Firing], max_steps: int
 ) -> list[str]:
     """Why DMA or DMA2 may be wrong here; nothing if it can be trusted."""
-    if scenario.beta0 == 0:
+    if scenario.noise == 0:
         return []
     linear = linear_limit(scenario, drive, solved, firings, max_steps)
     limits = find_firings(scenario, linear)

@@ -1,0 +1,169 @@
+"""From a neuron model to the ensemble's equations, one extension at a time. What is off adds nothing."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from hhdma_core.ensemble.channel_states import channel_states
+from hhdma_core.ensemble.description import Coupling, Ensemble, Source, own_symbol
+from hhdma_core.models.channels import TEMPERATURE
+from hhdma_core.models.declaration import EPSILON, THETA, NeuronModel, Variable
+from hhdma_core.models.functions import sigmoid
+from hhdma_core.parameters import BIAS
+
+
+class Switches(NamedTuple):
+    """What a scenario has switched on. Scenarios that agree in this share their kernels."""
+
+    temperature: bool = False
+    channel_noise: bool = False
+    coloured_noise: bool = False
+    synapses: bool = False
+    gap_junctions: bool = False
+    delay: bool = False
+    spread_of: str = ""
+
+
+_built: dict[tuple[str, Switches], Ensemble] = {}
+
+
+def ensemble_of(model: NeuronModel, switches: Switches) -> Ensemble:
+    """By the fingerprint, because a worker is sent a new copy of a user's model with each block."""
+    if (key := (model.fingerprint, switches)) not in _built:
+        _built[key] = _build(model, switches)
+    return _built[key]
+
+
+def _build(model: NeuronModel, switches: Switches) -> Ensemble:
+    ensemble = _as_in_the_paper(model, switches)
+    steps: list[tuple[object, Callable[[Ensemble], Ensemble]]] = [
+        (switches.channel_noise, _with_channel_noise),
+        (switches.synapses, _with_synapses),
+        (switches.delay, _with_delay),
+        (switches.gap_junctions, _with_gap_junctions),
+        (switches.spread_of, lambda so_far: _with_spread(so_far, switches.spread_of)),
+        (switches.coloured_noise, _with_coloured_noise),
+    ]
+    for is_on, step in steps:
+        ensemble = step(ensemble) if is_on else ensemble
+    return ensemble
+
+
+def _as_in_the_paper(model: NeuronModel, switches: Switches) -> Ensemble:
+    """With the noise that the model declares, and at its usual temperature unless that is switched on."""
+    formula = sp.sympify if switches.temperature else model.at_usual_temperature
+    w = own_symbol("J/C")
+    return Ensemble(
+        model,
+        fingerprint=hashlib.sha256(repr((model.fingerprint, switches)).encode()).hexdigest()[:12],
+        variables=tuple(replace(each, rate=formula(each.rate)) for each in model.variables),
+        starts=tuple(model.symbols),
+        couplings=(Coupling(w, sp.S.One, model.output),),
+        settings={"J": w, **({"temperature": TEMPERATURE} if switches.temperature else {})},
+        shown=dict(zip(model.names, model.symbols, strict=True)),
+        channels=tuple(map(formula, model.channel_formulas)),
+        sources=tuple(
+            Source(formula(each.noise) ** 2, {each.symbol: 1}) for each in model.variables if each.noise != 0
+        ),
+    )
+
+
+def _free_name(ensemble: Ensemble, name: str) -> str:
+    """Hindmarsh-Rose has an s and a z of its own."""
+    taken = {*ensemble.shown, *map(str, ensemble.constant_symbols)}
+    return _free_name(ensemble, f"{name}_") if name in taken else name
+
+
+def _extended(ensemble: Ensemble, settings: list[str], variable: Variable | None = None, **changes: Any) -> Ensemble:
+    """With more settings, and with a variable that starts at 0."""
+    ensemble = replace(
+        ensemble, settings={**ensemble.settings, **{key: own_symbol(key) for key in settings}}, **changes
+    )
+    if variable is None:
+        return ensemble
+    return replace(ensemble, variables=(*ensemble.variables, variable), starts=(*ensemble.starts, sp.S.Zero))
+
+
+def _pushed(ensemble: Ensemble, push: sp.Expr) -> Ensemble:
+    voltage, *others = ensemble.variables
+    return replace(ensemble, variables=(replace(voltage, rate=voltage.rate + push), *others))
+
+
+def _rewritten(ensemble: Ensemble, rewrite: Callable[[sp.Expr], sp.Expr]) -> Ensemble:
+    return replace(
+        ensemble,
+        variables=tuple(replace(each, rate=rewrite(each.rate)) for each in ensemble.variables),
+        sources=tuple(each._replace(variance=rewrite(each.variance)) for each in ensemble.sources),
+    )
+
+
+def _with_channel_noise(ensemble: Ensemble) -> Ensemble:
+    """Each noisy channel's gates give way to its states."""
+    for channel in (each for each in ensemble.model.channels if each.is_noisy):
+        states = channel_states(channel, {each.symbol: each for each in ensemble.variables}, own_symbol("area"))
+        kept = [p for p, symbol in enumerate(ensemble.symbols) if symbol not in states.gates]
+        name, product = _free_name(ensemble, f"open_{channel.name}"), channel.open_share
+        ensemble = replace(
+            ensemble,
+            variables=(*(ensemble.variables[p] for p in kept), *states.variables),
+            starts=(*(ensemble.starts[p] for p in kept), *states.starts),
+            sources=(*ensemble.sources, *states.sources),
+            shown={key: each.xreplace(states.gates) for key, each in ensemble.shown.items()}
+            | {name: states.conducting},
+            channels=tuple(each.subs(product, sp.Symbol(name)) for each in ensemble.channels),
+        )
+        ensemble = _rewritten(ensemble, lambda each: each.subs(product, states.conducting).xreplace(states.gates))  # noqa: B023
+    return _extended(ensemble, ["area"])
+
+
+def _with_synapses(ensemble: Ensemble) -> Ensemble:
+    """Wang and Buzsáki's. A voltage that is not in mV opens them around the model's own threshold."""
+    model, v, s = ensemble.model, ensemble.symbols[0], own_symbol("s")
+    middle, width = (
+        (0, 2) if model.voltage_unit == "mV" else (model.default_values[THETA], model.default_values[EPSILON] / 5)
+    )
+    gate = Variable(s, 12 * (1 - s) * sigmoid((v - middle) / width) - s / own_symbol("tau_syn"), 0.0)
+    couplings = (*ensemble.couplings, Coupling(own_symbol("g_syn"), own_symbol("E_syn") - v, s))
+    shown = {**ensemble.shown, _free_name(ensemble, "s"): s}
+    return _extended(ensemble, ["g_syn", "E_syn", "tau_syn"], gate, couplings=couplings, shown=shown)
+
+
+def _with_delay(ensemble: Ensemble) -> Ensemble:
+    return replace(ensemble, couplings=tuple(each._replace(is_delayed=True) for each in ensemble.couplings))
+
+
+def _with_gap_junctions(ensemble: Ensemble) -> Ensemble:
+    v, strength = ensemble.symbols[0], own_symbol("g_gap")
+    couplings = (*ensemble.couplings, Coupling(strength, sp.S.One, v))
+    return _extended(_pushed(ensemble, -strength * v), ["g_gap"], couplings=couplings)
+
+
+def _with_spread(ensemble: Ensemble, of: str) -> Ensemble:
+    model, z, name = ensemble.model, own_symbol("z"), _free_name(ensemble, "z")
+    capacitance = sp.sympify(model.capacitance)
+    if of == BIAS:
+        ensemble = _pushed(ensemble, z / capacitance)
+    else:
+        constant = sp.Symbol(of)
+        # What comes from outside was divided by the usual capacitance, and this neuron may have another.
+        reach = capacitance / capacitance.xreplace({constant: constant + z})
+        ensemble = _rewritten(ensemble, lambda each: each.xreplace({constant: constant + z}))
+        if "g_gap" in ensemble.settings:
+            ensemble = _pushed(ensemble, own_symbol("g_gap") * ensemble.symbols[0] * (1 - reach))
+        ensemble = replace(
+            ensemble,
+            reach=reach,
+            couplings=tuple(each._replace(gain=each.gain * reach) for each in ensemble.couplings),
+            channels=tuple(each.xreplace({constant: constant + sp.Symbol(name)}) for each in ensemble.channels),
+        )
+    offset = Variable(z, sp.S.Zero, 0.0, model.spread_scale(of))
+    return _extended(ensemble, [], offset, offset=z, shown={**ensemble.shown, name: z})
+
+
+def _with_coloured_noise(ensemble: Ensemble) -> Ensemble:
+    eta, scale = own_symbol("eta"), ensemble.variables[0].scale / ensemble.model.time_scale
+    filtered = Variable(eta, -eta / own_symbol("noise_tau"), 0.0, scale)
+    return _extended(_pushed(ensemble, eta), ["noise_tau"], filtered, filter=eta)

@@ -1,0 +1,82 @@
+"""Emits the coupling: each neuron sends, each trial sums, and each neuron gets the sum less its own part."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from hhdma_core.compiler.values import Local, Memory, Value
+from hhdma_core.montecarlo import layout as at
+from hhdma_core.montecarlo.column import Column
+from hhdma_core.montecarlo.layout import WIDTH
+
+
+class _Slots(NamedTuple):
+    """In the ring of past steps: the one to write, and those just after and just before the delay."""
+
+    now: Value
+    later: Value
+    earlier: Value
+
+
+class Sending:
+    """Takes what the rows send, for some of the couplings, at the end of the run's even step number `step`.
+
+    What is delayed goes into a ring, indexed [step, coupling, row], and what arrives is a straight line
+    between two of its steps. The nearer may be this one, so that a delay can be shorter than a step.
+    """
+
+    def __init__(self, column: Column, couplings: Sequence[int], step: Value) -> None:
+        self.column, self.totals = column, {index: Local(column.zero) for index in couplings}
+        if delayed := column.ensemble.delayed:
+            length, lag = column.counts[at.PAST_LENGTH], column.counts[at.LAG]
+            places = (step + length, step + length - lag, step + length - lag - 1)
+            self.slots = _Slots(*(place % length * len(delayed) for place in places))
+            self.past = Memory(column.counts[at.PAST], column.real, WIDTH)
+
+    def send(self, index: Value, state: list[Value]) -> None:
+        """From the row number `index`."""
+        column, ensemble, row = self.column, self.column.ensemble, index * self.column.fields.total
+        values = column.evaluate([ensemble.couplings[coupling].sent for coupling in self.totals], state)
+        for (coupling, total), value in zip(self.totals.items(), values, strict=True):
+            if coupling in ensemble.delayed:
+                now, later, earlier = (
+                    (slot + ensemble.delayed.index(coupling)) * column.rows + index for slot in self.slots
+                )
+                self.past[now] = value
+                value = self.past[later] + (self.past[earlier] - self.past[later]) * column.reals[at.LAG_EXCESS]
+            column.work[row + column.fields.sent + coupling] = value
+            total.value += value * column.work[row + at.WEIGHT]
+
+
+@contextmanager
+def sending(column: Column, couplings: Sequence[int], step: Value) -> Iterator[Sending]:
+    """Around a loop over the rows. Afterwards the trial's row has the sums."""
+    yield (under_way := Sending(column, couplings, step))
+    for coupling, total in under_way.totals.items():
+        column.work[column.trial_row + column.fields.sent + coupling] = column.trial_sum(total.value)
+
+
+class Receiving:
+    """What moves the voltage from outside: the input I/C, some of the couplings, and a `shared` rate.
+
+    Terms whose gain is the same for every neuron are summed once, before the loop over the rows.
+    """
+
+    def __init__(self, column: Column, couplings: Sequence[int], drive: Value, shared: Value | None = None) -> None:
+        self.column, self.drive, ensemble = column, drive, column.ensemble
+        self.totals = {index: column.work[column.trial_row + column.fields.sent + index] for index in couplings}
+        self.for_all = (drive if ensemble.reach == 1 else drive.like(0)).spread(WIDTH)
+        self.for_all = self.for_all if shared is None else self.for_all + shared
+        for index, total in self.totals.items():
+            if ensemble.couplings[index].gain == 1:
+                self.for_all = self.for_all + total * column.reals[at.WEIGHTS + index]
+
+    def of_row(self, row: Value, state: list[Value], noise: Value | None = None) -> Value:
+        column, ensemble = self.column, self.column.ensemble
+        forcing = self.for_all if noise is None else self.for_all + noise
+        reach, *gains = column.evaluate([ensemble.reach, *(ensemble.couplings[k].gain for k in self.totals)], state)
+        for (index, total), gain in zip(self.totals.items(), gains, strict=True):
+            own, weight = column.work[row + column.fields.sent + index], column.reals[at.WEIGHTS + index]
+            is_even = ensemble.couplings[index].gain == 1
+            forcing = forcing - own * weight if is_even else forcing + (total - own) * weight * gain
+        return forcing if ensemble.reach == 1 else forcing + reach * self.drive
