@@ -27,6 +27,7 @@ def create_app(settings: "Settings | None" = None) -> "Dash":
     from dash import Dash
 
     import callbacks
+    from callbacks.pages import lessons_of
     from callbacks.replies import PAGE_HEADER
     from callbacks.serving import DASH_COOKIE, PLOTLY_SCRIPT, script_addresses
     from hhdma_core.service.settings import Settings
@@ -57,7 +58,7 @@ def create_app(settings: "Settings | None" = None) -> "Dash":
     app.layout = shell.frame()
     workshop = app.server.extensions["workshop"] = Workshop(settings)
     callbacks.register(app, workshop)
-    workshop.start()
+    workshop.start(lessons_of(workshop))
     atexit.register(workshop.stop)
     return app
 

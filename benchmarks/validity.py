@@ -44,6 +44,32 @@ def draw_set(seed: int) -> list[tuple[Scenario, int]]:
     return drawn
 
 
+def draw_extensions(random: np.random.Generator, scenario: Scenario) -> Scenario:
+    """One to three of them, over their sliders' ranges, with the weak end of each drawn more often."""
+
+    def weakly(high: float) -> float:
+        return high * 100 ** -random.random()
+
+    of = str(random.choice(["current", "current", "g_K", "g_Na", "v_L", "C"]))
+    delayed = {"J": scenario.J or random.uniform(-100, 300)}
+    options = [
+        {"area": 10 ** random.uniform(3, 6.5)},
+        {"noise_tau": weakly(10)},
+        {"spread": weakly(scenario.neuron.spread_scale(of)), "spread_of": of},
+        {"temperature": random.uniform(0, 22)},
+        {"g_syn": weakly(2), "E_syn": random.choice([0, -80]), "tau_syn": random.uniform(1, 10)},
+        {"g_gap": weakly(2)},
+        {"delay": weakly(25)} | delayed,
+    ]
+    chosen = random.choice(len(options), random.integers(1, 4), replace=False)
+    return scenario.with_values(**{key: value for index in chosen for key, value in options[index].items()})
+
+
+def draw_extended_set(seed: int) -> list[tuple[Scenario, int]]:
+    random = np.random.default_rng([seed, 1])
+    return [(draw_extensions(random, scenario), trials) for scenario, trials in draw_set(seed)]
+
+
 def _by_spikes(theory: Result, simulated: list[core.Firing]) -> str:
     firings = [each for each in simulated if each.probability > 0.05]
     if len(firings) != len(theory.firings) or any(each.probability < 0.95 for each in firings):
@@ -63,18 +89,23 @@ def classify(theory: Result, simulation: Result) -> str:
     return by_spikes if is_close else "between"
 
 
+def score(name: str, cases: list[tuple[Scenario, int]]) -> None:
+    totals, flagged = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
+    for scenario, trials in cases:
+        simulation = core.simulate(scenario, trials, workers=None)
+        for closure in ("dma",) if scenario.switches.delay else ("dma", "timing"):
+            theory = core.solve_dma(scenario, closure)
+            grade = classify(theory, simulation)
+            for case in {(closure, grade), (closure, "wrong" if grade == "wrong" else "not wrong")}:
+                totals[case] += 1
+                flagged[case] += bool(theory.warnings)
+    for case in sorted(totals):
+        target = {("dma", "wrong"): {"least": 95}, ("dma", "right"): {"most": 15}}.get(case, {})
+        counts = f"{name}, {' '.join(case)}: {flagged[case]} of {totals[case]} flagged"
+        show(counts, 100 * flagged[case] / totals[case], "%", **target)
+
+
 def measure(scratch: Path) -> None:
     for seeds, name in (((0, 1), "tuning set"), ((2, 3), "fresh set")):
-        totals, flagged = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
-        for scenario, trials in (each for seed in seeds for each in draw_set(seed)):
-            simulation = core.simulate(scenario, trials, workers=None)
-            for closure in ("dma", "timing"):
-                theory = core.solve_dma(scenario, closure)
-                grade = classify(theory, simulation)
-                for case in {(closure, grade), (closure, "wrong" if grade == "wrong" else "not wrong")}:
-                    totals[case] += 1
-                    flagged[case] += bool(theory.warnings)
-        for case in sorted(totals):
-            target = {("dma", "wrong"): {"least": 95}, ("dma", "right"): {"most": 15}}.get(case, {})
-            counts = f"{name}, {' '.join(case)}: {flagged[case]} of {totals[case]} flagged"
-            show(counts, 100 * flagged[case] / totals[case], "%", **target)
+        score(name, [each for seed in seeds for each in draw_set(seed)])
+        score(f"{name} with extensions", [each for seed in seeds for each in draw_extended_set(seed)])

@@ -14,6 +14,7 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.service.workshop import Workshop
 from hhdma_core.studies.sweeps import SPIKE
 from hhdma_core.theory.solve import CLOSURES
+from hhdma_core.theory.timing import timing_refusal
 from layouts import classroom, neuron_panels, panels, readouts
 from layouts.export_menu import WIDTH
 from layouts.overlays import overlays
@@ -40,6 +41,9 @@ def simulation_of(workshop: Workshop, job: str, scenario: Scenario) -> tuple[Res
 def read_scene(workshop: Workshop, reader: LinkReader) -> tuple[Scene, bool]:
     scenario = workshop.scenario(reader)
     closures = reader.choices("closure", CLOSURES, "dma")
+    if "timing" in closures and (refusal := timing_refusal(scenario)):
+        reader.note(refusal)
+        closures = [each for each in closures if each != "timing"] or ["dma"]
     simulation, elsewhere = simulation_of(workshop, reader.text("job"), scenario)
     pinned = None
     if pin := reader.text("pin"):
@@ -48,7 +52,10 @@ def read_scene(workshop: Workshop, reader: LinkReader) -> tuple[Scene, bool]:
         if pin_reader.errors or earlier.model != scenario.model:
             reader.note(BadValue(f"pin = {quoted(pin)} cannot be drawn here. Press Unpin.", "pin"))
         else:
-            pinned = workshop.cache.solve(earlier, pin_reader.choice("closure", CLOSURES, "dma"))
+            closure = pin_reader.choice("closure", CLOSURES, "dma")
+            pinned = workshop.cache.solve(
+                earlier, "dma" if closure == "timing" and timing_refusal(earlier) else closure
+            )
     spans = {name: tuple(map(reader.number, ends)) for name, ends in _ZOOMS.items()}
     zooms = {name: (start, end) for name, (start, end) in spans.items() if None not in (start, end) and start < end}
     detail = 5 if reader.text("fine") else 2 if reader.text("present") else 1

@@ -18,11 +18,12 @@ from layouts.sweep_figures import MEASURES
 BUILT_IN_LESSONS = Path(layouts.__file__).parent / "lessons"
 
 
+def lessons_of(workshop: Workshop) -> list[Lesson]:
+    return read_lessons(BUILT_IN_LESSONS, workshop.settings.data_dir / "lessons")
+
+
 def register(app: Dash, workshop: Workshop) -> None:
     prefix = workshop.settings.url_prefix
-
-    def lessons() -> list[Lesson]:
-        return read_lessons(BUILT_IN_LESSONS, workshop.settings.data_dir / "lessons")
 
     # The address is read once. From then on the browser's store writes it.
     @app.callback(Output(ids.PAGE, "children"), Input(ids.LOCATION, "pathname"), State(ids.LOCATION, "search"))
@@ -30,7 +31,7 @@ def register(app: Dash, workshop: Workshop) -> None:
         name, reader = ((path or "") + "/").removeprefix(prefix).strip("/"), read_link(query or "")
         model, present = reader.text("model"), shell.button("Present", "present")
         if name == "":
-            found = lessons()
+            found = lessons_of(workshop)
             card = classroom.lesson_card(reader.text("lesson"), found, prefix)
             exports = export_menu(reader, "explorer", classroom.panel_labels())
             tools = [classroom.lesson_menu(found, prefix), present, *exports, files.import_dialog()]
@@ -51,6 +52,10 @@ def register(app: Dash, workshop: Workshop) -> None:
     def show_input_controls(request: dict[str, str]) -> Any:
         return controls.input_controls(read_link(request["query"]))
 
+    @app.callback(Output(ids.SPREAD_CONTROL, "children"), Input(ids.SPREAD_LINK, "data"), prevent_initial_call=True)
+    def show_spread_control(request: dict[str, str]) -> Any:
+        return controls.spread_control(read_link(request["query"]))
+
     # On request only: typesetting loads two megabytes of script.
     @app.callback(Output(ids.ABOUT, "children"), Input(ids.ABOUT_LINK, "data"), prevent_initial_call=True)
     def show_about(request: dict[str, str]) -> Any:
@@ -59,7 +64,7 @@ def register(app: Dash, workshop: Workshop) -> None:
     announce(app, "hhdma-chosen", Input({ids.CHOICE: ALL}, "value"))
 
     def open_lesson(name: str) -> Any:
-        queries = {lesson.name: lesson.query for lesson in lessons()}
+        queries = {lesson.name: lesson.query for lesson in lessons_of(workshop)}
         presenting = "&present=1" if read_link().text("present") else ""
         return redirect(f"{prefix}?{queries.get(name) or urlencode({'lesson': name})}{presenting}")
 

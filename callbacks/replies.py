@@ -46,6 +46,8 @@ def in_turn(workshop: Workshop, function: Callable[..., Any], *arguments: Hashab
 
 
 def waiting_text(waiting: Waiting) -> str:
+    if waiting.must_compile and not waiting.ahead:
+        return "This combination is new here. Compiling its equations, which takes a few seconds, once…"
     if not waiting.ahead:
         return "This is a long computation. Working on it…"
     return f"This is a long computation, and waits its turn behind {waiting.ahead} other{'s' * (waiting.ahead > 1)}…"

@@ -75,6 +75,9 @@ class LinkReader:
     def model(self) -> NeuronModel:
         return find_model(self.choice("model", MODELS, "hh"))
 
+    def spread_of(self) -> str:
+        return self.choice("spread_of", self.model().spread_choices, BIAS)
+
     def input_type(self) -> type[Input]:
         return INPUTS[self.choice("input", INPUTS, self.model().inputs[0].kind)]
 
@@ -85,7 +88,7 @@ class LinkReader:
         # What this model cannot take is passed on too, to be refused with the reason.
         others = [each for each in (*NOISE, *COUPLING) if each.key not in values and each.key in self.link]
         values |= {each.key: self.number(each) for each in others}
-        values.setdefault("spread_of", self.choice("spread_of", model.spread_choices, BIAS))
+        values |= {"spread_of": self.spread_of()} if "spread" in model.extensions else {}
         values["input"] = self._input(model, uploads)
         while True:  # values that are each fine may not be so together; each pass drops one
             try:

@@ -117,8 +117,11 @@ class Scenario:
 
     @property
     def headline(self) -> str:
-        """The four sliders. Jobs are named by a hash that includes it."""
-        return f"β₀ {self.beta0:g}, β₁ {self.beta1:g}, J {self.J:g}, N {self.N:,}"
+        """The four sliders, and any extensions. Jobs are named by a hash that includes it."""
+        beyond = (
+            f", {key} {value:g}" if isinstance(value, float) else f", {key} {value}" for key, value in self.extensions
+        )
+        return f"β₀ {self.beta0:g}, β₁ {self.beta1:g}, J {self.J:g}, N {self.N:,}{''.join(beyond)}"
 
     def unusual_values(self) -> dict[str, Any]:
         """The model and the seldom-changed parameters, where they differ from the defaults."""

@@ -29,6 +29,19 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
 _latex = _Printer().doprint
 
 
+_OTHERS = r"\frac{1}{N-1} \sum_{j \ne i}"
+_BEYOND = {
+    "area": r"\text{Channel noise: } \sqrt{(a\,x_p + b\,x_q)/\text{count}}\;dW \text{ moves from a state's share } x_p"
+    r" \text{ to } x_q",
+    "noise_tau": r"\text{Coloured noise: } \eta_i \text{ replaces } \xi_i, \quad \tau_\eta \dot\eta_i = -\eta_i + \xi_i",
+    "spread": r"\text{Spread: a current or a constant gains } z_i, \quad \langle z_i^2 \rangle = \Delta^2",
+    "g_syn": rf"\text{{Synapses: }} g_{{syn}} (E_{{syn}} - VOLTAGE_i) {_OTHERS} s_j"
+    r", \quad s \text{ opens in a spike and decays in } \tau_{syn}",
+    "g_gap": rf"\text{{Gap junctions: }} g_{{gap}} {_OTHERS} (VOLTAGE_j - VOLTAGE_i)",
+    "delay": r"\text{Delay: } G(VOLTAGE_j) \text{ and } s_j \text{ are taken at } t - d",
+}
+
+
 def _plain_words(model: NeuronModel) -> list[Any]:
     size = len(model.variables)
     paragraphs = (
@@ -83,6 +96,8 @@ def _equations(model: NeuronModel) -> list[Any]:
         typeset(ensemble),
         html.P("Each neuron by itself obeys" + (":" if model.capacitance != 1 else " these equations, with C = 1:")),
         typeset(own),
+        html.P("The groups Noise and Coupling go beyond the paper. Each adds to the above when it is switched on:"),
+        typeset(line.replace("VOLTAGE", v) for key, line in _BEYOND.items() if key in model.extensions),
     ]
 
 

@@ -13,7 +13,7 @@ from dash import dcc, html
 from hhdma_core.inputs import INPUTS
 from hhdma_core.links import LinkReader
 from hhdma_core.models import MODELS
-from hhdma_core.parameters import ENSEMBLE, SEED, TRIALS, Parameter, number_text
+from hhdma_core.parameters import BIAS, COUPLING, ENSEMBLE, NOISE, SEED, TRIALS, Parameter, number_text
 from layouts import glossary, ids
 from layouts.shell import button, explained, slot
 from layouts.text import aria, data, rich
@@ -30,8 +30,9 @@ def _label(parameter: Parameter) -> list[Any]:
     return [*symbol, parameter.label]
 
 
-def _slider(parameter: Parameter, value: float) -> dcc.Slider:
+def _slider(parameter: Parameter, value: float | None) -> dcc.Slider:
     assert parameter.slider
+    value = parameter.slider[1] if value is None else value
     low, high, position = (math.log10(each) if parameter.log else each for each in (*parameter.slider, value))
     step = 0.05 if parameter.log else min(
         size * 10.0**power for power in range(-6, 4) for size in (1, 2, 5) if size * 10.0**power >= (high - low) / 250
@@ -170,7 +171,33 @@ def own_jobs() -> html.Details:
     return folded("jobs", "My simulations", [slot("jobs", html.Ul, className="jobs")])
 
 
+def spread_control(reader: LinkReader) -> html.Div:
+    """Its unit and range are those of what is spread."""
+    return region(reader, ("spread_of",), [number(reader, reader.model().spread_parameter(reader.spread_of()), True)])
+
+
+def _extension(reader: LinkReader, key: str) -> list[Any]:
+    model = reader.model()
+    if key not in model.extensions:
+        return []
+    if key != "spread":
+        return [number(reader, model.extensions[key], slider=True, placeholder="none" * (key == "area"))]
+    return [
+        html.Div(spread_control(reader), id=ids.SPREAD_CONTROL),
+        choice(reader, "spread_of", "of", "What differs from neuron to neuron.", model.spread_choices, BIAS),
+        dcc.Store(id=ids.SPREAD_LINK),
+    ]
+
+
+def extensions(reader: LinkReader) -> list[html.Details]:
+    """What goes beyond the paper."""
+    return [
+        folded(title.lower(), title, [part for each in declared for part in _extension(reader, each.key)])
+        for title, declared in (("Noise", NOISE), ("Coupling", COUPLING))
+    ]
+
+
 def advanced(reader: LinkReader) -> html.Details:
-    main = {each.key for each in ENSEMBLE}
+    main = {*(each.key for each in ENSEMBLE), *reader.model().extensions}
     rest = [number(reader, each) for key, each in reader.model().parameters.items() if key not in main]
     return folded("advanced", "Advanced", rest)

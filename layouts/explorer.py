@@ -108,6 +108,7 @@ def page(reader: LinkReader, lesson: html.Section | None) -> html.Div:
         _plane_controls(reader),
         controls.group("theory", "Theory", [controls.theories(reader)]),
         controls.simulation(reader, html.Div(switches)),
+        *controls.extensions(reader),
         controls.advanced(reader),
         classroom.presentation(reader),
         controls.own_jobs(),

@@ -4,6 +4,7 @@ import json
 
 LOCATION, PAGE = "location", "page"
 INPUT_CONTROLS, INPUT_LINK = "input-controls", "input-link"
+SPREAD_CONTROL, SPREAD_LINK = "spread-control", "spread-link"
 SWEEP_CONTROLS, SWEEP_LINK = "sweep-controls", "sweep-link"
 ABOUT, ABOUT_LINK = "about", "about-link"
 IMPORT_KIND, IMPORT_TEXT, IMPORT_DRAFT = "import-kind", "import-text", "import-draft"

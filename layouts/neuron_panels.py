@@ -99,7 +99,7 @@ def _series(scene: Scene, curves: dict[str, Floats], title: str, spreads: dict[s
 
 def _gates(scene: Scene) -> Figure:
     theory, model = scene.theories[0], scene.scenario.neuron
-    means = {name: theory.means[name] for name in model.names[1:]}
+    means = {name: theory.means[name] for name in scene.scenario.ensemble.gates}
     figure = _series(scene, means, "open share" if model.channels else ", ".join(means), theory.sigmas)
     return figure if means else figure | {"note": "This model has no variable but the voltage."}
 

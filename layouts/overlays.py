@@ -78,7 +78,7 @@ def _raster(scene: Scene, sample: Result, samples: Samples) -> Overlay:
 
 def _gates(scene: Scene, sample: Result, samples: Samples) -> Overlay:
     thinner, data = Thinner(sample.t, scene.spike_frame, 130 * scene.detail), []
-    for index, name in enumerate(list(sample.means)[1:]):
+    for index, name in enumerate(name for name in scene.scenario.ensemble.gates if name in sample.means):
         edges = (sample.means[name] + side * sample.sigmas[name] for side in (-1, 1))
         data += [thin_line(thinner.line(edge, series_role(index), ""), 0.3, 0.9) for edge in edges]
     return {"data": data}
@@ -86,7 +86,11 @@ def _gates(scene: Scene, sample: Result, samples: Samples) -> Overlay:
 
 def _channels(scene: Scene, samples: Samples, is_current: bool) -> Overlay:
     """Of the first neuron in each of three trials."""
-    names, thinner, data = scene.scenario.neuron.names, Thinner(samples.t, scene.spike_frame, 130 * scene.detail), []
+    names, thinner, data = (
+        list(scene.scenario.ensemble.shown),
+        Thinner(samples.t, scene.spike_frame, 130 * scene.detail),
+        [],
+    )
     for trial in range(min(samples.states.shape[1], 3) if samples.states.shape[-1] == len(names) else 0):
         state = dict(zip(names, samples.states[:, trial, 0].T, strict=True))
         for index, curve in enumerate(channel_curves(scene.scenario, state)[is_current].values()):

@@ -25,9 +25,10 @@ def setting(outcome: Result | Sweep) -> str:
     scenario, swept = outcome.scenario, swept_keys(outcome)
 
     def listed(keys: Iterable[str]) -> list[str]:
-        declared = [scenario.parameters[key] for key in keys if key not in (*swept, "model")]
+        declared = [scenario.parameters[key] for key in keys if key in scenario.parameters and key not in swept]
         return [
             f"{each.symbol or each.label.lower()} = {scenario[each.key]:.10g} {each.unit * (each.key != 'N')}".strip()
+            + (f" in {scenario.spread_of}" if each.key == "spread" and "spread" in scenario.neuron.extensions else "")
             for each in declared
             if scenario[each.key] is not None
         ]
@@ -106,8 +107,10 @@ def _pinned_row(scene: Scene, pinned: Result) -> dict[str, Any]:
         each for key, each in theirs.parameters.items() if key not in ours.parameters or ours[key] != theirs[key]
     ]
     label = "Pinned"
-    if len(differing) == 1 and differing[0].symbol and ours.input.kind == theirs.input.kind:
-        label = f"Pinned, {differing[0].symbol} = {theirs[differing[0].key]:.6g}"
+    is_alike = ours.input.kind == theirs.input.kind and ours.spread_of == theirs.spread_of
+    if len(differing) == 1 and differing[0].symbol and is_alike:
+        value = theirs[differing[0].key]
+        label = f"Pinned, no {differing[0].symbol}" if value is None else f"Pinned, {differing[0].symbol} = {value:.6g}"
     same_number = pinned.firings[scene.spike_number - 1 : scene.spike_number]
     row = _row(scene, pinned, scene.firing_of(pinned) or next(iter(same_number), None))
     return row | {"role": "pinned", "label": label, "help": f"Pinned: {row['label']} at {setting(pinned)}."}

@@ -37,7 +37,7 @@ def sweep_controls(reader: LinkReader, scenario: Scenario) -> html.Div:
     symbols = labelled({name: symbol for name, (symbol, _) in MEASURES.items()})
     measures = controls.ticks(reader, "measures", "Panels", symbols, usual_measures(scenario))
     return controls.region(
-        reader, ("input", "x", "y"), [*parts, controls.number(reader, spike_control(reader)), measures]
+        reader, ("input", "x", "y", "spread_of"), [*parts, controls.number(reader, spike_control(reader)), measures]
     )
 
 
@@ -69,6 +69,7 @@ def page(reader: LinkReader, scenario: Scenario) -> html.Div:
         controls.simulation(reader, controls.number(reader, SIMULATED_POINTS)),
         controls.ensemble(reader),
         controls.stimulus(reader),
+        *controls.extensions(reader),
         controls.advanced(reader),
         controls.own_jobs(),
     ]

@@ -54,7 +54,10 @@ export function choose(key, value) {
   if (key === "model") location.assign(searchOf({ model: value, ...only(link, HOW_IT_IS_SHOWN) }));
   else if (key === "input") useInput({ input: value });
   else if (key === "x" || key === "y") go({ ...without(link, rangeKeys(key)), [key]: value });
-  else set({ [key]: value || null });
+  else if (key === "spread_of") {
+    const swept = ["x", "y"].filter((axis) => link[axis] === "spread");
+    go({ ...without(link, swept.flatMap(rangeKeys)), [key]: value });
+  } else set({ [key]: value || null });
 }
 
 /** @param {number} number */

@@ -6,6 +6,8 @@ import { isFocused, queryOf, viewOf } from "./link.js";
 import { state, update, watch } from "./store.js";
 import { debounced } from "./timing.js";
 
+const EXTENSIONS = '[data-group="noise"], [data-group="coupling"]';
+
 /** Give a component these properties, unless it has them. @type {(id: DashId, wanted: Record<string, unknown>) => void} */
 function setProps(id, wanted) {
   const held = dash_component_api.getLayout(id)?.props;
@@ -49,12 +51,21 @@ export function drawChoice(now, control, anyway = false) {
 function drawValues(now) {
   for (const control of all("[data-control]"))
     (control.dataset.kind === "number" ? drawNumber : drawChoice)(now, control);
-  for (const group of all('details[data-group="advanced"]')) {
+  for (const group of all(`${EXTENSIONS}, [data-group="advanced"]`)) {
     const count = all("[data-control]", group)
-      .map(keyOf)
-      .filter((key) => Number(textOf(now, key)) !== Number(defaultOf(now, key))).length;
+      .map((control) => [textOf(now, keyOf(control)), defaultOf(now, keyOf(control))])
+      .filter(([text, usual]) => text !== usual && Number(text) !== Number(usual)).length;
     setText(one(".changed", group), count ? `${count} changed` : "");
   }
+}
+
+/** A group opens when some of its controls are picked out. @type {(group: HTMLDetailsElement, chosen: string[] | null) => void} */
+function drawChosenExtensions(group, chosen) {
+  const controls = all("[data-control]", group);
+  for (const each of controls)
+    each.hidden = Boolean(chosen && !chosen.includes(keyOf(each).replace("spread_of", "spread")));
+  group.hidden = controls.every((each) => each.hidden);
+  if (!group.hidden && controls.some((each) => each.hidden)) group.open = true;
 }
 
 /** A presentation or a lesson shows only its own controls. @param {State} now */
@@ -66,6 +77,7 @@ function drawChosen(now) {
   );
   for (const part of parts)
     part.hidden = Boolean(chosen && !chosen.includes(part.dataset.control ?? part.dataset.group ?? "readouts"));
+  for (const group of all(EXTENSIONS)) drawChosenExtensions(/** @type {HTMLDetailsElement} */ (group), chosen);
   const isPresenting = now.link.present === "1";
   one('[data-control="model"]').hidden ||= isPresenting;
   for (const group of all('[data-group="advanced"], [data-group="jobs"]'))
@@ -78,7 +90,7 @@ function drawChosen(now) {
   for (const card of all(".lesson")) card.hidden = !now.link.lesson;
 }
 
-/** The controls of an input or of a sweep's axes are built anew when the keys that they depend on change. @type {(holder: string, store: string) => void} */
+/** The controls of an input, of the spread or of a sweep's axes are built anew when the keys that they depend on change. @type {(holder: string, store: string) => void} */
 function keepBuilt(holder, store) {
   const builtFor = () => JSON.parse(one(`${holder} [data-built-for]`).dataset.builtFor ?? "{}");
   const isStale = () => Object.entries(builtFor()).some(([key, value]) => value !== (state().link[key] ?? null));
@@ -89,7 +101,7 @@ function keepBuilt(holder, store) {
     rebuild(store);
     insist();
   };
-  if (maybe(holder)) watch(({ link, mounts }) => [link.input, link.x, link.y, mounts], refresh);
+  if (maybe(holder)) watch(({ link, mounts }) => [link.input, link.x, link.y, link.spread_of, mounts], refresh);
 }
 
 /** @param {HTMLElement} root */
@@ -118,9 +130,17 @@ export function showControls(root) {
     },
   );
   watch(
-    ({ link, views }) => [link.present, link.lesson, link.controls, link.view, !views.page?.panels.phase],
+    ({ link, views, mounts }) => [
+      mounts,
+      link.present,
+      link.lesson,
+      link.controls,
+      link.view,
+      !views.page?.panels.phase,
+    ],
     drawChosen,
   );
   keepBuilt("#input-controls", "input-link");
+  keepBuilt("#spread-control", "spread-link");
   keepBuilt("#sweep-controls", "sweep-link");
 }

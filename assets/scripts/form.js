@@ -23,7 +23,9 @@ export const textOf = (state, key) => state.link[key] ?? defaultOf(state, key);
 
 /** The part of a link that says what is computed, and not how it is shown. @type {(link: Link, ...others: string[]) => Link} */
 export function scenarioIn(link, ...others) {
-  const keys = ["ensemble", "input", "advanced"].flatMap((name) => keysIn(`[data-group="${name}"]`));
+  const keys = ["ensemble", "input", "noise", "coupling", "advanced"].flatMap((name) =>
+    keysIn(`[data-group="${name}"]`),
+  );
   return only(link, [...keys, "data", "times", ...others]);
 }
 
@@ -33,7 +35,9 @@ export function sliderOf(state, key) {
   const total = key === "beta1" ? Number(textOf(state, "beta0")) : NaN;
   const place = log ? Math.log10 : Number;
   const [min, max] = [place(Number(low)), total > 0 ? total : place(Number(high))];
-  const value = Math.min(Math.max(place(Number(textOf(state, key))), min), max);
+  // No area is an endless one.
+  const text = textOf(state, key) || (key === "area" ? "Infinity" : "");
+  const value = Math.min(Math.max(place(Number(text)), min), max);
   return {
     min,
     max,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from hhdma_core import effort
 from hhdma_core.ensemble.channel_states import channel_states
 from hhdma_core.ensemble.description import Coupling, Ensemble, Source, own_symbol
 from hhdma_core.models.channels import TEMPERATURE
@@ -27,12 +28,14 @@ class Switches(NamedTuple):
     spread_of: str = ""
 
 
+_FOR_CHANNEL_NOISE = 100_000  # the effort of writing out the states
 _built: dict[tuple[str, Switches], Ensemble] = {}
 
 
 def ensemble_of(model: NeuronModel, switches: Switches) -> Ensemble:
     """By the fingerprint, because a worker is sent a new copy of a user's model with each block."""
     if (key := (model.fingerprint, switches)) not in _built:
+        effort.require(_FOR_CHANNEL_NOISE * switches.channel_noise)
         _built[key] = _build(model, switches)
     return _built[key]
 

@@ -13,7 +13,7 @@ import sympy as sp
 
 from hhdma_core.ensemble.description import Source, own_symbol
 from hhdma_core.models.channels import Channel
-from hhdma_core.models.declaration import Variable
+from hhdma_core.models.declaration import NeuronModel, Variable
 
 
 class States(NamedTuple):
@@ -26,8 +26,8 @@ class States(NamedTuple):
     conducting: sp.Symbol
 
 
-def state_count(channel: Channel) -> int:
-    return math.prod(gate.power + 1 for gate in channel.gates) - 1
+def channel_state_count(model: NeuronModel) -> int:
+    return sum(math.prod(gate.power + 1 for gate in each.gates) - 1 for each in model.channels if each.is_noisy)
 
 
 def channel_states(channel: Channel, declared: Mapping[sp.Symbol, Variable], area: sp.Symbol) -> States:

@@ -115,11 +115,6 @@ class Ensemble:
         return not (self.sources or self.delayed)
 
     @property
-    def step_cost(self) -> int:
-        """Of a simulation's step, against one of the paper's."""
-        return max(1, round((len(self.stepped) + len(self.sources)) / 4))
-
-    @property
     def shaken(self) -> int:
         """The variable on which the paper's noise acts."""
         return 0 if self.filter is None else self.symbols.index(self.filter)
@@ -133,6 +128,12 @@ class Ensemble:
         """D = Σ B Bᵀ over the `sources`, for two variables."""
         first, second = self.symbols[p], self.symbols[q]
         return sp.Add(*(each.moves.get(first, 0) * each.moves.get(second, 0) * each.variance for each in self.sources))
+
+    @cached_property
+    def gates(self) -> list[str]:
+        """The shown variables that are drawn together: the model's after the voltage, and those that are sent."""
+        sent, own = {each.sent for each in self.couplings}, self.model.names
+        return [name for name, each in list(self.shown.items())[1:] if name in own or each in sent]
 
     @cached_property
     def readout(self) -> Floats:

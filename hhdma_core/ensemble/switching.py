@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from hhdma_core.ensemble.building import Switches
-from hhdma_core.ensemble.channel_states import state_count
+from hhdma_core.ensemble.channel_states import channel_state_count
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.models.functions import as_number
@@ -45,7 +45,7 @@ def checked_extensions(model: NeuronModel, given: Mapping[str, Any]) -> tuple[tu
 
 
 def _check_states(model: NeuronModel) -> None:
-    if (count := sum(state_count(each) for each in model.channels if each.is_noisy)) > MAX_CHANNEL_STATES:
+    if (count := channel_state_count(model)) > MAX_CHANNEL_STATES:
         found = f"The channels of {model.label or model.name} have {count} states"
         raise BadValue(f"{found}, and channel noise can follow {MAX_CHANNEL_STATES}. Leave area out.", "area")
 

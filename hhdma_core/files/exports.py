@@ -37,6 +37,8 @@ def file_stem(outcome: Outcome) -> str:
     """A name that tells what is in the file."""
     scenario, swept = outcome.scenario, swept_keys(outcome)
     fixed = [f"{key}-{scenario[key]:g}" for key in ("beta0", "beta1", "J", "N") if key not in swept]
+    beyond = [(key, value) for key, value in scenario.extensions if key not in swept]
+    fixed += [f"{key}-{value:g}" if isinstance(value, float) else f"{key}-{value}" for key, value in beyond]
     sweep = [f"sweep-{'-'.join(swept)}"] if swept else []
     return "_".join([scenario.neuron.name, *sweep, scenario.input.kind, *fixed]).replace("+", "")
 

@@ -37,7 +37,7 @@ NEURON_DRAWINGS = {
             panel.plot(x0 + 2 * sx * np.cos(angle), y0 + 2 * sy * np.cos(angle + tilt), style)
     """,
     "gates": """
-        for k, gate in enumerate(list(result.means)[1:]):
+        for k, gate in enumerate(scenario.ensemble.gates):
             band = result.means[gate] - result.sigmas[gate], result.means[gate] + result.sigmas[gate]
             if result.trials:
                 panel.plot(result.t, np.transpose(band), f"C{{k}}", linewidth=0.4)

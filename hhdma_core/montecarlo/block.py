@@ -57,9 +57,7 @@ class Block:
 def next_slice(plan: Plan, block: Block, parts: int = 1) -> Plan:
     """The piece of the plan that the block runs next: at most 1/`parts` of it."""
     layout, start = plan.layout, block.next_sample
-    steps = SLICE_WORK // (
-        layout.columns * layout.rows * at.WIDTH * (3 if block.careful else 1) * plan.ensemble.step_cost
-    )
+    steps = SLICE_WORK // (layout.columns * layout.rows * at.WIDTH * (3 if block.careful else 1) * plan.step_cost)
     last_step = plan.sample_steps[start - plan.first_sample] + min(steps, math.ceil(1.01 * plan.steps / parts))
     return plan.cut(start, plan.first_sample + int(np.searchsorted(plan.sample_steps, last_step, side="right")))
 

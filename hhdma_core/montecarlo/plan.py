@@ -11,6 +11,7 @@ from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.kernels import apply_formulas, formula_address
 from hhdma_core.drive import Drive
 from hhdma_core.ensemble.building import Switches, ensemble_of
+from hhdma_core.ensemble.channel_states import channel_state_count
 from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.models import find_model
@@ -65,6 +66,7 @@ class Plan:
     initial: Floats
     spread: float
     noise_tau: float
+    step_cost: int
     lag: int
     first_sent: Floats
     kept: tuple[int, int]
@@ -81,6 +83,16 @@ class Plan:
     def past_shape(self) -> tuple[int, ...]:
         """Of what a column has sent during the last delay."""
         return self.lag + 2, len(self.ensemble.delayed), self.layout.rows, WIDTH
+
+    @property
+    def past_bytes(self) -> int:
+        """For a block."""
+        return self.layout.columns * math.prod(self.past_shape) * (8 if self.careful else 4)
+
+    @property
+    def trial_work(self) -> int:
+        """In even steps of one of the paper's neurons."""
+        return self.N * self.steps * self.step_cost
 
     def block_count(self, trials: int) -> int:
         return math.ceil(trials / self.layout.block_trials)
@@ -154,7 +166,7 @@ def make_plan(
         sample_steps=sample_steps,
         reference=quiet.at(np.minimum(sample_steps * dt, quiet.end)).T @ ensemble.readout.T,
         stride=stride, fewest_pairs=fewest_pairs, input_tolerance=_INPUT_CHANGE * scale,
-        initial=ensemble_start(scenario), spread=scenario.setting("spread"), lag=int(lag),
+        initial=ensemble_start(scenario), spread=scenario.setting("spread"), lag=int(lag), step_cost=step_cost(scenario),
         noise_tau=scenario.setting("noise_tau") if ensemble.shaken else 0.0,
         kept=_kept(scenario.N, min(kept_neurons, _KEPT_BYTES // (4 * len(ensemble.shown) * len(sample_steps)))),
         first_sent=_first_sent(scenario), theta=scenario.theta,
@@ -184,6 +196,12 @@ def _is_faint(scenario: Scenario, dt: float) -> bool:
     return max(fast_part, scenario.own_noise / 10) < least
 
 
+def step_cost(scenario: Scenario) -> int:
+    """Of a neuron's step, against one of the paper's."""
+    states = channel_state_count(scenario.neuron) if scenario.switches.channel_noise else 0
+    return max(1, round((len(scenario.neuron.variables) + 2 * states) / 4))
+
+
 def past_bytes(scenario: Scenario, dt: float | None = None) -> float:
     """About the memory that a block of trials needs for the delay."""
     if not scenario.switches.delay:
@@ -191,7 +209,7 @@ def past_bytes(scenario: Scenario, dt: float | None = None) -> float:
     dt = dt or scenario.neuron.usual_step
     careful, steps = _is_faint(scenario, dt), min(scenario.setting("delay"), scenario.duration) / dt + 2
     layout = Layout.for_size(scenario.N, careful)
-    return steps * len(scenario.ensemble.delayed) * layout.columns * layout.rows * WIDTH * (8 if careful else 4)
+    return steps * (1 + scenario.switches.synapses) * layout.columns * layout.rows * WIDTH * (8 if careful else 4)
 
 
 def _stable_step(scenario: Scenario, quiet: Trajectory, usual: float) -> float:

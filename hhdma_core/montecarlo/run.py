@@ -1,6 +1,5 @@
 """Hands out the blocks of one simulation and merges them in order, whoever computes them."""
 
-import math
 from collections import deque
 from dataclasses import replace
 
@@ -67,8 +66,7 @@ class Run:
     def _block_bytes(self) -> int:
         plan, layout = self.plan, self.plan.layout
         state = (layout.rows + 1) * (fields_of(plan.ensemble).total + 1) * WIDTH * 8
-        past = math.prod(plan.past_shape) * (8 if plan.careful else 4)
-        return layout.columns * (state + past) + self._statistics_bytes
+        return layout.columns * state + plan.past_bytes + self._statistics_bytes
 
     def _has_room(self) -> bool:
         return not self._partial or (len(self._partial) + 1) * self._block_bytes() <= self.room

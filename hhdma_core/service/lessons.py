@@ -44,7 +44,12 @@ def read_lesson(path: Path) -> Lesson:
     return Lesson(name, **{key: given[key] for key in _KEYS})
 
 
+def _by_number(path: Path) -> str:
+    """So that 10 comes after 9."""
+    return re.sub(r"^\d+", lambda number: number[0].zfill(9), path.name)
+
+
 def read_lessons(*folders: Path) -> list[Lesson]:
     """A later folder's lesson replaces an earlier one of the same name."""
-    found = [read_lesson(path) for folder in folders for path in sorted(folder.glob("*.toml"))]
+    found = [read_lesson(path) for folder in folders for path in sorted(folder.glob("*.toml"), key=_by_number)]
     return list({lesson.name: lesson for lesson in found}.values())

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 from hhdma_core.errors import BadValue
+from hhdma_core.montecarlo.plan import past_bytes, step_cost
 from hhdma_core.scenario import Scenario
 
 
 def simulation_work(scenario: Scenario, trials: int, dt: float | None = None) -> float:
-    """Neuron-steps, counted as even ones: at most about 3 ns each."""
-    return scenario.N * trials * scenario.duration / (dt or scenario.neuron.usual_step)
+    """Neuron-steps, counted as even ones of the paper's neuron: at most about 3 ns each."""
+    return scenario.N * trials * scenario.duration / (dt or scenario.neuron.usual_step) * step_cost(scenario)
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Limits:
     jobs_per_browser: int = 5
     jobs: int = 200
     request_mb: int = 40
+    delay_mb: int = 128
 
     def require(self, name: str, value: float, what: str, remedy: str, key: str = "") -> None:
         """Refuse a `value` above the limit called `name`."""
@@ -44,5 +46,7 @@ class Limits:
         for scenario in scenarios:
             self.check_scenario(scenario)
             self.require("simulated_n", scenario.N, "N for a simulation", "Lower it", "N")
+            megabytes, remedy = past_bytes(scenario) // 2**20, "Shorten the delay or lower N"
+            self.require("delay_mb", megabytes, "The memory for simulating the delay, in MB,", remedy, "delay")
         work = sum(simulation_work(scenario, trials) for scenario in scenarios)
         self.require("job_work", round(work), "The work (N × trials × steps)", "Use fewer trials", "trials")

@@ -9,7 +9,7 @@ from dataclasses import replace
 from hhdma_core import effort
 from hhdma_core.montecarlo.block import advance
 from hhdma_core.montecarlo.layout import WIDTH, Layout
-from hhdma_core.montecarlo.plan import make_plan
+from hhdma_core.montecarlo.plan import make_plan, past_bytes, step_cost
 from hhdma_core.montecarlo.run import Run
 from hhdma_core.montecarlo.summary import summarise
 from hhdma_core.result import Result
@@ -22,7 +22,7 @@ LEAST_NEURONS, LEAST_TRIALS = 1000, 4
 MOVING, RESTING = 130_000, 1_200_000
 _BESIDES = 60_000  # for the theory and the figures
 _A_STEP, _A_SAMPLE = 0.003, 15  # the efforts of a neuron's step, and of summing up one time
-_SEATS = 6
+_SEATS, _PAST_BYTES = 6, 48 * 2**20
 
 
 class Unavailable(Exception):
@@ -36,9 +36,10 @@ class Unavailable(Exception):
 def _expected_steps(scenario: Scenario, even_steps: float, spikes: int) -> float:
     """Strong noise leaves no quiet in which to take long steps, and faint noise allows none."""
     model = scenario.neuron
-    noise = scenario.beta0 * math.sqrt(model.time_scale) / model.variables[0].scale
-    share = 1 / 8 + 6 * model.time_scale * spikes / scenario.duration if 0.005 <= noise <= 0.6 else 1
-    return even_steps * min(share, 1)
+    noise = max(scenario.beta0, scenario.own_noise / 10) * math.sqrt(model.time_scale) / model.variables[0].scale
+    has_quiet = 0.005 <= noise <= 0.6 and scenario.ensemble.allows_long_steps
+    share = 1 / 8 + 6 * model.time_scale * spikes / scenario.duration if has_quiet else 1
+    return even_steps * min(share, 1) * step_cost(scenario)
 
 
 def _trials(scenario: Scenario, even_steps: float, spikes: int, is_moving: bool) -> tuple[int, float]:
@@ -55,6 +56,8 @@ def _trials(scenario: Scenario, even_steps: float, spikes: int, is_moving: bool)
 
 def check_size(scenario: Scenario, is_moving: bool) -> None:
     """Refuses what is too costly however quiet it turns out to be."""
+    if past_bytes(scenario) > _PAST_BYTES:
+        raise Unavailable("large")
     _trials(scenario, scenario.duration / scenario.neuron.usual_step, 0, is_moving)
 
 

@@ -1,6 +1,5 @@
 """A sweep as a link describes it, computed a slice at a time so that nobody's sliders wait for it."""
 
-import contextlib
 import hashlib
 import math
 import time
@@ -22,6 +21,7 @@ from hhdma_core.studies import sweeps
 from hhdma_core.studies.small_coupling import SmallCouplingLaws, fit_small_coupling
 from hhdma_core.studies.sweeps import Sweep
 from hhdma_core.theory.solve import CLOSURES, solve_dma
+from hhdma_core.theory.timing import timing_refusal
 
 SCALES = {"linear": "Linear", "log": "Logarithmic"}
 SIMULATED_POINTS = Parameter(
@@ -42,7 +42,8 @@ class AxisControls:
 
 
 def sweepable(scenario: Scenario) -> dict[str, Parameter]:
-    return {key: each for key, each in scenario.parameters.items() if key != "input_seed" and not each.optional}
+    ranged = {key: each for key, each in scenario.parameters.items() if key == "area" or not each.optional}
+    return {key: each for key, each in ranged.items() if key != "input_seed"}
 
 
 def axis_controls(reader: LinkReader, scenario: Scenario, axis: str) -> AxisControls | None:
@@ -123,6 +124,11 @@ class SweepRequest:
         except BadValue as error:
             reader.note(error)
             self.axes = [replace(self.axes[0], count=2)]
+        ends = sweeps.grid_values({axis.parameter.key: np.array([axis.first, axis.last]) for axis in self.axes})
+        for corner in filter(None, map(self._allowed, ends)):
+            if "timing" in self.closures and (refusal := timing_refusal(corner)):
+                reader.note(refusal)
+                self.closures = [each for each in self.closures if each != "timing"] or ["dma"]
 
     def _allowed(self, values: dict[str, float]) -> Scenario | None:
         try:
@@ -150,10 +156,10 @@ class SweepRequest:
     def _filled(self, points: Floats, closure: str, axes: dict[str, Floats]) -> Floats:
         deadline, shape = time.monotonic() + _SLICE_SECONDS, [len(each) for each in axes.values()]
         todo = np.flatnonzero(points["status"] == 0).tolist()
-        pending = iter(todo)
+        pending, refusals = iter(todo), [effort.TooCostly()]
 
         def work() -> None:
-            with contextlib.suppress(effort.TooCostly):
+            try:
                 for index in pending:
                     places = zip(axes.items(), np.unravel_index(index, shape), strict=True)
                     varied = self._allowed({key: float(values[place]) for (key, values), place in places})
@@ -162,6 +168,8 @@ class SweepRequest:
                     points[index] = sweeps.measure_point(result, self.spike)
                     if time.monotonic() > deadline:
                         return
+            except effort.TooCostly as refusal:
+                refusals.append(refusal)
 
         # Two thirds of a solve is outside the GIL, so a second thread pays. A long solve is too large to have twice.
         with ThreadPoolExecutor(1) as helper:
@@ -170,7 +178,7 @@ class SweepRequest:
             work()
             helping.result()
         if not points["status"][todo].any():
-            raise effort.TooCostly
+            raise refusals[-1]
         return points
 
     def laws(self) -> tuple[SmallCouplingLaws | None, bool]:

@@ -37,8 +37,8 @@ class Asker(NamedTuple):
 class Waiting(Exception):
     """The value is not ready. `ahead` tasks come first; `seated` is whether this request could wait at all."""
 
-    def __init__(self, ahead: int, seated: bool, will_ask_again: bool) -> None:
-        self.ahead, self.seated, self.will_ask_again = ahead, seated, will_ask_again
+    def __init__(self, ahead: int, seated: bool, will_ask_again: bool, must_compile: bool) -> None:
+        self.ahead, self.seated, self.will_ask_again, self.must_compile = ahead, seated, will_ask_again, must_compile
 
 
 @dataclass(eq=False)
@@ -48,6 +48,7 @@ class _Task:
     stamp: Hashable
     lane: str = "quick"
     running: bool = False
+    must_compile: bool = False
     last_asked: dict[Asker, float] = field(default_factory=dict)
     done: threading.Event = field(default_factory=threading.Event)
     value: Any = None
@@ -129,7 +130,7 @@ class Turns:
                 raise effort.CalledOff
             if not task.done.is_set():
                 line = self._line(task.lane) if patience else []
-                raise Waiting(line.index(task) if task in line else 0, seated, patience < math.inf)
+                raise Waiting(line.index(task) if task in line else 0, seated, patience < math.inf, task.must_compile)
             self._leave(task, asker)
         if task.error:
             raise task.error
@@ -172,9 +173,9 @@ class Turns:
         try:
             task.value = self._run_quick(task) if lane == "quick" else self._run_long(task)
             task.done.set()
-        except effort.TooCostly:
+        except effort.TooCostly as cause:
             with self._changed:
-                task.lane, task.running = "long", False
+                task.lane, task.running, task.must_compile = "long", False, isinstance(cause, effort.MustCompile)
                 self._changed.notify_all()
         except Exception as error:
             task.error = error

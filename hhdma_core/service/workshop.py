@@ -5,6 +5,7 @@ import importlib
 import logging
 import threading
 import time
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -15,8 +16,10 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.service.cache import SolveCache
 from hhdma_core.service.jobs.pools import warm_up
 from hhdma_core.service.jobs.queue import JobQueue
+from hhdma_core.service.lessons import Lesson
 from hhdma_core.service.live import LiveSamples
 from hhdma_core.service.memory import MemoryCache
+from hhdma_core.service.preparation import Preparation, lesson_scenarios
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.turns import Turns
 from hhdma_core.service.uploads import Uploads
@@ -40,12 +43,13 @@ class Workshop:
         # Sweeps' points, which a full disk must not stall, and tables that a visitor is answering questions about.
         self.recent: MemoryCache[Any] = MemoryCache(40 * 2**20)
         self.ready, self._failure = threading.Event(), ""
+        self._preparation = Preparation()
 
-    def start(self) -> None:
-        """Prepare the kernels in the background, and then take up jobs."""
-        threading.Thread(target=self._prepare, name="warm-up", daemon=True).start()
+    def start(self, lessons: Sequence[Lesson] = ()) -> None:
+        """Prepare the kernels in the background, then take up jobs, and then prepare what the lessons need."""
+        threading.Thread(target=self._prepare, args=(lessons,), name="warm-up", daemon=True).start()
 
-    def _prepare(self) -> None:
+    def _prepare(self, lessons: Sequence[Lesson]) -> None:
         log.info("Preparing the kernels. The first start compiles them, which takes about 10 s.")
         try:
             _load_theory()
@@ -64,6 +68,7 @@ class Workshop:
         log.info("The simulation is ready.")
         time.sleep(3)  # after the first page, and before a class would have to wait for it
         importlib.import_module("scipy.integrate")
+        self._preparation.run(lesson_scenarios(lessons, self.uploads))
         gc.collect()
         trim_memory()  # of the compiler's
         gc.freeze()  # or a full collection would look through all that numba has loaded
@@ -77,6 +82,7 @@ class Workshop:
         return {name: text for name, text in report.items() if text}
 
     def stop(self) -> None:
+        self._preparation.close()
         self.turns.close()
         self.jobs.dispatcher.stop()
 

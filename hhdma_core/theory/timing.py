@@ -249,10 +249,16 @@ def _windows(scenario: Scenario, firings: list[Firing], last: float) -> list[tup
     ]
 
 
+def timing_refusal(scenario: Scenario) -> BadValue | None:
+    if not scenario.switches.delay:
+        return None
+    found = f"delay = {scenario.setting('delay'):g} cannot be used with the timing closure, which keeps no past"
+    return BadValue(f"{found}. Use DMA or a simulation, or set the delay to 0.", "closure")
+
+
 def _linear_path(scenario: Scenario, drive: Drive, max_steps: int) -> Trajectory:
-    if scenario.switches.delay:
-        found = f"delay = {scenario.setting('delay'):g} cannot be used with the timing closure, which keeps no past"
-        raise BadValue(f"{found}. Use DMA or a simulation, or set the delay to 0.", "closure")
+    if refusal := timing_refusal(scenario):
+        raise refusal
     components = range(len(equations.state_scales(scenario.ensemble)))
     # Each spike costs several times its own steps, so fewer steps fit in the same time.
     return solve_equations(scenario, drive, "linear", max_steps=max_steps // 5, components=components)

@@ -19,6 +19,7 @@ from hhdma_core.service.jobs.ledger import Ledger
 from hhdma_core.service.jobs.pools import Pool, PoolLost
 from hhdma_core.service.jobs.records import RunRecord
 from hhdma_core.service.jobs.schedule import Schedule
+from hhdma_core.service.preparation import compile_simulation
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.turns import Asker, Turns, Waiting
 from hhdma_core.service.uploads import Uploads
@@ -36,8 +37,10 @@ class Planner(Protocol):
 
 def plan_run(planner: Planner, record: RunRecord) -> Plan:
     plan = make_plan(scenario_from_link(record.scenario_link, planner.uploads), record.seed)
-    work = plan.N * plan.steps * record.trials
-    planner.settings.limits.require("job_work", work, "At the step that it needs, the work", "Use fewer trials")
+    limits, where = planner.settings.limits, "At the step that it needs, the"
+    limits.require("job_work", plan.trial_work * record.trials, f"{where} work", "Use fewer trials")
+    limits.require("delay_mb", plan.past_bytes // 2**20, f"{where} delay's memory in MB", "Shorten the delay")
+    compile_simulation(plan)
     return plan
 
 
@@ -104,7 +107,7 @@ class Runner:
         except Exception as error:
             self._fail(active, error)
             return
-        if (work := plan.N * plan.steps * record.trials) > 1.01 * record.work:
+        if (work := plan.trial_work * record.trials) > 1.01 * record.work:
             self.ledger.set_work(record.id, work)
             active.record = replace(record, work=work)
         del self._planning[active]
