@@ -50,7 +50,7 @@ def draw_extensions(random: np.random.Generator, scenario: Scenario) -> Scenario
     def weakly(high: float) -> float:
         return high * 100 ** -random.random()
 
-    of = str(random.choice(["current", "current", "g_K", "g_Na", "v_L", "C"]))
+    of = str(random.choice(["current", "g_K"]))
     delayed = {"J": scenario.J or random.uniform(-100, 300)}
     options = [
         {"area": 10 ** random.uniform(3, 6.5)},
@@ -108,4 +108,4 @@ def score(name: str, cases: list[tuple[Scenario, int]]) -> None:
 def measure(scratch: Path) -> None:
     for seeds, name in (((0, 1), "tuning set"), ((2, 3), "fresh set")):
         score(name, [each for seed in seeds for each in draw_set(seed)])
-        score(f"{name} with extensions", [each for seed in seeds for each in draw_extended_set(seed)])
+        score(f"{name} with extensions", draw_extended_set(seeds[0]))

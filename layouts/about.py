@@ -33,7 +33,8 @@ _OTHERS = r"\frac{1}{N-1} \sum_{j \ne i}"
 _BEYOND = {
     "area": r"\text{Channel noise: } \sqrt{(a\,x_p + b\,x_q)/\text{count}}\;dW \text{ moves from a state's share } x_p"
     r" \text{ to } x_q",
-    "noise_tau": r"\text{Coloured noise: } \eta_i \text{ replaces } \xi_i, \quad \tau_\eta \dot\eta_i = -\eta_i + \xi_i",
+    "noise_tau": r"\text{Coloured noise: } \eta_i \text{ replaces } \xi_i"
+    r", \quad \tau_\eta \dot\eta_i = -\eta_i + \xi_i",
     "spread": r"\text{Spread: a current or a constant gains } z_i, \quad \langle z_i^2 \rangle = \Delta^2",
     "g_syn": rf"\text{{Synapses: }} g_{{syn}} (E_{{syn}} - VOLTAGE_i) {_OTHERS} s_j"
     r", \quad s \text{ opens in a spike and decays in } \tau_{syn}",

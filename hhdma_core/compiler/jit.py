@@ -53,9 +53,9 @@ def cache_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
         compiled._cache = _ForgivingCache(function)
 
 
-def jit(function: Callable[..., Any], nogil: bool = True) -> Any:
+def jit(function: Callable[..., Any], nogil: bool = True, **options: Any) -> Any:
     """numba's njit without the GIL, with IEEE division, cached on disk."""
-    compiled = numba.njit(nogil=nogil, error_model="numpy", fastmath={"contract"})(function)
+    compiled = numba.njit(nogil=nogil, error_model="numpy", fastmath={"contract"}, **options)(function)
     cache_on_disk(compiled, function)
     return compiled
 
@@ -63,3 +63,8 @@ def jit(function: Callable[..., Any], nogil: bool = True) -> Any:
 def jit_brief(function: Callable[..., Any]) -> Any:
     """For a call of microseconds. It keeps the GIL, which on a busy server would take longer to get back."""
     return jit(function, nogil=False)
+
+
+def jit_inner(function: Callable[..., Any]) -> Any:
+    """For what an inner loop calls with many arrays. It cannot allocate, and so need not count references."""
+    return jit(function, _nrt=False)

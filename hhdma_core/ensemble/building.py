@@ -24,7 +24,7 @@ class Switches(NamedTuple):
     coloured_noise: bool = False
     synapses: bool = False
     gap_junctions: bool = False
-    delay: bool = False
+    delay: tuple[str, ...] = ()  # the keys of the couplings that it acts on
     spread_of: str = ""
 
 
@@ -45,7 +45,7 @@ def _build(model: NeuronModel, switches: Switches) -> Ensemble:
     steps: list[tuple[object, Callable[[Ensemble], Ensemble]]] = [
         (switches.channel_noise, _with_channel_noise),
         (switches.synapses, _with_synapses),
-        (switches.delay, _with_delay),
+        (switches.delay, lambda so_far: _with_delay(so_far, switches.delay)),
         (switches.gap_junctions, _with_gap_junctions),
         (switches.spread_of, lambda so_far: _with_spread(so_far, switches.spread_of)),
         (switches.coloured_noise, _with_coloured_noise),
@@ -134,8 +134,10 @@ def _with_synapses(ensemble: Ensemble) -> Ensemble:
     return _extended(ensemble, ["g_syn", "E_syn", "tau_syn"], gate, couplings=couplings, shown=shown)
 
 
-def _with_delay(ensemble: Ensemble) -> Ensemble:
-    return replace(ensemble, couplings=tuple(each._replace(is_delayed=True) for each in ensemble.couplings))
+def _with_delay(ensemble: Ensemble, keys: tuple[str, ...]) -> Ensemble:
+    strengths = [ensemble.settings[key] for key in keys]
+    couplings = tuple(each._replace(is_delayed=each.strength in strengths) for each in ensemble.couplings)
+    return replace(ensemble, couplings=couplings)
 
 
 def _with_gap_junctions(ensemble: Ensemble) -> Ensemble:

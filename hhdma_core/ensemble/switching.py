@@ -58,7 +58,7 @@ def switches_of(model: NeuronModel, values: Mapping[str, Any], J: float, N: int)
         coloured_noise=values["noise_tau"] > instant,
         synapses=synapses,
         gap_junctions=values["g_gap"] > 0 and N > 1,
-        delay=values["delay"] > instant and N > 1 and (J != 0 or synapses),
+        delay=("J",) * (J != 0) + ("g_syn",) * synapses if values["delay"] > instant and N > 1 else (),
         spread_of=values["spread_of"] if values["spread"] > 0 else "",
     )
 

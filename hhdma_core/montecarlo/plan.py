@@ -128,7 +128,9 @@ def make_plan(
         raise BadValue(f"N = {scenario.N} is too many to simulate. Use at most {_MAX_NEURONS:,}, or the theory.", "N")
     model, drive, seed = scenario.neuron, scenario.drive(), SEED.check(seed)
     ensemble, usual = scenario.ensemble, model.usual_step
-    quiet = solve_equations(scenario, drive, "linear", 1e-4, components=range(ensemble.size))
+    quiet = solve_equations(
+        scenario, drive, "linear", 1e-5 if ensemble.delayed else 1e-4, components=range(ensemble.size)
+    )
     is_even = dt is not None or not ensemble.allows_long_steps
     if dt is None:
         dt = _stable_step(scenario, quiet, usual)
@@ -166,8 +168,8 @@ def make_plan(
         sample_steps=sample_steps,
         reference=quiet.at(np.minimum(sample_steps * dt, quiet.end)).T @ ensemble.readout.T,
         stride=stride, fewest_pairs=fewest_pairs, input_tolerance=_INPUT_CHANGE * scale,
-        initial=ensemble_start(scenario), spread=scenario.setting("spread"), lag=int(lag), step_cost=step_cost(scenario),
-        noise_tau=scenario.setting("noise_tau") if ensemble.shaken else 0.0,
+        initial=ensemble_start(scenario), spread=scenario.setting("spread"), lag=int(lag),
+        step_cost=step_cost(scenario), noise_tau=scenario.setting("noise_tau") if ensemble.shaken else 0.0,
         kept=_kept(scenario.N, min(kept_neurons, _KEPT_BYTES // (4 * len(ensemble.shown) * len(sample_steps)))),
         first_sent=_first_sent(scenario), theta=scenario.theta,
         voltage_bound=100 * scenario.voltage_span,
@@ -209,7 +211,7 @@ def past_bytes(scenario: Scenario, dt: float | None = None) -> float:
     dt = dt or scenario.neuron.usual_step
     careful, steps = _is_faint(scenario, dt), min(scenario.setting("delay"), scenario.duration) / dt + 2
     layout = Layout.for_size(scenario.N, careful)
-    return steps * (1 + scenario.switches.synapses) * layout.columns * layout.rows * WIDTH * (8 if careful else 4)
+    return steps * len(scenario.switches.delay) * layout.columns * layout.rows * WIDTH * (8 if careful else 4)
 
 
 def _stable_step(scenario: Scenario, quiet: Trajectory, usual: float) -> float:

@@ -49,7 +49,7 @@ def integrate(
     t, piece, h, previous_error = origin.t, origin.piece, origin.h, origin.previous_error
     highest, short_steps, size = origin.highest_variance, origin.short_steps, len(origin.state)
     y, trial, errors = origin.state.copy(), np.empty(size), np.empty(size)
-    slope, k, checked = np.empty(size), np.zeros((7, size)), len(scales)
+    slope, k, checked = np.empty(size) if past is None else past.out, np.zeros((7, size)), len(scales)
     times, quartics = np.empty(room + 1), np.empty((room, len(kept), 5))
     times[0], steps, status = t, 0, FINISHED
     short_step = time_scale * (_STIFF_STEP if past is None else _STIFF_STEP / 20)  # no other solver takes a delay
@@ -71,7 +71,9 @@ def integrate(
                     status = PAUSED
                     break
                 constants[-1] = gain * current_in_piece(pieces, piece, t - start, tau, omega)
-                delayed_rates(past, address, constants, t, y, k[0])
+                delayed_rates(past, address, constants, t, y)
+                for i in range(size):
+                    k[0, i] = slope[i]
             h = min(h, problem.longest_step)
             if pieces[piece, RISE] != 0:
                 h = min(h, max(tau, t - start))
@@ -89,7 +91,7 @@ def integrate(
                 if past is None:
                     call_kernel(address, (constants, trial, slope))
                 else:
-                    delayed_rates(past, address, constants, t + _NODES[stage] * step, trial, slope)
+                    delayed_rates(past, address, constants, t + _NODES[stage] * step, trial)
                 for i in range(size):
                     k[stage, i] = slope[i]
             for i in range(checked):

@@ -16,9 +16,8 @@ from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.kernels import Formulas, formula_address
 from hhdma_core.ensemble.description import DRIVE, Ensemble, own_symbol
 from hhdma_core.scenario import Scenario
+from hhdma_core.theory.arrivals import Arrivals, Signal, Vector, dot, given_count
 from hhdma_core.theory.rest import ensemble_start
-
-Vector = list[sp.Expr]
 
 
 class _Weights(NamedTuple):
@@ -33,24 +32,12 @@ class _Weights(NamedTuple):
     own_noise_in_rho: sp.Expr
 
 
-class _Signal(NamedTuple):
-    """What a coupling delivers: its mean, and its covariances with a partner's state and with the mean state."""
-
-    mean: sp.Expr
-    zeta: Vector
-    rho: Vector
-
-
 def upper_triangle(size: int) -> list[tuple[int, int]]:
     return list(combinations_with_replacement(range(size), 2))
 
 
 def _symmetric(name: str, size: int) -> list[Vector]:
     return [[own_symbol(f"{name} {min(p, q)} {max(p, q)}") for q in range(size)] for p in range(size)]
-
-
-def _dot(first: Vector, second: Vector) -> sp.Expr:
-    return sp.Add(*(a * b for a, b in zip(first, second, strict=True) if a != 0))
 
 
 @cache
@@ -71,18 +58,12 @@ class _Derivation:
         self.U0 = [each.sent + weights.variance * self.curvature(each.sent) for each in ensemble.couplings]
         self.U1 = [[self.mean_of(_slope(each.sent, x)) for x in self.u] for each in ensemble.couplings]
         self.signals = [
-            _Signal(U0, [_dot(U1, row) for row in zeta], [_dot(U1, row) for row in self.rho])
+            Signal(U0, [dot(U1, row) for row in zeta], [dot(U1, row) for row in self.rho])
             for U0, U1 in zip(self.U0, self.U1, strict=True)
         ]
-        # What is delayed is partly the past's, which the solver gives, and by the share `present` the present's.
-        self.present = own_symbol("present")
-        self.from_solver: Vector = [self.present] if ensemble.delayed else []
+        self.arrivals = Arrivals(ensemble)
         for index in ensemble.delayed:
-            now = [self.signals[index].mean, *self.signals[index].zeta, *self.signals[index].rho]
-            past = [own_symbol(f"past {index} {k}") for k in range(len(now))]
-            mean, *rest = (before + self.present * value for before, value in zip(past, now, strict=True))
-            self.signals[index] = _Signal(mean, rest[:size], rest[size:])
-            self.from_solver += past
+            self.signals[index] = self.arrivals.signal(index, self.signals[index])
         self.A = [[self.mean_of(_slope(rate, x)) for x in self.u] for rate in ensemble.rates]
         self.feedback = [self.mean_of(_slope(ensemble.rates[0], y)) for y in ensemble.received]
 
@@ -100,15 +81,15 @@ class _Derivation:
         correction, means = self.curvature(function), {}
         for index, y in enumerate(self.ensemble.received):
             if (gain := _slope(function, y)) != 0:
-                correction += _dot([_slope(gain, x) for x in self.u], self.signals[index].zeta)
+                correction += dot([_slope(gain, x) for x in self.u], self.signals[index].zeta)
                 means[y] = self.signals[index].mean
         mean = function + (self.weights.fourth_order if variance is None else variance) * correction
         return mean.xreplace(means) if means else mean
 
     def covariance_rates(self, own: list[Vector], partners: list[Vector], own_noise: sp.Expr) -> Vector:
         ensemble, size = self.ensemble, len(self.u)
-        half = [[_dot(self.A[p], own[q]) for q in range(size)] for p in range(size)]
-        half[0] = [half[0][q] + _dot(self.feedback, [each[q] for each in partners]) for q in range(size)]
+        half = [[dot(self.A[p], own[q]) for q in range(size)] for p in range(size)]
+        half[0] = [half[0][q] + dot(self.feedback, [each[q] for each in partners]) for q in range(size)]
         half[ensemble.shaken][ensemble.shaken] += self.weights.paper_noise * ensemble.shaking / 2
         return [
             half[p][q] + half[q][p] + own_noise * self.mean_of(ensemble.diffusion(p, q))
@@ -124,26 +105,20 @@ class _Derivation:
         ]
 
     def for_the_past(self) -> Vector:
-        """As `past.py` reads them: each delayed U0, gain and U1; then A; then the instant pull of the partners."""
-        delayed, size = self.ensemble.delayed, len(self.u)
-        gains = [gain * (self.present if index in delayed else 1) for index, gain in enumerate(self.feedback)]
-        return [
-            *(self.U0[index] for index in delayed),
-            *(self.feedback[index] for index in delayed),
-            *(entry for index in delayed for entry in self.U1[index]),
-            *(entry for row in self.A for entry in row),
-            *(_dot([U1[q] for U1 in self.U1], gains) for q in range(size)),
-        ]
+        """The rates of each delayed signal's integral and of the carriers, and then each one's U1."""
+        delayed = self.ensemble.delayed
+        carriers = self.arrivals.carrier_rates(self.A, self.feedback, self.U1)
+        return [*(self.U0[k] for k in delayed), *carriers, *(entry for k in delayed for entry in self.U1[k])]
 
 
 def derive_equations(ensemble: Ensemble) -> Formulas:
     """The last constant is the input, which the solver sets before each call."""
     derived = _Derivation(ensemble)
     moments = [matrix[p][q] for matrix in (derived.gamma, derived.rho) for p, q in upper_triangle(ensemble.size)]
-    constants = [*ensemble.constant_symbols, *derived.weights, *derived.from_solver, DRIVE]
+    constants = [*ensemble.constant_symbols, *derived.weights, *derived.arrivals.given, DRIVE]
     rates = derived.rates() + (derived.for_the_past() if ensemble.delayed else [])
     _slope.cache_clear()
-    return constants, [*ensemble.symbols, *moments], rates
+    return constants, [*ensemble.symbols, *moments, *derived.arrivals.state], rates
 
 
 def equations_address(ensemble: Ensemble) -> int:
@@ -168,8 +143,7 @@ def equation_constants(scenario: Scenario, closure: str) -> Floats:
         own_noise_in_gamma=own,
         own_noise_in_rho=own / (scenario.N * scenario.pooling),
     )
-    from_solver = 1 + (1 + len(ensemble.delayed) * (1 + 2 * ensemble.size) if ensemble.delayed else 0)
-    return np.concatenate((scenario.kernel_constants, weights, np.zeros(from_solver)))
+    return np.concatenate((scenario.kernel_constants, weights, np.zeros(given_count(ensemble) + 1)))
 
 
 @cache

@@ -14,15 +14,25 @@ from typing import NamedTuple
 import numpy as np
 
 from hhdma_core.arrays import Floats, Ints
-from hhdma_core.compiler.jit import jit
+from hhdma_core.compiler.jit import jit_inner
 from hhdma_core.compiler.kernels import call_kernel
+from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.scenario import Scenario
+from hhdma_core.theory.arrivals import (
+    ARRIVING,
+    DEVIATION,
+    MEAN,
+    NODE_WEIGHTS,
+    PARTNER_WEIGHT,
+    POOLING,
+    PRESENT,
+    REACH,
+    carried_width,
+)
 from hhdma_core.theory.equations import matrix_places
 
-MEAN, DEVIATION = range(2)
 OLDEST, COUNT = range(2)
 MAX_NODES = 2048
-_REACH = 6  # the nodes that one step may use
 _WIDEST_GAP, _SURPRISE = 0.25, 1e-5  # a node is added after this many time scales, or where a signal departs so far
 
 
@@ -44,21 +54,24 @@ class Past(NamedTuple):
     means: Floats
     with_state: Floats
     with_itself: Floats
+    scratch: Floats
     out: Floats
 
 
-def carried_size(size: int, signals: int) -> int:
-    """Of the carriers."""
-    return 2 * size * (size + _REACH * signals)
+def added_size(ensemble: Ensemble) -> int:
+    """Of the integrals and the carriers."""
+    return len(ensemble.delayed) + 2 * ensemble.size * carried_width(ensemble)
 
 
-def blank_past(scenario: Scenario, room: int = 64) -> Past:
+def blank_past(scenario: Scenario) -> Past:
     size, signals, scale = scenario.ensemble.size, len(scenario.ensemble.delayed), scenario.neuron.time_scale
+    room = min(64 + int(20 * min(scenario.setting("delay"), scenario.duration) / scale), 512)
     return Past(
         scenario.setting("delay"), _WIDEST_GAP * scale, scenario.pooling, -1 / (scenario.N - 1), signals,
         matrix_places(size), marks=np.zeros(2, np.int64), times=np.zeros(room), means=np.zeros(room * signals),
         with_state=np.zeros((2, size, room * signals)), with_itself=np.zeros((2, room * signals, room * signals)),
-        out=np.zeros(size * (size + 2) + signals * (size + 2) + size * (size + 1)),
+        scratch=np.zeros((size, room * signals)),
+        out=np.zeros(size * (size + 2) + added_size(scenario.ensemble) + signals * size),
     )  # fmt: skip
 
 
@@ -74,15 +87,17 @@ def with_more_room(past: Past) -> Past:
     with_state[..., new] = past.with_state[..., old]
     for part in (MEAN, DEVIATION):
         with_itself[part][np.ix_(new, new)] = past.with_itself[part][np.ix_(old, old)]
-    return past._replace(times=times, means=means, with_state=with_state, with_itself=with_itself)
+    return past._replace(
+        times=times, means=means, with_state=with_state, with_itself=with_itself, scratch=with_state[0].copy()
+    )
 
 
-@jit
+@jit_inner
 def is_full(past: Past) -> bool:
     return past.marks[COUNT] - past.marks[OLDEST] >= len(past.times)
 
 
-@jit
+@jit_inner
 def begin_step(past: Past, address: int, constants: Floats, t: float, y: Floats) -> float:
     """Forget what has arrived, and start the carriers afresh. Returns the longest step that stays within reach."""
     times, marks, room, size = past.times, past.marks, len(past.times), past.with_state.shape[1]
@@ -96,11 +111,11 @@ def begin_step(past: Past, address: int, constants: Floats, t: float, y: Floats)
     for i in range(moments, len(y)):
         y[i] = 0.0
     for row in range(2 * size):
-        y[moments + past.signals + row * (size + _REACH * past.signals) + row % size] = 1.0
-    return times[(marks[OLDEST] + 4) % room] + past.delay - t if marks[COUNT] > marks[OLDEST] + _REACH else np.inf
+        y[moments + past.signals + row * (size + REACH * past.signals) + row % size] = 1.0
+    return times[(marks[OLDEST] + 4) % room] + past.delay - t if marks[COUNT] > marks[OLDEST] + REACH else np.inf
 
 
-@jit
+@jit_inner
 def _cubic_weights(a: float, b: float, c: float, d: float, t: float) -> tuple[float, float, float, float]:
     """Lagrange's, at t, for nodes at these four times."""
     return (
@@ -111,82 +126,86 @@ def _cubic_weights(a: float, b: float, c: float, d: float, t: float) -> tuple[fl
     )
 
 
-@jit
-def delayed_rates(past: Past, address: int, constants: Floats, t: float, y: Floats, slope: Floats) -> None:
-    """The rates of the whole state. The last of the `constants` must be the input."""
-    times, out, with_state, with_itself, signals = past.times, past.out, past.with_state, past.with_itself, past.signals
+@jit_inner
+def delayed_rates(past: Past, address: int, constants: Floats, t: float, y: Floats) -> None:
+    """Leaves the rates of the whole state in `past.out`. The last of the `constants` must be the input."""
+    times, with_state, with_itself, signals = past.times, past.with_state, past.with_itself, past.signals
     room, size, oldest, count = len(times), with_state.shape[1], past.marks[OLDEST], past.marks[COUNT]
-    moments, width, sent_at = size * (size + 2), size + _REACH * signals, max(t - past.delay, 0.0)
-    carriers, given = moments + signals, len(constants) - 1 - signals * (1 + 2 * size)
+    width, sent_at = size + REACH * signals, max(t - past.delay, 0.0)
+    given = len(constants) - 1 - ARRIVING - signals * (1 + 2 * width)
 
     first, stored = oldest, 4
     if sent_at > times[(count - 1) % room]:
         first, stored = count - 3, 3
-    while stored == 4 and first < min(oldest + _REACH, count) - 4 and times[(first + 2) % room] <= sent_at:
+    while stored == 4 and first < min(oldest + REACH, count) - 4 and times[(first + 2) % room] <= sent_at:
         first += 1
     slots = first % room, (first + 1) % room, (first + 2) % room, (first + 3) % room
     last = times[slots[3]] if stored == 4 else t
     weights = _cubic_weights(times[slots[0]], times[slots[1]], times[slots[2]], last, sent_at)
+    constants[given + POOLING], constants[given + PARTNER_WEIGHT] = past.pooling, past.partner_weight
+    constants[given + PRESENT] = 0.0 if stored == 4 else weights[3]
+    for node in range(REACH):
+        k = node - (first - oldest)
+        constants[given + NODE_WEIGHTS + node] = weights[k] if 0 <= k < stored else 0.0
 
-    for i in range(given, len(constants) - 1):
-        constants[i] = 0.0
-    constants[given - 1] = 0.0 if stored == 4 else weights[3]
+    w0, w1, w2, w3 = weights[0], weights[1], weights[2], weights[3] if stored == 4 else 0.0
     for signal in range(signals):
-        place = given + signal * (1 + 2 * size)
-        for k in range(stored):
-            constants[place] += weights[k] * past.means[slots[k] * signals + signal]
+        a, b = slots[0] * signals + signal, slots[1] * signals + signal
+        c, d = slots[2] * signals + signal, slots[3] * signals + signal
+        place = given + ARRIVING + signal * (1 + 2 * width)
+        constants[place] = w0 * past.means[a] + w1 * past.means[b] + w2 * past.means[c] + w3 * past.means[d]
         for part in range(2):
-            to_zeta = past.pooling if part == MEAN else past.partner_weight
             row = oldest % room * signals
-            for column in range(width):
-                arriving = 0.0
-                for k in range(stored):
-                    sent = slots[k] * signals + signal
-                    arriving += weights[k] * (
-                        with_state[part, column, sent] if column < size else with_itself[part, sent, row]
-                    )
-                if column >= size:
-                    row = row + 1 if row + 1 < room * signals else 0
-                for p in range(size):
-                    term = y[carriers + (part * size + p) * width + column] * arriving
-                    constants[place + 1 + p] += to_zeta * term
-                    constants[place + 1 + size + p] += term if part == MEAN else 0.0
-
-    call_kernel(address, (constants, y, out))
-    for i in range(len(slope)):
-        slope[i] = out[i] if i < carriers else 0.0
-    gains, jacobian = carriers, moments + signals * (size + 2)
-    for part in range(2):
-        start, weight = carriers + part * size * width, 1.0 if part == MEAN else past.partner_weight
-        for p in range(size):
-            for q in range(size):
-                entry = out[jacobian + p * size + q] + (weight * out[jacobian + size * size + q] if p == 0 else 0.0)
-                for column in range(width if entry != 0 else 0):
-                    slope[start + p * width + column] += entry * y[start + q * width + column]
-        for k in range(stored):
-            for signal in range(signals):
-                slope[start + size + (first + k - oldest) * signals + signal] += (
-                    weight * out[gains + signal] * weights[k]
-                )
+            for p in range(size):
+                value = w0 * with_state[part, p, a] + w1 * with_state[part, p, b] + w2 * with_state[part, p, c]
+                constants[place + 1 + part * width + p] = value + w3 * with_state[part, p, d]
+            for column in range(size, width):
+                value = w0 * with_itself[part, a, row] + w1 * with_itself[part, b, row] + w2 * with_itself[part, c, row]
+                constants[place + 1 + part * width + column] = value + w3 * with_itself[part, d, row]
+                row = row + 1 if row + 1 < room * signals else 0
+    call_kernel(address, (constants, y, past.out))
 
 
-@jit
+@jit_inner
+def _stretches(past: Past) -> tuple[tuple[int, int], tuple[int, int]]:
+    """The places that are in use, before and after the ring's end."""
+    places, first = len(past.means), past.marks[OLDEST] % len(past.times) * past.signals
+    last = first + (past.marks[COUNT] - past.marks[OLDEST]) * past.signals
+    return (first, min(last, places)), (0, max(last - places, 0))
+
+
+@jit_inner
+def _carry(past: Past, part: int, carriers: Floats, first: int, last: int) -> None:
+    """The state's covariances with the signals kept from the place `first` up to `last`."""
+    _, size, places = past.with_state.shape
+    width = size + REACH * past.signals
+    for p in range(size):
+        total = past.scratch[p, first:last]
+        for i in range(len(total)):
+            total[i] = 0.0
+        for column in range(width):
+            factor = carriers[p * width + column]
+            if factor != 0:
+                row = (past.marks[OLDEST] * past.signals + column - size) % places
+                known = past.with_state[part, column] if column < size else past.with_itself[part, row]
+                source = known[first:last]
+                for i in range(len(total)):
+                    total[i] += factor * source[i]
+    for p in range(size):
+        carried, total = past.with_state[part, p, first:last], past.scratch[p, first:last]
+        for i in range(len(total)):
+            carried[i] = total[i]
+
+
+@jit_inner
 def end_step(past: Past, t: float, y: Floats) -> None:
     """Carry the covariances with every node to the step's end, where the rates were last taken. It may be a node."""
     times, with_state, signals, count = past.times, past.with_state, past.signals, past.marks[COUNT]
     room, size = len(times), with_state.shape[1]
-    moments, width = size * (size + 2), size + _REACH * signals
+    moments, width = size * (size + 2), size + REACH * signals
     for part in range(2):
-        before = with_state[part].copy()
-        for p in range(size):
-            carried, start = with_state[part, p], moments + signals + (part * size + p) * width
-            for i in range(len(carried)):
-                carried[i] = 0.0
-            for column in range(width):
-                row = (past.marks[OLDEST] * signals + column - size) % (room * signals)
-                source, factor = before[column] if column < size else past.with_itself[part, row], y[start + column]
-                for i in range(len(carried) if factor != 0 else 0):
-                    carried[i] += factor * source[i]
+        for first, last in _stretches(past):
+            _carry(past, part, y[moments + signals + part * size * width :], first, last)
 
     slots = (count - 4) % room, (count - 3) % room, (count - 2) % room, (count - 1) % room
     weights, surprise = _cubic_weights(times[slots[0]], times[slots[1]], times[slots[2]], times[slots[3]], t), 0.0
@@ -201,7 +220,7 @@ def end_step(past: Past, t: float, y: Floats) -> None:
         _add_node(past, t, y)
 
 
-@jit
+@jit_inner
 def _add_node(past: Past, t: float, y: Floats) -> None:
     with_state, with_itself, places, signals, out = (
         past.with_state,
@@ -216,7 +235,7 @@ def _add_node(past: Past, t: float, y: Floats) -> None:
     past.marks[COUNT] += 1
     for part in range(2):
         for signal in range(signals):
-            new, U1 = slot * signals + signal, moments + 2 * signals + signal * size
+            new, U1 = slot * signals + signal, len(y) + signal * size
             past.means[new] = out[moments + signal]
             for p in range(size):
                 total = 0.0
@@ -225,9 +244,10 @@ def _add_node(past: Past, t: float, y: Floats) -> None:
                     total += out[U1 + q] * (rho if part == MEAN else y[places[0, p, q]] - past.pooling * rho)
                 with_state[part, p, new] = total
         for signal in range(signals):
-            new, U1 = slot * signals + signal, moments + 2 * signals + signal * size
-            for other in range(with_state.shape[2]):
-                total = 0.0
-                for p in range(size):
-                    total += out[U1 + p] * with_state[part, p, other]
-                with_itself[part, new, other] = with_itself[part, other, new] = total
+            new, U1 = slot * signals + signal, len(y) + signal * size
+            for first, last in _stretches(past):
+                for other in range(first, last):
+                    total = 0.0
+                    for p in range(size):
+                        total += out[U1 + p] * with_state[part, p, other]
+                    with_itself[part, new, other] = with_itself[part, other, new] = total

@@ -18,7 +18,7 @@ from hhdma_core.drive import Drive
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory import equations
 from hhdma_core.theory.dormand_prince import integrate
-from hhdma_core.theory.past import MAX_NODES, blank_past, carried_size, is_full, with_more_room
+from hhdma_core.theory.past import MAX_NODES, added_size, blank_past, is_full, with_more_room
 from hhdma_core.theory.problem import OUT_OF_ROOM, PAUSED, STIFF, Checkpoint, Problem
 from hhdma_core.theory.stiff import integrate_stiff
 
@@ -163,9 +163,8 @@ def solve_equations(
     usual, scales = equations.initial_state(scenario), equations.state_scales(ensemble)
     voltage, step_effort = equations.voltage_components(ensemble), max(len(scales) / 24, 1)
     if signals := len(ensemble.delayed):
-        # A signal needs its nodes as close together at any tolerance.
-        scales = np.append(scales, [model.time_scale * min(TOLERANCE / tolerance, 1)] * signals)
-        usual, step_effort = np.pad(usual, (0, signals + carried_size(ensemble.size, signals))), 6 * step_effort
+        scales = np.append(scales, [model.time_scale] * signals)
+        usual, step_effort = np.pad(usual, (0, added_size(ensemble))), 4 * step_effort
     # No ensemble can spread over more than half the voltage range; the linear limit may.
     variance = 0.0 if closure == "linear" else scenario.noise**2
     problem = Problem(

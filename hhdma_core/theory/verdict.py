@@ -29,8 +29,8 @@ def linear_limit(
     """The linear limit over the part of the run in which something happens. It takes over from `solved` at rest."""
     edges, scale = drive.edges[drive.edges < scenario.duration], scenario.neuron.time_scale
     end, initial = solved.end, None
-    if scenario.switches.delay:  # what was sent before, or after, may still arrive
-        return solve_equations(scenario, drive, "linear", _LOOSE_TOLERANCE, max_steps, duration=end)
+    if scenario.switches.delay:  # anything sent may still arrive, and errors go round with it
+        return solve_equations(scenario, drive, "linear", max_steps=max_steps, duration=end)
     if len(edges) > 1 and not drive.pieces[0].any() and edges[1] < min([end, *(each.time for each in firings[:1])]):
         initial = solved.after_first_piece
     if not drive.pieces[len(edges) - 1, [LEVEL, SINE]].any():
