@@ -7,7 +7,18 @@ import platform
 import tempfile
 from pathlib import Path
 
-PARTS = ("theory", "simulation", "page", "sweeps", "classroom", "faults", "files", "timing_closure", "validity")
+PARTS = (
+    "theory",
+    "simulation",
+    "extensions",
+    "page",
+    "sweeps",
+    "classroom",
+    "faults",
+    "files",
+    "timing_closure",
+    "validity",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="scripts/benchmark")

@@ -33,7 +33,7 @@ def linoids(x: float) -> tuple[float, float, float, float]:
 
 def plain_python_rates(scenario: Scenario) -> Callable[..., list[float]]:
     """The same 24 equations as scalar Python: constants folded in, common terms shared."""
-    constants, state, rates = equations.derive_equations(scenario.neuron)
+    constants, state, rates = equations.derive_equations(scenario.ensemble)
     numbers = equations.equation_constants(scenario, "dma").tolist()
     values = {
         symbol: sp.Float(number) if number else sp.S.Zero for symbol, number in zip(constants, numbers, strict=True)
@@ -51,7 +51,7 @@ def plain_python_rates(scenario: Scenario) -> Callable[..., list[float]]:
 
 def lsoda(scenario: Scenario, rates: Callable[..., list[float]], tolerance: float, events: bool = True) -> np.ndarray:
     """The firing time and δt_ℓ; without `events`, the bare solve, which is what is timed."""
-    initial, scales = equations.initial_state(scenario), equations.state_scales(scenario.neuron)
+    initial, scales = equations.initial_state(scenario), equations.state_scales(scenario.ensemble)
 
     def slope(t: float, y: np.ndarray) -> list[float]:
         out = rates(*y.tolist())

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[Any]  # float64, which NumPy's stubs cannot follow through most functions
 Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
 
 
 def bytes_held(value: object) -> int:

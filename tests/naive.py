@@ -58,3 +58,36 @@ def heun(current, duration, beta0, beta1, J, N, trials, seed, dt=0.01):
         fired[up] = (step + state[0][up] / (state[0][up] - new[0][up])) * dt
         state = new
     return fired, state[0]
+
+
+def extended_heun(s, trials, seed, dt=0.01):
+    """The same for a scenario with every extension but channel noise, and a spread of C. Its input is one spike."""
+    random, shape = np.random.default_rng(seed), (trials, s.N)
+    current, warmth = alpha_input(s.input.amplitude, [s.input.time]), 3 ** ((s.temperature - 6.3) / 10)
+    C = s["C"] + s.spread * random.normal(size=shape)
+    state, fired = np.ones((6, *shape)) * np.reshape((*REST, 0, 0), (6, 1, 1)), np.full(shape, np.nan)
+    sent, (lag, excess) = [np.array([expit(state[0] / 10), state[4]])], divmod(s.delay / dt, 1)
+
+    def others(x):
+        return (x.sum(axis=-1, keepdims=True) - x) / (s.N - 1)
+
+    def slope(step, state):
+        v, synapse, eta = state[0], state[4], state[5]
+        later, earlier = (sent[max(step - int(lag) - k, 0)] for k in (0, 1))
+        G, opened = others(later + excess * (earlier - later))
+        own = rates(*state[:4])
+        inward = current(step * dt) + s.J * G + s.g_syn * opened * (s.E_syn - v) + s.g_gap * (others(v) - v)
+        of_synapse = 12 * (1 - synapse) * expit(v / 2) - synapse / s.tau_syn
+        return np.array([(own[0] + inward) / C + eta, *(warmth * own[1:]), of_synapse, -eta / s.noise_tau])
+
+    for step in range(round(s.duration / dt)):
+        kick = np.zeros_like(state)
+        own, common = random.normal(size=shape), random.normal(size=(trials, 1))
+        kick[5] = np.sqrt(dt) * (np.sqrt(s.beta0**2 - s.beta1**2) * own + s.beta1 * common) / s.noise_tau
+        first = slope(step, state)
+        new = state + dt / 2 * (first + slope(step + 1, state + dt * first + kick)) + kick
+        up = (state[0] < 0) & (new[0] >= 0)
+        fired[up] = (step + state[0][up] / (state[0][up] - new[0][up])) * dt
+        state = new
+        sent.append(np.array([expit(state[0] / 10), state[4]]))
+    return fired, state[0]

@@ -18,7 +18,6 @@ from hhdma_core import Scenario, SingleSpike, simulate
 from hhdma_core.compiler import vector_math
 from hhdma_core.compiler.kernels import build_kernel
 from hhdma_core.compiler.values import F32, F64, I32, Memory, loop
-from hhdma_core.models.hodgkin_huxley import HODGKIN_HUXLEY
 from hhdma_core.montecarlo import block
 from hhdma_core.montecarlo.kernel import step_emitter
 from hhdma_core.montecarlo.layout import WIDTH
@@ -170,8 +169,10 @@ def test_the_numbers_depend_on_the_seed_alone(N, trials, monkeypatch):
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
-def test_the_kernel_is_vector_code_with_no_calls():
-    assembly = build_kernel("seen", step_emitter(HODGKIN_HUXLEY, False), cached=False)._library.get_asm_str()
+@pytest.mark.parametrize("extensions", [{}, {"area": 100}, {"g_syn": 1, "delay": 1, "noise_tau": 1, "spread": 1}])
+def test_the_kernel_is_vector_code_with_no_calls(extensions):
+    emitter = step_emitter(Scenario(**extensions).ensemble, False)
+    assembly = build_kernel("seen", emitter, cached=False)._library.get_asm_str()
     body = assembly[: assembly.index("func_end")]
     assert body.count("mulps") > 10 * body.count("mulss")
     assert "call" not in body

@@ -117,3 +117,52 @@ def test_reliable_timing():
 def test_a_lessons_link_keeps_its_pin(start, pin):
     link = read_link(Lesson("mine", link=f"{start}J=5&pin={pin}&panels=S").query).link
     assert link == {"J": "5", "pin": "?N=1", "panels": "S", "lesson": "mine"}
+
+
+def test_small_patch():
+    large, small, tiny = (simulate(moved("small-patch", area=area), 400) for area in (3000, 100, 20))
+    assert large.rate == 0
+    assert large.sigma_l[large.t > 50].mean() == approx(1 / 3, abs=0.04)
+    assert small.rate == approx(9, abs=1)
+    assert tiny.rate > 30
+    assert not solve_dma(large.scenario).warnings
+    assert solve_dma(small.scenario).warnings
+
+
+def test_gap_junctions():
+    equal, unequal = firing("gap-junctions"), firing("gap-junctions", spread=0.3)
+    joined = solve_dma(moved("gap-junctions", spread=0.3, g_gap=2))
+    assert unequal.jitter_l > 5 * equal.jitter_l
+    assert joined.firings[0].jitter_l < equal.jitter_l
+    assert joined.S_max > 0.7
+    assert joined.firings[0].jitter_g == approx(unequal.jitter_g, rel=0.03)
+    assert read_link(read_link(LESSONS["gap-junctions"].query).link["pin"]).scenario(None) == moved("gap-junctions")
+
+
+def test_delay():
+    assert [len(solve_dma(moved("delay", delay=delay)).firings) for delay in (0, 5)] == [1, 1]
+    for delay in (10, 20):
+        *_, before, last = solve_dma(moved("delay", delay=delay)).firings
+        assert last.time > 200 - delay - 2
+        assert last.time - before.time == approx(delay + 1, abs=0.2)
+        assert last.jitter_l == approx(last.jitter_g, rel=0.05)
+
+
+def test_gamma_rhythm():
+    changes = {}, {"g_syn": 0.1}, {"g_syn": 0.1, "tau_syn": 20}
+    alone, inhibited, slow = (simulate(moved("gamma-rhythm", **each), 40) for each in changes)
+    assert (alone.rate, inhibited.rate) == approx((60, 39), abs=1.1)
+    assert slow.rate < 30
+
+    def scatter(result):
+        """Of the last spikes of a trial's neurons, as a share of the period."""
+        time, trial, neuron = result.samples.spikes.T
+        last = [time[(trial == 0) & (neuron == each) & (time < 380)].max() for each in range(25)]
+        return np.sqrt(-2 * np.log(abs(np.exp(2j * np.pi * np.array(last) * result.rate / 1000).mean()))) / (2 * np.pi)
+
+    assert scatter(inhibited) < scatter(alone) / 3
+
+
+def test_the_lessons_are_in_the_order_of_their_numbers():
+    assert list(LESSONS)[:2] == ["pooling", "common-noise"]
+    assert list(LESSONS)[-1] == "gamma-rhythm"

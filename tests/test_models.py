@@ -17,9 +17,9 @@ PLAIN = {
 }
 
 
-@pytest.mark.parametrize(("name", "equations"), [("hh", 24), ("fhn", 8), ("hr", 15)])
+@pytest.mark.parametrize(("name", "equations"), [("hh", 24), ("wb", 15), ("fhn", 8), ("hr", 15)])
 def test_each_model_fires_for_each_of_its_inputs(name, equations):
-    assert len(state_scales(MODELS[name])) == equations
+    assert len(state_scales(Scenario(model=name).ensemble)) == equations
     default = solve_dma(Scenario(model=name))
     assert (len(default.firings), default.warnings) == (1, [])
     assert all(

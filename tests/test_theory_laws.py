@@ -21,7 +21,6 @@ from hhdma_core import (
     solve_dma,
 )
 from hhdma_core.compiler.kernels import apply_formulas, formula_address
-from hhdma_core.models.hodgkin_huxley import HODGKIN_HUXLEY
 from hhdma_core.theory.trajectory import solve_equations
 
 SHORT = {"input": SingleSpike(5, 10), "duration": 30}
@@ -85,7 +84,7 @@ def test_the_solver_is_of_fifth_order():
 
 def test_linoid_and_its_derivatives_keep_their_digits():
     formulas = [], [x], [linoid(x).diff(x, order) for order in range(4)]
-    address, found = formula_address("test_linoid", HODGKIN_HUXLEY, lambda _: formulas), np.empty(4)
+    address, found = formula_address("test_linoid", Scenario().ensemble, lambda _: formulas), np.empty(4)
     for point in (0, 1e-9, -1e-4, 0.03, 0.4999, -0.5001, 0.5001, 3, -12):
         apply_formulas(address, np.zeros(1), np.array([float(point)]), found)
         with mpmath.workdps(60):

@@ -63,7 +63,6 @@ def _as_in_the_paper(model: NeuronModel, switches: Switches) -> Ensemble:
         model,
         fingerprint=hashlib.sha256(repr((model.fingerprint, switches)).encode()).hexdigest()[:12],
         variables=tuple(replace(each, rate=formula(each.rate)) for each in model.variables),
-        starts=tuple(model.symbols),
         couplings=(Coupling(w, sp.S.One, model.output),),
         settings={"J": w, **({"temperature": TEMPERATURE} if switches.temperature else {})},
         shown=dict(zip(model.names, model.symbols, strict=True)),
@@ -80,14 +79,9 @@ def _free_name(ensemble: Ensemble, name: str) -> str:
     return _free_name(ensemble, f"{name}_") if name in taken else name
 
 
-def _extended(ensemble: Ensemble, settings: list[str], variable: Variable | None = None, **changes: Any) -> Ensemble:
-    """With more settings, and with a variable that starts at 0."""
-    ensemble = replace(
-        ensemble, settings={**ensemble.settings, **{key: own_symbol(key) for key in settings}}, **changes
-    )
-    if variable is None:
-        return ensemble
-    return replace(ensemble, variables=(*ensemble.variables, variable), starts=(*ensemble.starts, sp.S.Zero))
+def _extended(ensemble: Ensemble, settings: list[str], *variables: Variable, **changes: Any) -> Ensemble:
+    more = {**ensemble.settings, **{key: own_symbol(key) for key in settings}}
+    return replace(ensemble, settings=more, variables=(*ensemble.variables, *variables), **changes)
 
 
 def _pushed(ensemble: Ensemble, push: sp.Expr) -> Ensemble:
@@ -104,21 +98,21 @@ def _rewritten(ensemble: Ensemble, rewrite: Callable[[sp.Expr], sp.Expr]) -> Ens
 
 
 def _with_channel_noise(ensemble: Ensemble) -> Ensemble:
-    """Each noisy channel's gates give way to its states."""
     for channel in (each for each in ensemble.model.channels if each.is_noisy):
         states = channel_states(channel, {each.symbol: each for each in ensemble.variables}, own_symbol("area"))
-        kept = [p for p, symbol in enumerate(ensemble.symbols) if symbol not in states.gates]
         name, product = _free_name(ensemble, f"open_{channel.name}"), channel.open_share
+        variables = [
+            each if each.symbol in states.gates else replace(each, rate=each.rate.subs(product, states.conducting))
+            for each in ensemble.variables
+        ]
+        shown = {key: states.gates.get(each, each) for key, each in ensemble.shown.items()}
         ensemble = replace(
             ensemble,
-            variables=(*(ensemble.variables[p] for p in kept), *states.variables),
-            starts=(*(ensemble.starts[p] for p in kept), *states.starts),
+            variables=(*variables, *states.excesses),
             sources=(*ensemble.sources, *states.sources),
-            shown={key: each.xreplace(states.gates) for key, each in ensemble.shown.items()}
-            | {name: states.conducting},
+            shown=shown | {name: states.conducting},
             channels=tuple(each.subs(product, sp.Symbol(name)) for each in ensemble.channels),
         )
-        ensemble = _rewritten(ensemble, lambda each: each.subs(product, states.conducting).xreplace(states.gates))  # noqa: B023
     return _extended(ensemble, ["area"])
 
 

@@ -1,7 +1,10 @@
 """Channel noise: the share of a kind of channel in each of its states, with one source for each transition.
 
 Noise on the gates themselves would be simpler, and gives the wrong intervals (Pu and Thomas, Neural Computation 32,
-2020). A state is the number of open gates of each kind. The shares sum to 1, so that with none open is left out.
+2020). A state is the number of open gates of each kind. Endlessly many channels have binomial shares, which the gates
+give, so the variables are the shares' *excesses* over those. The transitions are linear, and move the excesses just
+as they move the shares. With no noise every excess stays 0, and the equations and their closure are the paper's.
+The excesses sum to 0, so that of the state with nothing open is left out.
 """
 
 import itertools
@@ -17,13 +20,12 @@ from hhdma_core.models.declaration import NeuronModel, Variable
 
 
 class States(NamedTuple):
-    """`starts` are from the gates' initial values. `gates` is each one's open share, and `conducting` the channels'."""
+    """`gates` has the true open share of each kind of gate, and `conducting` is that of the channels."""
 
-    variables: list[Variable]
-    starts: list[sp.Expr]
+    excesses: list[Variable]
     sources: list[Source]
     gates: dict[sp.Symbol, sp.Expr]
-    conducting: sp.Symbol
+    conducting: sp.Expr
 
 
 def channel_state_count(model: NeuronModel) -> int:
@@ -35,31 +37,30 @@ def channel_states(channel: Channel, declared: Mapping[sp.Symbol, Variable], are
     gates = [declared[gate.symbol] for gate in channel.gates]
     powers = tuple(gate.power for gate in channel.gates)
     shut, *states = itertools.product(*(range(power + 1) for power in powers))
-    share = {state: own_symbol(f"{gates[0].symbol} {state}") for state in states}
-    share[shut] = 1 - sum(share.values())
+    excess = {state: own_symbol(f"{gates[0].symbol} {state}") for state in states}
+    excess[shut] = -sum(excess.values())
+    share = {state: _binomial(gates, powers, state) + excess[state] for state in excess}
 
-    rates, sources = dict.fromkeys(share, sp.S.Zero), []
-    for state, (kind, gate) in itertools.product(share, enumerate(gates)):
+    rates, sources = dict.fromkeys(excess, sp.S.Zero), []
+    for state, (kind, gate) in itertools.product(excess, enumerate(gates)):
         if state[kind] < powers[kind]:
             opened = (*state[:kind], state[kind] + 1, *state[kind + 1 :])
-            up = (powers[kind] - state[kind]) * gate.rate.xreplace({gate.symbol: sp.S.Zero}) * share[state]
-            down = opened[kind] * -gate.rate.xreplace({gate.symbol: sp.S.One}) * share[opened]
-            rates[opened] += up - down
-            rates[state] -= up - down
-            moves = {share[each]: sign for each, sign in ((state, -1), (opened, 1)) if each != shut}
-            sources.append(Source(sp.Mul(1 / (channel.density * area), up + down), moves))
+            up = (powers[kind] - state[kind]) * gate.rate.xreplace({gate.symbol: sp.S.Zero})
+            down = opened[kind] * -gate.rate.xreplace({gate.symbol: sp.S.One})
+            rates[opened] += up * excess[state] - down * excess[opened]
+            rates[state] -= up * excess[state] - down * excess[opened]
+            moves = {excess[each]: sign for each, sign in ((state, -1), (opened, 1)) if each != shut}
+            sources.append(Source(1 / (channel.density * area) * (up * share[state] + down * share[opened]), moves))
 
-    starts, variables = [_binomial(gates, powers, state) for state in states], []
-    for state, start in zip(states, starts, strict=True):
-        initial = float(start.xreplace({gate.symbol: gate.initial for gate in gates}))
-        # A share's fluctuation goes with its root, and the one that conducts may be very small.
-        scale = gates[0].scale * math.sqrt(max(initial, 1e-4))
-        variables.append(Variable(share[state], rates[state], initial, scale))
+    # A share's fluctuation goes with its root, and the one that conducts may be very small.
+    at_start = {gate.symbol: gate.initial for gate in gates}
+    sizes = {state: math.sqrt(max(_binomial(gates, powers, state).xreplace(at_start), 1e-4)) for state in states}
+    excesses = [Variable(excess[state], rates[state], 0.0, gates[0].scale * sizes[state]) for state in states]
     open_gates = {
-        gate.symbol: sum(state[kind] * share[state] for state in states) / powers[kind]
+        gate.symbol: gate.symbol + sum(state[kind] * excess[state] for state in states) / powers[kind]
         for kind, gate in enumerate(gates)
     }
-    return States(variables, starts, sources, open_gates, share[powers])
+    return States(excesses, sources, open_gates, share[powers])
 
 
 def _binomial(gates: list[Variable], powers: tuple[int, ...], state: tuple[int, ...]) -> sp.Expr:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from hhdma_core.arrays import Floats
+from hhdma_core.arrays import Bools, Floats
 from hhdma_core.models.declaration import NeuronModel, Variable
 
 
@@ -43,20 +43,19 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """The `variables` have the rates F, and the first is the voltage. The first coupling is the paper's.
+    """The `variables` have the rates F. The model's come first, and the others start at 0.
 
+    couplings  the first is the paper's
     settings   the scenario's values that the equations read, by key, after the model's constants
-    starts     each variable's initial value, from the model's variables'
     filter     the variable η, if the paper's noise passes τ dη = −η dt + β dW before it reaches the voltage
     offset     the variable that never moves, if each neuron starts it at a normal deviate of size `spread`
-    shown      what results report, by name: the model's variables first. Each is a weighted sum of the variables.
+    shown      what results report, by name, from the variables: one for each of the model's comes first
     channels   each channel's conductance and then each one's current, from what is shown, by symbols of its names
     """
 
     model: NeuronModel
     fingerprint: str
     variables: tuple[Variable, ...]
-    starts: tuple[sp.Expr, ...]
     couplings: tuple[Coupling, ...]
     settings: Mapping[str, sp.Symbol]
     shown: Mapping[str, sp.Expr]
@@ -136,6 +135,6 @@ class Ensemble:
         return [name for name, each in list(self.shown.items())[1:] if name in own or each in sent]
 
     @cached_property
-    def readout(self) -> Floats:
-        """The weights of what is shown (rows) on the variables."""
-        return np.array([[float(each.coeff(u)) for u in self.symbols] for each in self.shown.values()])
+    def reads(self) -> Bools:
+        """For each shown variable (rows), which of the variables it depends on."""
+        return np.array([[u in each.free_symbols for u in self.symbols] for each in self.shown.values()])

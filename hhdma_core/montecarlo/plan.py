@@ -23,6 +23,7 @@ from hhdma_core.parameters import SEED, Parameter
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory.linearisation import linearise
 from hhdma_core.theory.rest import ensemble_start
+from hhdma_core.theory.shown import shown_values
 from hhdma_core.theory.trajectory import Trajectory, solve_equations
 from hhdma_core.version import release
 
@@ -166,7 +167,7 @@ def make_plan(
         reals=np.concatenate((settings, weights, scenario.kernel_constants)),
         drive=drive, capacitance=scenario.capacitance, steps=steps, samples=len(sample_steps),
         sample_steps=sample_steps,
-        reference=quiet.at(np.minimum(sample_steps * dt, quiet.end)).T @ ensemble.readout.T,
+        reference=shown_values(ensemble, quiet.at(np.minimum(sample_steps * dt, quiet.end)).T),
         stride=stride, fewest_pairs=fewest_pairs, input_tolerance=_INPUT_CHANGE * scale,
         initial=ensemble_start(scenario), spread=scenario.setting("spread"), lag=int(lag),
         step_cost=step_cost(scenario), noise_tau=scenario.setting("noise_tau") if ensemble.shaken else 0.0,

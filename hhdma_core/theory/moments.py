@@ -16,6 +16,7 @@ from hhdma_core.ensemble.description import DRIVE, Ensemble
 from hhdma_core.errors import BadValue
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory.rest import ensemble_start
+from hhdma_core.theory.shown import shown_slopes, shown_values
 
 MAX_NEURONS = 20
 
@@ -162,6 +163,9 @@ def solve_moments(scenario: Scenario) -> Moments:
         if piece.status:
             break
     means, covariances = map(np.array, zip(*map(equations.unpack, states), strict=True))
-    if not np.array_equal(shown := ensemble.readout, np.eye(ensemble.size)):
-        means, covariances = means @ shown.T, np.einsum("ap,tipjq->tiajq", shown, covariances @ shown.T)
+    if list(ensemble.shown.values()) != ensemble.symbols:
+        slopes = np.zeros((len(times) * scenario.N, *ensemble.reads.shape))
+        slopes[:, ensemble.reads] = np.hstack(shown_slopes(ensemble, means.reshape(-1, ensemble.size)))
+        slopes, means = slopes.reshape(len(times), scenario.N, *ensemble.reads.shape), shown_values(ensemble, means)
+        covariances = np.einsum("tiap,tipjq,tjbq->tiajb", slopes, covariances, slopes, optimize=True)
     return Moments(np.array(times), means, covariances, len(states[0]), float(times[-1]) if piece.status else None)

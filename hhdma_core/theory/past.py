@@ -32,7 +32,7 @@ from hhdma_core.theory.arrivals import (
 from hhdma_core.theory.equations import matrix_places
 
 OLDEST, COUNT = range(2)
-MAX_NODES = 2048
+FIRST_NODES, MAX_NODES = 512, 2048
 _WIDEST_GAP, _SURPRISE = 0.25, 1e-5  # a node is added after this many time scales, or where a signal departs so far
 
 
@@ -65,7 +65,7 @@ def added_size(ensemble: Ensemble) -> int:
 
 def blank_past(scenario: Scenario) -> Past:
     size, signals, scale = scenario.ensemble.size, len(scenario.ensemble.delayed), scenario.neuron.time_scale
-    room = min(64 + int(20 * min(scenario.setting("delay"), scenario.duration) / scale), 512)
+    room = min(64 + int(20 * min(scenario.setting("delay"), scenario.duration) / scale), FIRST_NODES)
     return Past(
         scenario.setting("delay"), _WIDEST_GAP * scale, scenario.pooling, -1 / (scenario.N - 1), signals,
         matrix_places(size), marks=np.zeros(2, np.int64), times=np.zeros(room), means=np.zeros(room * signals),

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from hhdma_core import effort
-from hhdma_core.arrays import Floats
+from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.jit import jit_brief
 from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.notes import scenario_notes
@@ -16,12 +16,14 @@ from hhdma_core.result import Firing, Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory.equations import matrix_places, voltage_components
 from hhdma_core.theory.problem import DIVERGED, FINISHED, OUT_OF_ROOM, OUT_OF_STEPS
+from hhdma_core.theory.shown import shown_slopes, shown_values
 from hhdma_core.theory.trajectory import Trajectory
 
 Pairs = Sequence[tuple[int, int]]
 _REACH = 8.0  # in standard deviations
 # A run is given fewer points once it has this many steps, or this many points around its firings.
 _MOST_STEPS, _MOST_AROUND_FIRINGS = 130_000, 200_000
+_AT_ONCE = 20_000  # times
 
 
 def variances(scenario: Scenario, scaled_gamma: Floats, scaled_rho: Floats) -> tuple[Floats, Floats]:
@@ -38,22 +40,30 @@ def _unscaled(scaled: Floats, variance: float, share: float) -> Floats:
     return values
 
 
+def _places(ensemble: Ensemble, p: int, q: int) -> Ints:
+    """Of the γ between the variables that two shown ones are made of."""
+    return matrix_places(ensemble.size)[0][np.ix_(ensemble.reads[p], ensemble.reads[q])]
+
+
 def moment_components(ensemble: Ensemble, pairs: Pairs) -> list[int]:
-    """Where the means are in the state, and then the γ that those pairs of shown variables are made of."""
-    places, weights = matrix_places(ensemble.size)[0], ensemble.readout
-    of_pairs = (place for p, q in pairs for place in places[np.outer(weights[p], weights[q]) != 0].tolist())
+    """Where the means are in the state, and then the γ that those pairs of shown variables need."""
+    of_pairs = (place for p, q in pairs for place in _places(ensemble, p, q).ravel().tolist())
     return [*range(ensemble.size), *dict.fromkeys(of_pairs)]
 
 
 def read_moments(scenario: Scenario, trajectory: Trajectory, t: Floats, pairs: Pairs) -> tuple[Floats, Floats]:
-    """The mean of each shown variable, and γ for the `pairs` of them."""
-    ensemble = scenario.ensemble
-    components, weights = moment_components(ensemble, pairs), ensemble.readout
-    values, places = trajectory.at(np.minimum(t, trajectory.end), components), matrix_places(ensemble.size)[0].ravel()
-    mixing = np.zeros((len(pairs), len(components)))
-    for row, (p, q) in enumerate(pairs):
-        mixing[row] = np.bincount(places, np.outer(weights[p], weights[q]).ravel())[components]
-    return weights @ values[: ensemble.size], scenario.noise**2 * (mixing @ values)
+    """Each shown variable at the mean state, and γ for the `pairs` of them, to first order."""
+    ensemble, components = scenario.ensemble, moment_components(scenario.ensemble, pairs)
+    rows = np.zeros(max(components) + 1, np.int64)
+    rows[components] = np.arange(len(components))
+    means, gammas = np.empty((len(ensemble.shown), len(t))), np.empty((len(pairs), len(t)))
+    for near in (slice(first, first + _AT_ONCE) for first in range(0, len(t), _AT_ONCE)):
+        values = trajectory.at(np.minimum(t[near], trajectory.end), components)
+        states = values[: ensemble.size].T
+        means[:, near], slopes = shown_values(ensemble, states).T, shown_slopes(ensemble, states)
+        for row, (p, q) in enumerate(pairs):
+            gammas[row, near] = np.einsum("ta,abt,tb->t", slopes[p], values[rows[_places(ensemble, p, q)]], slopes[q])
+    return means, np.multiply(gammas, scenario.noise**2, out=gammas)
 
 
 def mean_rate(firings: list[Firing], end: float) -> float:

@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hhdma_core.arrays import Floats
-from hhdma_core.compiler.kernels import Formulas, apply_formulas, formula_address
 from hhdma_core.ensemble.building import Switches, ensemble_of
-from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory.linearisation import linearise
@@ -29,16 +27,8 @@ def starting_state(scenario: Scenario) -> Start:
 
 def ensemble_start(scenario: Scenario) -> Floats:
     """The same for the ensemble's variables."""
-    ensemble, of_model = scenario.ensemble, starting_state(scenario).state
-    if not scenario.switches.channel_noise:
-        return np.concatenate((of_model, np.zeros(ensemble.size - len(of_model))))
-    start = np.empty(ensemble.size)
-    apply_formulas(formula_address("start", ensemble, _starts), np.zeros(1), of_model.copy(), start)
-    return start
-
-
-def _starts(ensemble: Ensemble) -> Formulas:
-    return [], ensemble.model.symbols, ensemble.starts
+    of_model = starting_state(scenario).state
+    return np.concatenate((of_model, np.zeros(scenario.ensemble.size - len(of_model))))
 
 
 @lru_cache(maxsize=256)

@@ -35,6 +35,7 @@ from hhdma_core.theory.representatives import (
     run_representatives,
     timing_sensitivity,
 )
+from hhdma_core.theory.shown import shown_values
 from hhdma_core.theory.trajectory import Trajectory, solve_equations
 
 _STEP, _BEFORE, _AFTER = 0.04, 5.0, 4.0  # in units of the model's time scale
@@ -229,7 +230,8 @@ class _Spike:
         """The same for every variable's mean, and for γ of the `pairs`."""
         near, weights = slice(*np.searchsorted(t, (self.start, self.end))), self.grid.overall
         values = cubic_values(self.values, self.value_slopes, self.h, t[near] - self.start)
-        values = (self.scenario.ensemble.readout @ values.reshape(-1, self.recorded, LANES)).transpose(1, 0, 2)
+        states = values.reshape(-1, self.recorded, LANES).transpose(0, 2, 1)
+        values = shown_values(self.scenario.ensemble, states).transpose(2, 0, 1)
         offsets, fade = values - values[..., _QUIET, None], self._fade(t[near])
         mean, linear = offsets @ weights, offsets[..., _PROBES] / _PROBE
         means[:, near] += fade * mean
