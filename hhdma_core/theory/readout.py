@@ -160,8 +160,12 @@ def assemble(
     firings: list[Firing],
     doubts: list[str],
     of_means: list[Firing],
+    typical: Floats | None = None,
 ) -> Result:
-    """The result for `moments` = (μ_v, γ_vv, ρ_vv, U0) on the grid `t`. Z_g is drawn about `of_means`."""
+    """The result for `moments` = (μ_v, γ_vv, ρ_vv, U0) on the grid `t`. Z_g is drawn about `of_means`.
+
+    `typical` is one neuron's voltage, where μ_v is an average over very different ones.
+    """
     mu_v, gamma, rho, U0 = moments
     S, S_raw = synchrony(scenario, t, gamma, rho)
     return Result(
@@ -169,5 +173,6 @@ def assemble(
         firing_density(t, firings, "jitter_l"), firing_density(t, of_means, "jitter_g"), S, S_raw, firings,
         diverged_at=None if trajectory.status == FINISHED else float(t[-1]),
         warnings=ending_warning(scenario, trajectory) + doubts,
-        notes=scenario_notes(scenario, t, mu_v, firings), rate=mean_rate(firings, t[-1]),
+        notes=scenario_notes(scenario, t, mu_v if typical is None else typical, firings),
+        rate=mean_rate(firings, t[-1]),
     )  # fmt: skip

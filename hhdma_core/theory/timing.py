@@ -309,5 +309,5 @@ def solve_timing(scenario: Scenario, max_steps: int) -> Result:
     rho = scenario.pooling * gamma if is_exact else np.clip(moments[2], 0, gamma)
     doubts = verdict.timing_doubts(scenario, path, firings, unsound)
     return readout.assemble(
-        scenario, "timing", path, t, (moments[0], gamma, rho, moments[3]), firings, doubts, of_means
+        scenario, "timing", path, t, (moments[0], gamma, rho, moments[3]), firings, doubts, of_means, typical=mu_v
     )
