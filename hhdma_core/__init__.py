@@ -22,6 +22,7 @@ from hhdma_core.models.conductance_based import conductance_based
 from hhdma_core.models.declaration import NeuronModel, Variable
 from hhdma_core.models.functions import linoid, sigmoid
 from hhdma_core.montecarlo.simulate import simulate
+from hhdma_core.neuroml.loading import load_neuroml
 from hhdma_core.parameters import Parameter
 from hhdma_core.result import Firing, Result
 from hhdma_core.scenario import Scenario
@@ -58,6 +59,7 @@ __all__ = [
     "covariance",
     "export",
     "linoid",
+    "load_neuroml",
     "load_scenario",
     "q10",
     "read_spike_times",

@@ -54,7 +54,7 @@ def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list
         notes.append("One neuron has no partner: S is undefined, coupling has no effect, and global equals local.")
     if not firings:
         notes.append("There is no population spike, so firing time and jitter are undefined and Z is empty.")
-    return notes + _of_extensions(scenario)
+    return [*notes, *_of_extensions(scenario), *model.notes]
 
 
 def _of_extensions(scenario: Scenario) -> list[str]:
@@ -74,6 +74,9 @@ def _of_extensions(scenario: Scenario) -> list[str]:
             notes.append(
                 f"{_FEW}: {count:.0f} of {channel.name}. Their noise is treated as smooth, which is rough here."
             )
+    others = [each for each in model.channels if values["area"] and not each.is_noisy]
+    if quiet := [each.name for each in others if (each.conductance * each.open_share).has(*model.symbols[1:])]:
+        notes.append(f"No channel noise comes from {', '.join(quiet)}, for want of plain gates or a density.")
     return notes
 
 

@@ -179,6 +179,7 @@ class Scenario:
             *(self[key] for key in _SHARED),
             *self.extensions,
         ]
+        values += [self.neuron.source.revision] if self.neuron.source else []
         return hashlib.sha256(repr(values).encode()).hexdigest()[:24]
 
     def to_dict(self) -> dict[str, Any]:

@@ -21,7 +21,14 @@ def source_fingerprint(*patterns: str) -> str:
 def numerics_version() -> str:
     """Changes with any edit that could change a result, so caches cannot go stale."""
     return source_fingerprint(
-        "*.py", "compiler/*.py", "ensemble/*.py", "models/*.py", "theory/*.py", "montecarlo/*.py", "studies/sweeps.py"
+        "*.py",
+        "compiler/*.py",
+        "ensemble/*.py",
+        "models/*.py",
+        "neuroml/*.py",
+        "theory/*.py",
+        "montecarlo/*.py",
+        "studies/sweeps.py",
     )
 
 

@@ -8,9 +8,9 @@ from functools import cache, reduce
 import sympy as sp
 
 from hhdma_core.compiler.values import F32, Local, Value, when
-from hhdma_core.compiler.vector_math import exp2, horner
+from hhdma_core.compiler.vector_math import exp2, horner, log
 from hhdma_core.errors import BadValue
-from hhdma_core.models.functions import Linoid, sigmoid
+from hhdma_core.models.functions import Branch, Linoid, sigmoid
 
 # Each squaring doubles the relative error, so only small powers of a shared exponential are taken.
 _MAX_POWER = 8
@@ -118,6 +118,11 @@ class _Emitter:
             return 1 / (1 + self._exp(-expression.args[0]))
         if expression.func == Linoid:
             return self._linoid(int(expression.args[0]), expression.args[1])
+        if expression.func == Branch:
+            x, a, b = map(self.emit, expression.args)
+            return a.where(x.spread(max(a.width, b.width)) > 0, b)
+        if expression.func == sp.log and (x := self.emit(expression.args[0])).element == F32 and x.width > 1:
+            return log(x).where(x > 0, math.nan)
         if expression.func in _LLVM_FUNCTIONS:
             return self.emit(expression.args[0]).call(_LLVM_FUNCTIONS[expression.func])
         allowed = "powers, exp, log, sin, cos, tanh, sinh, cosh, sigmoid and linoid"

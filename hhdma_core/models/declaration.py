@@ -1,10 +1,11 @@
 """What a neuron model declares. Theory and simulation are both generated from it."""
 
 import hashlib
+import pickle
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -34,6 +35,13 @@ class Variable:
     noise: sp.Expr | float = 0
 
 
+class ModelFile(NamedTuple):
+    """A file's name, without its folder, and a hash of all that was read."""
+
+    file: str
+    revision: str
+
+
 @dataclass(frozen=True, eq=False)
 class NeuronModel:
     """A smooth K-variable neuron (Eqs. 1 and 2). The first variable is the voltage.
@@ -45,6 +53,7 @@ class NeuronModel:
     `defaults` and `sliders` override those of the shared parameters by key. `inputs` holds
     inputs that make the model fire, at most one of each type; the first is the default.
     `channels` give the plots of conductances and currents, and the channel noise.
+    `notes` are added to every result. `source` is set by the functions that load a model from a file.
     """
 
     name: str
@@ -62,6 +71,8 @@ class NeuronModel:
     sliders: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     inputs: Sequence[Input] = (SingleSpike(),)
     channels: Sequence[Channel] = ()
+    notes: Sequence[str] = ()
+    source: ModelFile | None = None
 
     def __post_init__(self) -> None:
         if not self.variables:
@@ -80,6 +91,15 @@ class NeuronModel:
 
     def __repr__(self) -> str:
         return f"<NeuronModel {self.name}: {', '.join(map(str, self.symbols))}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker is sent the model with every slice, and should rebuild its expressions only once."""
+        return _unpacked, (self._packed,)
+
+    @cached_property
+    def _packed(self) -> bytes:
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        return pickle.dumps((type(self), values | {"fingerprint": self.fingerprint}))
 
     @property
     def usual_step(self) -> float:
@@ -221,3 +241,11 @@ class NeuronModel:
         conductance = f"{self.current_unit} per {self.voltage_unit}".replace("µA/cm² per mV", "mS/cm²")
         text = template.format(v=self.voltage_unit, t=self.time_unit, i=self.current_unit, g=conductance)
         return "a.u." if "a.u." in text else text
+
+
+@lru_cache(maxsize=64)
+def _unpacked(packed: bytes) -> NeuronModel:
+    kind, values = pickle.loads(packed)
+    model: NeuronModel = object.__new__(kind)
+    model.__dict__.update(values)
+    return model

@@ -1,9 +1,11 @@
 """Functions for model declarations whose naive forms lose their digits or overflow."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 
@@ -28,9 +30,10 @@ class Linoid(sp.Function):  # type: ignore[misc]
         order, x = self.args
         return Linoid(order + 1, x)
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
         x = self.args[1]
-        return rf"\frac{{{printer._print(x)}}}{{1 - {printer._print(sp.exp(-x))}}}"
+        text = rf"\frac{{{printer._print(x)}}}{{1 - {printer._print(sp.exp(-x))}}}"
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text
 
 
 def linoid(x: sp.Expr) -> sp.Expr:
@@ -38,9 +41,50 @@ def linoid(x: sp.Expr) -> sp.Expr:
     return Linoid(0, x)
 
 
+class Branch(sp.Function):  # type: ignore[misc]
+    """Branch(x, a, b) is a where x is positive, and b elsewhere. Its derivatives are those of a and b."""
+
+    @classmethod
+    def eval(cls, x: sp.Expr, a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
+        if x.is_number:
+            return a if x.is_extended_positive else b
+        return a if a == b else None
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        x, a, b = self.args
+        return Branch(x, a.diff(symbol), b.diff(symbol))
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        x, a, b = map(printer._print, self.args)
+        text = rf"\left\{{\begin{{array}}{{ll}}{a} & {x} > 0 \\ {b} & \text{{else}}\end{{array}}\right\}}"
+        return f"{text}^{{{exp}}}" if exp else text
+
+
+_NUMERICALLY: dict[Any, Callable[..., Any]] = {
+    sp.Add: lambda *terms: sum(terms),
+    sp.Mul: lambda *factors: math.prod(factors),
+    sp.Pow: np.power,
+    sigmoid: lambda x: 1 / (1 + np.exp(-x)),
+    Linoid: lambda _, x: np.where(x == 0, 1.0, x / -np.expm1(-x)),
+    Branch: lambda x, a, b: np.where(x > 0, a, b),
+    **{getattr(sp, name): getattr(np, name) for name in ("exp", "log", "sin", "cos", "sinh", "cosh", "tanh")},
+}
+
+
+def numerically(expression: sp.Expr | float, values: Mapping[sp.Symbol, Any]) -> Any:
+    """For numbers or arrays, and NaN where it has no value. Kernels are for what is needed often."""
+
+    @cache
+    def value(part: sp.Expr) -> Any:
+        if part.is_number:
+            return np.float64(part if part.is_real else math.nan)
+        if part.is_Symbol:
+            return np.asarray(values.get(part, math.nan), dtype=float)
+        return _NUMERICALLY[part.func](*map(value, part.args)) if part.func in _NUMERICALLY else np.float64(math.nan)
+
+    with np.errstate(all="ignore"):
+        return value(sp.sympify(expression, strict=True))
+
+
 def as_number(expression: sp.Expr | float, values: Mapping[sp.Symbol, Any]) -> float:
-    """Its value, or NaN where it has none. It takes milliseconds: kernels are for what is needed often."""
-    numbers = {symbol: sp.Float(value) for symbol, value in values.items()}
-    found = sp.sympify(expression, strict=True).xreplace(numbers).replace(sigmoid, lambda x: 1 / (1 + sp.exp(-x)))
-    found = found.replace(Linoid, lambda _, x: 1 + x / 2 if x.is_Number and abs(x) < 1e-6 else x / (1 - sp.exp(-x)))
-    return float(found) if found.is_number and found.is_real else math.nan
+    return float(numerically(expression, values))
