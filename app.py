@@ -2,6 +2,7 @@
 
 import argparse
 import atexit
+import dataclasses
 import gc
 import logging
 import signal
@@ -77,6 +78,10 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--host", default="127.0.0.1", help="address to listen on; 0.0.0.0 for all (%(default)s)")
     parser.add_argument("--port", default=8050, type=int, help="port to listen on (%(default)s)")
     parser.add_argument("--no-browser", action="store_true", help="do not open the page")
+    parser.add_argument(
+        "--model", action="append", default=[], type=Path, metavar="PATH",
+        help="add a NeuroML or Python file, or a folder of them, to the Neuron menu; may be repeated",
+    )  # fmt: skip
     options = parser.parse_args(arguments)
     if not 0 < options.port < 65536:
         parser.error(f"--port {options.port} is out of range. Use 1 to 65535.")
@@ -90,6 +95,8 @@ def main(arguments: list[str] | None = None) -> None:
 
     try:
         settings = Settings.from_environment()
+        named = (path.expanduser().absolute() for path in options.model)
+        settings = dataclasses.replace(settings, models=(*settings.models, *named))
         sockets = bind(options.host, options.port)
         app = create_app(settings)
         listener = create_listener(app.server, sockets, settings)

@@ -1,5 +1,6 @@
 """The explorer's one question: what do the panels show for this link?"""
 
+import contextlib
 from typing import Any
 
 from dash import Dash
@@ -8,6 +9,7 @@ from flask import Response, g
 from callbacks.replies import in_turn, own_query, read_link, reply
 from hhdma_core.errors import BadValue, StorageError, quoted
 from hhdma_core.links import LinkReader
+from hhdma_core.notes import EARLIER_MODEL
 from hhdma_core.parameters import SEED, TRIALS, Parameter
 from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
@@ -38,6 +40,13 @@ def simulation_of(workshop: Workshop, job: str, scenario: Scenario) -> tuple[Res
         return None, False
 
 
+def _of_earlier_model(workshop: Workshop, job: str, scenario: Scenario) -> Result | None:
+    with contextlib.suppress(BadValue, StorageError):
+        for run in workshop.jobs.earlier_runs(job, scenario.neuron)[:1] if job else ():
+            return workshop.jobs.result(run)
+    return None
+
+
 def read_scene(workshop: Workshop, reader: LinkReader) -> tuple[Scene, bool]:
     scenario = workshop.scenario(reader)
     closures = reader.choices("closure", CLOSURES, "dma")
@@ -56,6 +65,11 @@ def read_scene(workshop: Workshop, reader: LinkReader) -> tuple[Scene, bool]:
             pinned = workshop.cache.solve(
                 earlier, "dma" if closure == "timing" and timing_refusal(earlier) else closure
             )
+    notes = []
+    if earlier_run := _of_earlier_model(workshop, reader.text("job"), scenario):
+        shown = "It is drawn while nothing is pinned" if pinned else "It is drawn in grey, and is not this model's"
+        notes.append(f"{EARLIER_MODEL} since this simulation was run. {shown}. Run it again to compare.")
+        pinned = pinned or earlier_run
     spans = {name: tuple(map(reader.number, ends)) for name, ends in _ZOOMS.items()}
     zooms = {name: (start, end) for name, (start, end) in spans.items() if None not in (start, end) and start < end}
     detail = 5 if reader.text("fine") else 2 if reader.text("present") else 1
@@ -66,6 +80,7 @@ def read_scene(workshop: Workshop, reader: LinkReader) -> tuple[Scene, bool]:
     return Scene(
         theories, simulation, pinned, zooms, spike, reader.text("paired") == "1", detail,
         view=reader.choice("view", VIEWS, VIEWS[0]), plane=(across, up), is_live=is_live(reader),
+        notes=tuple(notes),
     ), elsewhere  # fmt: skip
 
 

@@ -66,7 +66,7 @@ def _outcomes(
 ) -> Sequence[exports.Outcome]:
     """The live sample is exported where it is all that the panels show of the neurons."""
     if not isinstance(scene, Scene):
-        return scene.sweeps
+        return scene.theories if scene.is_outdated else scene.sweeps
     if scene.view == "neurons" and scene.is_live and not scene.simulation and file != "scenario.json":
         with contextlib.suppress(Unavailable):
             check_size(scene.scenario, is_moving=False)
@@ -93,7 +93,7 @@ def _download(workshop: Workshop, page: str, file: str, query: str) -> Download:
     scene = _shown(workshop, page, reader)
     outcomes = _outcomes(workshop, reader, scene, file)
     curves = exports.variable_columns if reader.text("view") == "neurons" else exports.curve_columns
-    pinned = scene.pinned if isinstance(scene, Scene) else None
+    pinned = scene.pinned if isinstance(scene, Scene) and not scene.shows_earlier_model else None
     reader.raise_errors()
     writers: dict[str, Callable[[BinaryIO], object]] = {
         "data.csv": lambda target: exports.write_csv(outcomes, target, curves),

@@ -30,17 +30,19 @@ def register(app: Dash, workshop: Workshop) -> None:
     def show_page(path: str | None, query: str | None) -> Any:
         name, reader = ((path or "") + "/").removeprefix(prefix).strip("/"), read_link(query or "")
         model, present = reader.text("model"), shell.button("Present", "present")
+        workshop.await_model(model)
+        problems = workshop.own_models.problems
         if name == "":
             found = lessons_of(workshop)
             card = classroom.lesson_card(reader.text("lesson"), found, prefix)
             exports = export_menu(reader, "explorer", classroom.panel_labels())
             tools = [classroom.lesson_menu(found, prefix), present, *exports, files.import_dialog()]
-            return shell.page("explorer", prefix, model, explorer.page(reader, card), tools)
+            return shell.page("explorer", prefix, model, explorer.page(reader, card, problems), tools)
         if name == "sweep":
             exports = export_menu(
                 reader, "sweep", classroom.labelled({name: each[0] for name, each in MEASURES.items()})
             )
-            content = sweep.page(reader, workshop.scenario(reader))
+            content = sweep.page(reader, workshop.scenario(reader), problems)
             return shell.page("sweep", prefix, model, content, [present, *exports, files.import_dialog()])
         if name == "paper":
             options = figure_options(reader, {letter: f"({letter})" for letter in paper.LETTERS})

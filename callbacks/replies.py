@@ -36,6 +36,7 @@ def in_turn(workshop: Workshop, function: Callable[..., Any], *arguments: Hashab
 
     The page is soon told that it waits, and asks again if the request is `repeatable`. Other clients are held.
     """
+    workshop.await_model(request.args.get("model", ""))
     place = request.headers.get(PAGE_HEADER) if repeatable else None
     return workshop.turns.ask(
         Asker(g.browser, place or object()), function, *arguments,

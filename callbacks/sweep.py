@@ -11,6 +11,7 @@ from callbacks.jobs import submit
 from callbacks.replies import in_turn, own_query, read_link, reply
 from hhdma_core.errors import BadValue, StorageError
 from hhdma_core.links import LinkReader, scenario_to_link
+from hhdma_core.notes import EARLIER_MODEL
 from hhdma_core.result import METHOD_LABELS
 from hhdma_core.service.jobs.records import Origin
 from hhdma_core.service.sweep_requests import SweepRequest
@@ -30,12 +31,13 @@ def read_sweep_scene(workshop: Workshop, reader: LinkReader) -> tuple[SweepScene
     laws, waiting = request.laws() if done == 1 else (None, False)
     try:
         simulation = request.simulation(job) if job else None
+        is_outdated = bool(job and workshop.jobs.earlier_runs(job, request.scenario.neuron))
     except (BadValue, StorageError):  # the job's own status says so; the theory is still drawn
-        simulation = None
+        simulation, is_outdated = None, False
     link = scenario_to_link(request.scenario)
     link |= {"closure": ",".join(request.closures)} if request.closures != ["dma"] else {}
     link |= {"spike": str(request.spike)} if request.spike > 1 else {}
-    scene = SweepScene(theories, [axis.log for axis in request.axes], urlencode(link), simulation, laws)
+    scene = SweepScene(theories, [axis.log for axis in request.axes], urlencode(link), simulation, laws, is_outdated)
     return scene, 0.99 if waiting else done
 
 
@@ -55,6 +57,10 @@ def view(workshop: Workshop, query: str) -> dict[str, Any]:
     notes = sweep_figures.notes(scene, names)
     if len(reader.choices("closure", CLOSURES, "dma")) > len(scene.theories):
         notes.insert(0, f"A map shows one theory: this is {METHOD_LABELS[scene.theory.method]}.")
+    if scene.is_outdated:
+        notes.insert(
+            0, f"{EARLIER_MODEL} since this sweep was simulated: its points are not this model's. Run it again."
+        )
     reader.number(WIDTH)
     figures = sweep_figures.figures(scene, names)
     content: dict[str, Any] = {
@@ -68,7 +74,8 @@ def view(workshop: Workshop, query: str) -> dict[str, Any]:
         (role * (len(scene.theory.axes) == 1), label) for role, label in content["legend"]
     ]  # a map has no line
     content["legend"] += [("law", "Small-J law")] * bool(scene.laws)
-    elsewhere = bool(reader.text("job")) and not scene.simulation
+    elsewhere = bool(reader.text("job")) and not (scene.simulation or scene.is_outdated)
+    content["caution"] = EARLIER_MODEL * scene.is_outdated
     return content | {"swept": list(scene.theory.axes), "elsewhere": elsewhere, "errors": reader.errors}
 
 

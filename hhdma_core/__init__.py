@@ -21,6 +21,7 @@ from hhdma_core.models.channels import Channel, Gate, q10
 from hhdma_core.models.conductance_based import conductance_based
 from hhdma_core.models.declaration import NeuronModel, Variable
 from hhdma_core.models.functions import linoid, sigmoid
+from hhdma_core.models.python_files import load_declarations
 from hhdma_core.montecarlo.simulate import simulate
 from hhdma_core.neuroml.loading import load_neuroml
 from hhdma_core.parameters import Parameter
@@ -59,6 +60,7 @@ __all__ = [
     "covariance",
     "export",
     "linoid",
+    "load_declarations",
     "load_neuroml",
     "load_scenario",
     "q10",

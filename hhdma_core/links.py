@@ -9,7 +9,7 @@ from urllib.parse import parse_qsl
 from hhdma_core import effort
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.inputs import INPUTS, Input, SpikeTimes, Waveform
-from hhdma_core.models import MODELS, find_model
+from hhdma_core.models import MODELS, find_model, offered_models
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.parameters import BIAS, COUPLING, NOISE, Parameter, number_text
 from hhdma_core.scenario import Scenario
@@ -30,6 +30,17 @@ def data_name(given: SpikeTimes | Waveform) -> str:
     if isinstance(given, Waveform):
         return given.digest
     return hashlib.sha256(given.times.astype("<f8").tobytes()).hexdigest()[:24]
+
+
+def _own_waveform(model: NeuronModel) -> Waveform | None:
+    """The pulses in a model's file, which a link need not name."""
+    return next((each for each in model.inputs if isinstance(each, Waveform)), None)
+
+
+def is_outdated(link: Link) -> bool:
+    """Whether a stored link is of a model that has gone, or whose file has changed."""
+    model = offered_models().get(link.get("model", "hh"))
+    return not model or link.get("revision") != (model.source and model.source.revision)
 
 
 class LinkReader:
@@ -73,7 +84,11 @@ class LinkReader:
         return self.choices(key, options, default)[0]
 
     def model(self) -> NeuronModel:
-        return find_model(self.choice("model", MODELS, "hh"))
+        try:
+            return find_model(self.text("model").partition(",")[0] or "hh")
+        except BadValue as error:
+            self.note(error)
+            return MODELS["hh"]
 
     def spread_of(self) -> str:
         return self.choice("spread_of", self.model().spread_choices, BIAS)
@@ -114,6 +129,8 @@ class LinkReader:
                     )
                 return replace(stored, **values) if values else stored
             if input_type is Waveform:
+                if own := _own_waveform(model):
+                    return own
                 raise BadValue("There is no waveform yet. Load one from a file.", "input")
             effort.spend(len(self.text("times")))
             return SpikeTimes(
@@ -131,6 +148,8 @@ class LinkReader:
 def scenario_from_link(link: Link, uploads: StoredInputs) -> Scenario:
     reader = LinkReader(link)
     scenario = reader.scenario(uploads)
+    if "revision" in link and "model" not in reader.errors and is_outdated(link):
+        raise BadValue(f"The file of the model {scenario.neuron.name} has changed since. Run it again.", "job")
     reader.raise_errors()
     return scenario
 
@@ -143,6 +162,8 @@ def scenario_to_link(scenario: Scenario, every_key: bool = False) -> dict[str, s
     given, link = scenario.input, {}
     if every_key or scenario.model != "hh":
         link["model"] = scenario.neuron.name
+    if every_key and scenario.neuron.source:
+        link["revision"] = scenario.neuron.source.revision
     if every_key or given.kind != scenario.neuron.inputs[0].kind:
         link["input"] = given.kind
     for key, parameter in scenario.parameters.items():
@@ -151,6 +172,6 @@ def scenario_to_link(scenario: Scenario, every_key: bool = False) -> dict[str, s
     link |= {key: value if isinstance(value, str) else number_text(value) for key, value in scenario.extensions}
     if isinstance(given, SpikeTimes) and len(given.times) <= MAX_TIMES_IN_LINK:
         link["times"] = ",".join(map(number_text, given.times.tolist()))
-    elif isinstance(given, SpikeTimes | Waveform):
+    elif isinstance(given, SpikeTimes | Waveform) and given != _own_waveform(scenario.neuron):
         link["data"] = data_name(given)
     return link

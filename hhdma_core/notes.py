@@ -20,6 +20,7 @@ CAUTIONS = _NO_REST, _LATE_INPUT, CUT, _OSCILLATION, _NEGATIVE, _FEW = (
     "The spread is too wide",
     "The membrane has very few channels",
 )
+EARLIER_MODEL = "The model's file has changed"
 _FEWEST_CHANNELS = 100
 
 

@@ -5,14 +5,14 @@ They only show the browser's state. Each one's data-* attributes tell the script
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dash import dcc, html
 
 from hhdma_core.inputs import INPUTS
 from hhdma_core.links import LinkReader
-from hhdma_core.models import MODELS
+from hhdma_core.models import offered_models
 from hhdma_core.parameters import BIAS, COUPLING, ENSEMBLE, NOISE, SEED, TRIALS, Parameter, number_text
 from layouts import glossary, ids
 from layouts.shell import button, explained, slot
@@ -106,10 +106,13 @@ def group(name: str, title: str, children: list[Any]) -> html.Section:
     return html.Section([html.H2(title), *children], className="group", **data(group=name))
 
 
-def ensemble(reader: LinkReader) -> html.Section:
+def ensemble(reader: LinkReader, model_problems: Sequence[str] = ()) -> html.Section:
     declared = reader.model().parameters
-    labels = {name: each.label for name, each in MODELS.items()}
+    labels = {name: each.label for name, each in offered_models().items()}
     model = choice(reader, "model", "Neuron", "The equations that each neuron obeys.", labels, "hh")
+    if count := len(model_problems):
+        summary = html.Summary(f"{count} model file{'s' * (count > 1)} left out")
+        model.children += [html.Details([summary, html.Ul(list(map(html.Li, model_problems)))], className="left-out")]
     sliders = [number(reader, declared[each.key], slider=True) for each in ENSEMBLE]
     return group("ensemble", "Ensemble", [model, *sliders])
 
@@ -199,5 +202,5 @@ def extensions(reader: LinkReader) -> list[html.Details]:
 
 def advanced(reader: LinkReader) -> html.Details:
     main = {*(each.key for each in ENSEMBLE), *reader.model().extensions}
-    rest = [number(reader, each) for key, each in reader.model().parameters.items() if key not in main]
+    rest = [number(reader, each, slider=True) for key, each in reader.model().parameters.items() if key not in main]
     return folded("advanced", "Advanced", rest)

@@ -1,5 +1,7 @@
 """The explorer: a lesson and the controls on the left, readouts and either view's panels on the right."""
 
+from collections.abc import Sequence
+
 from dash import html
 
 from hhdma_core.links import LinkReader
@@ -95,7 +97,7 @@ def _panels() -> list[html.Section]:
     return plots
 
 
-def page(reader: LinkReader, lesson: html.Section | None) -> html.Div:
+def page(reader: LinkReader, lesson: html.Section | None, model_problems: Sequence[str] = ()) -> html.Div:
     live = {"1": html.Span("Live sample", **data(help=glossary.METHODS["live"]))}
     switches = [
         controls.ticks(reader, "live", "", live, "1", none="0"),
@@ -103,7 +105,7 @@ def page(reader: LinkReader, lesson: html.Section | None) -> html.Div:
     ]
     sidebar = [
         lesson,
-        controls.ensemble(reader),
+        controls.ensemble(reader, model_problems),
         controls.stimulus(reader),
         _plane_controls(reader),
         controls.group("theory", "Theory", [controls.theories(reader)]),

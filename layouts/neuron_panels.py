@@ -60,7 +60,9 @@ def _traces(scene: Scene) -> Figure:
     data = []
     if scene.pinned:
         pinned, thinner = scene.pinned, Thinner(scene.pinned.t, scene.close_frame)
-        data += [thinner.line(pinned.mu_v + side * pinned.sigma_l, "pinned", "Pinned") for side in (-BAND, BAND)]
+        data += [
+            thinner.line(pinned.mu_v + side * pinned.sigma_l, "pinned", scene.pinned_label) for side in (-BAND, BAND)
+        ]
     for theory in scene.theories:
         thinner, spread = Thinner(theory.t, scene.close_frame, 200 * scene.detail), BAND * theory.sigma_l
         data.append(thinner.band(theory.mu_v - spread, theory.mu_v + spread, theory.method))

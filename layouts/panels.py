@@ -108,7 +108,7 @@ def _densities(scene: Scene, name: str, frame: Span | None, heights: list[Any]) 
     traces = []
     for role, label, result in scene.layers:
         if result.trials:
-            traces += _histogram(result, name, frame or scene.frame, heights)
+            traces += _histogram((role, label, result), name, frame or scene.frame, heights)
         elif frame:
             near = slice(max(np.searchsorted(result.t, frame[0]) - 1, 0), np.searchsorted(result.t, frame[1]) + 1)
             thinner, density = Thinner(result.t[near], frame, slivers=120 * scene.detail), getattr(result, name)[near]
@@ -139,14 +139,15 @@ def density_figure(scene: Scene, name: str) -> Figure:
     return figure
 
 
-def _histogram(result: Result, name: str, frame: Span, heights: list[Any]) -> list[Trace]:
+def _histogram(layer: tuple[str, str, Result], name: str, frame: Span, heights: list[Any]) -> list[Trace]:
+    role, label, result = layer
     parts = [part for part in result.histograms[name] if part.edges[-1] > frame[0] and part.edges[0] < frame[1]][:20]
     if not parts:
         return []
     heights += [part.density for part in parts]
     x = packed(np.concatenate([np.repeat(part.edges, 2)[1:-1] for part in parts]), "f8")
     y = packed(np.concatenate([np.repeat(part.density, 2) for part in parts]))
-    return [area(x, y, "simulation"), line(x, y, "simulation", "Simulation")]
+    return [area(x, y, role), line(x, y, role, label)]
 
 
 def figure(scene: Scene, name: str) -> Figure:

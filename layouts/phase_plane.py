@@ -67,7 +67,7 @@ def figure(scene: Scene) -> Figure:
     t, orbit, model = moments(scene), _orbit(scene), scene.scenario.neuron
     data = [thin_line(line(packed(orbit[0]), packed(orbit[1]), "orbit", "Without noise"), 0.45, 0.8)]
     shown = [orbit]
-    if scene.pinned and scene.pinned.t[-1] >= t[-1]:
+    if scene.pinned and not scene.shows_earlier_model and scene.pinned.t[-1] >= t[-1]:
         x, y = _ellipses(scene.pinned, scene.plane, t)
         data.append(line(packed(x), packed(y), "pinned", "Pinned") | {"frames": _FRAMES})
     for theory in scene.theories:

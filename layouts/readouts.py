@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hhdma_core.files.exports import file_stem, swept_keys
-from hhdma_core.notes import CAUTIONS
+from hhdma_core.notes import CAUTIONS, EARLIER_MODEL
 from hhdma_core.result import METHOD_LABELS, Firing, Result
 from hhdma_core.service.jobs.queue import JobStatus
 from hhdma_core.studies.agreement import FEWEST_TRIALS
@@ -106,14 +106,18 @@ def _pinned_row(scene: Scene, pinned: Result) -> dict[str, Any]:
     differing = [
         each for key, each in theirs.parameters.items() if key not in ours.parameters or ours[key] != theirs[key]
     ]
-    label = "Pinned"
+    label = scene.pinned_label
     is_alike = ours.input.kind == theirs.input.kind and ours.spread_of == theirs.spread_of
-    if len(differing) == 1 and differing[0].symbol and is_alike:
+    if len(differing) == 1 and differing[0].symbol and is_alike and not scene.shows_earlier_model:
         value = theirs[differing[0].key]
         label = f"Pinned, no {differing[0].symbol}" if value is None else f"Pinned, {differing[0].symbol} = {value:.6g}"
     same_number = pinned.firings[scene.spike_number - 1 : scene.spike_number]
     row = _row(scene, pinned, scene.firing_of(pinned) or next(iter(same_number), None))
-    return row | {"role": "pinned", "label": label, "help": f"Pinned: {row['label']} at {setting(pinned)}."}
+    return row | {
+        "role": "pinned",
+        "label": label,
+        "help": f"{scene.pinned_label}: {row['label']} at {setting(pinned)}.",
+    }
 
 
 def _percent(share: float) -> str:
@@ -138,9 +142,9 @@ def describe(scene: Scene) -> dict[str, Any]:
         "spikes": len(scene.spikes),
         **judge(scene),
         "warnings": sentences(scene.results, "warnings"),
-        "notes": (notes := sentences(scene.results, "notes")),
-        "caution": next((each for each in CAUTIONS if any(each in note for note in notes)), ""),
-        "pinned": scene.pinned.scenario.headline if scene.pinned else "",
+        "notes": (notes := [*scene.notes, *sentences(scene.results, "notes")]),
+        "caution": next((each for each in (EARLIER_MODEL, *CAUTIONS) if any(each in note for note in notes)), ""),
+        "pinned": scene.pinned.scenario.headline if scene.pinned and not scene.shows_earlier_model else "",
         "duration": scene.scenario.duration,
         "scenario": scene.scenario.key,
     }

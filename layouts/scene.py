@@ -36,10 +36,20 @@ class Scene:
     plane: tuple[int, int] = 0, 0  # the variables of the phase plane
     is_live: bool = False
     live: Result | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def scenario(self) -> Scenario:
         return self.theories[0].scenario
+
+    @property
+    def shows_earlier_model(self) -> bool:
+        """A simulation from before the model's file changed is drawn in the pin's place, and is no evidence."""
+        return bool(self.pinned and self.pinned.trials)
+
+    @property
+    def pinned_label(self) -> str:
+        return "Earlier model" if self.shows_earlier_model else "Pinned"
 
     @property
     def results(self) -> list[Result]:
@@ -53,7 +63,7 @@ class Scene:
     @cached_property
     def layers(self) -> list[tuple[str, str, Result]]:
         """(role, name, result), from the back to the front."""
-        behind = [("pinned", "Pinned", self.pinned)] if self.pinned else []
+        behind = [("pinned", self.pinned_label, self.pinned)] if self.pinned else []
         return behind + [(each.method, METHOD_LABELS[each.method], each) for each in self.results]
 
     @cached_property

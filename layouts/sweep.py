@@ -1,5 +1,6 @@
 """The sweep page."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from dash import dcc, html
@@ -61,13 +62,13 @@ def marks_legend() -> html.Ul:
     return html.Ul(items, className="marks")
 
 
-def page(reader: LinkReader, scenario: Scenario) -> html.Div:
+def page(reader: LinkReader, scenario: Scenario, model_problems: Sequence[str] = ()) -> html.Div:
     axes = [html.Div(sweep_controls(reader, scenario), id=ids.SWEEP_CONTROLS), dcc.Store(id=ids.SWEEP_LINK)]
     sidebar = [
         controls.group("sweep", "Sweep", axes),
         controls.group("theory", "Theory", [controls.theories(reader)]),
         controls.simulation(reader, controls.number(reader, SIMULATED_POINTS)),
-        controls.ensemble(reader),
+        controls.ensemble(reader, model_problems),
         controls.stimulus(reader),
         *controls.extensions(reader),
         controls.advanced(reader),

@@ -43,6 +43,7 @@ class SweepScene:
     link: str
     simulation: Sweep | None = None
     laws: SmallCouplingLaws | None = None
+    is_outdated: bool = False  # the simulation is from before the model's file changed
 
     @property
     def theory(self) -> Sweep:

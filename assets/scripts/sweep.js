@@ -19,8 +19,10 @@ function drawNotes({ views: { page: view }, jobs }) {
   slot("notes").replaceChildren(...notes);
   setText(
     slot("more"),
-    view.elsewhere ? "The simulation is for other values" : `${notes.length} note${notes.length > 1 ? "s" : ""}`,
+    view.caution ||
+      (view.elsewhere ? "The simulation is for other values" : `${notes.length} note${notes.length > 1 ? "s" : ""}`),
   );
+  slot("more").classList.toggle("caution", Boolean(view.caution));
   one(".readouts").classList.toggle(
     "with-law",
     view.legend.some((/** @type {string[]} */ [role]) => role === "law"),

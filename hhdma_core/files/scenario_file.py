@@ -11,6 +11,7 @@ from hhdma_core import effort
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.files.questions import UnreadableFile
 from hhdma_core.files.sources import decode, read_bytes
+from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.scenario import Scenario
 from hhdma_core.version import __version__
 
@@ -27,7 +28,7 @@ class ScenarioFile:
     pinned: Scenario | None = None
 
     def to_bytes(self) -> bytes:
-        if not isinstance(self.scenario.model, str):
+        if not isinstance(self.scenario.model, str) and not self.scenario.neuron.source:
             found = f"The model {self.scenario.neuron.name} is your own, and a scenario file holds no equations"
             raise BadValue(f"{found}. Keep the script that declares it instead.", "model")
         parts = {
@@ -38,7 +39,8 @@ class ScenarioFile:
         return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
     @classmethod
-    def from_bytes(cls, content: bytes) -> "ScenarioFile":
+    def from_bytes(cls, content: bytes, model: NeuronModel | None = None) -> "ScenarioFile":
+        """`model` stands for the one that the file names."""
         effort.spend(len(content) / 10)
         text = decode(content)
         try:
@@ -59,7 +61,8 @@ class ScenarioFile:
             raise UnreadableFile("In the scenario file, scenario, view and pinned must be objects. Export it again.")
         page = "sweep" if parts.get("page") == "sweep" else "explorer"
         view = {key: str(value) for key, value in view.items()}
-        return cls(Scenario.from_dict(scenario), page, view, Scenario.from_dict(pinned) if pinned else None)
+        own = {"model": model} if model else {}
+        return cls(Scenario.from_dict(scenario | own), page, view, Scenario.from_dict(pinned | own) if pinned else None)
 
 
 def _has_half_a_character(value: object) -> bool:
@@ -80,5 +83,6 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     Path(path).write_bytes(ScenarioFile(scenario).to_bytes())
 
 
-def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    return ScenarioFile.from_bytes(read_bytes(path, most=-1)).scenario
+def load_scenario(path: str | os.PathLike[str], model: NeuronModel | None = None) -> Scenario:
+    """A file holds only the name of a model that is not built in, so give that `model`."""
+    return ScenarioFile.from_bytes(read_bytes(path, most=-1), model).scenario

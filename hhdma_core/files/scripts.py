@@ -95,11 +95,12 @@ def _axes_options(plot: Plot) -> dict[str, object]:
 
 def python_script(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> str:
     scenario = outcomes[0].scenario
+    own_model = "model" if scenario.neuron.source else ""
     if any(np.size(values) > _MAX_SAMPLES for values in vars(scenario.input).values()):
         names = {"load_scenario"}
         lines = [
             "# The input is too long to list: choose Export > Scenario file, and put the file beside this script.",
-            f'scenario = load_scenario("{file_stem(outcomes[0])}.json")',
+            f'scenario = load_scenario("{file_stem(outcomes[0])}.json"{own_model and ", model"})',
         ]
     else:
         given = scenario.input.to_dict()
@@ -107,7 +108,17 @@ def python_script(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> 
         arguments = {key: repr(scenario[key]) for key in ("beta0", "beta1", "J", "N", "duration")}
         arguments["input"] = f"{input_type}({', '.join(f'{key}={_listed(value)}' for key, value in given.items())})"
         arguments |= {key: repr(value) for key, value in scenario.unusual_values().items()}
+        arguments |= {"model": own_model} if own_model else {}
         lines = ["scenario = Scenario(", *(f"    {key}={value}," for key, value in arguments.items()), ")"]
+
+    if source := scenario.neuron.source:
+        loader, choice = (
+            ("load_declarations", f"[{scenario.neuron.name!r}]")
+            if source.file.endswith(".py")
+            else ("load_neuroml", "")
+        )
+        lines[:0] = ["# Give the path of your copy of the model's file.", f"model = {loader}({source.file!a}){choice}"]
+        names.add(loader)
 
     for outcome in outcomes:
         method = f"trials={outcome.trials}, seed={outcome.seed}" if outcome.trials else f'closure="{outcome.method}"'

@@ -59,6 +59,9 @@ class Statistics:
         """What has come from another process may not be."""
         return replace(self, **{name: np.require(getattr(self, name), requirements="W") for name in _SAMPLED})
 
+    def of_the_voltage(self) -> "Statistics":
+        return replace(self, other_sums=self.other_sums[:, :0], states=self.states[..., :1])
+
     def from_sample(self, first: int) -> "Statistics":
         return replace(self, **{name: getattr(self, name)[first:] for name in ("t", "reference", *_SAMPLED)})
 

@@ -105,11 +105,14 @@ class Desks:
             self._closed.wait(60)
         self._is_second_wanted = False
 
-    def close(self) -> None:
+    def renew(self) -> None:
         with self._lock:
-            self._closed.set()
             if self._second:
                 self._second.kill()
+
+    def close(self) -> None:
+        self._closed.set()
+        self.renew()
 
 
 def _prepare(rebuild: Callable[[], object], example: object) -> None:

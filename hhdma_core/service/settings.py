@@ -36,6 +36,7 @@ class Settings:
     dask_scheduler: str = ""
     log_level: str = "info"
     limits: Limits = field(default_factory=Limits)
+    models: tuple[Path, ...] = ()
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> "Settings":
@@ -57,6 +58,8 @@ def _parse(variable: str, name: str, kind: object, text: str) -> Any:
     if kind is int:
         highest = 1024 if name in ("workers", "threads") else 1e18
         return Parameter(variable, "", "", None, low=1, high=highest, integer=True).parse(text)
+    if name == "models":
+        return tuple(Path(each).expanduser().absolute() for each in text.split(os.pathsep) if each)
     if kind is Path:
         return Path(text).expanduser().absolute()
     if name in _PATTERNS and not re.fullmatch(_PATTERNS[name][0], text):

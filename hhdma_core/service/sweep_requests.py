@@ -13,7 +13,7 @@ from hhdma_core import effort
 from hhdma_core.arrays import Floats
 from hhdma_core.errors import BadValue
 from hhdma_core.links import LinkReader
-from hhdma_core.parameters import Parameter
+from hhdma_core.parameters import Parameter, number_text
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.desks import AT_ONCE
 from hhdma_core.service.workshop import Workshop
@@ -202,10 +202,18 @@ class SweepRequest:
         return possible
 
     def simulation(self, job: str) -> Sweep | None:
-        """The points of this sweep that the job has reached, if it is this sweep's."""
+        """The points of this sweep that the job has reached, if it is this sweep's, or was before the model changed."""
         axes, scenarios = self._simulated_grid()
         runs = self.workshop.jobs.runs_by_scenario(job) if len(self.axes) == 1 else {}
         own = {index: runs[each.key] for index, each in enumerate(scenarios) if each and each.key in runs}
+        if not own and len(self.axes) == 1:
+            ((key, values),) = axes.items()
+            earlier = {
+                run.scenario_link.get(key): run for run in self.workshop.jobs.earlier_runs(job, self.scenario.neuron)
+            }
+            own = {
+                index: earlier[text] for index, text in enumerate(map(number_text, values.tolist())) if text in earlier
+            }
         if not own:
             return None
         points = sweeps.blank_points(len(scenarios))

@@ -211,6 +211,13 @@ class Turns:
                     log.warning("A long computation was lost (%s).", cause)
         raise ServerFault(f"This could not be computed: {cause}. Try something smaller, or tell the administrator.")
 
+    def renew(self) -> None:
+        """End the helping processes, whose contexts are out of date. New ones take over what they were doing."""
+        self.desks.renew()
+        with self._changed:
+            if self._worker:
+                self._worker.kill()
+
     def close(self) -> None:
         self.desks.close()
         with self._changed:

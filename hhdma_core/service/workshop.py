@@ -12,6 +12,8 @@ from typing import Any
 from hhdma_core.channels import channel_curves
 from hhdma_core.inputs import FrozenNoise
 from hhdma_core.links import LinkReader
+from hhdma_core.models import offer_models, offered_models
+from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.cache import SolveCache
 from hhdma_core.service.jobs.pools import warm_up
@@ -19,6 +21,7 @@ from hhdma_core.service.jobs.queue import JobQueue
 from hhdma_core.service.lessons import Lesson
 from hhdma_core.service.live import LiveSamples
 from hhdma_core.service.memory import MemoryCache
+from hhdma_core.service.own_models import OwnModels
 from hhdma_core.service.preparation import Preparation, lesson_scenarios
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.turns import Turns
@@ -28,6 +31,7 @@ from hhdma_core.theory.solve import solve_dma
 from hhdma_core.thinning import extremes, thin
 
 log = logging.getLogger(__name__)
+_MODEL_PATIENCE = 60  # seconds
 
 
 class Workshop:
@@ -37,7 +41,8 @@ class Workshop:
         self.settings = settings
         self.cache = SolveCache(settings.data_dir / "cache", settings.cache_mb * 2**20, settings.limits.solver_steps)
         self.uploads = Uploads(settings.data_dir / "uploads", settings.results_mb * 2**20)
-        self.turns = Turns(self, partial(_for_another_process, settings))
+        self.own_models = OwnModels(settings.models, settings.data_dir / "models", lambda: self.turns.renew())
+        self.turns: Turns = Turns(self, partial(_for_another_process, settings, self.own_models.models))
         self.live = LiveSamples(self.turns.desks)
         self.jobs = JobQueue(settings, self.uploads, self.turns)
         # Sweeps' points, which a full disk must not stall, and tables that a visitor is answering questions about.
@@ -47,6 +52,7 @@ class Workshop:
 
     def start(self, lessons: Sequence[Lesson] = ()) -> None:
         """Prepare the kernels in the background, then take up jobs, and then prepare what the lessons need."""
+        threading.Thread(target=self.own_models.watch, name="models", daemon=True).start()
         threading.Thread(target=self._prepare, args=(lessons,), name="warm-up", daemon=True).start()
 
     def _prepare(self, lessons: Sequence[Lesson]) -> None:
@@ -62,6 +68,7 @@ class Workshop:
             self._failure = f"The kernels could not be compiled ({type(error).__name__}). The log has the details."
             self.turns.is_open.set()
             return
+        self.own_models.is_loaded.wait(_MODEL_PATIENCE / 2)
         self.jobs.dispatcher.start()
         self.jobs.dispatcher.has_looked.wait()
         self.ready.set()
@@ -78,13 +85,23 @@ class Workshop:
         if not self.ready.is_set():
             return {"status": "failed", "problem": self._failure} if self._failure else {"status": "compiling"}
         problem, warning = self.jobs.faults()
+        if count := len(self.own_models.problems):  # anyone may ask, so the reasons are not given here
+            warning = f"{warning} Models left out: {count}. The page and the log say why.".strip()
         report = {"status": "degraded" if problem else "ready", "problem": problem, "warning": warning}
         return {name: text for name, text in report.items() if text}
 
     def stop(self) -> None:
         self._preparation.close()
+        self.own_models.close()
         self.turns.close()
         self.jobs.dispatcher.stop()
+
+    def await_model(self, name: str) -> None:
+        """Just after the start, a link's model may still be on its way."""
+        deadline = time.monotonic() + _MODEL_PATIENCE
+        while name and name not in offered_models() and time.monotonic() < deadline:
+            if self.own_models.is_loaded.wait(0.1):
+                return
 
     def scenario(self, reader: LinkReader) -> Scenario:
         """The link's scenario within this server's limits. What is refused is noted in the reader."""
@@ -102,6 +119,7 @@ def _load_the_rest() -> None:
     channel_curves(result.scenario, result.means)
 
 
-def _for_another_process(settings: Settings) -> Workshop:
+def _for_another_process(settings: Settings, models: list[NeuronModel]) -> Workshop:
+    offer_models(models)
     _load_theory()
     return Workshop(settings)

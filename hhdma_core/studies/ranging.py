@@ -13,7 +13,7 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.theory.trajectory import Trajectory, solve_equations
 
 _MOST_STEPS = 300_000
-_WEAK_SPREAD = 0.02  # σ_ℓ at a spike, as a share of the voltage's range, up to which DMA is safe
+_WEAK_SPREAD = 0.008  # σ_ℓ at a spike, as a share of the voltage's range, up to which DMA is safe
 
 
 def _rounded(value: float, digits: int = 2) -> float:
@@ -22,7 +22,7 @@ def _rounded(value: float, digits: int = 2) -> float:
 
 def _solved(model: NeuronModel, given: Input, duration: float) -> Trajectory:
     scenario = Scenario(1.0, 0, 0, 1, given, duration, model=model)
-    return solve_equations(scenario, scenario.drive(), "linear", 1e-4, _MOST_STEPS)
+    return solve_equations(scenario, scenario.drive(), "linear", 1e-5, _MOST_STEPS)
 
 
 def _threshold(model: NeuronModel, given: Callable[[float], Input], length: float) -> float | None:
@@ -65,6 +65,7 @@ def with_inputs(model: NeuronModel, first: tuple[Input, ...] = ()) -> NeuronMode
     given = (*first, *(each for each in found if each.kind not in [other.kind for other in first]))
     reach = _rounded(max([2.5 * spike, *(2 * abs(getattr(each, "amplitude", 0)) for each in first)]), 1)
     sliders = {
+        "J": (-_rounded(20 * spike, 1), _rounded(60 * spike, 1)),
         "amplitude": (-reach, reach),
         "deviation": (0, _rounded(2 * level, 1)),
         "spread": (0, _rounded(level / 5, 1)),
@@ -73,12 +74,15 @@ def with_inputs(model: NeuronModel, first: tuple[Input, ...] = ()) -> NeuronMode
 
 
 def with_weak_noise(model: NeuronModel) -> NeuronModel:
-    """With a default β0 at which DMA holds for the default input, and a slider that goes well beyond."""
+    """With a default β0, unless it has one, at which DMA holds for the default input, and a slider that goes beyond."""
     scenario = Scenario(model=model)
-    crossings = _solved(model, scenario.input, scenario.duration).crossings
-    widest = math.sqrt(crossings.values[1].max(initial=0))
+    widest = math.sqrt(_solved(model, scenario.input, scenario.duration).crossings.values[1].max(initial=1e-9))
     usual = 0.1 * model.variables[0].scale / math.sqrt(model.time_scale)
-    beta0 = _rounded(min(usual, max(_WEAK_SPREAD * scenario.voltage_span / (widest or 1e-9), usual / 1000)), 1)
-    noise = (0, _rounded(min(max(25 * beta0, usual), 5 * usual), 1))
-    defaults, sliders = {"beta0": beta0, **model.defaults}, {"beta0": noise, "beta1": noise, **model.sliders}
-    return replace(model, defaults=defaults, sliders=sliders)
+    weak = _rounded(min(usual, max(_WEAK_SPREAD * scenario.voltage_span / widest, usual / 1e5)), 1)
+    beta0, notes = model.defaults.get("beta0", weak), list(model.notes)
+    if weak < usual / 20:
+        limit = f"For this neuron's default input, DMA holds only up to about β_0 = {2 * weak:g}"
+        notes.append(f"{limit}. The timing closure holds at far stronger noise.")
+    noise = 0, _rounded(max(min(max(50 * weak, usual), 5 * usual), 2 * beta0), 1)
+    sliders = {"beta0": noise, "beta1": noise, **model.sliders}
+    return replace(model, defaults={**model.defaults, "beta0": beta0}, sliders=sliders, notes=tuple(notes))

@@ -20,7 +20,7 @@ MAX_GAP = 0.07  # between δt_ℓ and its linear limit
 MAX_JITTER = 0.25  # in time scales
 MAX_QUIET_SPREAD = 0.0047  # σ_ℓ away from any spike, as a share of the voltage range
 MAX_INHIBITION = 0.05  # what inhibition takes from the voltage within one jitter, as a share of the same
-_LOOSE_TOLERANCE = 3e-4
+_LOOSE_TOLERANCE, _FOR_SLOW_VARIABLES = 3e-4, 1e-5  # an adapting neuron carries errors from spike to spike
 
 
 def linear_limit(
@@ -35,9 +35,8 @@ def linear_limit(
         initial = solved.after_first_piece
     if not drive.pieces[len(edges) - 1, [LEVEL, SINE]].any():
         end = min(end, max([edges[-1] + 5 * drive.tau, *(each.time for each in firings[-1:])]) + 20 * scale)
-    return solve_equations(
-        scenario, drive, "linear", _LOOSE_TOLERANCE, max_steps, after_first_piece=initial, duration=end
-    )
+    tolerance = _LOOSE_TOLERANCE if scenario.model == "hh" else _FOR_SLOW_VARIABLES
+    return solve_equations(scenario, drive, "linear", tolerance, max_steps, after_first_piece=initial, duration=end)
 
 
 def _quiet_spread(scenario: Scenario, linear: Trajectory, spikes: list[Firing]) -> tuple[float, float]:

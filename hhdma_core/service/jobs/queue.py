@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from hhdma_core import effort
 from hhdma_core.errors import BadValue, StorageError, quoted
-from hhdma_core.links import scenario_from_link
+from hhdma_core.links import LinkReader, is_outdated, scenario_from_link
+from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.montecarlo.summary import summarise
 from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
@@ -143,14 +144,20 @@ class JobQueue:
 
     def runs_by_scenario(self, job: str) -> dict[str, RunRecord]:
         """The job's runs by `Scenario.key`, so that one can never pass for another scenario's."""
-        runs = self.ledger.runs_of(job)
+        runs = [run for run in self.ledger.runs_of(job) if not run.has_own_model or not is_outdated(run.scenario_link)]
         return {self._keys.get(run.id) or self._keys.put(run.id, self._scenario(run).key): run for run in runs}
 
+    def earlier_runs(self, job: str, model: NeuronModel) -> list[RunRecord]:
+        """Those of the job's runs that are of this model as its file was before."""
+        runs = [run for run in self.ledger.runs_of(job) if run.has_own_model] if model.source else []
+        return [run for run in runs if run.scenario_link["model"] == model.name and is_outdated(run.scenario_link)]
+
     def result(self, run: RunRecord) -> Result | None:
-        """What is saved of a run so far."""
+        """What is saved of a run so far. Of an earlier model only the voltage can be told."""
         if not run.saved:
             return None
-        if (kept := self.summaries.get(run.id)) and kept[0] == run.saved:
+        is_earlier = run.has_own_model and is_outdated(run.scenario_link)
+        if (kept := self.summaries.get((run.id, is_earlier))) and kept[0] == run.saved:
             return kept[1]
         with contextlib.suppress(OSError):
             effort.spend(self.archive.path(run.id).stat().st_size / _BYTES_AN_EFFORT)
@@ -159,7 +166,9 @@ class JobQueue:
             self.ledger.update(run.id, 0, 0)
             self._changed()
             return None
-        return self.summaries.put(run.id, (run.saved, summarise(self._scenario(run), statistics, run.seed)))[1]
+        scenario = LinkReader(run.scenario_link).scenario(self.uploads) if is_earlier else self._scenario(run)
+        result = summarise(scenario, statistics.of_the_voltage() if is_earlier else statistics, run.seed)
+        return self.summaries.put((run.id, is_earlier), (run.saved, result))[1]
 
     def _scenario(self, run: RunRecord) -> Scenario:
         return scenario_from_link(run.scenario_link, self.uploads)

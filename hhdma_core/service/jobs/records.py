@@ -39,6 +39,10 @@ class RunRecord:
         return dict(json.loads(self.link))
 
     @property
+    def has_own_model(self) -> bool:
+        return '"revision":' in self.link
+
+    @property
     def work_left(self) -> float:
         return self.work * (1 - self.progress / self.trials)
 

@@ -6,7 +6,7 @@ import time
 
 from hhdma_core.errors import BadValue, StorageError
 from hhdma_core.folders import patiently, remove_if_possible
-from hhdma_core.links import scenario_from_link
+from hhdma_core.links import is_outdated, scenario_from_link
 from hhdma_core.service.jobs.archive import Archive
 from hhdma_core.service.jobs.ledger import Ledger
 from hhdma_core.service.jobs.records import JobRecord, Origin, RunRecord
@@ -43,6 +43,8 @@ def _adopt(name: str, ledger: Ledger, archive: Archive, uploads: Uploads) -> Non
     """
     try:
         header = archive.header(name) or {}
+        if is_outdated(header["scenario"]):
+            return  # its model may come back
         scenario = scenario_from_link(header["scenario"], uploads)
         run = RunRecord.of(scenario, header["trials"], header["seed"], header["numerics"])
     except (BadValue, KeyError):

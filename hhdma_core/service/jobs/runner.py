@@ -9,7 +9,7 @@ from typing import Protocol
 
 from hhdma_core.effort import CalledOff
 from hhdma_core.errors import BadValue, ServerFault, StorageError
-from hhdma_core.links import scenario_from_link
+from hhdma_core.links import is_outdated, scenario_from_link
 from hhdma_core.montecarlo.block import Block, next_slice
 from hhdma_core.montecarlo.plan import Plan, make_plan
 from hhdma_core.montecarlo.run import Run
@@ -19,6 +19,7 @@ from hhdma_core.service.jobs.ledger import Ledger
 from hhdma_core.service.jobs.pools import Pool, PoolLost
 from hhdma_core.service.jobs.records import RunRecord
 from hhdma_core.service.jobs.schedule import Schedule
+from hhdma_core.service.own_models import OwnModels
 from hhdma_core.service.preparation import compile_simulation
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.turns import Asker, Turns, Waiting
@@ -33,9 +34,12 @@ _BYTES_A_WORKER = 40 * 2**20
 class Planner(Protocol):
     settings: Settings
     uploads: Uploads
+    own_models: OwnModels
 
 
 def plan_run(planner: Planner, record: RunRecord) -> Plan:
+    if record.has_own_model and is_outdated(record.scenario_link) and planner.own_models.is_loading:
+        raise CalledOff  # to be asked again
     plan = make_plan(scenario_from_link(record.scenario_link, planner.uploads), record.seed)
     limits, where = planner.settings.limits, "At the step that it needs, the"
     limits.require("job_work", plan.trial_work * record.trials, f"{where} work", "Use fewer trials")
