@@ -3,8 +3,12 @@ import numpy as np
 import pytest
 
 from hhdma_core import Scenario, solve_dma
+from hhdma_core.links import LinkReader
 from hhdma_core.service import cache as cache_module
 from hhdma_core.service.cache import SolveCache
+from hhdma_core.service.settings import Settings
+from hhdma_core.service.sweep_requests import SweepRequest
+from hhdma_core.service.workshop import Workshop
 
 LONG = Scenario(duration=2000)  # large enough to be stored as a file
 
@@ -64,3 +68,13 @@ def test_a_pickle_in_the_folder_is_never_loaded(tmp_path):
         plain[key] = Tripwire(tmp_path / "unpickled")
     assert opened(tmp_path).solve(Scenario(), "dma").firings
     assert not (tmp_path / "unpickled").exists()
+
+
+def test_a_sweep_that_another_process_has_finished_is_taken_from_the_disk(tmp_path):
+    def points():
+        request = SweepRequest(Workshop(Settings(data_dir=tmp_path)), LinkReader({"xn": "2"}))
+        while ((found := request.theory("dma")).status == "pending").any():
+            pass
+        return found.jitter_l.tolist()
+
+    assert points() == points()

@@ -6,11 +6,12 @@ import subprocess
 import sys
 
 import pytest
+from cells import save, squid
 from distributed import Client
 from harness import ROOT, Server, free_port, wait_for
 from test_jobs import QUERY, SCENARIO, assert_right, under_way, undisturbed
 
-from hhdma_core import __version__, simulate
+from hhdma_core import Scenario, __version__, load_neuroml, simulate
 
 
 @pytest.fixture
@@ -79,3 +80,15 @@ def test_a_worker_on_another_release_is_refused_by_name(tmp_path, dask):
         status, _, content = visitor.fetch("healthz")
         assert (status, "stale" in json.loads(content)["warning"]) == (200, True)
     assert "was lost" not in server.log.read_text()
+
+
+def test_workers_need_no_copy_of_the_owners_model(tmp_path, dask):
+    path, port = save(tmp_path / "mine.nml", squid()), str(free_port())
+    dask("scheduler", "--port", port)
+    dask("worker", f"tcp://127.0.0.1:{port}", "--nthreads", "1", "--no-nanny")
+    expected = simulate(Scenario(0.05, N=4, model=load_neuroml(path)), 16).firings[0].time
+    with Server(tmp_path / "data", dask_scheduler=f"tcp://127.0.0.1:{port}", models=path) as server:
+        visitor, query = server.visitor(), "model=mine&beta0=0.05&N=4&trials=16"
+        job = visitor.start(query)
+        assert visitor.finish(job)["state"] == "done"
+        assert visitor.ask(f"view?{query}&job={job}")["rows"][1]["cells"][0][0] == f"{expected:.3f}"

@@ -37,7 +37,7 @@ def _within(element: Element) -> Iterator[Element]:
 
 def _network(documents: Documents, simulation: Element | None) -> Element | None:
     """A tissue has a temperature and holds a network."""
-    networks = list(documents.of_kind("network", "networkWithTemperature", "tissue"))
+    networks = [each for each in documents.elements if each.kind.startswith("network") or each.all("network")]
     if simulation:
         networks = [each for each in networks if each.id == simulation.attributes.get("target")] or networks
     own = [each for each in networks if each.file == documents.paths[0].name]
@@ -63,6 +63,7 @@ def _choose_cell(documents: Documents, populations: list[Element], wanted: str |
         raise NoCell(
             f"{file} has no <cell>. Give the file of a cell, or of a network or simulation that includes one.", "model"
         )
+    cells = [each for each in cells if each.kind in CELLS] or cells[:1]
     if len(cells) > 1:
         ids = ", ".join(quoted(each.id) for each in cells[:8])
         raise BadValue(
@@ -126,6 +127,10 @@ def read_protocol(documents: Documents, wanted: str | None) -> Protocol:
             (documents.named(name, asker, lambda each: "Generator" in each.kind), weight)
             for name, asker, weight in named
         ]
+        if network.all("network") and network.kind != "tissue":
+            notes.append(f"What the {network.kind} does to its network is not used.")
+        if others := sorted({each["component"] for each in populations} - {cell.id}):
+            notes.append(f"The file's other populations are not used: {', '.join(others)}.")
         if any(re.search("[pP]rojection|synapticConnection", each.tag) for each in inner):
             notes.append(
                 "The file's connections are not used: the neurons are coupled as the page or the scenario says."

@@ -20,7 +20,7 @@ from hhdma_core.parameters import ADVANCED, ENSEMBLE, EXTENSION_DEFAULTS, Parame
 VOLTAGE = sp.Symbol("v")  # in mV
 MAX_VARIABLES = 32
 # Off the round numbers at which a published rate reads 0/0.
-_VOLTAGES, _CONCENTRATIONS = np.linspace(-120.013, 70.017, 761), np.geomspace(1.01e-6, 1.01, 301)
+_VOLTAGES, _CONCENTRATIONS = np.linspace(-105.013, 60.017, 661), np.geomspace(1.01e-6, 1.01, 301)
 
 
 class Found(NamedTuple):

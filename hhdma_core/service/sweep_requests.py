@@ -177,7 +177,7 @@ class SweepRequest:
             helping = helper.submit(copy_context().run, work if has_room else bool)
             work()
             helping.result()
-        if not points["status"][todo].any():
+        if todo and not points["status"][todo].any():
             raise refusals[-1]
         return points
 
