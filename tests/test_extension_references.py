@@ -150,3 +150,15 @@ def test_the_timing_closure_holds_where_dma_does_not():
     true = simulate(scenario, 3000).firings[0].jitter_l
     assert solve_dma(scenario, "timing").firings[0].jitter_l == approx(true, rel=0.03)
     assert solve_dma(scenario).firings[0].jitter_l != approx(true, rel=0.08)
+
+
+def test_the_simulation_resolves_the_synchrony_of_a_spike_that_arrives_late():
+    scenario = Scenario(0.01, 0, 200, 15, SingleSpike(8, 5), 16, delay=4.1)
+    assert simulate(scenario, 2000).S_max == approx(solve_dma(scenario).S_max, abs=0.01)
+
+
+def test_synchrony_that_synapses_put_wrong_is_flagged():
+    scenario = Scenario(0.076, 0.066, 0, 4, SingleSpike(4.5, 20), 30, g_syn=0.026, E_syn=-80, tau_syn=9.5)
+    theory = solve_dma(scenario)
+    assert theory.S_max - simulate(scenario, 4000).S_max > 0.02
+    assert "synchrony" in theory.warnings[0]

@@ -142,7 +142,10 @@ def make_plan(
         raise BadValue(f"{found}. Shorten the run.", "duration")
     dt = scenario.duration / steps
     stride = max(1, round(_STRIDE * model.time_scale / (2 * dt)))
-    sample_steps = _sample_steps(steps, 2 * stride, quiet.crossings.times / dt, model.time_scale / dt)
+    events = quiet.crossings.times
+    if ensemble.delayed:  # S is as sharp where a spike arrives as where it is fired
+        events = np.concatenate((events, events + scenario.setting("delay")))
+    sample_steps = _sample_steps(steps, 2 * stride, events / dt, model.time_scale / dt)
 
     scale = model.variables[0].scale
     is_faint = _is_faint(scenario, dt)
@@ -218,11 +221,15 @@ def past_bytes(scenario: Scenario, dt: float | None = None) -> float:
 def _stable_step(scenario: Scenario, quiet: Trajectory, usual: float) -> float:
     """The usual step, halved up to five times until it is short beside the membrane's time constant.
 
-    A gate that outruns the step is left to the careful kernel, unless that is likely or it carries noise.
+    Gates that outrun it are left to the careful kernel, unless they carry noise or are warmed. Far below the rest, where
+    any gate is fast, a warmed one is left to it too.
     """
-    ensemble, constants = scenario.ensemble, scenario.kernel_constants
-    watched = ensemble.stepped if ensemble.sources or scenario.switches.temperature else [0]
-    fastest = max(linearise(ensemble, constants, part.quartics[:, :, 0]).fastest(watched) for part in quiet.parts())
+    ensemble, fastest = scenario.ensemble, 0.0
+    for states in (part.quartics[:, :, 0] for part in quiet.parts()):
+        speeds = linearise(ensemble, scenario.kernel_constants, states).speeds[:, ensemble.stepped]
+        is_awake = states[:, 0] > ensemble.variables[0].initial - scenario.voltage_span / 4
+        gates_count = bool(ensemble.sources) | (is_awake & scenario.switches.temperature)
+        fastest = max(fastest, np.nanmax(np.where(gates_count, speeds.max(axis=1), speeds[:, 0])))
     halvings = int(np.sum(usual * fastest / 2.0 ** np.arange(5) > 0.6))
     return usual / (1 << halvings)
 

@@ -21,9 +21,10 @@ class Linearised(NamedTuple):
     diffusion: Floats
     shaking: Floats
 
-    def fastest(self, variables: list[int]) -> float:
-        """The highest rate at which any of these relaxes."""
-        return float(np.nanmax(np.abs(self.jacobians[:, variables, variables])))
+    @property
+    def speeds(self) -> Floats:
+        """The rate at which each variable relaxes."""
+        return np.abs(np.diagonal(self.jacobians, axis1=1, axis2=2))
 
 
 def _derive(ensemble: Ensemble) -> Formulas:

@@ -154,7 +154,7 @@ class _Spike:
         rising = slice(2 * before + 1)
         states = path.at(half_steps[rising], range(ensemble.size))
         along = linearise(ensemble, scenario.kernel_constants, states.T, drives[rising])
-        self.is_stable = h * along.fastest(list(range(ensemble.size))) < _STABLE
+        self.is_stable = bool(h * along.speeds.max() < _STABLE)
 
         # The two independent parts: the ensemble's mean, and a neuron's deviation from it.
         of_self = 1 / max(scenario.N - 1, 1)

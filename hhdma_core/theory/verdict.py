@@ -8,18 +8,22 @@ import math
 
 import numpy as np
 
+from hhdma_core import effort
 from hhdma_core.drive import LEVEL, SINE, Drive
+from hhdma_core.observables import synchrony
 from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory.equations import voltage_components
 from hhdma_core.theory.problem import FINISHED
-from hhdma_core.theory.readout import find_firings
+from hhdma_core.theory.readout import find_firings, variances
 from hhdma_core.theory.trajectory import Trajectory, solve_equations
 
 MAX_GAP = 0.07  # between δt_ℓ and its linear limit
 MAX_JITTER = 0.25  # in time scales
 MAX_QUIET_SPREAD = 0.0047  # σ_ℓ away from any spike, as a share of the voltage range
 MAX_INHIBITION = 0.05  # what inhibition takes from the voltage within one jitter, as a share of the same
+MAX_SYNCHRONY_GAP = 0.02  # between S_max and its linear limit
+_MOST_POINTS = 130_000
 _LOOSE_TOLERANCE, _FOR_SLOW_VARIABLES = 3e-4, 1e-5  # an adapting neuron carries errors from spike to spike
 
 
@@ -74,6 +78,20 @@ def _held_back(scenario: Scenario, spikes: list[Firing]) -> list[str]:
     return []
 
 
+def _synchrony_gap(scenario: Scenario, solved: Trajectory, linear: Trajectory) -> list[str]:
+    """Synapses and delay can put S wrong while the jitters are still right."""
+    if not (scenario.switches.synapses or scenario.switches.delay):
+        return []
+    t = linear.grid(scenario.neuron.time_scale, _MOST_POINTS, 1)
+    effort.spend(len(t) / 5)
+    found, limit = (synchrony(scenario, t, *variances(scenario, *each.at(t)[1:]))[0].max() for each in (solved, linear))
+    if abs(found - limit) <= MAX_SYNCHRONY_GAP:
+        return []
+    return [
+        f"The noise is too strong for this theory's synchrony: S_max is {abs(found - limit):.2f} from its weak-noise limit."
+    ]
+
+
 def dma_doubts(
     scenario: Scenario, drive: Drive, solved: Trajectory, firings: list[Firing], max_steps: int
 ) -> list[str]:
@@ -95,7 +113,7 @@ def dma_doubts(
         else:
             continue
         return [f"{cause}: δt_ℓ is {gap:.0%} from its weak-noise limit.", *doubts]
-    return doubts
+    return doubts or _synchrony_gap(scenario, solved, linear)
 
 
 def timing_doubts(scenario: Scenario, linear: Trajectory, firings: list[Firing], unsound: list[float]) -> list[str]:
