@@ -102,7 +102,7 @@ def test_gap_junctions_shrink_a_spread_and_leave_the_mean():
 
 @pytest.mark.parametrize("delay", [0.004, 0.137, 1.5])
 def test_delayed_feedback_has_the_variance_of_its_closed_form(delay):
-    """dx = −(a x(t) + b x(t − d)) dt + dW (Küchler and Mensch, Stochastics 40, 1992). G is all but straight here."""
+    """dx = −(a x(t) + b x(t − d)) dt + dW. G is all but straight here."""
 
     def variance(a, b):
         root = np.sqrt(complex(a * a - b * b))

@@ -221,8 +221,8 @@ def past_bytes(scenario: Scenario, dt: float | None = None) -> float:
 def _stable_step(scenario: Scenario, quiet: Trajectory, usual: float) -> float:
     """The usual step, halved up to five times until it is short beside the membrane's time constant.
 
-    Gates that outrun it are left to the careful kernel, unless they carry noise or are warmed. Far below the rest, where
-    any gate is fast, a warmed one is left to it too.
+    Gates that outrun it are left to the careful kernel, unless they carry noise or are warmed. Far below the rest,
+    where any gate is fast, a warmed one is left to it too.
     """
     ensemble, fastest = scenario.ensemble, 0.0
     for states in (part.quartics[:, :, 0] for part in quiet.parts()):

@@ -85,11 +85,9 @@ def _synchrony_gap(scenario: Scenario, solved: Trajectory, linear: Trajectory) -
     t = linear.grid(scenario.neuron.time_scale, _MOST_POINTS, 1)
     effort.spend(len(t) / 5)
     found, limit = (synchrony(scenario, t, *variances(scenario, *each.at(t)[1:]))[0].max() for each in (solved, linear))
-    if abs(found - limit) <= MAX_SYNCHRONY_GAP:
+    if (gap := abs(found - limit)) <= MAX_SYNCHRONY_GAP:
         return []
-    return [
-        f"The noise is too strong for this theory's synchrony: S_max is {abs(found - limit):.2f} from its weak-noise limit."
-    ]
+    return [f"The noise is too strong for this theory's synchrony: S_max is {gap:.2f} from its weak-noise limit."]
 
 
 def dma_doubts(
