@@ -1,6 +1,7 @@
 """What theory and simulation both remark on: what is undefined, and what could be misread."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -58,12 +59,21 @@ def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list
     return [*notes, *_of_extensions(scenario), *model.notes]
 
 
+def idle_settings(scenario: Scenario, keys: Iterable[str]) -> list[str]:
+    """A note for each of these that another value leaves with nothing to act on."""
+    values = scenario.extension_values
+    causes = {
+        "delay": "J and g_syn are 0" * (not scenario.J and not values["g_syn"]),
+        "noise_tau": "β_0 is 0" * (not scenario.beta0),
+        **dict.fromkeys(("E_syn", "tau_syn"), "g_syn is 0" * (not values["g_syn"])),
+    }
+    idle = [scenario.neuron.extensions[key] for key in keys if causes.get(key) and key in scenario.neuron.extensions]
+    return [f"The {each.label.lower()} has no effect while {causes[each.key]}." for each in idle]
+
+
 def _of_extensions(scenario: Scenario) -> list[str]:
-    model, values, notes = scenario.neuron, scenario.extension_values, []
-    if values["delay"] and scenario.N > 1 and not (scenario.J or values["g_syn"]):
-        notes.append("The delay has no effect while J and g_syn are 0.")
-    if values["noise_tau"] and not scenario.beta0:
-        notes.append("The noise time has no effect while β_0 is 0.")
+    model, values = scenario.neuron, scenario.extension_values
+    notes = idle_settings(scenario, dict(scenario.extensions))
     if scenario.own_noise and scenario.beta1 and scenario.N > 1:
         notes.append("S′_max subtracts (β_1/β_0)², which is more than the background once a neuron has other noise.")
     if (of := scenario.switches.spread_of) not in ("", BIAS) and model.parameters[of].low >= 0:

@@ -106,15 +106,15 @@ NOISE = (
               "How long the noise β remembers itself. 0 is white noise.", slider=(0, 10)),
     Parameter("spread", "Δ", "Spread", 0.0, "{i}", 0, 1e4,
               "How much the neurons differ: the standard deviation of a fixed offset, drawn anew in each trial."),
-    Parameter("temperature", "ϑ", "Temperature", 6.3, "°C", -10, 50, "Warmth quickens the gates.", slider=(0, 40)),
+    Parameter("temperature", "", "Temperature", 6.3, "°C", -10, 50, "Warmth quickens the gates.", slider=(0, 40)),
 )
 COUPLING = (
     Parameter("g_syn", "g_syn", "Synapses", 0.0, "{g}", 0, 1000,
               "The conductance that a neuron gets if all the others' synapses are open.", slider=(0, 2)),
-    Parameter("E_syn", "E_syn", "Their reversal", 0.0, "{v}", -200, 200,
+    Parameter("E_syn", "E_syn", "Synaptic reversal", 0.0, "{v}", -200, 200,
               "Open synapses pull the voltage here: above the rest they excite, and below it they inhibit.",
               slider=(-100, 20)),
-    Parameter("tau_syn", "τ_syn", "Their decay", 2.0, "{t}", 0.05, 1e4,
+    Parameter("tau_syn", "τ_syn", "Synaptic decay", 2.0, "{t}", 0.05, 1e4,
               "How long a synapse stays open after a spike.", slider=(0.5, 20)),
     Parameter("g_gap", "g_gap", "Gap junctions", 0.0, "{g}", 0, 1000,
               "The conductance that pulls a neuron's voltage to the mean of the others'.", slider=(0, 2)),

@@ -103,6 +103,10 @@ class Scenario:
         if self.beta1 > self.beta0:
             found = f"beta1 = {quoted(self.beta1)} is above beta0 = {quoted(self.beta0)}"
             raise BadValue(f"{found}. Common noise is part of the total: lower beta1 or raise beta0.", "beta1")
+        of, spread = self.extension_values["spread_of"], self.extension_values["spread"]
+        if spread and sp.Symbol(of) == self.neuron.capacitance and spread > self[of] / 5:
+            found = f"spread = {quoted(spread)} would give some neurons a negative capacitance"
+            raise BadValue(f"{found}. Use at most {self[of] / 5:g}, a fifth of {of}.", "spread")
         if not isinstance(self.input, Input):
             raise BadValue(f"input = {quoted(self.input)} is not an input. Use SingleSpike(), for example.", "input")
         if (events := self.input.event_count(self.duration)) > MAX_INPUT_EVENTS:

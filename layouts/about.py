@@ -49,9 +49,9 @@ def _plain_words(model: NeuronModel) -> list[Any]:
         "One neuron is not punctual. Give it the same input twice, and noise makes it fire a little earlier or later. "
         "A group of neurons can do much better, because their errors partly cancel. This page shows by how much, and "
         "when that stops working.",
-        f"N {model.label} neurons all get the same input. Each is shaken by noise of strength β_0, of which β_1 is "
-        "shared by all, and they excite or inhibit one another with strength J. Whatever has an ℓ is about one neuron; "
-        "whatever has a g is about the average of the group.",
+        f"N neurons ({model.label}) all get the same input. Each is shaken by noise of strength β_0, of which β_1 "
+        "is shared by all, and they excite or inhibit one another with strength J. Whatever has an ℓ is about one "
+        "neuron; whatever has a g is about the average of the group.",
         f"The blue curves come from a theory, DMA, that replaces all the neurons with {size * (size + 2)} "
         "deterministic equations, whatever N is. That is why they follow the sliders at once. It assumes that the "
         "spread is small, so it fails when the noise is strong or the input is near threshold; the verdict above the "
@@ -66,7 +66,7 @@ def _symbols(model: NeuronModel) -> html.Table:
     rows += [("U_0", "The ensemble's output: the mean of G.", ""), ("S′_max", glossary.MEASURES["S_prime_max"], "")]
     rows += [("I(t)", "The input; a spike at t = 0 gives I·(t/τ_s)·exp(1 − t/τ_s).", model.current_unit)]
     rows += [
-        (str(each.symbol), each.meaning.capitalize(), "" if index else model.voltage_unit)
+        (str(each.symbol), each.meaning[:1].upper() + each.meaning[1:], each.unit if index else model.voltage_unit)
         for index, each in enumerate(model.variables)
     ]
     rows += [(each.symbol, f"{each.label}. {each.help}", each.unit) for each in model.parameters.values()]

@@ -35,7 +35,7 @@ def _slider(parameter: Parameter, value: float | None) -> dcc.Slider:
     value = parameter.slider[1] if value is None else value
     low, high, position = (math.log10(each) if parameter.log else each for each in (*parameter.slider, value))
     step = 0.05 if parameter.log else min(
-        size * 10.0**power for power in range(-6, 4) for size in (1, 2, 5) if size * 10.0**power >= (high - low) / 250
+        size * 10.0**power for power in range(-12, 9) for size in (1, 2, 5) if size * 10.0**power >= (high - low) / 250
     )  # fmt: skip
     return dcc.Slider(
         low, high, float(f"{step:.1g}"), value=min(max(position, low), high), id={ids.SLIDER: parameter.key},

@@ -59,7 +59,9 @@ def _axes(scene: Scene, shown: list[Floats]) -> dict[str, Any]:
         low, high = extremes(values.astype(float))
         margin = 0.08 * (high - low)  # for the cloud
         span = round_span([[low - margin, high + margin]], least=model.variables[p].scale / 100, steps=12)
-        layout[name] = axis(with_unit(model.names[p], "" if p else model.voltage_unit), span, fixedrange=True)
+        layout[name] = axis(
+            with_unit(model.names[p], model.variables[p].unit if p else model.voltage_unit), span, fixedrange=True
+        )
     return layout
 
 

@@ -28,13 +28,14 @@ def setting(outcome: Result | Sweep) -> str:
         declared = [scenario.parameters[key] for key in keys if key in scenario.parameters and key not in swept]
         return [
             f"{each.symbol or each.label.lower()} = {scenario[each.key]:.10g} {each.unit * (each.key != 'N')}".strip()
-            + (f" in {scenario.spread_of}" if each.key == "spread" and "spread" in scenario.neuron.extensions else "")
             for each in declared
             if scenario[each.key] is not None
         ]
 
     of_input = [scenario.input.label.lower(), *listed(each.key for each in scenario.input.parameters().values())]
-    return f"{', '.join(listed(['beta0', 'beta1', 'J', 'N', *scenario.unusual_values()]))}; {', '.join(of_input)}"
+    synapses = ("g_syn", "E_syn", "tau_syn") if scenario.switches.synapses or "g_syn" in swept else ()
+    keys = dict.fromkeys(["beta0", "beta1", "J", "N", *synapses, *scenario.unusual_values()])
+    return f"{', '.join(listed(keys))}; {', '.join(of_input)}"
 
 
 def picture_text(outcomes: Sequence[Result | Sweep], remarks: Sequence[str] = ()) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hhdma_core.arrays import Floats
+from hhdma_core.notes import idle_settings
 from hhdma_core.result import METHOD_LABELS
 from hhdma_core.scenario import Scenario
 from hhdma_core.studies.small_coupling import SmallCouplingLaws
@@ -207,6 +208,8 @@ def figures(scene: SweepScene, names: Iterable[str]) -> dict[str, Figure]:
 def notes(scene: SweepScene, names: Iterable[str] = MEASURES) -> list[str]:
     """What the figures of these measures need said."""
     found, laws, synchrony = [], scene.laws, "S_max" in names
+    if len(scene.theory.axes) == 1:
+        found += idle_settings(scene.theory.scenario, scene.theory.axes)
     if laws:
         method = METHOD_LABELS[scene.theory.method]
         a1, a2, b1, b2 = map(significant, (laws.a1, laws.a2, laws.b1, laws.b2))

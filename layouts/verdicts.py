@@ -43,6 +43,9 @@ def _told(difference: Difference, theory: Result, is_one_of_several: bool) -> st
 def _sentence(theory: Result, simulation: Result, found: list[Difference]) -> str:
     opening = f"{METHOD_LABELS[theory.method]} against {_SOURCES[simulation.method]}:"
     grade = found[0].grade if found else Grade.WITHIN_ERROR
+    if grade <= Grade.SMALL and simulation.diverged_at is not None:
+        when = f"{simulation.diverged_at:.4g} {theory.scenario.neuron.time_unit}"
+        return f"{opening} that broke down at {when}, and confirms nothing."
     if grade == Grade.WITHIN_ERROR:
         if simulation.trials == 1 and any(math.isnan(each.low) for each in found):
             return f"{opening} one trial has no error to judge by."
@@ -63,10 +66,11 @@ def judge(scene: Scene) -> dict[str, Any]:
     evidence, grades, sentences = scene.evidence, {}, []
     for theory in scene.theories:
         found = differences(theory, evidence) if evidence else []
-        own = Grade.UNSETTLED if theory.warnings else Grade.WITHIN_ERROR
+        is_unconfirmed = evidence and evidence.diverged_at is not None
+        own = Grade.UNSETTLED if theory.warnings or is_unconfirmed else Grade.WITHIN_ERROR
         grades[METHOD_LABELS[theory.method]] = max([own, *(each.grade for each in found[:1])])
         if evidence:
-            is_unseen = theory.warnings and all(each.grade < Grade.UNSETTLED for each in found)
+            is_unseen = theory.warnings and not is_unconfirmed and all(each.grade < Grade.UNSETTLED for each in found)
             sentences.append(_sentence(theory, evidence, found) + _DOUBT_STAYS * bool(is_unseen))
             sentences[-1] += _LEFT_OUT * any(note.startswith(CUT) for note in evidence.notes)
     worst = max(grades.values())

@@ -17,7 +17,7 @@ def test_they_are_folded_and_are_part_of_the_scenario(open_page):
     settle(page)
     press(page, "Pin")
     type_in(page, "spread", "1")
-    expect(slot(page, "readouts")).to_contain_text("Pinned, Δ = 0.3")
+    expect(slot(page, "readouts")).to_contain_text("Pinned, ΔvL = 0.3")
     press(page, "Reset")
     expect(control(page, "spread").locator(".unit")).to_have_text("µA/cm²")
     expect(page.locator("[data-group=noise] .changed")).to_be_empty()

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from urllib.parse import urlencode
 
 import numpy as np
@@ -36,6 +37,8 @@ from hhdma_core.files.scripts import Plot, python_script
 from hhdma_core.links import scenario_from_link, scenario_to_link
 from hhdma_core.service.lessons import read_lessons
 from hhdma_core.service.preparation import lesson_scenarios
+from layouts.scene import Scene
+from layouts.verdicts import judge
 
 RELEASED_KEYS = ["f757305af40d43d8ffa32f51", "f89a9ce54750224a6031a9b2", "3d38d44a11a0d980de7aac04"]
 VALUES = {
@@ -72,6 +75,7 @@ def test_each_is_in_the_key_the_link_and_the_file(tmp_path):
     [
         ({"area": 0}, "area = 0 is out of range"),
         ({"delay": -1}, "delay = -1 is out of range"),
+        ({"spread": 0.5, "spread_of": "C"}, "negative capacitance. Use at most 0.2"),
         ({"spread_of": "g_X"}, "g_X.* current, C, g_Na"),
         ({"model": "fhn", "area": 100}, "area = 100.*FitzHugh-Nagumo has no channels"),
         ({"model": "wb", "temperature": 20}, "temperature = 20.*no rate that depends"),
@@ -96,6 +100,33 @@ def test_the_methods_that_keep_no_past_refuse_a_delay():
 def test_what_could_mislead_is_noted():
     assert any("negative g_K" in note for note in solve_dma(Scenario(spread=15, spread_of="g_K")).notes)
     assert any("very few channels: 36 of K" in note for note in solve_dma(Scenario(area=2)).notes)
+
+
+def test_a_setting_with_nothing_to_act_on_is_named(visitor):
+    note = "The synaptic decay has no effect while g_syn is 0."
+    assert note in solve_dma(Scenario(tau_syn=9)).notes
+    assert note in visitor.ask("sweep?x=tau_syn&xn=2")["notes"]
+
+
+def test_a_simulation_that_breaks_down_confirms_nothing():
+    scenario = Scenario(N=20, duration=5)
+    broken = replace(simulate(scenario, 64), diverged_at=1.0)
+    judged = judge(Scene([solve_dma(scenario)], live=broken))
+    assert judged["verdict"]["state"] == "doubtful"
+    assert "broke down at 1 ms" in judged["agreement"][0]
+
+
+@pytest.mark.parametrize(
+    ("declare", "message"),
+    [
+        (lambda v: Gate(v, 1, 1, 1.5), "power = 1.5"),
+        (lambda v: Channel("K", 1, -80, density=-5), "density = -5"),
+        (lambda v: NeuronModel("bad", [Variable(v, -v, 0, noise="a")], 1), "'a' where a formula belongs"),
+    ],
+)
+def test_a_bad_declaration_names_its_value(declare, message):
+    with pytest.raises(BadValue, match=message):
+        declare(sp.Symbol("v"))
 
 
 def test_a_models_own_names_go_first():
@@ -148,7 +179,7 @@ def test_the_server_draws_simulates_and_sweeps_them(visitor):
         drawn = visitor.ask(f"view?{query}&view={view}&job={job['id']}&fine=1")
         assert not drawn["errors"]
         assert drawn["rows"][1]["cells"][0][0] == f"{simulate(EVERYTHING, 20).firings[0].time:.3f}"
-        assert "Δ = 0.2 mS/cm² in g_K" in drawn["caption"][0]
+        assert "Δg_K = 0.2 mS/cm²" in drawn["caption"][0]
     assert [name for _, name in drawn["panels"]["gates"]["keys"]] == ["m", "h", "n", "s"]
     assert wait_for(lambda: visitor.ask(f"live?{query}&view=neurons").get("overlays"))["conductances"]["data"]
     assert wait_for(lambda: visitor.ask(f"sweep?{query}&x=area&xn=3")["done"] == 1)

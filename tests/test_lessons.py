@@ -140,6 +140,7 @@ def test_gap_junctions():
 
 
 def test_delay():
+    assert solve_dma(moved("delay", delay=5)).S_max > 0.9
     assert [len(solve_dma(moved("delay", delay=delay)).firings) for delay in (0, 5)] == [1, 1]
     for delay in (10, 20):
         *_, before, last = solve_dma(moved("delay", delay=delay)).firings
@@ -151,8 +152,8 @@ def test_delay():
 def test_gamma_rhythm():
     changes = {}, {"g_syn": 0.1}, {"g_syn": 0.1, "tau_syn": 20}
     alone, inhibited, slow = (simulate(moved("gamma-rhythm", **each), 40) for each in changes)
-    assert (alone.rate, inhibited.rate) == approx((60, 39), abs=1.1)
-    assert slow.rate < 30
+    histograms = [each.interval_histogram for each in (alone, inhibited, slow)]
+    assert [each.edges[each.density.argmax()] for each in histograms] == approx([17, 26, 35], abs=0.8)
 
     def scatter(result):
         """Of the last spikes of a trial's neurons, as a share of the period."""

@@ -217,11 +217,11 @@ REFUSALS = {
     "an event": (with_opening("1").replace("</Dynamics>", f"{EVENT}</Dynamics>"), "<OnCondition>: this is a reset"),
     "a jump": (
         with_opening(("V .gt. -30", "2"), ("", ALPHA)),
-        "<gateHHrates id='n'>: its rate jumps by 86% at v = -30 mV",
+        "<gateHHrates id='n'>: in K, its rate of change jumps by 86.4% at v = -30 mV",
     ),
-    "a step function": (with_opening(f"{ALPHA} * H(V + 50)"), "its rate jumps by 100% at v = -50 mV"),
-    "a pole": (with_opening("0.01 * (V + 56) / (1 - exp(-(V + 55) / 10))"), "its rate has a pole at v = -55 mV"),
-    "no value": (with_opening("sqrt(V + 80)"), "its rate has no value at v = -105"),
+    "a step function": (with_opening(f"{ALPHA} * H(V + 50)"), "jumps by 100.0% at v = -50 mV"),
+    "a pole": (with_opening("0.01 * (V + 56) / (1 - exp(-(V + 55) / 10))"), "has a pole at v = -55 mV"),
+    "no value": (with_opening("sqrt(V + 80)"), "has no value at v = -105"),
     "an unknown current": (squid(membrane='<pump id="p"/>'), "<pump id='p'>: this element is not known"),
     "an unknown gate": (
         squid(POTASSIUM + '<gateMagic id="g"/>'),
@@ -301,3 +301,12 @@ def test_expressions_bind_as_in_arithmetic(text, value):
 def test_python_is_not_an_expression(text):
     with pytest.raises(Unusable):
         read_value(text, sp.Symbol)
+
+
+def test_it_starts_where_its_file_says_whatever_its_constants(load):
+    assert solve_dma(Scenario(model=load(squid()), E_L=-50)).mu_v[0] == -65
+
+
+def test_a_channels_constants_keep_one_name_when_that_is_taken(load):
+    keys = dict(Scenario(model=load(squid().replace('id="L"', 'id="gap"'))).constants)
+    assert (keys["g_gap2"], keys["E_gap2"]) == (0.3, -54.5)

@@ -152,3 +152,12 @@ def test_after_a_file_changes_nothing_old_passes_for_new(tmp_path):
 def test_a_python_file_that_cannot_be_used_says_why(tmp_path, text, reason):
     with pytest.raises(BadValue, match=f"mine.py.*{reason}"):
         load_declarations(save(tmp_path / "mine.py", text))
+
+
+def test_a_new_file_cannot_take_over_a_name(tmp_path):
+    save(tmp_path / "data" / "models" / "second" / "pyr.nml", squid())
+    with Server(tmp_path / "data") as server:
+        visitor = server.visitor()
+        assert not visitor.ask("view?model=pyr")["errors"]
+        save(tmp_path / "data" / "models" / "first" / "pyr.nml", squid().replace("360", "300"))
+        assert "first-pyr, second-pyr" in wait_for(lambda: visitor.ask("view?model=pyr")["errors"])["model"]

@@ -16,6 +16,7 @@ from hhdma_core import (
     PulseTrain,
     Scenario,
     SingleSpike,
+    SpikeTimes,
     channel_curves,
     covariance,
     simulate,
@@ -151,3 +152,9 @@ def test_the_intervals_histogram_holds_them_all_however_few_bins_they_fill():
         table = IntervalTable.empty().with_intervals(first * np.array([1, 1, 1, 1, 1.0014]), np.arange(5))
         histogram = interval_histogram(replace(statistics, intervals=table))
         assert histogram.density @ np.diff(histogram.edges) == approx(1)
+
+
+def test_the_histogram_of_intervals_is_empty_between_sharp_peaks():
+    scenario = Scenario(0.01, 0, 0, 100, SpikeTimes([5, 25, 85, 235], 8), 250)
+    histogram = simulate(scenario, 4).interval_histogram
+    assert histogram.density[np.searchsorted(histogram.edges, [40, 100]) - 1].tolist() == [0, 0]

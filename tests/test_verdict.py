@@ -97,3 +97,11 @@ def test_chance_seldom_passes_for_synchrony_or_for_a_fault():
     assert sum(each.intervals["S_max"][0] > 0 for each in runs) <= 4
     assert all(differences(theory, each)[0].grade < Grade.WRONG for each in runs)
     assert simulate(scenario.with_values(J=200, N=10), 400).intervals["S_max"][0] > 0.05
+
+
+def test_a_shift_by_the_simulations_step_is_named_and_is_not_held_against_the_theory():
+    scenario = Scenario(1e-4, 0, 0, 4, ConstantCurrent(2), 200, model="wb")
+    simulated = simulate(scenario, 200, dt=0.02)
+    assert any("The step of 0.02 ms puts the last spike" in note for note in simulated.notes)
+    assert differences(solve_dma(scenario), simulated)[0].grade <= Grade.UNSETTLED
+    assert not any("The step" in note for note in simulate(scenario, 1, dt=0.002).notes)

@@ -42,7 +42,7 @@ export function element(tag, attributes, ...children) {
 }
 
 /** Every second part is a symbol's subscript. @type {(text: string) => string[]} */
-export const splitSubscripts = (text) => text.split(/(?<=[σδμβτ]t?|\b[SUZgv]′?)_(ℓ|max|Na|[gvsiKLR01])/);
+export const splitSubscripts = (text) => text.split(/(?<=[σδμβτ]t?|\b[SUZgvEP]′?)_([ℓη]|[A-Za-z0-9]+)/);
 
 /** @type {(text: string) => (Node | string)[]} */
 export const rich = (text) => splitSubscripts(text).map((part, k) => (k % 2 ? element("sub", {}, part) : part));

@@ -131,7 +131,8 @@ class Ensemble:
     @cached_property
     def gates(self) -> list[str]:
         """The shown variables that are drawn together: the model's after the voltage, and those that are sent."""
-        sent, own = {each.sent for each in self.couplings}, self.model.names
+        sent = {each.sent for each in self.couplings}
+        own = [str(each.symbol) for each in self.model.variables if not each.unit]
         return [name for name, each in list(self.shown.items())[1:] if name in own or each in sent]
 
     @cached_property

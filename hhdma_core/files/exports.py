@@ -74,8 +74,10 @@ def variable_columns(outcome: Result) -> Columns:
     """The curves, with every variable's mean and spread, and each channel along those means."""
     columns = curve_columns(outcome)
     model = outcome.scenario.neuron
+    units = {str(each.symbol): each.unit for each in model.variables}
     for name in list(outcome.means)[1:]:
-        columns |= {f"mean_{name}": (outcome.means[name], ""), f"sigma_{name}_l": (outcome.sigmas[name], "")}
+        own = units.get(name, "")
+        columns |= {f"mean_{name}": (outcome.means[name], own), f"sigma_{name}_l": (outcome.sigmas[name], own)}
     if not outcome.trials:
         of_channels = zip(
             channel_curves(outcome.scenario, outcome.means), "gi", ("conductance", "current"), strict=True

@@ -1,9 +1,13 @@
 """Ion channels and their gates."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral, Real
 
 import sympy as sp
+
+from hhdma_core.errors import BadValue, quoted
 
 TEMPERATURE = sp.Symbol("temperature")
 
@@ -28,6 +32,12 @@ class Gate:
     meaning: str = ""
     pace: sp.Expr | float = 1
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.power, Integral) or self.power < 1:
+            raise BadValue(
+                f"The gate {self.symbol} has power = {quoted(self.power)}. Use a whole number from 1.", "model"
+            )
+
     @property
     def rate(self) -> sp.Expr:
         return self.pace * (self.opening - (self.opening + self.closing) * self.symbol)
@@ -45,6 +55,11 @@ class Channel:
     reversal: sp.Expr
     gates: Sequence[Gate] = ()
     density: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.density is not None and not (isinstance(self.density, Real) and 0 <= self.density < math.inf):
+            found = f"The channel {self.name} has density = {quoted(self.density)}"
+            raise BadValue(f"{found}. Give the number of channels on a µm², or None.", "model")
 
     @property
     def open_share(self) -> sp.Expr:

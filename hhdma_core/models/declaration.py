@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from hhdma_core.errors import BadValue
+from hhdma_core.errors import BadValue, quoted
 from hhdma_core.inputs import Input, SingleSpike
 from hhdma_core.models.channels import TEMPERATURE, Channel
 from hhdma_core.models.functions import as_number, sigmoid
@@ -25,6 +25,7 @@ class Variable:
 
     `scale` is a change in it that is small but matters (1 mV, or 0.01 for a gate). It sets
     the solver's absolute tolerance. Each neuron adds `noise` dW to it, with a W of its own (Itô).
+    One with a `unit` is not drawn among the gates.
     """
 
     symbol: sp.Symbol
@@ -33,6 +34,7 @@ class Variable:
     scale: float = 0.01
     meaning: str = ""
     noise: sp.Expr | float = 0
+    unit: str = ""
 
 
 class ModelFile(NamedTuple):
@@ -53,6 +55,7 @@ class NeuronModel:
     `defaults` and `sliders` override those of the shared parameters by key. `inputs` holds
     inputs that make the model fire, at most one of each type; the first is the default.
     `channels` give the plots of conductances and currents, and the channel noise.
+    If it `follows_rest`, a start at rest moves with the rest as the constants change.
     `notes` are added to every result. `source` is set by the functions that load a model from a file.
     """
 
@@ -71,6 +74,7 @@ class NeuronModel:
     sliders: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     inputs: Sequence[Input] = (SingleSpike(),)
     channels: Sequence[Channel] = ()
+    follows_rest: bool = True
     notes: Sequence[str] = ()
     source: ModelFile | None = None
 
@@ -117,7 +121,11 @@ class NeuronModel:
     def _formulas(self) -> list[sp.Expr]:
         declared = [part for each in self.variables for part in (each.rate, each.noise)]
         declared += [part for each in self.channels for part in (each.conductance, each.open_share, each.reversal)]
-        return [sp.sympify(each, strict=True) for each in declared]
+        try:
+            return [sp.sympify(each, strict=True) for each in declared]
+        except sp.SympifyError as error:
+            found = f"The model {self.name} has {quoted(error.expr)} where a formula belongs"
+            raise BadValue(f"{found}. Give a number or a SymPy expression.", "model") from None
 
     @cached_property
     def _used_symbols(self) -> set[sp.Symbol]:
@@ -204,7 +212,9 @@ class NeuronModel:
         """`spread` has the unit of what it is a spread of."""
         if of == BIAS:
             return self.extensions["spread"]
-        return replace(self.extensions["spread"], unit=self.parameters[of].unit, slider=(0, self.spread_scale(of)))
+        spread, constant = self.extensions["spread"], self.parameters[of]
+        symbol = spread.symbol + (constant.symbol or of)
+        return replace(spread, symbol=symbol, unit=constant.unit, slider=(0, self.spread_scale(of)))
 
     def _with_default(self, parameter: Parameter) -> Parameter:
         return self.adapt(replace(parameter, default=self.defaults.get(parameter.key, parameter.default)))

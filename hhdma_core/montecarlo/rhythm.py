@@ -48,7 +48,9 @@ def interval_histogram(statistics: Statistics) -> Histogram | None:
     (bins, replicates), counts = np.divmod(table.cells, REPLICATES), table.moments[:, 0]
     stored = table.edge(np.arange(bins[0], bins[-1] + 2))
     lower, upper = table.edge(bins[np.searchsorted(np.cumsum(counts), [total / 4, 3 * total / 4])])
-    width = max(2 * (upper - lower) / total ** (1 / 3), (stored[-1] - stored[0]) / _MOST_BINS)
+    # Their rule assumes one peak, and would fill the gaps between the sharp ones of a burst.
+    whole = stored[-1] - stored[0]
+    width = max(min(2 * (upper - lower) / total ** (1 / 3), whole / min(math.sqrt(total), 40)), whole / _MOST_BINS)
     starts = np.searchsorted(stored[:-1], np.arange(stored[0], stored[-1], width))  # rounding may pass the end
     cuts = np.unique(np.append(starts, len(stored) - 1))
     heights, edges = np.zeros((REPLICATES, len(cuts) - 1)), stored[cuts]

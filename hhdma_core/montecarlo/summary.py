@@ -90,6 +90,20 @@ def _density(t: Floats, parts: list[Histogram]) -> Floats:
     return density
 
 
+def _step_error(scenario: Scenario, statistics: Statistics, firings: list[Firing]) -> list[str]:
+    """Noise moves a spike by less than its jitter, so a larger shift from the noise-free one is the step's."""
+    t, excess = statistics.t, statistics.reference[:, 0] - scenario.theta
+    rises = np.flatnonzero((excess[:-1] < 0) & (excess[1:] >= 0))
+    if not firings or len(rises) != len(firings):
+        return []
+    k, model = rises[-1], scenario.neuron
+    shift = firings[-1].time - np.interp(0, excess[k : k + 2], t[k : k + 2])
+    if not abs(shift) > max(3 * firings[-1].jitter_l, 0.05 * model.time_scale):
+        return []
+    effect = f"puts the last spike {abs(shift):.2g} {model.time_unit} {'late' if shift > 0 else 'early'}"
+    return [f"The step of {statistics.dt:.3g} {model.time_unit} {effect}. In Python, a smaller dt mends that."]
+
+
 def _notes(scenario: Scenario, statistics: Statistics, firings: list[Firing]) -> list[str]:
     valid = statistics.valid
     notes = scenario_notes(scenario, statistics.t[:valid], statistics.reference[:valid, 0], firings)
@@ -98,9 +112,10 @@ def _notes(scenario: Scenario, statistics: Statistics, firings: list[Firing]) ->
     elif any(math.isnan(firing.jitter_g) for firing in firings):
         notes.append("Where too few neurons fire together for the mean voltage to reach θ, δt_g is undefined.")
     per_neuron = statistics.neuron_spikes.counts.sum() / (scenario.N * statistics.trials)
-    if (stray := per_neuron - sum(firing.probability for firing in firings)) > 1e-9:
+    if (stray := per_neuron - sum(firing.probability for firing in firings)) > 1e-9 and valid == len(statistics.t):
         often = f"each neuron fires {stray:.2g} times" if stray > 0.1 else f"one neuron in {1 / stray:,.0f} fires"
         notes.append(f"On average {often} outside any population spike.")
+    notes += _step_error(scenario, statistics, firings)
     if statistics.intervals is None:
         notes.append("This simulation was stored with the voltage alone. Run it again for intervals and gates.")
     return notes

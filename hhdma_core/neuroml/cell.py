@@ -87,7 +87,7 @@ def _channel(system: System, current: Current, rates: dict[sp.Symbol, sp.Expr]) 
         (base, power), decay = factor.as_base_exp(), -rates[symbol].diff(symbol)
         is_own = found.owner == current.name and found.dimension == "none"
         if is_own and base == symbol and power.is_Integer and power > 0 and not decay.has(symbol):
-            opening, meaning = rates[symbol].xreplace({symbol: sp.S.Zero}), f"open share of a {current.name} gate"
+            opening, meaning = rates[symbol].xreplace({symbol: sp.S.Zero}), f"open share of a gate of {current.name}"
             gates.append(Gate(symbol, opening, decay - opening, int(power), system.start_of(symbol), meaning))
             conductance = rest
     return Channel(current.name, conductance, current.reversal, tuple(gates), current.density)
@@ -96,7 +96,7 @@ def _channel(system: System, current: Current, rates: dict[sp.Symbol, sp.Expr]) 
 def _other_variable(system: System, symbol: sp.Symbol, rate: sp.Expr) -> Variable:
     found, start = system.states[symbol], system.start_of(symbol)
     if found.dimension == "concentration":
-        return Variable(symbol, rate, start, max(start / 10, 1e-5), f"concentration of {found.owner} in mM")
+        return Variable(symbol, rate, start, max(start / 10, 1e-5), f"concentration of {found.owner}", unit="mM")
     scale = 0.01 if found.dimension == "none" else abs(start) / 100 or 1e-6
     return Variable(symbol, rate, start, scale, f"share in a state of {found.owner}")
 
@@ -129,7 +129,9 @@ def declare(system: System, name: str, cell: Element, parts: Parts) -> NeuronMod
             if system.states[symbol].dimension == "none"
             else (rate,)
         ):
-            system.check_smooth(part, system.states[symbol].element, "its rate")
+            system.check_smooth(
+                part, system.states[symbol].element, f"in {system.states[symbol].owner}, its rate of change"
+            )
 
     channels = [_channel(system, current, rates) for current in currents]
     gates = {gate.symbol for channel in channels for gate in channel.gates}
@@ -144,5 +146,6 @@ def declare(system: System, name: str, cell: Element, parts: Parts) -> NeuronMod
         constants=tuple(system.constants),
         voltage_span=max(min(max(reversals, default=0), 60) - min(reversals, default=0), 100.0),
         steps_per_time_scale=_steps_in_a_ms(system, rates),
+        follows_rest=False,
         defaults={"temperature": system.usual[TEMPERATURE]},
     )

@@ -75,7 +75,7 @@ def _duration(protocol: Protocol) -> float:
 
 def _pulses_as_inputs(protocol: Protocol, area: float) -> tuple[Input, ...]:
     """One pulse is a constant current. Several are added up into a waveform, which goes first."""
-    pulses = [each._replace(current=float(f"{each.current * 1e14 / area:.7g}")) for each in protocol.pulses]
+    pulses = [each._replace(current=float(f"{each.current * 1e14 / area:.5g}")) for each in protocol.pulses]
     if not pulses:
         return ()
     strongest = max(pulses, key=lambda each: each.current)

@@ -1,5 +1,6 @@
 """A cell's channel densities and ion species, as conductances and reversal potentials in mS/cm² and mV."""
 
+import re
 from collections.abc import Callable
 from functools import cache, partial
 from typing import NamedTuple
@@ -80,13 +81,14 @@ class Membrane:
         element.only()
         read, kind = self.system.units.read, element.kind
         name = plain_name((element.id or element["ionChannel"]).removesuffix("_all"))
-        while name in [each.name for each in self.currents]:
+        while not all(self.system.is_free(f"{letter}_{name}") for letter in "gEP"):
             name += "2"
         declared = self.system.documents.named(element["ionChannel"], element, self._is("baseIonChannel"))
         shift = {"vShift": partial(read, element, "vShift", "voltage")} if kind == "channelDensityVShift" else {}
         share = Component(self.system, declared, Surroundings(shift, self._cell), name)["fopen"]
         single = read(declared, "conductance", "conductance") if "conductance" in declared.attributes else 0
-        subscript, words = name.replace("_", ""), name.replace("_", " ")
+        short = re.sub(r"(?i)_?(conductance|chan(nel)?s?)$", "", name) or name
+        subscript, words = short.replace("_", ""), short.replace("_", " ")
 
         if kind == "channelDensityGHK":
             value = float(read(element, "permeability", "permeability") * 100)

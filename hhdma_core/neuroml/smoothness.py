@@ -97,5 +97,5 @@ def first_fault(
             if not max(abs(before), abs(after)) <= 100 * nearby and nearby > 0:
                 return "has a pole", symbol, sides[0]
             if abs(after - before) > _LARGEST_JUMP * max(abs(before), abs(after), nearby):
-                return f"jumps by {abs(after - before) / max(abs(before), abs(after)):.0%}", symbol, sides[0]
+                return f"jumps by {abs(after - before) / max(abs(before), abs(after)):.1%}", symbol, sides[0]
     return None

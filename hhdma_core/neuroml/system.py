@@ -58,6 +58,9 @@ class System:
         self._taken.add(name)
         return sp.Symbol(name)
 
+    def is_free(self, name: str) -> bool:
+        return name not in self._taken
+
     def add_constant(self, element: Element, parameter: Parameter) -> sp.Symbol:
         symbol = self.new_symbol(parameter.key)
         if not parameter.low <= (value := parameter.default or 0) <= parameter.high:
@@ -102,4 +105,5 @@ class System:
         if fault := first_fault(expression, self.usual, {VOLTAGE: _VOLTAGES, **ranges}):
             kind, symbol, place = fault
             where = f"{symbol} = {place:.4g} {'mV' if symbol == VOLTAGE else 'mM'}"
-            raise element.refusal(f"{what} {kind} at {where}, and the theory needs equations with no discontinuity")
+            remedy = "Smooth that discontinuity: blend the pieces with a sigmoid, or make them meet within 2%"
+            raise element.refusal(f"{what} {kind} at {where}, and the theory needs continuous equations. {remedy}")

@@ -5,7 +5,7 @@ import itertools
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -71,6 +71,21 @@ def _load(path: Path) -> list[NeuronModel]:
     for model in models:
         solve_dma(Scenario(model=model, duration=model.time_scale))  # so that its first visitor finds it compiled
     return models
+
+
+def _named_apart(found: list[tuple[Path, NeuronModel]]) -> Iterator[tuple[Path, NeuronModel, bool]]:
+    """Of cells that share a name none keeps it, or a link would silently come to show another cell."""
+
+    def is_shared(name: str) -> bool:
+        return name in MODELS or sum(model.name == name for _, model in found) > 1
+
+    for pattern in ("{stem}", "{folder}-{stem}"):
+        longer = [model_name(pattern.format(stem=path.stem, folder=path.parent.name)) for path, _ in found]
+        found = [
+            (path, replace(model, name=name, label=name) if is_shared(model.name) and path.suffix != ".py" else model)
+            for (path, model), name in zip(found, longer, strict=True)
+        ]
+    return ((path, model, not is_shared(model.name)) for path, model in found)
 
 
 class OwnModels:
@@ -171,17 +186,22 @@ class OwnModels:
             )
 
     def _publish(self, loaded: dict[Path, _Loaded], is_named: dict[Path, bool]) -> None:
-        models, problems = dict[str, NeuronModel](), []
-        for path, each in ((path, loaded[path]) for path in is_named if path in loaded):
-            if each.problem and (is_named[path] or not isinstance(each.problem, NoCell)):
-                problems.append(str(each.problem))
-            for model in each.models:
-                if (model.name in MODELS or model.name in models) and path.suffix != ".py":
-                    model = replace(model, name=model_name(path.stem), label=model_name(path.stem))
-                if model.name in MODELS or model.name in models:
-                    problems.append(f"{path.name}: there is a model called {model.name} already. Rename this one.")
-                else:
-                    models[model.name] = model
+        entries = [(path, loaded[path]) for path in is_named if path in loaded]
+        problems = [
+            str(each.problem)
+            for path, each in entries
+            if each.problem and (is_named[path] or not isinstance(each.problem, NoCell))
+        ]
+        models = {}
+        for path, model, is_distinct in _named_apart(
+            [(path, model) for path, each in entries for model in each.models]
+        ):
+            if is_distinct:
+                models[model.name] = model
+            else:
+                problems.append(
+                    f"{path.parent.name}/{path.name}: another model is called {model.name} too. Rename one."
+                )
         for problem in (each for each in dict.fromkeys(problems) if each not in self.problems):
             log.warning("A model is left out. %s", problem)
         self.problems = list(dict.fromkeys(problems))

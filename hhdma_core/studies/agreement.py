@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hhdma_core import effort
+from hhdma_core.arrays import Floats
 from hhdma_core.montecarlo.intervals import student_95
 from hhdma_core.montecarlo.tables import REPLICATES
 from hhdma_core.result import Firing, Result
@@ -126,11 +127,27 @@ def stray_spikes(simulation: Result) -> float:
     return float(stray) if stray > 1e-9 else 0.0
 
 
+def _lag(theory: Result, simulation: Result, t: Floats) -> Floats | float:
+    """By how much the theory is late, where that is far more than noise explains.
+
+    The simulation's steps shift its spikes a little. That is judged as a difference in time, and not again in σ.
+    """
+    scale = theory.scenario.neuron.time_scale
+    pairs = [
+        (own, true) for own, true in _paired(theory.firings, simulation.firings, _SAME_SPIKE * scale) if own and true
+    ]
+    lags = [(own.time - true.time) * (abs(own.time - true.time) > 3 * true.jitter_l) for own, true in pairs]
+    if not any(lags):
+        return 0.0
+    times = np.array([true.time for _, true in pairs])
+    return np.array(lags)[np.searchsorted((times[1:] + times[:-1]) / 2, t)]
+
+
 def _of_spread(theory: Result, simulation: Result, name: str, end: float, widening: float) -> list[Difference]:
     kept = slice(int(np.searchsorted(simulation.t, end, side="right")))
     t, true = simulation.t[kept], getattr(simulation, name)[kept]
     low, high = _widened(true, simulation.intervals[name][:, kept], widening, is_spread=True)
-    own, whole = np.interp(t, theory.t, getattr(theory, name)), np.trapezoid(true**2, t)
+    own, whole = np.interp(t + _lag(theory, simulation, t), theory.t, getattr(theory, name)), np.trapezoid(true**2, t)
     if not whole > 0:
         return []
     size, least = np.sqrt(np.trapezoid(np.square([own - true, own - np.clip(own, low, high)]), t) / whole).tolist()
@@ -146,7 +163,9 @@ def differences(theory: Result, simulation: Result, at_once: bool = True) -> lis
     widening = student_95(units, 3 + 4 * len(simulation.firings) if at_once else 1) / student_95(units)
     found = _of_spikes(theory, simulation, end, widening)
     if at_once:  # a curve is looked at anew every few time scales
-        widening = max(widening, student_95(units, end / theory.scenario.neuron.time_scale / 4) / student_95(units))
+        widening = max(
+            widening, student_95(units, max(end / theory.scenario.neuron.time_scale / 4, 1)) / student_95(units)
+        )
     found += _of_spread(theory, simulation, "sigma_l", end, widening)
     if _knows_the_mean(simulation):
         found += _of_spread(theory, simulation, "sigma_g", end, widening)

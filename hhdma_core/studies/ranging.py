@@ -83,6 +83,6 @@ def with_weak_noise(model: NeuronModel) -> NeuronModel:
     if weak < usual / 20:
         limit = f"For this neuron's default input, DMA holds only up to about β_0 = {2 * weak:g}"
         notes.append(f"{limit}. The timing closure holds at far stronger noise.")
-    noise = 0, _rounded(max(min(max(50 * weak, usual), 5 * usual), 2 * beta0), 1)
+    noise = 0, _rounded(max(min(50 * weak, 5 * usual), 2 * beta0), 1)
     sliders = {"beta0": noise, "beta1": noise, **model.sliders}
     return replace(model, defaults={**model.defaults, "beta0": beta0}, sliders=sliders, notes=tuple(notes))

@@ -36,7 +36,7 @@ def _start(model: NeuronModel, constants: tuple[float, ...]) -> Start:
     declared = np.array([variable.initial for variable in model.variables], dtype=float)
     declared.flags.writeable = False
     usual = tuple(model.parameters[each.key].default for each in model.constants)
-    if constants == usual or (usual_rest := _stable_rest(model, usual)) is None:
+    if constants == usual or not model.follows_rest or (usual_rest := _stable_rest(model, usual)) is None:
         return Start(declared)
     scales = np.array([variable.scale for variable in model.variables])
     if np.abs((declared - usual_rest) / scales).max() > 1:  # it was put elsewhere on purpose
