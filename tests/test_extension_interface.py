@@ -194,7 +194,12 @@ def test_the_server_draws_simulates_and_sweeps_them(visitor):
 
 def test_the_lessons_reach_their_combinations():
     reached = {(each.model, each.switches) for each in lesson_scenarios(read_lessons(BUILT_IN_LESSONS), None)}
-    for values in ({"area": 50}, {"spread": 1, "g_gap": 1}, {"J": 40, "delay": 9}, {"model": "wb", "g_syn": 0.1}):
+    for values in (
+        {"area": 50},
+        {"spread": 1, "g_gap": 1},
+        {"J": 40, "delay": 9},
+        {"model": "wb", "g_syn": 1, "spread": 1},
+    ):
         assert (values.get("model", "hh"), Scenario(**values).switches) in reached
 
 
@@ -213,5 +218,5 @@ def test_a_new_combination_says_that_it_compiles_and_holds_up_nobody(tmp_path):
         wait_for(lambda: "The lessons are ready" in server.log.read_text(), 240)
         compiled = set((tmp_path / "kernels").rglob("*.nbc"))
         assert not second.ask("view?J=40&delay=12")["errors"]
-        assert wait_for(lambda: second.ask("live?model=wb&g_syn=0.1&beta0=0.1").get("overlays"))
+        assert wait_for(lambda: second.ask("live?model=wb&g_syn=0.1&beta0=0.1&spread=0.01").get("overlays"))
         assert set((tmp_path / "kernels").rglob("*.nbc")) == compiled

@@ -20,7 +20,7 @@ from hhdma_core.compiler.kernels import build_kernel
 from hhdma_core.compiler.values import F32, F64, I32, Memory, loop
 from hhdma_core.montecarlo import block
 from hhdma_core.montecarlo.kernel import step_emitter
-from hhdma_core.montecarlo.layout import WIDTH
+from hhdma_core.montecarlo.layout import STATE, WIDTH
 from hhdma_core.montecarlo.plan import make_plan
 
 COUPLED = Scenario(0.1, 0.05, 100, 100, SingleSpike(5, 10), 20)
@@ -143,9 +143,9 @@ def test_against_a_textbook_simulation_in_numpy(beta0):
 def test_a_nan_in_any_variable_is_seen(careful, monkeypatch):
     monkeypatch.setattr(block, "SLICE_WORK", 100_000)
     plan = make_plan(COUPLED, 0)
-    for variable in range(1, 5):
+    for variable in range(4):
         paused = block.advance(plan, block.Block(0, 2, careful))
-        paused.work[0, 3, -4 - variable, 0] = np.nan
+        paused.work[0, 3, STATE + variable, 0] = np.nan
         after = block.advance(plan, paused)
         assert after.statistics.valid <= paused.next_sample + 1 if careful else after.careful
 

@@ -26,6 +26,8 @@ from hhdma_core.service.jobs.schedule import Schedule
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.workshop import Workshop
 
+pytestmark = pytest.mark.usefixtures("lessons_compiled")
+
 QUERY, SCENARIO = "J=100&time=10&duration=40", Scenario(J=100, input=SingleSpike(5, 10), duration=40)
 ENDLESS = "trials=1000000"
 

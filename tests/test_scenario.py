@@ -70,7 +70,8 @@ def test_a_scenario_survives_json_pickle_and_a_link(given, tmp_path):
 def test_every_parameter_changes_the_key_and_spelling_does_not():
     scenario = Scenario()
     keys = {
-        scenario.with_values(**{key: scenario[key] + (1 if key == "N" else 0.01)}).key for key in scenario.parameters
+        scenario.with_values(**{key: (scenario[key] or 0) + (1 if key in ("N", "area") else 0.01)}).key
+        for key in scenario.parameters
     }
     assert len(keys - {scenario.key}) == len(scenario.parameters)
     assert Scenario(J=-0.0, N=np.float64(100)).key == scenario.key

@@ -14,6 +14,8 @@ from hhdma_core.service import workers
 from hhdma_core.service.jobs import pools, runner
 from hhdma_core.service.workers import Worker, WorkerLost
 
+pytestmark = pytest.mark.usefixtures("lessons_compiled")
+
 
 def die_half_way_through_the_reply(after_bytes):
     send = socket.socket.send
