@@ -73,7 +73,7 @@ def idle_settings(scenario: Scenario, keys: Iterable[str]) -> list[str]:
 
 def _of_extensions(scenario: Scenario) -> list[str]:
     model, values = scenario.neuron, scenario.extension_values
-    notes = idle_settings(scenario, dict(scenario.extensions))
+    notes = idle_settings(scenario, dict(scenario.extensions)) if scenario.extensions else []
     if scenario.own_noise and scenario.beta1 and scenario.N > 1:
         notes.append("S′_max subtracts (β_1/β_0)², which is more than the background once a neuron has other noise.")
     if (of := scenario.switches.spread_of) not in ("", BIAS) and model.parameters[of].low >= 0:

@@ -136,7 +136,7 @@ class Scenario:
 
     @property
     def neuron(self) -> NeuronModel:
-        return find_model(self.model)
+        return MODELS[self.model] if isinstance(self.model, str) else self.model
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -222,7 +222,7 @@ class Scenario:
         """Roughly the β that is worth as much as the channels' noise, the spread and what the model declares."""
         return own_noise(self.neuron, self.extension_values, self.constants)
 
-    @property
+    @cached_property
     def noise(self) -> float:
         """The same with β0. It is the unit in which fluctuations are solved for, and 0 only if there are none."""
         return math.hypot(self.beta0, self.own_noise)
@@ -250,7 +250,7 @@ class Scenario:
         """S_b = (β1/β0)², the synchrony that common noise gives without coupling (Eq. 36)."""
         return (self.beta1 / self.beta0) ** 2 if self.beta0 > 0 else 0.0
 
-    @property
+    @cached_property
     def pooling(self) -> float:
         """ρ/γ without coupling (Eq. 22)."""
         return 1 / self.N + (1 - 1 / self.N) * self.background_synchrony

@@ -17,7 +17,7 @@ from hhdma_core.compiler.kernels import Formulas, formula_address
 from hhdma_core.ensemble.description import DRIVE, Ensemble, own_symbol
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory.arrivals import Arrivals, Signal, Vector, dot, given_count
-from hhdma_core.theory.rest import ensemble_start
+from hhdma_core.theory.rest import starting_state
 
 
 class _Weights(NamedTuple):
@@ -143,7 +143,7 @@ def equation_constants(scenario: Scenario, closure: str) -> Floats:
         own_noise_in_gamma=own,
         own_noise_in_rho=own / (scenario.N * scenario.pooling),
     )
-    return np.concatenate((scenario.kernel_constants, weights, np.zeros(given_count(ensemble) + 1)))
+    return np.array([*scenario.kernel_constants.tolist(), *weights, *[0.0] * (given_count(ensemble) + 1)])
 
 
 @cache
@@ -158,8 +158,8 @@ def state_scales(ensemble: Ensemble) -> Floats:
 def initial_state(scenario: Scenario) -> Floats:
     """All neurons start alike, but for their fixed offsets."""
     ensemble = scenario.ensemble
-    state = np.zeros_like(state_scales(ensemble))
-    state[: ensemble.size] = ensemble_start(scenario)
+    state, start = np.zeros(len(state_scales(ensemble))), starting_state(scenario).state
+    state[: len(start)] = start
     if ensemble.offset is not None:
         z, variance = ensemble.symbols.index(ensemble.offset), (scenario.setting("spread") / scenario.noise) ** 2
         state[matrix_places(ensemble.size)[:, z, z]] = variance, variance / (scenario.N * scenario.pooling)

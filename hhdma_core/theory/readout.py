@@ -102,7 +102,7 @@ def output_grid(
 
 def firing_density(t: Floats, firings: list[Firing], width: str) -> Floats:
     """A normal density about each firing, of area 1. (Eqs. 26 and 31 as printed are no densities.)"""
-    density = np.zeros_like(t)
+    density = np.zeros(len(t))
     for firing in firings:
         jitter = getattr(firing, width)
         if not is_resolved(firing.time, jitter):

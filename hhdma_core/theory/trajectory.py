@@ -70,7 +70,8 @@ class Trajectory:
                 found.append((times, slopes, _evaluate(*part, times, np.arange(len(problem.kept)))))
             origin, self.status = _Origin(reached, origin.stiff or is_stiff), PAUSED if is_stiff else self.status
         self._past = None
-        self.crossings = Crossings(*(np.concatenate(each, axis=-1) for each in zip(*found, strict=True)))
+        joined = found[0] if len(found) == 1 else (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
+        self.crossings = Crossings(*joined)
         self._starts = np.array([each.checkpoint.t for each in self._origins])
 
     def _solve(self, origin: _Origin) -> tuple[Part, int, Checkpoint]:
@@ -118,6 +119,8 @@ class Trajectory:
     def at(self, t: Floats, components: Sequence[int] | None = None) -> Floats:
         """The kept components (rows), or some of them, at the ascending times `t`."""
         columns = self.columns(list(self._columns) if components is None else components)
+        if len(self._origins) == 1:
+            return _evaluate(*self._kept[0], np.ascontiguousarray(t), columns)
         cuts = [0, *np.searchsorted(t, self._starts[1:]).tolist(), len(t)]
         values = np.empty((len(columns), len(t)))
         for index, (first, last) in enumerate(itertools.pairwise(cuts)):
