@@ -25,6 +25,9 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
             return f"{'-' * (slope.p < 0)}({super()._print_Add(symbol + offset / slope)})/{slope.q}"
         return str(super()._print_Add(expression, order))
 
+    def _print_Float(self, number: sp.Float) -> str:
+        return str(super()._print_Float(sp.Float(f"{float(number):.6g}")))
+
 
 _latex = _Printer().doprint
 

@@ -82,9 +82,8 @@ class Trajectory:
         elif self._past and is_full(self._past) and len(self._past.times) == MAX_NODES:
             return Part(np.array([start.t]), np.zeros((0, len(problem.kept), 5))), OUT_OF_ROOM, start
         else:
-            if self._past:
-                self._past = with_more_room(self._past) if is_full(self._past) else self._past
-                cost *= 1 + len(self._past.means) / 300
+            if self._past and is_full(self._past):
+                self._past = with_more_room(self._past)
             room = int(min(room, effort.left() / cost + 1))
             times, quartics, status, reached = integrate(problem, start, room, self.after_first_piece, self._past)
         effort.spend(len(quartics) * cost)
@@ -167,7 +166,8 @@ def solve_equations(
     voltage, step_effort = equations.voltage_components(ensemble), max(len(scales) / 24, 1)
     if signals := len(ensemble.delayed):
         scales = np.append(scales, [model.time_scale] * signals)
-        usual, step_effort = np.pad(usual, (0, added_size(ensemble))), 4 * step_effort
+        usual, remembered = np.pad(usual, (0, added_size(ensemble))), min(scenario.setting("delay"), scenario.duration)
+        step_effort *= 4 + signals**2 * remembered / model.time_scale / 5
     # No ensemble can spread over more than half the voltage range; the linear limit may.
     variance = 0.0 if closure == "linear" else scenario.noise**2
     problem = Problem(
