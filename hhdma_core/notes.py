@@ -64,6 +64,7 @@ def idle_settings(scenario: Scenario, keys: Iterable[str]) -> list[str]:
     values = scenario.extension_values
     causes = {
         "delay": "J and g_syn are 0" * (not scenario.J and not values["g_syn"]),
+        "temperature": "none of this model's rates depends on it" * (not scenario.neuron.feels_temperature),
         "noise_tau": "β_0 is 0" * (not scenario.beta0),
         **dict.fromkeys(("E_syn", "tau_syn"), "g_syn is 0" * (not values["g_syn"])),
     }

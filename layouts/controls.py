@@ -181,7 +181,7 @@ def spread_control(reader: LinkReader) -> html.Div:
 
 def _extension(reader: LinkReader, key: str) -> list[Any]:
     model = reader.model()
-    if key not in model.extensions:
+    if key not in model.extensions or (key == "temperature" and not model.feels_temperature):
         return []
     if key != "spread":
         return [number(reader, model.extensions[key], slider=True, placeholder="none" * (key == "area"))]

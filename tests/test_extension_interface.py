@@ -78,7 +78,7 @@ def test_each_is_in_the_key_the_link_and_the_file(tmp_path):
         ({"spread": 0.5, "spread_of": "C"}, "negative capacitance. Use at most 0.2"),
         ({"spread_of": "g_X"}, "g_X.* current, C, g_Na"),
         ({"model": "fhn", "area": 100}, "area = 100.*FitzHugh-Nagumo has no channels"),
-        ({"model": "wb", "temperature": 20}, "temperature = 20.*no rate that depends"),
+        ({"model": "hr", "temperature": 20}, "temperature = 20.*no rate that depends"),
     ],
 )
 def test_bad_values_are_refused_by_name(values, message):
@@ -105,6 +105,7 @@ def test_what_could_mislead_is_noted():
 def test_a_setting_with_nothing_to_act_on_is_named(visitor):
     note = "The synaptic decay has no effect while g_syn is 0."
     assert note in solve_dma(Scenario(tau_syn=9)).notes
+    assert any("temperature has no effect" in each for each in solve_dma(Scenario(model="wb", temperature=20)).notes)
     assert note in visitor.ask("sweep?x=tau_syn&xn=2")["notes"]
 
 

@@ -161,3 +161,9 @@ def test_a_new_file_cannot_take_over_a_name(tmp_path):
         assert not visitor.ask("view?model=pyr")["errors"]
         save(tmp_path / "data" / "models" / "first" / "pyr.nml", squid().replace("360", "300"))
         assert "first-pyr, second-pyr" in wait_for(lambda: visitor.ask("view?model=pyr")["errors"])["model"]
+
+
+def test_a_python_file_may_import_its_neighbours(tmp_path):
+    save(tmp_path / "_slow_parts.py", DECLARATION)
+    assert list(load_declarations(save(tmp_path / "mine.py", "from _slow_parts import slow"))) == ["slow"]
+    assert str(tmp_path) not in sys.path

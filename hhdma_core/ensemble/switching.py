@@ -53,7 +53,7 @@ def _check_states(model: NeuronModel) -> None:
 def switches_of(model: NeuronModel, values: Mapping[str, Any], J: float, N: int) -> Switches:
     instant, synapses = _INSTANT * model.time_scale, values["g_syn"] > 0 and N > 1
     return Switches(
-        temperature=values["temperature"] != model.extension_defaults["temperature"],
+        temperature=model.feels_temperature and values["temperature"] != model.extension_defaults["temperature"],
         channel_noise=values["area"] is not None,
         coloured_noise=values["noise_tau"] > instant,
         synapses=synapses,

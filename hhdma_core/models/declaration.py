@@ -141,9 +141,13 @@ class NeuronModel:
     def rates(self) -> list[sp.Expr]:
         return [self.at_usual_temperature(variable.rate) for variable in self.variables]
 
+    @cached_property
+    def feels_temperature(self) -> bool:
+        return TEMPERATURE in self._used_symbols - {*self.symbols, *self.constant_symbols}
+
     def at_usual_temperature(self, formula: sp.Expr | float) -> sp.Expr:
         expression = sp.sympify(formula, strict=True)
-        if "temperature" not in self.extensions:
+        if not self.feels_temperature:
             return expression
         usual = expression.xreplace({TEMPERATURE: sp.Float(self.extensions["temperature"].default)})
         # A factor of 1.0 would stay, in print and in the kernels.
@@ -151,7 +155,7 @@ class NeuronModel:
 
     @cached_property
     def constant_symbols(self) -> list[sp.Symbol]:
-        """The constants that kernels read, in the order of `Scenario.kernel_constants`."""
+        """In the order in which `Scenario.kernel_constants` begins."""
         return [THETA, EPSILON, *(sp.Symbol(constant.key) for constant in self.constants)]
 
     @cached_property
@@ -170,14 +174,14 @@ class NeuronModel:
     @cached_property
     def default_values(self) -> dict[sp.Symbol, Any]:
         """Of every symbol that is not a variable."""
-        symbols = [*self.constant_symbols, *([TEMPERATURE] if "temperature" in self.extensions else [])]
+        symbols = [*self.constant_symbols, *([TEMPERATURE] if self.feels_temperature else [])]
         return {symbol: self.parameters[symbol.name].default for symbol in symbols}
 
     @cached_property
     def extensions(self) -> dict[str, Parameter]:
-        """The parameters beyond the paper that can act on this model. A constant of the same name goes first."""
+        """The parameters beyond the paper that mean something for this model. A constant of the same name goes first."""
         absent = {constant.key for constant in self.constants}
-        if TEMPERATURE not in self._used_symbols - set(self.symbols):
+        if not (self.feels_temperature or self.channels):
             absent.add("temperature")
         if not any(channel.is_noisy for channel in self.channels):
             absent.add("area")
@@ -190,7 +194,7 @@ class NeuronModel:
 
     @cached_property
     def extension_defaults(self) -> dict[str, Any]:
-        """Also of those that cannot act on it, and of `spread_of`."""
+        """Also of those that do not, and of `spread_of`."""
         return EXTENSION_DEFAULTS | {key: each.default for key, each in self.extensions.items()}
 
     @cached_property

@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 import runpy
+import sys
 import traceback
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from hhdma_core.models.declaration import ModelFile, NeuronModel
 def load_declarations(path: str | os.PathLike[str]) -> dict[str, NeuronModel]:
     """Run a Python file, and return by name the `NeuronModel`s that it leaves in its variables."""
     path = Path(path)
+    sys.path.append(folder := str(path.resolve().parent))  # last, so that no neighbour stands in for a library
     try:
         content = path.read_bytes()
         values = runpy.run_path(str(path), run_name="hhdma_model").values()
@@ -25,6 +27,8 @@ def load_declarations(path: str | os.PathLike[str]) -> dict[str, NeuronModel]:
         cause = getattr(error, "strerror", None) or getattr(error, "msg", None) or error
         kind = "" if isinstance(error, BadValue | OSError) else f"{type(error).__name__}: "
         raise BadValue(f"{path.name}{f', line {line}' * bool(line)}: {kind}{str(cause)[:300]}", "model") from None
+    finally:
+        sys.path.remove(folder)
     models = dict.fromkeys(each for each in values if isinstance(each, NeuronModel) and each not in MODELS.values())
     if not models:
         raise BadValue(f"{path.name} declares no NeuronModel. Assign one to a variable at its top level.", "model")

@@ -11,20 +11,19 @@ from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.kernels import apply_formulas, formula_address
 from hhdma_core.drive import Drive
 from hhdma_core.ensemble.building import Switches, ensemble_of
-from hhdma_core.ensemble.channel_states import channel_state_count
 from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.models import find_model
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.layout import WIDTH, Layout
+from hhdma_core.montecarlo.needs import is_faint, past_bytes, stable_step, step_cost
 from hhdma_core.montecarlo.tables import REPLICATES
 from hhdma_core.parameters import SEED, Parameter
 from hhdma_core.scenario import Scenario
-from hhdma_core.theory.linearisation import linearise
 from hhdma_core.theory.rest import ensemble_start
 from hhdma_core.theory.shown import shown_values
-from hhdma_core.theory.trajectory import Trajectory, solve_equations
+from hhdma_core.theory.trajectory import solve_equations
 from hhdma_core.version import release
 
 _MAX_SAMPLES = 50_000
@@ -134,7 +133,7 @@ def make_plan(
     )
     is_even = dt is not None or not ensemble.allows_long_steps
     if dt is None:
-        dt = _stable_step(scenario, quiet, usual)
+        dt = stable_step(scenario, quiet, usual)
     dt = Parameter("dt", "", "", None, model.time_unit, low=usual / 1000, high=5 * usual).check(dt)
     steps = 2 * math.ceil(scenario.duration / (2 * dt) - 1e-9)
     if steps > _MAX_STEPS:
@@ -148,11 +147,11 @@ def make_plan(
     sample_steps = _sample_steps(steps, 2 * stride, events / dt, model.time_scale / dt)
 
     scale = model.variables[0].scale
-    is_faint = _is_faint(scenario, dt)
-    careful = is_faint if precision == "auto" else precision == "float64"
+    faint = is_faint(scenario, dt)
+    careful = faint if precision == "auto" else precision == "float64"
     # Beside noise that faint, the errors of columns that chose different steps would count as spread.
     for_noise = stride * dt * (scenario.beta0 / (_KICK * scale)) ** 2
-    fewest_pairs = stride if is_even or is_faint else min(stride, math.ceil(max(stride / _LONGEST_STEP, for_noise)))
+    fewest_pairs = stride if is_even or faint else min(stride, math.ceil(max(stride / _LONGEST_STEP, for_noise)))
     layout = Layout.for_size(scenario.N, careful)
     common = scenario.beta1 if scenario.N > 1 else 0.0
     if (needed := past_bytes(scenario, dt)) > _MAX_PAST_BYTES:
@@ -189,49 +188,6 @@ def _first_sent(scenario: Scenario) -> Floats:
         address = formula_address("sent", ensemble, lambda _: formulas)
         apply_formulas(address, scenario.kernel_constants, ensemble_start(scenario), sent)
     return sent
-
-
-def _is_faint(scenario: Scenario, dt: float) -> bool:
-    """float32 loses increments near its resolution: below 0.005 mV/√ms for Hodgkin-Huxley at the usual step.
-
-    White noise carries the voltage over its rounding, and slower kinds do so less.
-    """
-    model = scenario.neuron
-    fast_part = scenario.beta0 / math.sqrt(1 + scenario.setting("noise_tau") / model.time_scale)
-    least = 0.999 * 0.005 * model.variables[0].scale * max(1.0, model.usual_step / dt)
-    return max(fast_part, scenario.own_noise / 10) < least
-
-
-def step_cost(scenario: Scenario) -> int:
-    """Of a neuron's step, against one of the paper's."""
-    states = channel_state_count(scenario.neuron) if scenario.switches.channel_noise else 0
-    return max(1, round((len(scenario.neuron.variables) + 2 * states) / 4))
-
-
-def past_bytes(scenario: Scenario, dt: float | None = None) -> float:
-    """About the memory that a block of trials needs for the delay."""
-    if not scenario.switches.delay:
-        return 0
-    dt = dt or scenario.neuron.usual_step
-    careful, steps = _is_faint(scenario, dt), min(scenario.setting("delay"), scenario.duration) / dt + 2
-    layout = Layout.for_size(scenario.N, careful)
-    return steps * len(scenario.switches.delay) * layout.columns * layout.rows * WIDTH * (8 if careful else 4)
-
-
-def _stable_step(scenario: Scenario, quiet: Trajectory, usual: float) -> float:
-    """The usual step, halved up to five times until it is short beside the membrane's time constant.
-
-    Gates that outrun it are left to the careful kernel, unless they carry noise or are warmed. Far below the rest,
-    where any gate is fast, a warmed one is left to it too.
-    """
-    ensemble, fastest = scenario.ensemble, 0.0
-    for states in (part.quartics[:, :, 0] for part in quiet.parts()):
-        speeds = linearise(ensemble, scenario.kernel_constants, states).speeds[:, ensemble.stepped]
-        is_awake = states[:, 0] > ensemble.variables[0].initial - scenario.voltage_span / 4
-        gates_count = bool(ensemble.sources) | (is_awake & scenario.switches.temperature)
-        fastest = max(fastest, np.nanmax(np.where(gates_count, speeds.max(axis=1), speeds[:, 0])))
-    halvings = int(np.sum(usual * fastest / 2.0 ** np.arange(5) > 0.6))
-    return usual / (1 << halvings)
 
 
 def _kept(N: int, neurons: int) -> tuple[int, int]:

@@ -48,7 +48,8 @@ def model_from(documents: Documents, cell: str | None = None) -> NeuronModel:
     model = declare(system, name, protocol.cell, parts)
 
     notes, sliders = [*parts.notes, *protocol.notes], {}
-    if warmth := model.extensions.get("temperature"):
+    if model.feels_temperature:
+        warmth = model.extensions["temperature"]
         if not warmth.low <= temperature <= warmth.high:
             raise BadValue(
                 f"{file} has a temperature of {temperature:g} °C. Use {warmth.low:g} to {warmth.high:g}.", "model"

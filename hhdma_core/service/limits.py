@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hhdma_core.errors import BadValue
-from hhdma_core.montecarlo.plan import past_bytes, step_cost
+from hhdma_core.montecarlo.needs import past_bytes, step_cost
 from hhdma_core.scenario import Scenario
 
 

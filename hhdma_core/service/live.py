@@ -9,7 +9,8 @@ from dataclasses import replace
 from hhdma_core import effort
 from hhdma_core.montecarlo.block import advance
 from hhdma_core.montecarlo.layout import WIDTH, Layout
-from hhdma_core.montecarlo.plan import make_plan, past_bytes, step_cost
+from hhdma_core.montecarlo.needs import past_bytes, step_cost
+from hhdma_core.montecarlo.plan import make_plan
 from hhdma_core.montecarlo.run import Run
 from hhdma_core.montecarlo.summary import summarise
 from hhdma_core.result import Result

@@ -1,0 +1,54 @@
+"""What a scenario needs of a simulation: its precision, its step, and the work and memory that those take."""
+
+import math
+
+import numpy as np
+
+from hhdma_core.ensemble.channel_states import channel_state_count
+from hhdma_core.montecarlo.layout import WIDTH, Layout
+from hhdma_core.scenario import Scenario
+from hhdma_core.theory.linearisation import linearise
+from hhdma_core.theory.trajectory import Trajectory
+
+
+def is_faint(scenario: Scenario, dt: float) -> bool:
+    """float32 loses increments near its resolution: below 0.005 mV/√ms for Hodgkin-Huxley at the usual step.
+
+    White noise carries the voltage over its rounding, and slower kinds do so less.
+    """
+    model = scenario.neuron
+    fast_part = scenario.beta0 / math.sqrt(1 + scenario.setting("noise_tau") / model.time_scale)
+    least = 0.999 * 0.005 * model.variables[0].scale * max(1.0, model.usual_step / dt)
+    return max(fast_part, scenario.own_noise / 10) < least
+
+
+def step_cost(scenario: Scenario) -> int:
+    """Of a neuron's step, against one of the paper's."""
+    states = channel_state_count(scenario.neuron) if scenario.switches.channel_noise else 0
+    return max(1, round((len(scenario.neuron.variables) + 2 * states) / 4))
+
+
+def past_bytes(scenario: Scenario, dt: float | None = None) -> float:
+    """About the memory that a block of trials needs for the delay."""
+    if not scenario.switches.delay:
+        return 0
+    dt = dt or scenario.neuron.usual_step
+    careful, steps = is_faint(scenario, dt), min(scenario.setting("delay"), scenario.duration) / dt + 2
+    layout = Layout.for_size(scenario.N, careful)
+    return steps * len(scenario.switches.delay) * layout.columns * layout.rows * WIDTH * (8 if careful else 4)
+
+
+def stable_step(scenario: Scenario, quiet: Trajectory, usual: float) -> float:
+    """The usual step, halved up to five times until it is short beside the membrane's time constant.
+
+    Gates that outrun it are left to the careful kernel, unless they carry noise or are warmed. Far below the rest,
+    where any gate is fast, a warmed one is left to it too.
+    """
+    ensemble, fastest = scenario.ensemble, 0.0
+    for states in (part.quartics[:, :, 0] for part in quiet.parts()):
+        speeds = linearise(ensemble, scenario.kernel_constants, states).speeds[:, ensemble.stepped]
+        is_awake = states[:, 0] > ensemble.variables[0].initial - scenario.voltage_span / 4
+        gates_count = bool(ensemble.sources) | (is_awake & scenario.switches.temperature)
+        fastest = max(fastest, np.nanmax(np.where(gates_count, speeds.max(axis=1), speeds[:, 0])))
+    halvings = int(np.sum(usual * fastest / 2.0 ** np.arange(5) > 0.6))
+    return usual / (1 << halvings)
