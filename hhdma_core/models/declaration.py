@@ -179,7 +179,7 @@ class NeuronModel:
 
     @cached_property
     def extensions(self) -> dict[str, Parameter]:
-        """The parameters beyond the paper that mean something for this model. A constant of the same name goes first."""
+        """The parameters beyond the paper that suit this model. A constant of the same name goes first."""
         absent = {constant.key for constant in self.constants}
         if not (self.feels_temperature or self.channels):
             absent.add("temperature")
