@@ -99,7 +99,7 @@ ADVANCED = (
 )
 # Beyond the paper. At its default each is switched off, and is in no key, link or file.
 NOISE = (
-    Parameter("area", "A", "Membrane area", None, "µm²", 1, 1e15,
+    Parameter("area", "A", "Patch size", None, "µm²", 1, 1e15,
               "A small patch has few channels, whose random opening is noise. Leave it empty for no channel noise.",
               slider=(10, 100_000), log=True, optional=True),
     Parameter("noise_tau", "τ_η", "Noise time", 0.0, "{t}", 0, 1e4,

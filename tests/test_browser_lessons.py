@@ -1,5 +1,7 @@
 """Each lesson as a student takes it: open it, make its move, and find its answer on the screen."""
 
+import itertools
+
 import pytest
 from pages import box, control, plot, press, settle, slot, type_in
 from playwright.sync_api import expect
@@ -137,3 +139,36 @@ def test_reliable_timing(page):
     assert plot(page, "raster").locator(".point").count() > 1200
     move(page, deviation=6)
     assert live_readout(page, 1) == approx(0.1, abs=0.03)
+
+
+def test_small_patch(page):
+    expect(page.locator('[data-panel="raster"]')).to_contain_text("None of these neurons fires")
+    move(page, area=100)
+    assert live_readout(page, 4) == approx(9, abs=1)
+    expect(slot(page, "verdict")).to_contain_text("wrong here")
+
+
+def test_gap_junctions(page):
+    move(page, spread=0.3)
+    assert readout(page, "jitter_l") > 5 * readout(page, "jitter_l", row=1)
+    move(page, g_gap=2)
+    assert readout(page, "jitter_l") < readout(page, "jitter_l", row=1)
+    assert readout(page, "S_max") > 0.7
+
+
+def test_delay(page):
+    expect(slot(page, "spike")).to_have_text("Spike 1 of 1")
+    move(page, delay=10)
+    expect(slot(page, "spike")).to_have_text("Spike 16 of 16")
+    assert readout(page, "jitter_l") == approx(readout(page, "jitter_g"), rel=0.05)
+
+
+def test_gamma_rhythm(page):
+    def longest_silence():
+        """In the first trial, within the frame."""
+        times = sorted(plot(page, "raster").evaluate("plot => [...plot._fullData[0].x]"))
+        return max(later - earlier for earlier, later in itertools.pairwise(times))
+
+    assert longest_silence() < 8
+    move(page, g_syn=0.1)
+    assert longest_silence() > 20

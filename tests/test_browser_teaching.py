@@ -110,8 +110,8 @@ def test_presentation_mode_is_kept_in_the_link(open_page):
 def test_the_equations_are_typeset_without_the_internet(open_page):
     page = open_page()
     press(page, "What am I looking at?")
-    expect(page.locator("dialog mjx-container")).to_have_count(6)
+    expect(page.locator("dialog mjx-container")).to_have_count(12)
     expect(page.locator("dialog [data-mjx-error]")).to_have_count(0)
     expect(page.locator("dialog.about")).to_contain_text("24 deterministic equations")
     assert page.locator("#about > :first-child").evaluate("image => image.naturalWidth > 0")
-    expect(page.locator("#about > :last-child mjx-container")).to_have_count(4)
+    expect(page.locator("#about > :nth-last-child(3) mjx-container")).to_have_count(4)
