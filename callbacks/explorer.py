@@ -13,10 +13,10 @@ from hhdma_core.notes import EARLIER_MODEL
 from hhdma_core.parameters import SEED, TRIALS, Parameter
 from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
+from hhdma_core.service.closures import usable_closures
 from hhdma_core.service.workshop import Workshop
 from hhdma_core.studies.sweeps import SPIKE
 from hhdma_core.theory.solve import CLOSURES
-from hhdma_core.theory.timing import timing_refusal
 from layouts import classroom, neuron_panels, panels, readouts
 from layouts.export_menu import WIDTH
 from layouts.overlays import overlays
@@ -49,10 +49,7 @@ def _of_earlier_model(workshop: Workshop, job: str, scenario: Scenario) -> Resul
 
 def read_scene(workshop: Workshop, reader: LinkReader) -> tuple[Scene, bool]:
     scenario = workshop.scenario(reader)
-    closures = reader.choices("closure", CLOSURES, "dma")
-    if "timing" in closures and (refusal := timing_refusal(scenario)):
-        reader.note(refusal)
-        closures = [each for each in closures if each != "timing"] or ["dma"]
+    closures = usable_closures(reader, reader.choices("closure", CLOSURES, "dma"), [scenario])
     simulation, elsewhere = simulation_of(workshop, reader.text("job"), scenario)
     pinned = None
     if pin := reader.text("pin"):
@@ -61,10 +58,8 @@ def read_scene(workshop: Workshop, reader: LinkReader) -> tuple[Scene, bool]:
         if pin_reader.errors or earlier.model != scenario.model:
             reader.note(BadValue(f"pin = {quoted(pin)} cannot be drawn here. Press Unpin.", "pin"))
         else:
-            closure = pin_reader.choice("closure", CLOSURES, "dma")
-            pinned = workshop.cache.solve(
-                earlier, "dma" if closure == "timing" and timing_refusal(earlier) else closure
-            )
+            (closure,) = usable_closures(pin_reader, [pin_reader.choice("closure", CLOSURES, "dma")], [earlier])
+            pinned = workshop.cache.solve(earlier, closure)
     notes = []
     if earlier_run := _of_earlier_model(workshop, reader.text("job"), scenario):
         shown = "It is drawn while nothing is pinned" if pinned else "It is drawn in grey, and is not this model's"

@@ -98,6 +98,10 @@ class Ensemble:
         pulls = (each.strength * each.gain * y for each, y in zip(self.couplings, self.received, strict=True))
         return [self.own_rates[0] + self.reach * DRIVE + sum(pulls), *self.own_rates[1:]]
 
+    def among_equals(self, formula: sp.Expr) -> sp.Expr:
+        """Where all neurons are alike, so that each receives what it sends."""
+        return formula.xreplace({y: each.sent for y, each in zip(self.received, self.couplings, strict=True)})
+
     @cached_property
     def delayed(self) -> list[int]:
         """Which couplings are."""

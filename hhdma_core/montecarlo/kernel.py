@@ -233,10 +233,9 @@ class _Stepper(Column):
         """The square of the steps that a unit of time needs, by how fast the variables drift and relax."""
         ensemble = self.ensemble
         speeds = [ensemble.rates[p].diff(ensemble.symbols[p]) for p in ensemble.stepped]
-        alike = {y: each.sent for y, each in zip(ensemble.received, ensemble.couplings, strict=True)}
         # Filtered noise is noise, and no drift.
         drift = ensemble.own_rates[0].xreplace({ensemble.filter: 0})
-        voltage_rate, *relaxations = self.evaluate([drift, *(each.xreplace(alike) for each in speeds)], state, stored)
+        voltage_rate, *relaxations = self.evaluate([drift, *map(ensemble.among_equals, speeds)], state, stored)
         by_drift = by_relaxation = self.zero
         for p, slope, speed in zip(ensemble.stepped, [voltage_rate + forcing, *slopes], relaxations, strict=True):
             by_drift += (slope * (1 / (_DRIFTS[p > 0] * ensemble.variables[p].scale))) ** 2

@@ -15,13 +15,13 @@ from hhdma_core.errors import BadValue
 from hhdma_core.links import LinkReader
 from hhdma_core.parameters import Parameter, number_text
 from hhdma_core.scenario import Scenario
+from hhdma_core.service.closures import usable_closures
 from hhdma_core.service.desks import AT_ONCE
 from hhdma_core.service.workshop import Workshop
 from hhdma_core.studies import sweeps
 from hhdma_core.studies.small_coupling import SmallCouplingLaws, fit_small_coupling
 from hhdma_core.studies.sweeps import Sweep
 from hhdma_core.theory.solve import CLOSURES, solve_dma
-from hhdma_core.theory.timing import timing_refusal
 
 SCALES = {"linear": "Linear", "log": "Logarithmic"}
 SIMULATED_POINTS = Parameter(
@@ -125,10 +125,7 @@ class SweepRequest:
             reader.note(error)
             self.axes = [replace(self.axes[0], count=2)]
         ends = sweeps.grid_values({axis.parameter.key: np.array([axis.first, axis.last]) for axis in self.axes})
-        for corner in filter(None, map(self._allowed, ends)):
-            if "timing" in self.closures and (refusal := timing_refusal(corner)):
-                reader.note(refusal)
-                self.closures = [each for each in self.closures if each != "timing"] or ["dma"]
+        self.closures = usable_closures(reader, self.closures, filter(None, map(self._allowed, ends)))
 
     def _allowed(self, values: dict[str, float]) -> Scenario | None:
         try:

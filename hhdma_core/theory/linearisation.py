@@ -29,11 +29,10 @@ class Linearised(NamedTuple):
 
 def _derive(ensemble: Ensemble) -> Formulas:
     u, couplings = ensemble.symbols, ensemble.couplings
-    alike = {y: each.sent for y, each in zip(ensemble.received, couplings, strict=True)}
     own = [*ensemble.rates, *(rate.diff(x) for rate in ensemble.rates for x in u)]
     partners = [sum(each.strength * each.gain * each.sent.diff(x) for each in couplings) for x in u]
     noise = [*(ensemble.diffusion(p, q) for p, q in np.ndindex(len(u), len(u))), ensemble.shaking]
-    return ensemble.constant_symbols, [*u, DRIVE], [*(each.xreplace(alike) for each in own), *partners, *noise]
+    return ensemble.constant_symbols, [*u, DRIVE], [*map(ensemble.among_equals, own), *partners, *noise]
 
 
 def linearise(ensemble: Ensemble, constants: Floats, states: Floats, drives: Floats | float = 0.0) -> Linearised:
