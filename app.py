@@ -31,10 +31,10 @@ def create_app(settings: "Settings | None" = None) -> "Dash":
     from callbacks.pages import lessons_of
     from callbacks.replies import PAGE_HEADER
     from callbacks.serving import DASH_COOKIE, PLOTLY_SCRIPT, script_addresses
+    from hhdma_core.service.context import ServerContext
     from hhdma_core.service.settings import Settings
-    from hhdma_core.service.workers import return_freed_memory
-    from hhdma_core.service.workshop import Workshop
-    from layouts import shell
+    from hhdma_core.service.workers.process import return_freed_memory
+    from layouts.shared import shell
 
     settings = settings or Settings.from_environment()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=settings.log_level.upper())
@@ -57,10 +57,10 @@ def create_app(settings: "Settings | None" = None) -> "Dash":
     )
     return_freed_memory()
     app.layout = shell.frame()
-    workshop = app.server.extensions["workshop"] = Workshop(settings)
-    callbacks.register(app, workshop)
-    workshop.start(lessons_of(workshop))
-    atexit.register(workshop.stop)
+    context = app.server.extensions["hhdma"] = ServerContext(settings)
+    callbacks.register(app, context)
+    context.start(lessons_of(context))
+    atexit.register(context.stop)
     return app
 
 
@@ -89,9 +89,9 @@ def main(arguments: list[str] | None = None) -> None:
     gc.disable()  # the imports make a million objects and no garbage
 
     from hhdma_core import BadValue
-    from hhdma_core.printing import printable
     from hhdma_core.service.listener import bind, create_listener
     from hhdma_core.service.settings import Settings
+    from hhdma_core.support.printing import printable
 
     try:
         settings = Settings.from_environment()
@@ -113,10 +113,10 @@ def main(arguments: list[str] | None = None) -> None:
     print(printable(f"Serving on {address} (Ctrl-C stops it). Data is kept in {settings.data_dir}."), flush=True)
     if not options.no_browser:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-    workshop = app.server.extensions["workshop"]
+    context = app.server.extensions["hhdma"]
 
     def stop(*_: object) -> None:
-        workshop.turns.close()  # or waitress would wait for the requests that wait their turn
+        context.turns.close()  # or waitress would wait for the requests that wait their turn
         sys.exit(0)
 
     for number in (signal.SIGTERM, signal.SIGINT):
@@ -124,7 +124,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         listener.run()
     finally:
-        workshop.stop()
+        context.stop()
 
 
 def __getattr__(name: str) -> Any:

@@ -16,7 +16,7 @@ from harness import Server, Visitor, wait_for
 from benchmarks.hogs import HOGS, Hog, keep_at_it, largest_waveform
 from benchmarks.report import show
 from hhdma_core import Scenario, simulate
-from layouts.text import significant
+from layouts.shared.text import significant
 
 STUDENTS, SECONDS = 100, 90
 QUERY = "J=100&beta1=0.05"

@@ -7,10 +7,10 @@ in a drag, following a job) uses the JSON routes under /api, which skip Dash's r
 from dash import Dash
 
 from callbacks import explorer, exports, imports, jobs, live, pages, paper, serving, sweep
-from hhdma_core.service.workshop import Workshop
+from hhdma_core.service.context import ServerContext
 
 
-def register(app: Dash, workshop: Workshop) -> None:
+def register(app: Dash, context: ServerContext) -> None:
     # Serving comes last: its content security policy lists the others' inline scripts.
     for part in (pages, explorer, live, sweep, paper, jobs, imports, exports, serving):
-        part.register(app, workshop)
+        part.register(app, context)

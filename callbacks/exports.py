@@ -14,30 +14,31 @@ from callbacks.explorer import chosen_panels, figure, read_scene
 from callbacks.live import with_live
 from callbacks.replies import in_turn, own_query, read_link
 from callbacks.sweep import chosen_measures, read_sweep_scene
-from hhdma_core.arrays import bytes_held
 from hhdma_core.errors import BadValue
 from hhdma_core.files import exports
 from hhdma_core.files.scenario_file import ScenarioFile
-from hhdma_core.files.scripts import Plot, python_script
-from hhdma_core.links import LinkReader, scenario_to_link
+from hhdma_core.files.writing.scripts import Plot, python_script
+from hhdma_core.links.reading import LinkReader, scenario_to_link
 from hhdma_core.result import Result
-from hhdma_core.service.downloads import Download
-from hhdma_core.service.live import Unavailable, check_size
-from hhdma_core.service.workshop import Workshop
-from layouts import phase_plane, sweep_figures
-from layouts.scene import Scene
-from layouts.sweep_figures import SweepScene
-from layouts.text import mathtext
+from hhdma_core.service.computations.live_sample import Unavailable, check_size
+from hhdma_core.service.context import ServerContext
+from hhdma_core.service.storage.downloads import Download
+from hhdma_core.support.arrays import bytes_held
+from layouts.explorer.scene import Scene
+from layouts.neurons import phase_plane
+from layouts.shared.text import mathtext
+from layouts.sweep import figures as sweep_figures
+from layouts.sweep.figures import SweepScene
 
 _FILES = ("data.csv", "data.npz", "firings.csv", "spikes.csv", "intervals.csv", "scenario.json", "script.py")
 _MOST_BYTES_IN_MEMORY = 2**22
 _TYPES = {"csv": "text/csv", "npz": "application/octet-stream", "json": "application/json", "py": "text/plain"}
 
 
-def _shown(workshop: Workshop, page: str, reader: LinkReader) -> Scene | SweepScene:
+def _shown(context: ServerContext, page: str, reader: LinkReader) -> Scene | SweepScene:
     if page == "view":
-        return read_scene(workshop, reader)[0]
-    swept, done = read_sweep_scene(workshop, reader)
+        return read_scene(context, reader)[0]
+    swept, done = read_sweep_scene(context, reader)
     if done < 1 and not reader.errors:
         raise BadValue(f"The sweep is only {done:.0%} computed. Export it when it is complete.")
     return swept
@@ -62,7 +63,7 @@ def _plots(scene: Scene | SweepScene, reader: LinkReader) -> list[Plot]:
 
 
 def _outcomes(
-    workshop: Workshop, reader: LinkReader, scene: Scene | SweepScene, file: str
+    context: ServerContext, reader: LinkReader, scene: Scene | SweepScene, file: str
 ) -> Sequence[exports.Outcome]:
     """The live sample is exported where it is all that the panels show of the neurons."""
     if not isinstance(scene, Scene):
@@ -70,7 +71,7 @@ def _outcomes(
     if scene.view == "neurons" and scene.is_live and not scene.simulation and file != "scenario.json":
         with contextlib.suppress(Unavailable):
             check_size(scene.scenario, is_moving=False)
-            scene = with_live(workshop, reader, scene)
+            scene = with_live(context, reader, scene)
     if file == "spikes.csv" and not scene.evidence:
         raise BadValue("There are no spikes yet. Run a simulation first.")
     return [*scene.theories, *filter(None, [scene.evidence])]
@@ -88,10 +89,10 @@ def _scenario_file(page: str, reader: LinkReader, outcomes: Sequence[exports.Out
     ).to_bytes()
 
 
-def _download(workshop: Workshop, page: str, file: str, query: str) -> Download:
+def _download(context: ServerContext, page: str, file: str, query: str) -> Download:
     reader = read_link(query)
-    scene = _shown(workshop, page, reader)
-    outcomes = _outcomes(workshop, reader, scene, file)
+    scene = _shown(context, page, reader)
+    outcomes = _outcomes(context, reader, scene, file)
     curves = exports.variable_columns if reader.text("view") == "neurons" else exports.curve_columns
     pinned = scene.pinned if isinstance(scene, Scene) and not scene.shows_earlier_model else None
     reader.raise_errors()
@@ -110,15 +111,15 @@ def _download(workshop: Workshop, page: str, file: str, query: str) -> Download:
         bytes_held(outcomes if kind in ("data", "spikes") else outcomes[0].scenario.input) > _MOST_BYTES_IN_MEMORY
     )
     return Download.written_by(
-        writers[file], name, workshop.settings.data_dir / "cache" / "exports" if is_large else None
+        writers[file], name, context.settings.data_dir / "cache" / "exports" if is_large else None
     )
 
 
-def register(app: Dash, workshop: Workshop) -> None:
+def register(app: Dash, context: ServerContext) -> None:
     def download(page: str, file: str) -> Response:
         if file not in _FILES:
             abort(404, f"The exports are {', '.join(_FILES)}.")
-        made: Download = in_turn(workshop, _download, page, file, own_query())
+        made: Download = in_turn(context, _download, page, file, own_query())
         content = made.open()
         headers = {
             "Content-Disposition": f'attachment; filename="{made.name}"',

@@ -11,58 +11,61 @@ from dash import ALL, Dash, Input, Output, ctx, no_update
 from flask import Response, request
 
 from callbacks.replies import announce, in_turn, reply, waiting_text
-from hhdma_core import effort
 from hhdma_core.errors import BadValue, ServerFault, StorageError
-from hhdma_core.files import sorters, windows
-from hhdma_core.files.lists import is_list
-from hhdma_core.files.parsing import PARSING_KEYS, read_table
+from hhdma_core.files import windows
+from hhdma_core.files.binary import sorters
 from hhdma_core.files.questions import Answers, Unanswered
 from hhdma_core.files.readers import spike_times_in
 from hhdma_core.files.scenario_file import ScenarioFile
-from hhdma_core.files.sources import check_size
-from hhdma_core.files.table import Table
-from hhdma_core.files.units import CURRENTS, header_unit
-from hhdma_core.files.waveforms import waveform_in
-from hhdma_core.links import scenario_to_link
+from hhdma_core.files.tables.table import Table
+from hhdma_core.files.tables.units import CURRENTS, header_unit
+from hhdma_core.files.text.lists import is_list
+from hhdma_core.files.text.parsing import PARSING_KEYS, read_table
+from hhdma_core.files.text.sources import check_size
+from hhdma_core.files.waveforms.samples import waveform_in
+from hhdma_core.links.reading import scenario_to_link
 from hhdma_core.parameters import Parameter, number_text
 from hhdma_core.scenario import Scenario
+from hhdma_core.service.context import ServerContext
 from hhdma_core.service.limits import Limits
-from hhdma_core.service.turns import Waiting
-from hhdma_core.service.workshop import Workshop
-from layouts import file_grid, files, ids
+from hhdma_core.service.scheduling.scheduler import Waiting
+from hhdma_core.support import effort, prices
+from layouts.dialogs import file_grid, files
+from layouts.shared import ids
 
 _SMALL_BYTES = 2**14
 _WINDOW = Parameter("window", "", "", None, low=-1e13, high=1e13, optional=True)
 
 
-def _stored_link(workshop: Workshop, scenario: Scenario) -> dict[str, str]:
+def _stored_link(context: ServerContext, scenario: Scenario) -> dict[str, str]:
     """A link that anyone on this server can open."""
-    workshop.settings.limits.check_scenario(scenario)
+    context.settings.limits.check_scenario(scenario)
     link = scenario_to_link(scenario)
     if "data" in link:
-        workshop.uploads.save(scenario.input)  # type: ignore[arg-type]
+        context.uploads.save(scenario.input)  # type: ignore[arg-type]
     return link
 
 
-def _open_scenario(workshop: Workshop, source: bytes | str) -> str:
+def _open_scenario(context: ServerContext, source: bytes | str) -> str:
     """The address that shows a scenario file: given whole, or by the name of its draft."""
-    opened = ScenarioFile.from_bytes(source if isinstance(source, bytes) else workshop.uploads.draft(source))
-    link = opened.view | _stored_link(workshop, opened.scenario)
+    opened = ScenarioFile.from_bytes(source if isinstance(source, bytes) else context.uploads.draft(source))
+    link = opened.view | _stored_link(context, opened.scenario)
     if opened.pinned:
-        link["pin"] = "?" + urlencode(_stored_link(workshop, opened.pinned) | {"closure": link.get("pin", "dma")})
+        link["pin"] = "?" + urlencode(_stored_link(context, opened.pinned) | {"closure": link.get("pin", "dma")})
     return f"{'sweep' if opened.page == 'sweep' else ''}?{urlencode(link, safe=',')}"
 
 
-def _parsed(workshop: Workshop, source: bytes | str, kind: str, answers: Answers) -> Table:
+def _parsed(context: ServerContext, source: bytes | str, kind: str, answers: Answers) -> Table:
     """Kept, or each answer would parse a large file again."""
     key = "table", source, kind, *map(answers.peek, PARSING_KEYS)
-    if not (found := workshop.recent.get(key)):
-        content = source if isinstance(source, bytes) else workshop.uploads.draft(source)
-        effort.spend(len(content) * (1000 if content.startswith((b"PK", b"\x1f\x8b")) else 1))  # those are packed
+    if not (found := context.recent.get(key)):
+        content = source if isinstance(source, bytes) else context.uploads.draft(source)
+        is_packed = content.startswith((b"PK", b"\x1f\x8b"))
+        effort.spend(len(content) * (prices.PACKED_BYTE if is_packed else prices.TEXT_BYTE))
         table = read_table(content, answers, for_waveform=kind == "waveform")
-        found = workshop.recent.put(key, (table, copy.deepcopy(answers)))
+        found = context.recent.put(key, (table, copy.deepcopy(answers)))
     vars(answers).update(vars(copy.deepcopy(found[1])), given=answers.given)
-    effort.spend(found[0].cells.size + 100 * found[0].width)
+    effort.spend(found[0].cells.size * prices.TABLE_CELL + found[0].width * prices.TABLE_COLUMN)
     return found[0]
 
 
@@ -80,17 +83,19 @@ def _understand(table: Table, kind: str, answers: Answers, limits: Limits) -> tu
     return scenario, files.summary(recording, used, start, answers)
 
 
-def _examine(workshop: Workshop, source: bytes | str, kind: str, given: tuple[tuple[str, Any], ...], use: bool) -> Any:
+def _examine(
+    context: ServerContext, source: bytes | str, kind: str, given: tuple[tuple[str, Any], ...], use: bool
+) -> Any:
     """What the dialog shows: the questions, a message, the grid and a preview; and to `use` the input, its link."""
     answers = Answers({key: dict(value) if key == "roles" else value for key, value in given})
     message, style, blamed, table, question, outcome = "", "", "", None, None, dict[str, Any]()
     try:
         if source:
-            table = _parsed(workshop, source, kind, answers)
-            scenario, message = _understand(table, kind, answers, workshop.settings.limits)
+            table = _parsed(context, source, kind, answers)
+            scenario, message = _understand(table, kind, answers, context.settings.limits)
             outcome["figure"] = files.preview(scenario.input, scenario.duration)  # type: ignore[arg-type]
             if use:
-                outcome["link"] = _stored_link(workshop, scenario) | {"duration": number_text(scenario.duration)}
+                outcome["link"] = _stored_link(context, scenario) | {"duration": number_text(scenario.duration)}
     except (BadValue, StorageError) as error:
         # An earlier answer may have stopped fitting; its field is then shown, to be cleared.
         blamed = error.key if isinstance(error, BadValue) and answers.peek(error.key) is not None else ""
@@ -125,12 +130,12 @@ def _given(source: bytes | str, kind: str, values: list[Any], roles: Any) -> tup
     return tuple(given.items()), table.hexdigest()
 
 
-def register(app: Dash, workshop: Workshop) -> None:
+def register(app: Dash, context: ServerContext) -> None:
     def receive_file() -> Response:
         """A scenario file gives the address that shows it. Anything else is kept for the dialog."""
         if request.mimetype == "multipart/form-data":
             content = sorters.packed({str(each.filename): each.read() for each in request.files.getlist("file")})
-            return reply({"draft": workshop.uploads.keep_draft([content], len(content))})
+            return reply({"draft": context.uploads.keep_draft([content], len(content))})
         size, start = request.content_length or 0, request.stream.read(_SMALL_BYTES)
         is_scenario = start[:200].translate(None, b"\xef\xbb\xbf\xff\xfe\x00").lstrip().startswith(b"{")
         source: bytes | str = start
@@ -139,9 +144,9 @@ def register(app: Dash, workshop: Workshop) -> None:
         if not is_scenario:
             check_size(size)
         if not is_scenario or size > len(start):
-            source = workshop.uploads.keep_draft(chain([start], iter(lambda: request.stream.read(2**20), b"")), size)
+            source = context.uploads.keep_draft(chain([start], iter(lambda: request.stream.read(2**20), b"")), size)
         if is_scenario:
-            return reply({"address": in_turn(workshop, _open_scenario, source, repeatable=False)})
+            return reply({"address": in_turn(context, _open_scenario, source, repeatable=False)})
         return reply({"draft": source})
 
     @app.callback(
@@ -169,7 +174,7 @@ def register(app: Dash, workshop: Workshop) -> None:
         source = str(draft or "") or (typed if typed.strip() else b"")
         given, table = _given(source, kind, values, roles)
         try:
-            *shown, outcome = in_turn(workshop, _examine, source, kind, given, use)
+            *shown, outcome = in_turn(context, _examine, source, kind, given, use)
             return *shown, outcome | {"roles": {"table": table, "of": dict(dict(given).get("roles", ()))}}
         except Waiting as waiting:
             return _only_saying(waiting_text(waiting), "", {"again": {"use": use, "at": time.time()}})

@@ -4,32 +4,32 @@ from dash import Dash
 from flask import Response, g, request
 
 from callbacks.replies import PAGE_HEADER, read_link, reply
-from hhdma_core.links import LinkReader
+from hhdma_core.links.reading import LinkReader
 from hhdma_core.parameters import SEED, TRIALS
 from hhdma_core.scenario import Scenario
+from hhdma_core.service.context import ServerContext
 from hhdma_core.service.jobs.records import Origin
-from hhdma_core.service.workshop import Workshop
-from layouts import readouts
+from layouts.explorer import readouts
 
 
-def submit(workshop: Workshop, reader: LinkReader, scenarios: list[Scenario], origin: Origin) -> Response:
+def submit(context: ServerContext, reader: LinkReader, scenarios: list[Scenario], origin: Origin) -> Response:
     """Start a job with the request's trials and seed."""
     trials, seed = reader.number(TRIALS), reader.number(SEED)
     reader.raise_errors()
-    job = workshop.jobs.submit(scenarios, trials, seed, g.browser, origin)
+    job = context.jobs.submit(scenarios, trials, seed, g.browser, origin)
     # Redrawing the page for a job that is about to end would only take the cores from it.
-    is_awaited = PAGE_HEADER in request.headers and not workshop.live.is_busy(g.browser)
-    status = workshop.jobs.outcome_if_brief if is_awaited else workshop.jobs.status
+    is_awaited = PAGE_HEADER in request.headers and not context.live.is_busy(g.browser)
+    status = context.jobs.outcome_if_brief if is_awaited else context.jobs.status
     return reply(readouts.job_status(status(job, g.browser)))
 
 
-def register(app: Dash, workshop: Workshop) -> None:
-    queue = workshop.jobs
+def register(app: Dash, context: ServerContext) -> None:
+    queue = context.jobs
 
     def start_job() -> Response:
         reader = read_link()
-        scenario = workshop.scenario(reader)
-        return submit(workshop, reader, [scenario], Origin.explorer(scenario))
+        scenario = context.scenario(reader)
+        return submit(context, reader, [scenario], Origin.explorer(scenario))
 
     def job_status(job: str) -> Response:
         return reply(readouts.job_status(queue.status(job, g.browser, is_on_screen=True)))

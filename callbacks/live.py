@@ -9,17 +9,17 @@ from flask import Response, g, request
 
 from callbacks.explorer import drawn_panels, read_scene
 from callbacks.replies import in_turn, own_query, read_link, reply
-from hhdma_core.effort import TooCostly
-from hhdma_core.links import LinkReader
+from hhdma_core.links.reading import LinkReader
 from hhdma_core.montecarlo.plan import KEPT_NEURONS
 from hhdma_core.parameters import SEED
-from hhdma_core.service.live import Unavailable, check_size
-from hhdma_core.service.workshop import Workshop
-from layouts import readouts
-from layouts.overlays import overlays
-from layouts.phase_plane import MOMENT
-from layouts.scene import Scene
-from layouts.verdicts import judge
+from hhdma_core.service.computations.live_sample import Unavailable, check_size
+from hhdma_core.service.context import ServerContext
+from hhdma_core.support.effort import TooCostly
+from layouts.explorer import readouts
+from layouts.explorer.scene import Scene
+from layouts.explorer.verdicts import judge
+from layouts.neurons.overlays import overlays
+from layouts.neurons.phase_plane import MOMENT
 
 _CLOUD_NEURONS = 200
 _REASONS = {
@@ -30,17 +30,17 @@ _REASONS = {
 }
 
 
-def with_live(workshop: Workshop, reader: LinkReader, scene: Scene, is_moving: bool = False) -> Scene:
+def with_live(context: ServerContext, reader: LinkReader, scene: Scene, is_moving: bool = False) -> Scene:
     kept = _CLOUD_NEURONS if "phase" in drawn_panels(reader) else KEPT_NEURONS
-    return replace(scene, live=workshop.live.sample(scene.theories[0], reader.number(SEED), kept, is_moving))
+    return replace(scene, live=context.live.sample(scene.theories[0], reader.number(SEED), kept, is_moving))
 
 
-def live_view(workshop: Workshop, query: str) -> dict[str, Any]:
+def live_view(context: ServerContext, query: str) -> dict[str, Any]:
     """While a slider is `moving`, the cloud has one moment and the verdict is left as it is."""
     reader = read_link(query)
     is_moving, names = reader.text("moving") == "1", drawn_panels(reader)
-    check_size(workshop.scenario(reader), is_moving)
-    scene = with_live(workshop, reader, read_scene(workshop, reader)[0], is_moving)
+    check_size(context.scenario(reader), is_moving)
+    scene = with_live(context, reader, read_scene(context, reader)[0], is_moving)
     assert scene.live
     # A full simulation shows all but the cloud, for which it keeps too few neurons.
     names = [name for name in names if name == "phase" or not scene.simulation]
@@ -55,23 +55,23 @@ def live_view(workshop: Workshop, query: str) -> dict[str, Any]:
     return content | {"row": readouts.live_row(scene, scene.live)} | ({} if is_moving else judge(scene))
 
 
-def _answer(workshop: Workshop, query: str) -> dict[str, Any]:
+def _answer(context: ServerContext, query: str) -> dict[str, Any]:
     has_left = request.environ.get("waitress.client_disconnected", bool)
-    if not workshop.ready.wait(1) and workshop.health()["status"] == "compiling":
+    if not context.ready.wait(1) and context.health()["status"] == "compiling":
         raise Unavailable("starting")
     for is_slow in (False, True):
-        with contextlib.suppress(TooCostly), workshop.live.turn(g.browser, is_slow, has_left):
-            return live_view(workshop, query)
+        with contextlib.suppress(TooCostly), context.live.turn(g.browser, is_slow, has_left):
+            return live_view(context, query)
         if request.args.get("moving") == "1":
             raise Unavailable("moving")
-    answer: dict[str, Any] = in_turn(workshop, live_view, query)  # a kernel to compile, or a costly theory
+    answer: dict[str, Any] = in_turn(context, live_view, query)  # a kernel to compile, or a costly theory
     return answer
 
 
-def register(app: Dash, workshop: Workshop) -> None:
+def register(app: Dash, context: ServerContext) -> None:
     def live() -> Response:
         try:
-            return reply(_answer(workshop, own_query()))
+            return reply(_answer(context, own_query()))
         except Unavailable as refusal:
             return reply({"reason": refusal.reason, "note": _REASONS[refusal.reason]})
 

@@ -9,31 +9,36 @@ from flask import redirect
 
 import layouts
 from callbacks.replies import announce, read_link
-from hhdma_core.service.lessons import Lesson, read_lessons
-from hhdma_core.service.workshop import Workshop
-from layouts import about, classroom, controls, explorer, files, ids, paper, shell, sweep
-from layouts.export_menu import export_menu, figure_options
-from layouts.sweep_figures import MEASURES
+from hhdma_core.service.context import ServerContext
+from hhdma_core.service.storage.lessons import Lesson, read_lessons
+from layouts.dialogs import about, files
+from layouts.explorer import classroom
+from layouts.explorer import page as explorer
+from layouts.paper import page as paper
+from layouts.shared import controls, ids, shell
+from layouts.shared.export_menu import export_menu, figure_options
+from layouts.sweep import page as sweep
+from layouts.sweep.figures import MEASURES
 
 BUILT_IN_LESSONS = Path(layouts.__file__).parent / "lessons"
 
 
-def lessons_of(workshop: Workshop) -> list[Lesson]:
-    return read_lessons(BUILT_IN_LESSONS, workshop.settings.data_dir / "lessons")
+def lessons_of(context: ServerContext) -> list[Lesson]:
+    return read_lessons(BUILT_IN_LESSONS, context.settings.data_dir / "lessons")
 
 
-def register(app: Dash, workshop: Workshop) -> None:
-    prefix = workshop.settings.url_prefix
+def register(app: Dash, context: ServerContext) -> None:
+    prefix = context.settings.url_prefix
 
     # The address is read once. From then on the browser's store writes it.
     @app.callback(Output(ids.PAGE, "children"), Input(ids.LOCATION, "pathname"), State(ids.LOCATION, "search"))
     def show_page(path: str | None, query: str | None) -> Any:
         name, reader = ((path or "") + "/").removeprefix(prefix).strip("/"), read_link(query or "")
         model, present = reader.text("model"), shell.button("Present", "present")
-        workshop.await_model(model)
-        problems = workshop.own_models.problems
+        context.await_model(model)
+        problems = context.own_models.problems
         if name == "":
-            found = lessons_of(workshop)
+            found = lessons_of(context)
             card = classroom.lesson_card(reader.text("lesson"), found, prefix)
             exports = export_menu(reader, "explorer", classroom.panel_labels())
             tools = [classroom.lesson_menu(found, prefix), present, *exports, files.import_dialog()]
@@ -42,7 +47,7 @@ def register(app: Dash, workshop: Workshop) -> None:
             exports = export_menu(
                 reader, "sweep", classroom.labelled({name: each[0] for name, each in MEASURES.items()})
             )
-            content = sweep.page(reader, workshop.scenario(reader), problems)
+            content = sweep.page(reader, context.scenario(reader), problems)
             return shell.page("sweep", prefix, model, content, [present, *exports, files.import_dialog()])
         if name == "paper":
             options = figure_options(reader, {letter: f"({letter})" for letter in paper.LETTERS})
@@ -66,7 +71,7 @@ def register(app: Dash, workshop: Workshop) -> None:
     announce(app, "hhdma-chosen", Input({ids.CHOICE: ALL}, "value"))
 
     def open_lesson(name: str) -> Any:
-        queries = {lesson.name: lesson.query for lesson in lessons_of(workshop)}
+        queries = {lesson.name: lesson.query for lesson in lessons_of(context)}
         presenting = "&present=1" if read_link().text("present") else ""
         return redirect(f"{prefix}?{queries.get(name) or urlencode({'lesson': name})}{presenting}")
 

@@ -11,42 +11,45 @@ from callbacks.explorer import read_scene, simulation_of
 from callbacks.jobs import submit
 from callbacks.replies import in_turn, own_query, read_link, reply
 from callbacks.sweep import read_sweep_scene
-from hhdma_core import effort
-from hhdma_core.links import LinkReader
+from hhdma_core.links.reading import LinkReader
 from hhdma_core.scenario import Scenario
-from hhdma_core.service.desks import AT_ONCE
+from hhdma_core.service.computations.sweep_requests import SweepRequest
+from hhdma_core.service.context import ServerContext
 from hhdma_core.service.jobs.records import Origin
-from hhdma_core.service.sweep_requests import SweepRequest
-from hhdma_core.service.workshop import Workshop
+from hhdma_core.service.scheduling.desks import AT_ONCE
 from hhdma_core.studies.paper_numbers import Comparison, simulation_numbers, theory_numbers
-from layouts import panels, paper, readouts, sweep_figures
-from layouts.export_menu import WIDTH
-from layouts.paper_figures import FIGURES, Panel
+from hhdma_core.support import effort
+from layouts.ensemble import panels
+from layouts.explorer import readouts
+from layouts.paper import page as paper
+from layouts.paper.figures import FIGURES, Panel
+from layouts.shared.export_menu import WIDTH
+from layouts.sweep import figures as sweep_figures
 
 
 def _panels(number: int) -> tuple[Panel, ...]:
     return FIGURES[number - 1].panels if 1 <= number <= len(FIGURES) else abort(404, "The figures are 1 to 10.")
 
 
-def _draw(workshop: Workshop, declared: Panel, asked: LinkReader) -> tuple[panels.Figure, list[str], bool, Any]:
+def _draw(context: ServerContext, declared: Panel, asked: LinkReader) -> tuple[panels.Figure, list[str], bool, Any]:
     """A panel's figure, its notes, whether it is complete, and the results in it."""
     reader = LinkReader({**read_link(declared.link).link, "job": asked.text("job"), "fine": asked.text("fine")})
     if declared.is_sweep:
-        swept, done = read_sweep_scene(workshop, reader)
+        swept, done = read_sweep_scene(context, reader)
         reader.raise_errors()
         figure = sweep_figures.curve_figure(swept, declared.shows, log_y=swept.logs[0])
         return figure, sweep_figures.notes(swept, declared.shows), done == 1, swept.sweeps
-    scene, _ = read_scene(workshop, reader)
+    scene, _ = read_scene(context, reader)
     reader.raise_errors()
     fixed = panels.figure(scene, declared.shows[0]) | {"chosen": None}
     return fixed, readouts.sentences(scene.results, "warnings"), True, scene.results
 
 
-def figure(workshop: Workshop, number: int, query: str) -> dict[str, Any]:
+def figure(context: ServerContext, number: int, query: str) -> dict[str, Any]:
     content = dict[str, Any](panels={}, done=True, stem=f"hasegawa-2003-figure-{number}-recomputed")
     letters_by_note: dict[str, list[str]] = {}
     for letter, declared in zip(paper.LETTERS, _panels(number), strict=False):
-        drawn, notes, done, outcomes = _draw(workshop, declared, read_link(query))
+        drawn, notes, done, outcomes = _draw(context, declared, read_link(query))
         content["panels"][letter] = drawn | {"setting": readouts.setting(outcomes[0])}
         content["done"] &= done
         for note in notes:
@@ -66,26 +69,26 @@ def _theory_numbers() -> list[Comparison]:
         return theory_numbers()
 
 
-def numbers(workshop: Workshop, query: str) -> dict[str, Any]:
-    simulation, _ = simulation_of(workshop, read_link(query).text("job"), Scenario())
+def numbers(context: ServerContext, query: str) -> dict[str, Any]:
+    simulation, _ = simulation_of(context, read_link(query).text("job"), Scenario())
     return {"rows": [paper.number_row(row) for row in _theory_numbers() + simulation_numbers(simulation)]}
 
 
-def register(app: Dash, workshop: Workshop) -> None:
+def register(app: Dash, context: ServerContext) -> None:
     def paper_figure(number: int) -> Response:
-        return reply(in_turn(workshop, figure, number, own_query()))
+        return reply(in_turn(context, figure, number, own_query()))
 
     def simulate_figure(number: int) -> Response:
         scenarios: list[Scenario] = []
         for declared in _panels(number):
             reader = read_link(declared.link)
-            request = SweepRequest(workshop, reader) if declared.is_sweep else None
-            scenarios += request.scenarios_to_simulate() if request else [workshop.scenario(reader)]
+            request = SweepRequest(context, reader) if declared.is_sweep else None
+            scenarios += request.scenarios_to_simulate() if request else [context.scenario(reader)]
         distinct, title = list(dict.fromkeys(scenarios)), f"Figure {number} of the paper"
-        return submit(workshop, LinkReader({}), distinct, Origin(title, "paper", {}, f"job{number}"))
+        return submit(context, LinkReader({}), distinct, Origin(title, "paper", {}, f"job{number}"))
 
     def paper_numbers() -> Response:
-        return reply(in_turn(workshop, numbers, own_query()))
+        return reply(in_turn(context, numbers, own_query()))
 
     app.server.add_url_rule("/api/paper/<int:number>", view_func=paper_figure)
     app.server.add_url_rule("/api/paper/<int:number>/simulate", view_func=simulate_figure, methods=["POST"])

@@ -8,9 +8,9 @@ import orjson
 from dash import Dash, Input
 from flask import Response, g, request
 
-from hhdma_core.links import LinkReader
-from hhdma_core.service.turns import Asker, Waiting
-from hhdma_core.service.workshop import Workshop
+from hhdma_core.links.reading import LinkReader
+from hhdma_core.service.context import ServerContext
+from hhdma_core.service.scheduling.scheduler import Asker, Waiting
 
 # The page sends it with every request, and another site's page cannot. Its value names one part of one tab.
 PAGE_HEADER = "Hhdma-Page"
@@ -31,17 +31,17 @@ def reply(content: Any, status: int = 200) -> Response:
     return Response(body, status, {"Cache-Control": "no-store"}, mimetype="application/json")
 
 
-def in_turn(workshop: Workshop, function: Callable[..., Any], *arguments: Hashable, repeatable: bool = True) -> Any:
-    """`function(workshop, *arguments)`, perhaps in another thread or process, so it must not read the request.
+def in_turn(context: ServerContext, function: Callable[..., Any], *arguments: Hashable, repeatable: bool = True) -> Any:
+    """`function(context, *arguments)`, perhaps in another thread or process, so it must not read the request.
 
     The page is soon told that it waits, and asks again if the request is `repeatable`. Other clients are held.
     """
-    workshop.await_model(request.args.get("model", ""))
+    context.await_model(request.args.get("model", ""))
     place = request.headers.get(PAGE_HEADER) if repeatable else None
-    return workshop.turns.ask(
+    return context.turns.ask(
         Asker(g.browser, place or object()), function, *arguments,
         patience=_PATIENCE_SECONDS if place else math.inf,
-        stamp=lambda: workshop.jobs.progress_of(request.args.get("job", "")),
+        stamp=lambda: context.jobs.progress_of(request.args.get("job", "")),
         has_left=request.environ.get("waitress.client_disconnected", bool),
     )  # fmt: skip
 

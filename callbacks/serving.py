@@ -17,10 +17,10 @@ from flask import Response, g, request, send_from_directory
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
 from callbacks.replies import PAGE_HEADER, reply, waiting_reply
-from hhdma_core.effort import CalledOff
 from hhdma_core.errors import BadValue, ServerFault, StorageError
-from hhdma_core.service.turns import Waiting
-from hhdma_core.service.workshop import Workshop
+from hhdma_core.service.context import ServerContext
+from hhdma_core.service.scheduling.scheduler import Waiting
+from hhdma_core.support.cancellation import Cancelled
 
 log = logging.getLogger(__name__)
 PLOTLY_SCRIPT = f"vendor/plotly-{metadata.version('plotly')}.min.js"
@@ -33,13 +33,13 @@ _TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml", "m
 
 def script_addresses(folder: Path) -> list[str]:
     """Our modules; the first imports the rest. The addresses hold a hash of them all, so browsers keep them."""
-    files = sorted(folder.glob("*.js"), key=lambda path: (path.name != "main.js", path.name))
+    files = sorted(folder.rglob("*.js"), key=lambda path: (path.name != "main.js", path.as_posix()))
     version = hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:12]
-    return [f"scripts/{version}/{path.name}" for path in files]
+    return [f"scripts/{version}/{path.relative_to(folder).as_posix()}" for path in files]
 
 
-def register(app: Dash, workshop: Workshop) -> None:
-    server, settings = app.server, workshop.settings
+def register(app: Dash, context: ServerContext) -> None:
+    server, settings = app.server, context.settings
     server.config["MAX_CONTENT_LENGTH"] = settings.limits.request_mb * 2**20
     server.wsgi_app = _under_prefix(server.wsgi_app, settings.url_prefix)
     compress = _StaticCompressor()
@@ -49,7 +49,7 @@ def register(app: Dash, workshop: Workshop) -> None:
     )
 
     def health() -> Response:
-        report = workshop.health()
+        report = context.health()
         enough = ("ready", "degraded") if request.args.get("need") == "theory" else ("ready",)
         return reply(report, 200 if report["status"] in enough else 503)
 
@@ -95,7 +95,7 @@ def register(app: Dash, workshop: Workshop) -> None:
             return reply({"errors": {error.key: str(error)}}, 400)
         if isinstance(error, Waiting):
             return waiting_reply(error)
-        if isinstance(error, ServerFault | CalledOff):
+        if isinstance(error, ServerFault | Cancelled):
             return reply({"errors": {"": str(error) or "The server is stopping. Try again shortly."}}, 503)
         if isinstance(error, StorageError):
             log.error("%s", error)
@@ -110,7 +110,7 @@ def register(app: Dash, workshop: Workshop) -> None:
 
     server.add_url_rule("/healthz", view_func=health)
     server.add_url_rule(f"/{PLOTLY_SCRIPT}", view_func=plotly)
-    server.add_url_rule("/scripts/<version>/<name>", view_func=script)
+    server.add_url_rule("/scripts/<version>/<path:name>", view_func=script)
     server.before_request_funcs.setdefault(None, []).insert(0, admit)
     server.after_request(finish)
     server.register_error_handler(Exception, explain)

@@ -10,28 +10,31 @@ from flask import Response
 from callbacks.jobs import submit
 from callbacks.replies import in_turn, own_query, read_link, reply
 from hhdma_core.errors import BadValue, StorageError
-from hhdma_core.links import LinkReader, scenario_to_link
-from hhdma_core.notes import EARLIER_MODEL
+from hhdma_core.links.reading import LinkReader, scenario_to_link
+from hhdma_core.measures.cautions import EARLIER_MODEL
 from hhdma_core.result import METHOD_LABELS
+from hhdma_core.service.computations.sweep_requests import SweepRequest
+from hhdma_core.service.context import ServerContext
 from hhdma_core.service.jobs.records import Origin
-from hhdma_core.service.sweep_requests import SweepRequest
-from hhdma_core.service.workshop import Workshop
 from hhdma_core.theory.solve import CLOSURES
-from layouts import ids, readouts, sweep, sweep_figures
-from layouts.export_menu import WIDTH
-from layouts.sweep_figures import SweepScene
+from layouts.explorer import readouts
+from layouts.shared import ids
+from layouts.shared.export_menu import WIDTH
+from layouts.sweep import figures as sweep_figures
+from layouts.sweep import page as sweep
+from layouts.sweep.figures import SweepScene
 
 
-def read_sweep_scene(workshop: Workshop, reader: LinkReader) -> tuple[SweepScene, float]:
+def read_sweep_scene(context: ServerContext, reader: LinkReader) -> tuple[SweepScene, float]:
     """What to draw, and the share of it that is computed."""
-    request, job = SweepRequest(workshop, reader), reader.text("job")
+    request, job = SweepRequest(context, reader), reader.text("job")
     # Maps cannot be laid over one another.
     theories = [request.theory(closure) for closure in request.closures[: 1 if len(request.axes) > 1 else None]]
     done = float(np.mean([(each.status != "pending").mean() for each in theories]))
     laws, waiting = request.laws() if done == 1 else (None, False)
     try:
         simulation = request.simulation(job) if job else None
-        is_outdated = bool(job and workshop.jobs.earlier_runs(job, request.scenario.neuron))
+        is_outdated = bool(job and context.jobs.earlier_runs(job, request.scenario.neuron))
     except (BadValue, StorageError):  # the job's own status says so; the theory is still drawn
         simulation, is_outdated = None, False
     link = scenario_to_link(request.scenario)
@@ -49,9 +52,9 @@ def chosen_measures(reader: LinkReader, scene: SweepScene) -> tuple[list[str], l
     return [name for name in measures if name in shown], [name for name in measures if name in exported]
 
 
-def view(workshop: Workshop, query: str) -> dict[str, Any]:
+def view(context: ServerContext, query: str) -> dict[str, Any]:
     reader = read_link(query)
-    scene, done = read_sweep_scene(workshop, reader)
+    scene, done = read_sweep_scene(context, reader)
     shown, exported = chosen_measures(reader, scene)
     names = exported if reader.text("fine") else shown
     notes = sweep_figures.notes(scene, names)
@@ -79,22 +82,22 @@ def view(workshop: Workshop, query: str) -> dict[str, Any]:
     return content | {"swept": list(scene.theory.axes), "elsewhere": elsewhere, "errors": reader.errors}
 
 
-def register(app: Dash, workshop: Workshop) -> None:
+def register(app: Dash, context: ServerContext) -> None:
     @app.callback(Output(ids.SWEEP_CONTROLS, "children"), Input(ids.SWEEP_LINK, "data"), prevent_initial_call=True)
     def show_sweep_controls(request: dict[str, str]) -> Any:
         reader = read_link(request["query"])
-        return sweep.sweep_controls(reader, workshop.scenario(reader))
+        return sweep.sweep_controls(reader, context.scenario(reader))
 
     def sweep_view() -> Response:
-        return reply(in_turn(workshop, view, own_query()))
+        return reply(in_turn(context, view, own_query()))
 
     def simulate_sweep() -> Response:
         reader = read_link()
-        request = SweepRequest(workshop, reader)
+        request = SweepRequest(context, reader)
         reader.raise_errors()
         link = {key: value for key, value in reader.link.items() if key in reader.used}
         title = f"Sweep over {request.axes[0].parameter.key} at {request.scenario.headline}"
-        return submit(workshop, reader, request.scenarios_to_simulate(), Origin(title, "sweep", link))
+        return submit(context, reader, request.scenarios_to_simulate(), Origin(title, "sweep", link))
 
     app.server.add_url_rule("/api/sweep", view_func=sweep_view)
     app.server.add_url_rule("/api/sweep/simulate", view_func=simulate_sweep, methods=["POST"])

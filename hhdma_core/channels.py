@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import sympy as sp
 
-from hhdma_core.arrays import Floats
 from hhdma_core.compiler.kernels import Formulas, formula_address, map_formulas
 from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.errors import BadValue
 from hhdma_core.scenario import Scenario
+from hhdma_core.support.arrays import Floats
 
 
 def _derive(ensemble: Ensemble) -> Formulas:

@@ -10,13 +10,13 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from hhdma_core import effort
-from hhdma_core.arrays import Floats
 from hhdma_core.compiler.jit import jit
-from hhdma_core.drive import DECAY, LEVEL, RISE, SINE, SLOPE, Drive
+from hhdma_core.ensemble.drive import DECAY, LEVEL, RISE, SINE, SLOPE, Drive
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.parameters import Parameter
-from hhdma_core.quantities import in_unit
+from hhdma_core.support import effort, prices
+from hhdma_core.support.arrays import Floats
+from hhdma_core.support.quantities import in_unit
 
 MAX_CURRENT = 1e5
 _SORTED_TIMES: WeakValueDictionary[int, Floats] = WeakValueDictionary()
@@ -118,7 +118,7 @@ class SpikeInput(Input):
 
     def drive(self, duration: float, tau_s: float) -> Drive:
         times = self.spike_times(duration)
-        effort.spend(len(times))
+        effort.spend(len(times) * prices.INPUT_SPIKE)
         decays, rises = np.zeros((2, len(times)))
         decay = rise = 0.0
         # The tails of all earlier spikes have the same shape, so two numbers carry them on.
@@ -330,7 +330,7 @@ class Waveform(Input):
         first = max(0, int(np.searchsorted(self.t, 0.0, side="right")) - 1)
         last = int(np.searchsorted(self.t, duration)) + 1
         t, current = self.t[first:last], self.current[first:last]
-        effort.spend(len(t) / 10)
+        effort.spend(len(t) * prices.WAVEFORM_SAMPLE)
         gaps = np.diff(t)
         slope = np.append(np.divide(np.diff(current), gaps, out=np.zeros_like(gaps), where=gaps > 0), 0.0)
         edges = np.maximum(t, 0.0)
@@ -370,7 +370,7 @@ class FrozenNoise(Input):
 
     def drive(self, duration: float, tau_s: float) -> Drive:
         count, gap = max(math.ceil(_KNOTS * self.event_count(duration)), 1), self.correlation_time / _KNOTS
-        effort.spend(count / 5)
+        effort.spend(count * prices.FROZEN_NOISE_KNOT)
         radius, angle = _uniform(self.seed, 2 * count + 2).reshape(-1, 2).T
         kept = math.exp(-1 / _KNOTS)
         path = _correlated(np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * angle), kept)

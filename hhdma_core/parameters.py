@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 from hhdma_core.errors import BadValue, quoted
-from hhdma_core.quantities import in_unit
+from hhdma_core.support.quantities import in_unit
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hhdma_core.arrays import Floats, Ints
-from hhdma_core.printing import Sentence, printable
 from hhdma_core.scenario import Scenario
+from hhdma_core.support.arrays import Floats, Ints
+from hhdma_core.support.printing import Sentence, printable
 
 Interval = tuple[float, float]
 CURVE_UNITS = {

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from hhdma_core.arrays import Floats
-from hhdma_core.drive import Drive
 from hhdma_core.ensemble.building import Switches, ensemble_of
 from hhdma_core.ensemble.description import Ensemble
+from hhdma_core.ensemble.drive import Drive
 from hhdma_core.ensemble.switching import checked_extensions, own_noise, switches_of
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.inputs import Input, SpikeTimes, Waveform, input_from_dict
 from hhdma_core.models import MODELS, find_model
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.parameters import ADVANCED, ENSEMBLE, EXTENSION_DEFAULTS, Parameter
+from hhdma_core.support.arrays import Floats
 
 MAX_INPUT_EVENTS = 5_000_000
 _SHARED = tuple(parameter.key for parameter in (*ENSEMBLE, *ADVANCED))

@@ -1,4 +1,4 @@
-"""The release's version, and a fingerprint of the code that decides the numbers."""
+"""The release's version, and the one hash of the source that keys every cache."""
 
 import hashlib
 from functools import cache
@@ -6,32 +6,26 @@ from pathlib import Path
 
 __version__ = "1.1.0"
 
+# These folders read files and serve requests. Nothing in them changes the numbers that a scenario gives.
+_NOT_HASHED = ("files", "service")
 
-@cache
-def source_fingerprint(*patterns: str) -> str:
-    """A hash of this package's files that match the glob patterns."""
-    root = Path(__file__).parent
+
+def hash_of_source(package: Path) -> str:
+    """A hash of the names and contents of the package's Python files, except those in the `_NOT_HASHED` folders."""
     digest = hashlib.sha256()
-    for pattern in patterns:
-        for path in sorted(root.glob(pattern)):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))  # as Git checks it out on Windows
+    for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("[!.]*.py")):
+        if name.partition("/")[0] not in _NOT_HASHED:
+            content = (package / name).read_bytes().replace(b"\r\n", b"\n")  # Git on Windows changes line ends
+            digest.update(f"{name} {len(content)}\n".encode() + content)
     return digest.hexdigest()[:12]
 
 
+@cache
 def numerics_version() -> str:
-    """Changes with any edit that could change a result, so caches cannot go stale."""
-    return source_fingerprint(
-        "*.py",
-        "compiler/*.py",
-        "ensemble/*.py",
-        "models/*.py",
-        "neuroml/*.py",
-        "theory/*.py",
-        "montecarlo/*.py",
-        "studies/sweeps.py",
-    )
+    """Changes with any edit that could change a result, so that no cached result or kernel outlives its source."""
+    return hash_of_source(Path(__file__).parent)
 
 
 def release() -> str:
-    """Equal on two machines only if they compute the same numbers."""
+    """A text that is equal on two machines only if they compute the same numbers."""
     return f"hhdma {__version__} (numerics {numerics_version()})"

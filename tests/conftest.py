@@ -80,7 +80,7 @@ def file(tmp_path_factory):
 def lessons_compiled():
     """For tests that count a server's processes: it then starts none to prepare the lessons."""
     from callbacks.pages import BUILT_IN_LESSONS
-    from hhdma_core.service.lessons import read_lessons
-    from hhdma_core.service.preparation import Preparation, lesson_scenarios
+    from hhdma_core.service.storage.lessons import read_lessons
+    from hhdma_core.service.workers.preparation import Preparation, lesson_scenarios
 
     Preparation().run(lesson_scenarios(read_lessons(BUILT_IN_LESSONS), None))

@@ -53,3 +53,10 @@ def settle(page):
         look();
     })"""
     page.wait_for_function(quiet, timeout=120_000)
+
+
+def download(page, label):
+    page.get_by_text("Export", exact=True).click()
+    with page.expect_download() as started:
+        press(page, label)
+    return started.value

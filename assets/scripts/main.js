@@ -1,17 +1,17 @@
 /* Starts the page that Dash builds. */
-import { mendDash } from "./accessibility.js";
-import { followAddress } from "./address.js";
-import { showControls } from "./controls.js";
-import { maybe } from "./dom.js";
-import { startExplorer } from "./explorer.js";
-import { offerExports } from "./exports.js";
-import { followTheme, showFrame } from "./frame.js";
-import { followControls } from "./gestures.js";
-import { offerHelp } from "./help.js";
-import { acceptFiles } from "./imports.js";
-import { showMessages } from "./messages.js";
-import { startPaper } from "./paper.js";
-import { startSweep } from "./sweep.js";
+import { mendDash } from "./shared/accessibility.js";
+import { followAddress } from "./state/address.js";
+import { showControls } from "./controls/controls.js";
+import { maybe } from "./shared/dom.js";
+import { startExplorer } from "./explorer/explorer.js";
+import { offerExports } from "./files/exports.js";
+import { followTheme, showFrame } from "./shared/frame.js";
+import { followControls } from "./controls/gestures.js";
+import { offerHelp } from "./shared/help.js";
+import { acceptFiles } from "./files/imports.js";
+import { showMessages } from "./shared/messages.js";
+import { startPaper } from "./paper/paper.js";
+import { startSweep } from "./sweep/sweep.js";
 
 /** @type {Record<string, {route: string, start: () => void} | undefined>} */
 const PAGES = {

@@ -1,62 +1,17 @@
-"""Compiles Python functions with numba, and keeps compiled code on disk."""
+"""Compiles Python functions with numba."""
 
-import contextlib
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import caching
 
-from hhdma_core import effort
-from hhdma_core.folders import kernel_dir, private_folder
-from hhdma_core.version import source_fingerprint
-
-_COMPILING = 3_000_000  # its effort
-_folder_lock = threading.Lock()
-
-
-class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
-    """A full disk or a damaged file costs a compilation, and nothing more."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            found = super().load_overload(signature, context)
-        except Exception:
-            found = None
-            with contextlib.suppress(OSError):
-                self.flush()
-        if found is None and effort.left() < _COMPILING:
-            raise effort.MustCompile
-        return found
-
-    def save_overload(self, signature: Any, data: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(signature, data)
-
-
-@contextlib.contextmanager
-def _our_cache_folder() -> Iterator[None]:
-    """numba misses edits to the files that a function calls, so the folder is named by their hash."""
-    before = numba.config.CACHE_DIR
-    fingerprint = source_fingerprint("*.py", "compiler/*.py", "ensemble/*.py", "theory/*.py", "montecarlo/*.py")
-    numba.config.CACHE_DIR = str(private_folder(kernel_dir()) / fingerprint)
-    try:
-        yield
-    finally:
-        numba.config.CACHE_DIR = before
-
-
-def cache_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
-    # numba raises RuntimeError when it finds no folder to write to.
-    with _folder_lock, contextlib.suppress(OSError, RuntimeError), _our_cache_folder():
-        compiled._cache = _ForgivingCache(function)
+from hhdma_core.compiler.kernel_cache import KernelCache
 
 
 def jit(function: Callable[..., Any], nogil: bool = True, **options: Any) -> Any:
     """numba's njit without the GIL, with IEEE division, cached on disk."""
     compiled = numba.njit(nogil=nogil, error_model="numpy", fastmath={"contract"}, **options)(function)
-    cache_on_disk(compiled, function)
+    compiled._cache = KernelCache(function)
     return compiled
 
 

@@ -16,7 +16,8 @@ from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from hhdma_core.compiler.expressions import evaluate
-from hhdma_core.compiler.jit import cache_on_disk, jit
+from hhdma_core.compiler.jit import jit
+from hhdma_core.compiler.kernel_cache import KernelCache
 from hhdma_core.compiler.values import F64, I64, Memory, Value
 from hhdma_core.ensemble.description import Ensemble
 
@@ -44,9 +45,9 @@ def build_kernel(name: str, emit: Callable[..., None], cached: bool = True) -> A
 
     function = python_types.FunctionType(_entry.__code__, {"_body": body, "__name__": __name__}, name)
     function.__qualname__ = name
-    kernel = CFunc(function, (_KERNEL_SIGNATURE.args, types.void), {}, {"error_model": "numpy"})
+    kernel: Any = CFunc(function, (_KERNEL_SIGNATURE.args, types.void), {}, {"error_model": "numpy"})
     if cached:
-        cache_on_disk(kernel, function)
+        kernel._cache = KernelCache(function)
     kernel.compile()
     return kernel
 

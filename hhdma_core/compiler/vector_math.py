@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from hhdma_core.arrays import Floats
 from hhdma_core.compiler.values import F32, F64, I32, I64, Value
+from hhdma_core.support.arrays import Floats
 
 
 def _fit(function: Callable[[Floats], Floats], degree: int, low: float, high: float) -> list[float]:

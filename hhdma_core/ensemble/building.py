@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from hhdma_core import effort
 from hhdma_core.ensemble.channel_states import channel_states
-from hhdma_core.ensemble.description import Coupling, Ensemble, Source, own_symbol
+from hhdma_core.ensemble.description import Coupling, Ensemble, NoiseSource, own_symbol
 from hhdma_core.models.channels import TEMPERATURE
 from hhdma_core.models.declaration import EPSILON, THETA, NeuronModel, Variable
 from hhdma_core.models.functions import sigmoid
 from hhdma_core.parameters import BIAS
+from hhdma_core.support import effort, prices
 
 
 class Switches(NamedTuple):
@@ -28,14 +28,13 @@ class Switches(NamedTuple):
     spread_of: str = ""
 
 
-_FOR_CHANNEL_NOISE = 100_000  # the effort of writing out the states
 _built: dict[tuple[str, Switches], Ensemble] = {}
 
 
 def ensemble_of(model: NeuronModel, switches: Switches) -> Ensemble:
     """By the fingerprint, because a worker is sent a new copy of a user's model with each block."""
     if (key := (model.fingerprint, switches)) not in _built:
-        effort.require(_FOR_CHANNEL_NOISE * switches.channel_noise)
+        effort.require(prices.CHANNEL_NOISE_EQUATIONS * switches.channel_noise)
         _built[key] = _build(model, switches)
     return _built[key]
 
@@ -68,7 +67,7 @@ def _as_in_the_paper(model: NeuronModel, switches: Switches) -> Ensemble:
         shown=dict(zip(model.names, model.symbols, strict=True)),
         channels=tuple(map(formula, model.channel_formulas)),
         sources=tuple(
-            Source(formula(each.noise) ** 2, {each.symbol: 1}) for each in model.variables if each.noise != 0
+            NoiseSource(formula(each.noise) ** 2, {each.symbol: 1}) for each in model.variables if each.noise != 0
         ),
     )
 

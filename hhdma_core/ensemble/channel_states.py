@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from hhdma_core.ensemble.description import Source, own_symbol
+from hhdma_core.ensemble.description import NoiseSource, own_symbol
 from hhdma_core.models.channels import Channel
 from hhdma_core.models.declaration import NeuronModel, Variable
 
@@ -23,7 +23,7 @@ class States(NamedTuple):
     """`gates` has the true open share of each kind of gate, and `conducting` is that of the channels."""
 
     excesses: list[Variable]
-    sources: list[Source]
+    sources: list[NoiseSource]
     gates: dict[sp.Symbol, sp.Expr]
     conducting: sp.Expr
 
@@ -50,7 +50,9 @@ def channel_states(channel: Channel, declared: Mapping[sp.Symbol, Variable], are
             rates[opened] += up * excess[state] - down * excess[opened]
             rates[state] -= up * excess[state] - down * excess[opened]
             moves = {excess[each]: sign for each, sign in ((state, -1), (opened, 1)) if each != shut}
-            sources.append(Source(1 / (channel.density * area) * (up * share[state] + down * share[opened]), moves))
+            sources.append(
+                NoiseSource(1 / (channel.density * area) * (up * share[state] + down * share[opened]), moves)
+            )
 
     # A share's fluctuation goes with its root, and the one that conducts may be very small.
     at_start = {gate.symbol: gate.initial for gate in gates}

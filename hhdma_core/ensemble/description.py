@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from hhdma_core.arrays import Bools, Floats
 from hhdma_core.models.declaration import NeuronModel, Variable
+from hhdma_core.support.arrays import Bools, Floats
 
 
 def own_symbol(name: str) -> sp.Symbol:
@@ -34,7 +34,7 @@ class Coupling(NamedTuple):
     is_delayed: bool = False
 
 
-class Source(NamedTuple):
+class NoiseSource(NamedTuple):
     """A neuron's own noise: √variance dW, times each weight of `moves`, is added to that variable (Itô)."""
 
     variance: sp.Expr
@@ -61,7 +61,7 @@ class Ensemble:
     shown: Mapping[str, sp.Expr]
     channels: tuple[sp.Expr, ...]
     reach: sp.Expr = sp.S.One
-    sources: tuple[Source, ...] = ()
+    sources: tuple[NoiseSource, ...] = ()
     filter: sp.Symbol | None = None
     offset: sp.Symbol | None = None
 
@@ -118,12 +118,12 @@ class Ensemble:
         return not (self.sources or self.delayed)
 
     @property
-    def shaken(self) -> int:
+    def noise_index(self) -> int:
         """The variable on which the paper's noise acts."""
         return 0 if self.filter is None else self.symbols.index(self.filter)
 
     @property
-    def shaking(self) -> sp.Expr:
+    def noise_gain(self) -> sp.Expr:
         """The variance that it gets in a unit of time, for β0 = 1."""
         return sp.S.One if self.filter is None else self.settings["noise_tau"] ** -2
 

@@ -13,13 +13,13 @@ from urllib.parse import urlencode
 import numpy as np
 import orjson
 
-from hhdma_core import effort
 from hhdma_core.channels import channel_curves
 from hhdma_core.errors import BadValue, quoted
-from hhdma_core.links import scenario_to_link
-from hhdma_core.printing import in_ascii
+from hhdma_core.links.reading import scenario_to_link
 from hhdma_core.result import CURVE_UNITS, Histogram, Result
 from hhdma_core.studies.sweeps import MEASURE_UNITS, Sweep
+from hhdma_core.support import effort, prices
+from hhdma_core.support.printing import in_ascii
 from hhdma_core.version import __version__
 
 FORMAT = 1
@@ -151,7 +151,7 @@ def write_csv(outcomes: Sequence[Outcome], file: BinaryIO, columns_of: Table = c
         endings = chain([once], repeat(_csv_line([*run, "", ""])))
         for first in range(0, size, _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
-            effort.spend(min(_ROWS_AT_ONCE, size) * len(columns) / 5)
+            effort.spend(min(_ROWS_AT_ONCE, size) * len(columns) * prices.CSV_CELL)
             cells = [_cells(columns[name][rows]) if name in columns else repeat(b"") for name in units]
             lines = zip(repeat(outcome.method.encode()), *cells, endings, strict=False)
             file.write(b"".join(map(b",".join, lines)))
@@ -172,7 +172,7 @@ def write_npz(outcomes: Sequence[Outcome], file: BinaryIO, columns_of: Table = c
             arrays[f"{outcome.method}_{name}"], units[name] = values, unit
     scenario = outcomes[0].scenario.to_dict()
     metadata = {"format": FORMAT, "version": __version__, "scenario": scenario, "methods": methods, "units": units}
-    effort.spend(sum(map(np.size, arrays.values())) / 2)
+    effort.spend(sum(map(np.size, arrays.values())) * prices.NPZ_NUMBER)
     np.savez_compressed(file, metadata=json.dumps(metadata), **arrays)
 
 

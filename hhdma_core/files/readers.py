@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from hhdma_core.arrays import Floats
 from hhdma_core.errors import quoted
-from hhdma_core.files.arrangement import PAIRED_ROWS, PAIRS, ROWS, layout_of
-from hhdma_core.files.parsing import read_table
-from hhdma_core.files.preambles import across, doubt_numbered_columns
+from hhdma_core.files.binary.sorters import content_of
 from hhdma_core.files.questions import AmbiguousFile, Answers, Unanswered
-from hhdma_core.files.sorters import content_of
-from hhdma_core.files.spike_columns import trains_in_columns
-from hhdma_core.files.spike_rows import trains_in_rows
-from hhdma_core.files.table import MARKERS, Table
-from hhdma_core.files.trains import Trains
-from hhdma_core.files.waveforms import waveform_in
+from hhdma_core.files.spikes.spike_columns import trains_in_columns
+from hhdma_core.files.spikes.spike_rows import trains_in_rows
+from hhdma_core.files.spikes.trains import Trains
+from hhdma_core.files.tables.arrangement import PAIRED_ROWS, PAIRS, ROWS, layout_of
+from hhdma_core.files.tables.preambles import across, doubt_numbered_columns
+from hhdma_core.files.tables.table import MARKERS, Table
+from hhdma_core.files.text.parsing import read_table
+from hhdma_core.files.waveforms.samples import waveform_in
 from hhdma_core.inputs import Waveform
+from hhdma_core.support.arrays import Floats
 
 # Scripts that give only these may be older than some questions, and must go on working.
 _LONG_STANDING = {"unit", "train", "layout", "decimal", "sheet", "time_unit", "current_unit", "column", "area_um2"}

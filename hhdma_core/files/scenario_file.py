@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hhdma_core import effort
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.files.questions import UnreadableFile
-from hhdma_core.files.sources import decode, read_bytes
+from hhdma_core.files.text.sources import decode, read_bytes
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.scenario import Scenario
+from hhdma_core.support import effort, prices
 from hhdma_core.version import __version__
 
 KIND, FORMAT = "hhdma-scenario", 1
@@ -41,7 +41,7 @@ class ScenarioFile:
     @classmethod
     def from_bytes(cls, content: bytes, model: NeuronModel | None = None) -> "ScenarioFile":
         """`model` stands for the one that the file names."""
-        effort.spend(len(content) / 10)
+        effort.spend(len(content) * prices.SCENARIO_FILE_BYTE)
         text = decode(content)
         try:
             parts: Any = json.loads(text)

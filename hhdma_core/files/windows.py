@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from hhdma_core.arrays import Floats
 from hhdma_core.errors import BadValue
 from hhdma_core.inputs import SpikeTimes, Waveform
+from hhdma_core.support.arrays import Floats
 
 _LEAD, _TAIL, _WHOLE, _FIRST_PART = 20, 30, 5000, 2000  # ms
 

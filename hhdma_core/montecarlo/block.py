@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from hhdma_core.arrays import Floats
 from hhdma_core.errors import BadValue
 from hhdma_core.models import find_model
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.kernel import step_address
 from hhdma_core.montecarlo.plan import Plan
-from hhdma_core.montecarlo.sampler import INTERVAL, NEURON, TIME, TRIAL, Course, Sheets, run_column
+from hhdma_core.montecarlo.sampler import INTERVAL, NEURON, TIME, TRIAL, SliceInputs, SliceOutputs, run_column
 from hhdma_core.montecarlo.statistics import Statistics
 from hhdma_core.montecarlo.tables import REPLICATES, IntervalTable, SpikeTable
 from hhdma_core.montecarlo.tally import tally_address
 from hhdma_core.result import FIRST_RASTER_NEURONS, raster_shape
+from hhdma_core.support.arrays import Floats
 from hhdma_core.version import release
 
 SLICE_WORK = 60_000_000  # even neuron-steps: at most about a tenth of a second
@@ -33,7 +33,7 @@ class Block:
 
     first_trial: int
     trials: int
-    careful: bool
+    is_float64: bool
     finished: bool = False
     next_sample: int = 0
     share: float = 0.0
@@ -41,13 +41,13 @@ class Block:
     work: Any = None
     random: Any = None
     last_spikes: Any = None
-    past: Any = None
+    delay_ring: Any = None
     held: Floats = field(default_factory=lambda: np.zeros((0, 4)))
 
     @classmethod
     def number(cls, index: int, plan: Plan, total_trials: int) -> "Block":
         first = index * plan.layout.block_trials
-        return cls(first, min(plan.layout.block_trials, total_trials - first), plan.careful)
+        return cls(first, min(plan.layout.block_trials, total_trials - first), plan.is_float64)
 
     @property
     def trials_done(self) -> float:
@@ -57,7 +57,7 @@ class Block:
 def next_slice(plan: Plan, block: Block, parts: int = 1) -> Plan:
     """The piece of the plan that the block runs next: at most 1/`parts` of it."""
     layout, start = plan.layout, block.next_sample
-    steps = SLICE_WORK // (layout.columns * layout.rows * at.WIDTH * (3 if block.careful else 1) * plan.step_cost)
+    steps = SLICE_WORK // (layout.columns * layout.rows * at.WIDTH * (3 if block.is_float64 else 1) * plan.step_cost)
     last_step = plan.sample_steps[start - plan.first_sample] + min(steps, math.ceil(1.01 * plan.steps / parts))
     return plan.cut(start, plan.first_sample + int(np.searchsorted(plan.sample_steps, last_step, side="right")))
 
@@ -70,30 +70,32 @@ def advance(plan: Plan, block: Block) -> Block:
     plan, ensemble = next_slice(plan, block), plan.ensemble
     block = _started(plan, block) if block.work is None else _copied(block)
     layout, reals = plan.layout, plan.reals.copy()
-    course = Course(
-        step_address(ensemble, block.careful), tally_address(ensemble, block.careful), plan.N, plan.dt,
+    inputs = SliceInputs(
+        step_address(ensemble, block.is_float64), tally_address(ensemble, block.is_float64), plan.N, plan.dt,
         plan.stride, plan.fewest_pairs, float(plan.input_tolerance), plan.voltage_bound,
         plan.noise_tau, np.array(at.fields_of(ensemble).shown), plan.sample_steps, plan.reference, plan.currents,
     )  # fmt: skip
-    counts = np.zeros(at.PAST + 1, np.int64)
-    counts[[at.ROWS, at.LANES, at.LAG, at.PAST_LENGTH]] = layout.rows, layout.lanes, plan.lag, plan.past_shape[0]
+    counts = np.zeros(at.DELAY_RING + 1, np.int64)
+    counts[[at.ROWS, at.LANES, at.LAG, at.DELAY_RING_LENGTH]] = layout.rows, layout.lanes, plan.lag, plan.delay_shape[0]
     counts[[at.COUPLED, at.COMMON]] = plan.reals[[at.WEIGHTS, at.COMMON_NOISE]] != 0
     spikes, batches, steps = np.empty((2 * (layout.rows + 1) * at.WIDTH + 4096, 4)), [block.held], 0
     tally, start, stop = blank_statistics(plan, block), block.next_sample - plan.first_sample, len(plan.sample_steps)
-    sheets = Sheets(tally.sums, tally.other_sums, tally.output, block.first_trial, tally.states, tally.trial_means)
+    outputs = SliceOutputs(
+        tally.sums, tally.other_sums, tally.output, block.first_trial, tally.states, tally.trial_means
+    )
 
     for column, parts in enumerate(zip(block.work, block.random, block.last_spikes, strict=True)):
         before = column * layout.column_trials
         trials, sample = min(layout.column_trials, block.trials - before), start
-        counts[at.USED_LANES], counts[at.PAST] = trials * layout.lanes, block.past[column].ctypes.data
+        counts[at.USED_LANES], counts[at.DELAY_RING] = trials * layout.lanes, block.delay_ring[column].ctypes.data
         while sample < min(stop, tally.valid - plan.first_sample):
             sample, found, taken, diverged = run_column(
-                course, sheets, *parts, reals, counts, block.first_trial + before, sample, stop, spikes
+                inputs, outputs, *parts, reals, counts, block.first_trial + before, sample, stop, spikes
             )
             steps += taken * trials
             batches.append(spikes[:found].copy())
-            if diverged and not block.careful:
-                return Block(block.first_trial, block.trials, careful=True)
+            if diverged and not block.is_float64:
+                return Block(block.first_trial, block.trials, is_float64=True)
             if diverged:
                 tally = replace(tally, valid=min(tally.valid, max(plan.first_sample + sample, 1)))
                 break
@@ -104,14 +106,14 @@ def advance(plan: Plan, block: Block) -> Block:
     is_over = finished | (fired[:, TIME] // width < tally.t[-1] // width)
     tally = _with_spikes(replace(tally.from_sample(start), steps=steps), fired[is_over], plan.N)
     if finished:
-        return Block(block.first_trial, block.trials, block.careful, True, reached, 1.0, tally)
+        return Block(block.first_trial, block.trials, block.is_float64, True, reached, 1.0, tally)
     share = float(plan.sample_steps[-1] / plan.steps)
     return replace(block, next_sample=reached, share=share, statistics=tally, held=fired[~is_over])
 
 
 def blank_statistics(plan: Plan, block: Block) -> Statistics:
     """Zeros on the plan's samples."""
-    t, size, real = plan.sample_steps * plan.dt, plan.reference.shape[1], np.float64 if plan.careful else np.float32
+    t, size, real = plan.sample_steps * plan.dt, plan.reference.shape[1], np.float64 if plan.is_float64 else np.float32
     no_spikes = SpikeTable.empty(plan.steps * plan.dt, find_model(plan.model).time_scale)
     kept = len(t), min(max(plan.kept[0] - block.first_trial, 0), block.trials)
     return Statistics(
@@ -146,9 +148,11 @@ def _aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
 
 
 def _copied(block: Block) -> Block:
-    work, past = (_aligned_zeros(each.shape, each.dtype) for each in (block.work, block.past))
-    work[:], past[:] = block.work, block.past
-    return replace(block, work=work, past=past, random=block.random.copy(), last_spikes=block.last_spikes.copy())
+    work, delay_ring = (_aligned_zeros(each.shape, each.dtype) for each in (block.work, block.delay_ring))
+    work[:], delay_ring[:] = block.work, block.delay_ring
+    return replace(
+        block, work=work, delay_ring=delay_ring, random=block.random.copy(), last_spikes=block.last_spikes.copy()
+    )
 
 
 def lane_seeds(seed: int, first_lane: int, columns: int, streams: int = 1) -> Any:
@@ -161,7 +165,7 @@ def _started(plan: Plan, block: Block) -> Block:
     layout, ensemble = plan.layout, plan.ensemble
     columns, size = math.ceil(block.trials / layout.column_trials), len(plan.initial)
     shape = columns, layout.rows + 1, at.fields_of(ensemble).total, at.WIDTH
-    work = _aligned_zeros(shape, np.float64 if block.careful else np.float32)
+    work = _aligned_zeros(shape, np.float64 if block.is_float64 else np.float32)
     neurons = np.arange(layout.rows)[:, None] * layout.lanes + np.arange(at.WIDTH) % layout.lanes
     work[:, :-1, at.WEIGHT], work[:, -1, at.WEIGHT] = neurons < plan.N, 1
     work[:, :, at.STATE : at.STATE + size] = plan.initial[:, None]
@@ -175,7 +179,7 @@ def _started(plan: Plan, block: Block) -> Block:
         bits = np.random.Philox(key=[plan.seed + _OF_OFFSETS, first_lane + column * at.WIDTH])
         offsets = plan.spread * np.random.Generator(bits).standard_normal((layout.rows, at.WIDTH))
         work[column, :-1, at.STATE + ensemble.symbols.index(ensemble.offset)] = offsets
-    past = _aligned_zeros((columns, *plan.past_shape), work.dtype)
-    past[:] = plan.first_sent[:, None, None]
+    delay_ring = _aligned_zeros((columns, *plan.delay_shape), work.dtype)
+    delay_ring[:] = plan.first_sent[:, None, None]
     never = np.full((columns, layout.rows + 1, at.WIDTH), np.nan)
-    return replace(block, work=work, random=random, last_spikes=never, past=past)
+    return replace(block, work=work, random=random, last_spikes=never, delay_ring=delay_ring)

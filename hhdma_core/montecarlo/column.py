@@ -13,12 +13,12 @@ from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.layout import WIDTH
 
 
-class Column:
+class ColumnEmitter:
     """The row after the last holds what belongs to a whole trial: mean voltage, sums of what is sent, common noise."""
 
-    def __init__(self, ensemble: Ensemble, careful: bool, work: Value, reals: Value, counts: Value) -> None:
-        self.ensemble, self.careful, self.fields = ensemble, careful, at.fields_of(ensemble)
-        self.real = F64 if careful else F32
+    def __init__(self, ensemble: Ensemble, is_float64: bool, work: Value, reals: Value, counts: Value) -> None:
+        self.ensemble, self.is_float64, self.fields = ensemble, is_float64, at.fields_of(ensemble)
+        self.real = F64 if is_float64 else F32
         self.work, self.counts = Memory(work, self.real, WIDTH), Memory(counts, I64)
         given, first_constant = Memory(reals, F64), at.WEIGHTS + len(ensemble.couplings)
         self.reals = [given[k].to(self.real) for k in range(first_constant + len(ensemble.constant_symbols))]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hhdma_core.compiler.values import Local, Memory, Value
 from hhdma_core.montecarlo import layout as at
-from hhdma_core.montecarlo.column import Column
+from hhdma_core.montecarlo.column import ColumnEmitter
 from hhdma_core.montecarlo.layout import WIDTH
 
 
@@ -25,13 +25,13 @@ class Sending:
     between two of its steps. The nearer may be this one, so that a delay can be shorter than a step.
     """
 
-    def __init__(self, column: Column, couplings: Sequence[int], step: Value) -> None:
+    def __init__(self, column: ColumnEmitter, couplings: Sequence[int], step: Value) -> None:
         self.column, self.totals = column, {index: Local(column.zero) for index in couplings}
         if delayed := column.ensemble.delayed:
-            length, lag = column.counts[at.PAST_LENGTH], column.counts[at.LAG]
+            length, lag = column.counts[at.DELAY_RING_LENGTH], column.counts[at.LAG]
             places = (step + length, step + length - lag, step + length - lag - 1)
             self.slots = _Slots(*(place % length * len(delayed) for place in places))
-            self.past = Memory(column.counts[at.PAST], column.real, WIDTH)
+            self.delay_ring = Memory(column.counts[at.DELAY_RING], column.real, WIDTH)
 
     def send(self, index: Value, state: list[Value]) -> None:
         """From the row number `index`."""
@@ -42,14 +42,17 @@ class Sending:
                 now, later, earlier = (
                     (slot + ensemble.delayed.index(coupling)) * column.rows + index for slot in self.slots
                 )
-                self.past[now] = value
-                value = self.past[later] + (self.past[earlier] - self.past[later]) * column.reals[at.LAG_EXCESS]
+                self.delay_ring[now] = value
+                value = (
+                    self.delay_ring[later]
+                    + (self.delay_ring[earlier] - self.delay_ring[later]) * column.reals[at.LAG_EXCESS]
+                )
             column.work[row + column.fields.sent + coupling] = value
             total.value += value * column.work[row + at.WEIGHT]
 
 
 @contextmanager
-def sending(column: Column, couplings: Sequence[int], step: Value) -> Iterator[Sending]:
+def sending(column: ColumnEmitter, couplings: Sequence[int], step: Value) -> Iterator[Sending]:
     """Around a loop over the rows. Afterwards the trial's row has the sums."""
     yield (under_way := Sending(column, couplings, step))
     for coupling, total in under_way.totals.items():
@@ -62,7 +65,9 @@ class Receiving:
     Terms whose gain is the same for every neuron are summed once, before the loop over the rows.
     """
 
-    def __init__(self, column: Column, couplings: Sequence[int], drive: Value, shared: Value | None = None) -> None:
+    def __init__(
+        self, column: ColumnEmitter, couplings: Sequence[int], drive: Value, shared: Value | None = None
+    ) -> None:
         self.column, self.drive, ensemble = column, drive, column.ensemble
         self.totals = {index: column.work[column.trial_row + column.fields.sent + index] for index in couplings}
         self.for_all = (drive if ensemble.reach == 1 else drive.like(0)).spread(WIDTH)

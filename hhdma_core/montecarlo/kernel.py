@@ -24,7 +24,7 @@ from hhdma_core.compiler.values import F64, I32, Local, Memory, Value, loop, whe
 from hhdma_core.compiler.vector_math import normal_pair
 from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.montecarlo import layout as at
-from hhdma_core.montecarlo.column import Column
+from hhdma_core.montecarlo.column import ColumnEmitter
 from hhdma_core.montecarlo.exchange import Receiving, sending
 from hhdma_core.montecarlo.layout import WIDTH
 
@@ -32,29 +32,29 @@ from hhdma_core.montecarlo.layout import WIDTH
 _DRIFTS, _RELAXATIONS = (0.15, 0.45), (0.25, 0.7)
 
 
-def step_address(ensemble: Ensemble, careful: bool) -> int:
-    """The fast kernel is float32. The careful one is float64, and survives stiff gates."""
-    return kernel_address("careful" if careful else "fast", ensemble, step_emitter(ensemble, careful))
+def step_address(ensemble: Ensemble, is_float64: bool) -> int:
+    """The usual kernel is float32. The float64 one is slower, and survives stiff gates."""
+    return kernel_address("step64" if is_float64 else "step32", ensemble, step_emitter(ensemble, is_float64))
 
 
-def step_emitter(ensemble: Ensemble, careful: bool) -> Callable[..., None]:
-    return lambda *addresses: _Stepper(ensemble, careful, *addresses).emit()
+def step_emitter(ensemble: Ensemble, is_float64: bool) -> Callable[..., None]:
+    return lambda *addresses: _Stepper(ensemble, is_float64, *addresses).emit()
 
 
-class _Stepper(Column):
+class _Stepper(ColumnEmitter):
     """The paper's coupling is costly and often 0, so it has loops of its own. The `further` ones share the others."""
 
     def __init__(
         self,
         ensemble: Ensemble,
-        careful: bool,
+        is_float64: bool,
         work: Value,
         random: Value,
         reals: Value,
         counts: Value,
         currents: Value,
     ) -> None:
-        super().__init__(ensemble, careful, work, reals, counts)
+        super().__init__(ensemble, is_float64, work, reals, counts)
         self.random, self.currents = Memory(random, I32, WIDTH), Memory(currents, F64)
         self.slopes, self.gates, self.further = (
             self.fields.slopes,
@@ -167,16 +167,16 @@ class _Stepper(Column):
 
         for corrector in (False, True):
             couplings = [0, *self.further] if coupled else self.further
-            outside = Receiving(self, couplings, drive, None if ensemble.shaken else common.value)
+            outside = Receiving(self, couplings, drive, None if ensemble.noise_index else common.value)
             with (
                 sending(self, () if corrector else self.further, self._end_of(step)) as others,
                 loop(self.rows) as index,
             ):
                 row = index * self.fields.total
                 state, noise = self._predicted(row) if corrector else self.state(row), work[row + at.NOISE + half]
-                if ensemble.shaken:
-                    state[ensemble.shaken] = self._filter(row, noise + common.value, is_final=corrector)
-                forcing = outside.of_row(row, state, None if ensemble.shaken else noise)
+                if ensemble.noise_index:
+                    state[ensemble.noise_index] = self._filter(row, noise + common.value, is_final=corrector)
+                forcing = outside.of_row(row, state, None if ensemble.noise_index else noise)
                 if 0 in self.fields.kicks:
                     forcing = forcing + work[row + self.fields.kicks[0]]
                 slope = self.evaluate(ensemble.own_rates[:1], state)[0] + forcing
@@ -200,7 +200,7 @@ class _Stepper(Column):
 
     def _filter(self, row: Value, noise: Value, is_final: bool) -> Value:
         """The filter's mean over the step. It is exact for noise that is level within it, however short τ is."""
-        place = row + at.STATE + self.ensemble.shaken
+        place = row + at.STATE + self.ensemble.noise_index
         before = self.work[place]
         if is_final:
             self.work[place] = before + (noise - before) * self.reals[at.FILTER_STEP]
@@ -244,7 +244,7 @@ class _Stepper(Column):
 
     def _gate_slopes(self, state: list[Value], stored: dict[sp.Expr, Value]) -> list[Value]:
         slopes = self.evaluate(self.gate_rates, state, stored)
-        if not self.careful:
+        if not self.is_float64:
             return slopes
         # A gate faster than the step would overshoot; let it move only as far as its resting value.
         speeds = [-self.ensemble.own_rates[p].diff(self.ensemble.symbols[p]) for p in self.gates]

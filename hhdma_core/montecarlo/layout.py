@@ -23,7 +23,9 @@ WEIGHT, LEVEL, CROSSED, REMAINDER, NOISE, EXPONENTIALS, STATE = 0, 1, 2, 3, 4, 6
 # The trial's row has no exponentials. In their place is the square of the steps that a unit of time needs.
 PACE = EXPONENTIALS
 # The kernel's whole-number settings...
-ROWS, LANES, PAIRS, PAIRS_LEFT, COUPLED, COMMON, USED_LANES, FIRED, FIRST_STEP, LAG, PAST_LENGTH, PAST = range(12)
+ROWS, LANES, PAIRS, PAIRS_LEFT, COUPLED, COMMON, USED_LANES, FIRED, FIRST_STEP, LAG, DELAY_RING_LENGTH, DELAY_RING = (
+    range(12)
+)
 # ...and its real ones. Each coupling's weight for one partner follows, and then the ensemble's constants.
 STEP, OWN_NOISE, COMMON_NOISE, PER_NEURON, REARM_LEVEL, LAG_EXCESS, FILTER_STEP, FILTER_MEAN, WEIGHTS = range(9)
 # A lane's generators: for own and for common noise, one for a stride's total and one for the detail within it.
@@ -60,13 +62,13 @@ class Layout:
     columns: int
 
     @classmethod
-    def for_size(cls, N: int, careful: bool = False) -> "Layout":
+    def for_size(cls, N: int, is_float64: bool = False) -> "Layout":
         """As many lanes a trial as leave at most a twentieth of them idle."""
         lanes = WIDTH
         while math.ceil(N / lanes) * lanes > 1.05 * N:
             lanes //= 2
         rows = math.ceil(N / lanes)
-        return cls(lanes, rows, math.ceil(_BLOCK_NEURONS / (rows * WIDTH * (1 + careful))))
+        return cls(lanes, rows, math.ceil(_BLOCK_NEURONS / (rows * WIDTH * (1 + is_float64))))
 
     @property
     def column_trials(self) -> int:

@@ -28,20 +28,20 @@ def step_cost(scenario: Scenario) -> int:
     return max(1, round((len(scenario.neuron.variables) + 2 * states) / 4))
 
 
-def past_bytes(scenario: Scenario, dt: float | None = None) -> float:
+def delay_bytes(scenario: Scenario, dt: float | None = None) -> float:
     """About the memory that a block of trials needs for the delay."""
     if not scenario.switches.delay:
         return 0
     dt = dt or scenario.neuron.usual_step
-    careful, steps = is_faint(scenario, dt), min(scenario.setting("delay"), scenario.duration) / dt + 2
-    layout = Layout.for_size(scenario.N, careful)
-    return steps * len(scenario.switches.delay) * layout.columns * layout.rows * WIDTH * (8 if careful else 4)
+    is_float64, steps = is_faint(scenario, dt), min(scenario.setting("delay"), scenario.duration) / dt + 2
+    layout = Layout.for_size(scenario.N, is_float64)
+    return steps * len(scenario.switches.delay) * layout.columns * layout.rows * WIDTH * (8 if is_float64 else 4)
 
 
 def stable_step(scenario: Scenario, quiet: Trajectory, usual: float) -> float:
     """The usual step, halved up to five times until it is short beside the membrane's time constant.
 
-    Gates that outrun it are left to the careful kernel, unless they carry noise or are warmed. Far below the rest,
+    Gates that outrun it are left to the float64 kernel, unless they carry noise or are warmed. Far below the rest,
     where any gate is fast, a warmed one is left to it too.
     """
     ensemble, fastest = scenario.ensemble, 0.0

@@ -6,21 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
-from hhdma_core import effort
-from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.kernels import apply_formulas, formula_address
-from hhdma_core.drive import Drive
 from hhdma_core.ensemble.building import Switches, ensemble_of
 from hhdma_core.ensemble.description import Ensemble
+from hhdma_core.ensemble.drive import Drive
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.models import find_model
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.layout import WIDTH, Layout
-from hhdma_core.montecarlo.needs import is_faint, past_bytes, stable_step, step_cost
+from hhdma_core.montecarlo.needs import delay_bytes, is_faint, stable_step, step_cost
 from hhdma_core.montecarlo.tables import REPLICATES
 from hhdma_core.parameters import SEED, Parameter
 from hhdma_core.scenario import Scenario
+from hhdma_core.support import effort, prices
+from hhdma_core.support.arrays import Floats, Ints
 from hhdma_core.theory.rest import ensemble_start
 from hhdma_core.theory.shown import shown_values
 from hhdma_core.theory.trajectory import solve_equations
@@ -51,7 +51,7 @@ class Plan:
     N: int
     seed: int
     dt: float
-    careful: bool
+    is_float64: bool
     layout: Layout
     reals: Floats
     drive: Drive
@@ -80,14 +80,14 @@ class Plan:
         return ensemble_of(find_model(self.model), self.switches)
 
     @property
-    def past_shape(self) -> tuple[int, ...]:
+    def delay_shape(self) -> tuple[int, ...]:
         """Of what a column has sent during the last delay."""
         return self.lag + 2, len(self.ensemble.delayed), self.layout.rows, WIDTH
 
     @property
-    def past_bytes(self) -> int:
+    def delay_bytes(self) -> int:
         """For a block."""
-        return self.layout.columns * math.prod(self.past_shape) * (8 if self.careful else 4)
+        return self.layout.columns * math.prod(self.delay_shape) * (8 if self.is_float64 else 4)
 
     @property
     def trial_work(self) -> int:
@@ -100,7 +100,7 @@ class Plan:
     @property
     def sample_bytes(self) -> int:
         """What one sample adds to the statistics."""
-        return 24 * REPLICATES + self.reference.shape[1] * (32 + (8 if self.careful else 4) * math.prod(self.kept))
+        return 24 * REPLICATES + self.reference.shape[1] * (32 + (8 if self.is_float64 else 4) * math.prod(self.kept))
 
     def cut(self, start: int, stop: int) -> "Plan":
         """Only what is needed to take the samples from `start` up to `stop`."""
@@ -148,13 +148,13 @@ def make_plan(
 
     scale = model.variables[0].scale
     faint = is_faint(scenario, dt)
-    careful = faint if precision == "auto" else precision == "float64"
+    is_float64 = faint if precision == "auto" else precision == "float64"
     # Beside noise that faint, the errors of columns that chose different steps would count as spread.
     for_noise = stride * dt * (scenario.beta0 / (_KICK * scale)) ** 2
     fewest_pairs = stride if is_even or faint else min(stride, math.ceil(max(stride / _LONGEST_STEP, for_noise)))
-    layout = Layout.for_size(scenario.N, careful)
+    layout = Layout.for_size(scenario.N, is_float64)
     common = scenario.beta1 if scenario.N > 1 else 0.0
-    if (needed := past_bytes(scenario, dt)) > _MAX_PAST_BYTES:
+    if (needed := delay_bytes(scenario, dt)) > _MAX_PAST_BYTES:
         found = f"With N = {scenario.N:,}, the delay takes {needed / 2**30:.1f} GB to simulate, and 2 GB is the most"
         raise BadValue(f"{found}. Lower N or shorten the delay.", "delay")
     lag, lag_excess = divmod(min(scenario.setting("delay") / dt, steps), 1)
@@ -165,14 +165,14 @@ def make_plan(
     constants = dict(zip(ensemble.constant_symbols, scenario.kernel_constants.tolist(), strict=True))
     weights = [constants[each.strength] / max(scenario.N - 1, 1) for each in ensemble.couplings]
     return Plan(
-        scenario.model, scenario.switches, scenario.N, seed, dt, careful, layout,
+        scenario.model, scenario.switches, scenario.N, seed, dt, is_float64, layout,
         reals=np.concatenate((settings, weights, scenario.kernel_constants)),
         drive=drive, capacitance=scenario.capacitance, steps=steps, samples=len(sample_steps),
         sample_steps=sample_steps,
         reference=shown_values(ensemble, quiet.at(np.minimum(sample_steps * dt, quiet.end)).T),
         stride=stride, fewest_pairs=fewest_pairs, input_tolerance=_INPUT_CHANGE * scale,
         initial=ensemble_start(scenario), spread=scenario.setting("spread"), lag=int(lag),
-        step_cost=step_cost(scenario), noise_tau=scenario.setting("noise_tau") if ensemble.shaken else 0.0,
+        step_cost=step_cost(scenario), noise_tau=scenario.setting("noise_tau") if ensemble.noise_index else 0.0,
         kept=_kept(scenario.N, min(kept_neurons, _KEPT_BYTES // (4 * len(ensemble.shown) * len(sample_steps)))),
         first_sent=_first_sent(scenario), theta=scenario.theta,
         voltage_bound=100 * scenario.voltage_span,
@@ -201,7 +201,7 @@ def _sample_steps(steps: int, stride_steps: int, spikes: Floats, spike_steps: fl
     wanted = steps / stride_steps + 175 * len(spikes)
     coarsening = min(5.0, max(1.0, wanted / _MAX_SAMPLES))
     fine, coarse = 2 * max(1, round(coarsening * spike_steps / 100)), stride_steps * min(3, round(coarsening))
-    effort.spend(wanted / coarsening / 5)
+    effort.spend(wanted / coarsening * prices.PLANNED_SAMPLE)
     parts = [np.arange(0, steps, coarse), np.array([steps])]
     for spike in spikes:
         parts.append(

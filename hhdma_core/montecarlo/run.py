@@ -3,13 +3,13 @@
 from collections import deque
 from dataclasses import replace
 
-from hhdma_core.arrays import bytes_held
 from hhdma_core.models import find_model
 from hhdma_core.montecarlo.block import Block, blank_statistics
 from hhdma_core.montecarlo.layout import WIDTH, fields_of
 from hhdma_core.montecarlo.plan import Plan
 from hhdma_core.montecarlo.statistics import Statistics
 from hhdma_core.montecarlo.tables import REPLICATES
+from hhdma_core.support.arrays import bytes_held
 
 # Blocks that finish early wait for those before them.
 _MAX_WAITING = 32
@@ -66,7 +66,7 @@ class Run:
     def _block_bytes(self) -> int:
         plan, layout = self.plan, self.plan.layout
         state = (layout.rows + 1) * (fields_of(plan.ensemble).total + 1) * WIDTH * 8
-        return layout.columns * state + plan.past_bytes + self._statistics_bytes
+        return layout.columns * state + plan.delay_bytes + self._statistics_bytes
 
     def _has_room(self) -> bool:
         return not self._partial or (len(self._partial) + 1) * self._block_bytes() <= self.room

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.jit import jit
 from hhdma_core.compiler.kernels import call_kernel
 from hhdma_core.montecarlo import layout as at
@@ -13,12 +12,13 @@ from hhdma_core.montecarlo.layout import WIDTH
 from hhdma_core.montecarlo.statistics import OFFSET, OFFSET_SQUARED, WITHIN
 from hhdma_core.montecarlo.tables import REPLICATES
 from hhdma_core.montecarlo.tally import LANE, SUM, SUM_OF_SQUARES, TOTALS
+from hhdma_core.support.arrays import Floats, Ints
 
 # The columns of a table of spikes. The neuron −1 is the trial's mean voltage. INTERVAL is NaN for a first spike.
 TIME, TRIAL, NEURON, INTERVAL = range(4)
 
 
-class Course(NamedTuple):
+class SliceInputs(NamedTuple):
     """A slice of a `Plan`, with the kernels' addresses, the `shown` fields and the mean I/C in each even step."""
 
     stepper: int
@@ -36,7 +36,7 @@ class Course(NamedTuple):
     currents: Floats
 
 
-class Sheets(NamedTuple):
+class SliceOutputs(NamedTuple):
     """Where the samples go: a `Statistics`' arrays, and those of the trials that it keeps, from `first_kept` on."""
 
     sums: Floats
@@ -48,14 +48,14 @@ class Sheets(NamedTuple):
 
 
 @jit
-def _pairs_needed(course: Course, first: int, pace_squared: float) -> int:
+def _pairs_needed(inputs: SliceInputs, first: int, pace_squared: float) -> int:
     """For the stride from the slice's step `first`: by the neurons' state before it, and the input's change in it."""
-    low = high = course.currents[first]
-    for step in range(first + 1, first + 2 * course.stride):
-        low, high = min(low, course.currents[step]), max(high, course.currents[step])
-    pace = max(math.sqrt(pace_squared), (high - low) / course.input_tolerance)
-    pairs = pace * course.stride * course.dt
-    return max(math.ceil(pairs), course.fewest_pairs) if pairs < course.stride else course.stride
+    low = high = inputs.currents[first]
+    for step in range(first + 1, first + 2 * inputs.stride):
+        low, high = min(low, inputs.currents[step]), max(high, inputs.currents[step])
+    pace = max(math.sqrt(pace_squared), (high - low) / inputs.input_tolerance)
+    pairs = pace * inputs.stride * inputs.dt
+    return max(math.ceil(pairs), inputs.fewest_pairs) if pairs < inputs.stride else inputs.stride
 
 
 @jit
@@ -70,8 +70,8 @@ def _mean_currents(currents: Floats, first: int, count: int, steps: int, means: 
 
 @jit
 def run_column(
-    course: Course,
-    sheets: Sheets,
+    inputs: SliceInputs,
+    outputs: SliceOutputs,
     work: Any,
     random: Any,
     last_spikes: Floats,
@@ -86,12 +86,12 @@ def run_column(
 
     Returns the next sample to take, the numbers of spikes and of steps, and whether a trial diverged.
     """
-    rows, lanes, stride, sample_steps = len(work) - 1, counts[at.LANES], course.stride, course.sample_steps
-    size, trials, found, taken = course.reference.shape[1], counts[at.USED_LANES] // lanes, 0, 0
+    rows, lanes, stride, sample_steps = len(work) - 1, counts[at.LANES], inputs.stride, inputs.sample_steps
+    size, trials, found, taken = inputs.reference.shape[1], counts[at.USED_LANES] // lanes, 0, 0
     currents, tallied = np.empty(2 * stride), np.zeros(TOTALS * WIDTH + 3 * size)
     for lane in range(WIDTH):
         tallied[LANE * WIDTH + lane] = lane
-    kept = sheets.states.shape[1] - (first_trial - sheets.first_kept)
+    kept = outputs.states.shape[1] - (first_trial - outputs.first_kept)
 
     for sample in range(start, stop):
         if found + (rows + 1) * WIDTH > len(spikes):
@@ -102,21 +102,21 @@ def run_column(
             count, first = min(2 * left, target - step), step - sample_steps[0]
             pairs = count // 2
             if pairs == stride and step > 0:
-                left = pairs = _pairs_needed(course, first, work[rows, at.PACE, 0])
-            _mean_currents(course.currents, first, count, 2 * pairs, currents)
-            h = reals[at.STEP] = course.dt * (count / (2 * pairs) if pairs else 1.0)
+                left = pairs = _pairs_needed(inputs, first, work[rows, at.PACE, 0])
+            _mean_currents(inputs.currents, first, count, 2 * pairs, currents)
+            h = reals[at.STEP] = inputs.dt * (count / (2 * pairs) if pairs else 1.0)
             counts[at.PAIRS], counts[at.PAIRS_LEFT], counts[at.FIRED] = pairs, left, 0
             counts[at.FIRST_STEP] = step
-            if course.noise_tau:
-                moved = reals[at.FILTER_STEP] = -math.expm1(-h / course.noise_tau)
-                reals[at.FILTER_MEAN] = 1 - moved * course.noise_tau / h
-            call_kernel(course.stepper, (work, random, reals, counts, currents))
+            if inputs.noise_tau:
+                moved = reals[at.FILTER_STEP] = -math.expm1(-h / inputs.noise_tau)
+                reals[at.FILTER_MEAN] = 1 - moved * inputs.noise_tau / h
+            call_kernel(inputs.stepper, (work, random, reals, counts, currents))
             # A neuron is rearmed only at a sample, so it cannot have fired twice.
             for row in range(rows + 1 if counts[at.FIRED] else 0):
                 for lane in range(trials * lanes):
                     if work[row, at.CROSSED, lane] >= 0:
                         if row < rows or lane % lanes == 0:
-                            time = spikes[found, TIME] = step * course.dt + work[row, at.CROSSED, lane] * h
+                            time = spikes[found, TIME] = step * inputs.dt + work[row, at.CROSSED, lane] * h
                             spikes[found, TRIAL] = first_trial + lane // lanes
                             spikes[found, NEURON] = row * lanes + lane % lanes if row < rows else -1
                             spikes[found, INTERVAL], last_spikes[row, lane] = time - last_spikes[row, lane], time
@@ -126,26 +126,26 @@ def run_column(
             if step == target:
                 break
 
-        call_kernel(course.tally, (work, reals, counts, course.reference[sample], tallied))
-        share = 1 / course.N
+        call_kernel(inputs.tally, (work, reals, counts, inputs.reference[sample], tallied))
+        share = 1 / inputs.N
         for trial in range(trials):
             mean = tallied[SUM * WIDTH + trial * lanes] * share
             mean_square = tallied[SUM_OF_SQUARES * WIDTH + trial * lanes] * share
-            if not mean_square < course.voltage_bound**2:
+            if not mean_square < inputs.voltage_bound**2:
                 return sample, found, taken, True
             replicate = (first_trial + trial) & (REPLICATES - 1)
-            sheets.sums[sample, replicate, OFFSET] += mean
-            sheets.sums[sample, replicate, OFFSET_SQUARED] += mean * mean
-            sheets.sums[sample, replicate, WITHIN] += max(mean_square - mean * mean, 0.0) if course.N > 1 else 0.0
-        sheets.output[sample] += tallied[TOTALS * WIDTH]
+            outputs.sums[sample, replicate, OFFSET] += mean
+            outputs.sums[sample, replicate, OFFSET_SQUARED] += mean * mean
+            outputs.sums[sample, replicate, WITHIN] += max(mean_square - mean * mean, 0.0) if inputs.N > 1 else 0.0
+        outputs.output[sample] += tallied[TOTALS * WIDTH]
         for p in range(size - 1):
             for kind in range(3):
-                sheets.other_sums[sample, p, kind] += tallied[TOTALS * WIDTH + 1 + 3 * p + kind]
+                outputs.other_sums[sample, p, kind] += tallied[TOTALS * WIDTH + 1 + 3 * p + kind]
         for trial in range(min(trials, kept)):
-            place, row, lane = first_trial + trial - sheets.first_kept, 0, 0
-            sheets.trial_means[sample, place] = work[rows, at.STATE, trial * lanes]
-            for neuron in range(sheets.states.shape[2]):
+            place, row, lane = first_trial + trial - outputs.first_kept, 0, 0
+            outputs.trial_means[sample, place] = work[rows, at.STATE, trial * lanes]
+            for neuron in range(outputs.states.shape[2]):
                 for p in range(size):
-                    sheets.states[sample, place, neuron, p] = work[row, course.shown[p], trial * lanes + lane]
+                    outputs.states[sample, place, neuron, p] = work[row, inputs.shown[p], trial * lanes + lane]
                 row, lane = (row, lane + 1) if lane + 1 < lanes else (row + 1, 0)
     return stop, found, taken, False

@@ -2,15 +2,15 @@
 
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 
-from hhdma_core.cores import core_count
 from hhdma_core.montecarlo.block import Block, advance, next_slice
 from hhdma_core.montecarlo.plan import make_plan
 from hhdma_core.montecarlo.run import Run
 from hhdma_core.montecarlo.summary import summarise
 from hhdma_core.parameters import TRIALS, Parameter
-from hhdma_core.progress import Report, reporter
 from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
+from hhdma_core.support.cores import core_count
+from hhdma_core.support.progress import Report, reporter
 
 _WORKERS = Parameter("workers", "", "", 1, low=1, high=4096, integer=True)
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hhdma_core.arrays import Floats, Ints
 from hhdma_core.montecarlo.tables import REPLICATES, IntervalTable, SpikeTable
+from hhdma_core.support.arrays import Floats, Ints
 
 OFFSET, OFFSET_SQUARED, WITHIN = range(3)
 _TABLES = {"neuron_spikes": SpikeTable, "mean_spikes": SpikeTable, "intervals": IntervalTable}

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from hhdma_core.arrays import Floats
-from hhdma_core.montecarlo.firings import find_windows, histograms, measure_firing
-from hhdma_core.montecarlo.intervals import jackknife, positive_bounds, student_95
-from hhdma_core.montecarlo.rhythm import firing_rate, interval_cv, interval_histogram
+from hhdma_core.measures.cautions import scenario_notes
+from hhdma_core.measures.confidence import jackknife, positive_bounds, student_95
+from hhdma_core.measures.firing_rates import firing_rate, interval_cv, interval_histogram
+from hhdma_core.measures.population_spikes import find_windows, histograms, measure_firing
+from hhdma_core.measures.synchrony import synchrony
 from hhdma_core.montecarlo.statistics import Statistics
 from hhdma_core.montecarlo.tables import REPLICATES
-from hhdma_core.notes import scenario_notes
-from hhdma_core.observables import synchrony
 from hhdma_core.result import Firing, Histogram, Result, Samples, Variables, raster_shape
 from hhdma_core.scenario import Scenario
+from hhdma_core.support.arrays import Floats
 
 
 def _variances(scenario: Scenario, sums: Floats, trials: float, starts_spread: bool = False) -> tuple[Floats, Floats]:

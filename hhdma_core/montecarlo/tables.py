@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.jit import jit
+from hhdma_core.support.arrays import Floats, Ints
 
 REPLICATES = 16
 _FINEST_BIN = 2.0**-30

@@ -7,7 +7,7 @@ from hhdma_core.compiler.values import F64, Local, Memory, Value, loop
 from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.models.declaration import THETA
 from hhdma_core.montecarlo import layout as at
-from hhdma_core.montecarlo.column import Column
+from hhdma_core.montecarlo.column import ColumnEmitter
 from hhdma_core.montecarlo.layout import WIDTH
 from hhdma_core.montecarlo.statistics import OFFSET, OFFSET_SQUARED, WITHIN
 
@@ -15,7 +15,7 @@ from hhdma_core.montecarlo.statistics import OFFSET, OFFSET_SQUARED, WITHIN
 LANE, SUM, SUM_OF_SQUARES, TOTALS = range(4)
 
 
-def tally_address(ensemble: Ensemble, careful: bool) -> int:
+def tally_address(ensemble: Ensemble, is_float64: bool) -> int:
     """A kernel (work, reals, counts, centres, out). All is measured from the `centres`, to keep its digits.
 
     For the voltage, each lane gets its trial's sum and sum of squares. From the row TOTALS on come the
@@ -23,15 +23,15 @@ def tally_address(ensemble: Ensemble, careful: bool) -> int:
     """
 
     def emit(work: Value, reals: Value, counts: Value, centres: Value, out: Value) -> None:
-        column = Column(ensemble, careful, work, reals, counts)
+        column = ColumnEmitter(ensemble, is_float64, work, reals, counts)
         _rearm(column)
         _work_out_shown(column)
         _add_up(column, Memory(centres, F64), Memory(out, F64, WIDTH), Memory(out + 8 * TOTALS * WIDTH, F64))
 
-    return kernel_address(f"tally{64 if careful else 32}", ensemble, emit)
+    return kernel_address(f"tally{64 if is_float64 else 32}", ensemble, emit)
 
 
-def _rearm(column: Column) -> None:
+def _rearm(column: ColumnEmitter) -> None:
     work = column.work
     with loop(column.rows + 1) as index:
         row = index * column.fields.total
@@ -39,7 +39,7 @@ def _rearm(column: Column) -> None:
         work[row + at.LEVEL] = column.constants[THETA].where(is_low, work[row + at.LEVEL])
 
 
-def _work_out_shown(column: Column) -> None:
+def _work_out_shown(column: ColumnEmitter) -> None:
     shown = zip(column.fields.shown, column.ensemble.shown.values(), strict=True)
     if sums := {field: each for field, each in shown if field >= column.fields.slopes}:
         with column.each_row() as row:
@@ -47,7 +47,7 @@ def _work_out_shown(column: Column) -> None:
                 column.work[row + field] = value
 
 
-def _output(column: Column) -> Value:
+def _output(column: ColumnEmitter) -> Value:
     """Each trial's ΣG. The stepper has it already, unless it is delayed."""
     if not column.ensemble.couplings[0].is_delayed:
         return column.work[column.trial_row + column.fields.sent]
@@ -58,7 +58,7 @@ def _output(column: Column) -> Value:
     return column.trial_sum(total.value)
 
 
-def _add_up(column: Column, centres: Memory, by_lane: Memory, totals: Memory) -> None:
+def _add_up(column: ColumnEmitter, centres: Memory, by_lane: Memory, totals: Memory) -> None:
     work, per_neuron = column.work, column.reals[at.PER_NEURON]
     # A trial's values are in each of its lanes, and a run's last column may have trials to spare.
     is_used = by_lane[LANE] < column.counts[at.USED_LANES].to(F64)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from hhdma_core.arrays import Floats
 from hhdma_core.models.functions import Branch, as_number, linoid, numerically, sigmoid
+from hhdma_core.support.arrays import Floats
 
 _SAME_ROOT = 0.05  # mV: published constants are rounded, so a numerator may just miss its denominator's zero
 _LARGEST_JUMP = 0.02  # likewise for two pieces that are meant to meet

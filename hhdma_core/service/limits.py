@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hhdma_core.errors import BadValue
-from hhdma_core.montecarlo.needs import past_bytes, step_cost
+from hhdma_core.montecarlo.needs import delay_bytes, step_cost
 from hhdma_core.scenario import Scenario
 
 
@@ -46,7 +46,7 @@ class Limits:
         for scenario in scenarios:
             self.check_scenario(scenario)
             self.require("simulated_n", scenario.N, "N for a simulation", "Lower it", "N")
-            megabytes, remedy = past_bytes(scenario) // 2**20, "Shorten the delay or lower N"
+            megabytes, remedy = delay_bytes(scenario) // 2**20, "Shorten the delay or lower N"
             self.require("delay_mb", megabytes, "The memory for simulating the delay, in MB,", remedy, "delay")
         work = sum(simulation_work(scenario, trials) for scenario in scenarios)
         self.require("job_work", round(work), "The work (N × trials × steps)", "Use fewer trials", "trials")

@@ -10,8 +10,8 @@ from waitress import create_server
 from waitress.channel import HTTPChannel
 from waitress.server import BaseWSGIServer
 
+from hhdma_core.service.scheduling.scheduler import SEATS
 from hhdma_core.service.settings import Settings
-from hhdma_core.service.turns import SEATS
 
 log = logging.getLogger(__name__)
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from hhdma_core.cores import core_count
 from hhdma_core.errors import BadValue, quoted
-from hhdma_core.folders import data_dir
 from hhdma_core.parameters import Parameter
 from hhdma_core.service.limits import Limits
+from hhdma_core.support.cores import core_count
+from hhdma_core.support.folders import data_dir
 
 _PATTERNS = {
     "url_prefix": (r"/?([\w~-][\w.~-]*/?)*+", "a path such as /hhdma/"),

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from hhdma_core import effort
-from hhdma_core.arrays import Floats
-from hhdma_core.montecarlo.intervals import student_95
+from hhdma_core.measures.confidence import student_95
 from hhdma_core.montecarlo.tables import REPLICATES
 from hhdma_core.result import Firing, Result
+from hhdma_core.support import effort, prices
+from hhdma_core.support.arrays import Floats
 
 # A theory is wrong where it is further off than this, even allowing for the simulation's error.
 LIMITS = {"jitter_l": 0.15, "jitter_g": 0.15, "probability": 0.05, "sigma_l": 0.3, "sigma_g": 0.3, "S_max": 0.05}
@@ -93,7 +93,7 @@ def _of_spikes(theory: Result, simulation: Result, end: float, widening: float) 
     scenario, trials = theory.scenario, simulation.trials or 1
     scale, found = scenario.neuron.time_scale, []
     pairs = _paired(theory.firings, simulation.firings, _SAME_SPIKE * scale)
-    effort.spend(40 * len(pairs))
+    effort.spend(len(pairs) * prices.COMPARED_SPIKE)
 
     def bounds(firing: Firing, name: str) -> list[float]:
         return list(map(float, _widened(getattr(firing, name), firing.intervals[name], widening, "jitter" in name)))

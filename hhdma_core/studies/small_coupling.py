@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hhdma_core.arrays import Floats
 from hhdma_core.studies.sweeps import Sweep
+from hhdma_core.support.arrays import Floats
 
 
 @dataclass(frozen=True)

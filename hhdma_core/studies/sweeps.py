@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from hhdma_core.arrays import Floats
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.montecarlo.simulate import simulate
 from hhdma_core.parameters import SEED, TRIALS, Parameter
-from hhdma_core.progress import Report, reporter
 from hhdma_core.result import METHOD_LABELS, Result
 from hhdma_core.scenario import Scenario
+from hhdma_core.support.arrays import Floats
+from hhdma_core.support.progress import Report, reporter
 from hhdma_core.theory.solve import check_closure, solve_dma
 
 MEASURE_UNITS = {

@@ -1,4 +1,7 @@
-"""The symbolic half of delayed coupling: what arrives from the past, and the carriers' equations. See `past.py`."""
+"""The symbolic half of delayed coupling: what arrives from the past, and the carriers' equations.
+
+`delay_history.py` has the numerical half.
+"""
 
 from typing import NamedTuple
 

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from hhdma_core.arrays import Floats
 from hhdma_core.compiler.jit import jit
 from hhdma_core.compiler.kernels import call_kernel
-from hhdma_core.drive import RISE, SINE, current_in_piece
-from hhdma_core.theory.past import Past, begin_step, delayed_rates, end_step, is_full
+from hhdma_core.ensemble.drive import RISE, SINE, current_in_piece
+from hhdma_core.support.arrays import Floats
+from hhdma_core.theory.delay_history import DelayHistory, begin_step, delayed_rates, end_step, is_full
 from hhdma_core.theory.problem import DIVERGED, FINISHED, OUT_OF_STEPS, PAUSED, STIFF, Checkpoint, Problem
 
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
@@ -36,11 +36,11 @@ _STIFF_STEPS, _STIFF_STEP = 2000, 0.002
 
 @jit
 def integrate(
-    problem: Problem, origin: Checkpoint, room: int, after_first_piece: Floats, past: Past | None
+    problem: Problem, origin: Checkpoint, room: int, after_first_piece: Floats, history: DelayHistory | None
 ) -> tuple[Floats, Floats, int, Checkpoint]:
     """Up to `room` steps: their times, a quartic in the step's fraction for each kept component, a status and the end.
 
-    If the run passes the second edge, the whole state there is left in `after_first_piece`. With a `past`, it pauses
+    If the run passes the second edge, the whole state there is left in `after_first_piece`. With a `history`, it pauses
     when that is full. Numba compiles the two cases apart, so the other pays nothing for it.
     """
     address, constants, scales, kept = problem.address, problem.constants.copy(), problem.scales, problem.kept
@@ -49,29 +49,29 @@ def integrate(
     t, piece, h, previous_error = origin.t, origin.piece, origin.h, origin.previous_error
     highest, short_steps, size = origin.highest_variance, origin.short_steps, len(origin.state)
     y, trial, errors = origin.state.copy(), np.empty(size), np.empty(size)
-    slope, k, checked = np.empty(size) if past is None else past.out, np.zeros((7, size)), len(scales)
+    slope, k, checked = np.empty(size) if history is None else history.out, np.zeros((7, size)), len(scales)
     times, quartics = np.empty(room + 1), np.empty((room, len(kept), 5))
     times[0], steps, status = t, 0, FINISHED
-    short_step = time_scale * (_STIFF_STEP if past is None else _STIFF_STEP / 20)  # no other solver takes a delay
+    short_step = time_scale * (_STIFF_STEP if history is None else _STIFF_STEP / 20)  # no other solver takes a delay
     while t < problem.duration and status == FINISHED:
         start = edges[piece]
         end = min(edges[piece + 1], problem.duration) if piece + 1 < len(edges) else problem.duration
         for i in range(size if piece == 1 and t == start else 0):
             after_first_piece[i] = y[i]
-        if past is None:
+        if history is None:
             constants[-1] = gain * current_in_piece(pieces, piece, t - start, tau, omega)
             call_kernel(address, (constants, y, k[0]))
         while t < end and status == FINISHED:
             if steps == room:
                 status = PAUSED
                 break
-            if past is not None:
-                h = min(h, begin_step(past, address, constants, t, y))
-                if is_full(past):
+            if history is not None:
+                h = min(h, begin_step(history, address, constants, t, y))
+                if is_full(history):
                     status = PAUSED
                     break
                 constants[-1] = gain * current_in_piece(pieces, piece, t - start, tau, omega)
-                delayed_rates(past, address, constants, t, y)
+                delayed_rates(history, address, constants, t, y)
                 for i in range(size):
                     k[0, i] = slope[i]
             h = min(h, problem.longest_step)
@@ -88,10 +88,10 @@ def integrate(
                     mean = w0 * k[0, i] + w1 * k[1, i] + w2 * k[2, i] + w3 * k[3, i] + w4 * k[4, i] + w5 * k[5, i]
                     trial[i] = y[i] + step * mean
                 constants[-1] = gain * current_in_piece(pieces, piece, t - start + _NODES[stage] * step, tau, omega)
-                if past is None:
+                if history is None:
                     call_kernel(address, (constants, trial, slope))
                 else:
-                    delayed_rates(past, address, constants, t + _NODES[stage] * step, trial)
+                    delayed_rates(history, address, constants, t + _NODES[stage] * step, trial)
                 for i in range(size):
                     k[stage, i] = slope[i]
             for i in range(checked):
@@ -131,8 +131,8 @@ def integrate(
                 steps += 1
                 times[steps] = t = end if last else t + step
                 highest = max(highest, y[watched])
-                if past is not None:
-                    end_step(past, t, y)
+                if history is not None:
+                    end_step(history, t, y)
                 if not last:
                     # Proportional-integral control: steadier than the plain rule at the stability limit.
                     error = max(error, 1e-6)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.kernels import Formulas, formula_address
 from hhdma_core.ensemble.description import DRIVE, Ensemble, own_symbol
 from hhdma_core.scenario import Scenario
+from hhdma_core.support.arrays import Floats, Ints
 from hhdma_core.theory.arrivals import Arrivals, Signal, Vector, dot, given_count
 from hhdma_core.theory.rest import starting_state
 
@@ -90,7 +90,7 @@ class _Derivation:
         ensemble, size = self.ensemble, len(self.u)
         half = [[dot(self.A[p], own[q]) for q in range(size)] for p in range(size)]
         half[0] = [half[0][q] + dot(self.feedback, [each[q] for each in partners]) for q in range(size)]
-        half[ensemble.shaken][ensemble.shaken] += self.weights.paper_noise * ensemble.shaking / 2
+        half[ensemble.noise_index][ensemble.noise_index] += self.weights.paper_noise * ensemble.noise_gain / 2
         return [
             half[p][q] + half[q][p] + own_noise * self.mean_of(ensemble.diffusion(p, q))
             for p, q in upper_triangle(size)
@@ -104,7 +104,7 @@ class _Derivation:
             *self.covariance_rates(self.rho, [each.rho for each in self.signals], weights.own_noise_in_rho),
         ]
 
-    def for_the_past(self) -> Vector:
+    def for_the_history(self) -> Vector:
         """The rates of each delayed signal's integral and of the carriers, and then each one's U1."""
         delayed = self.ensemble.delayed
         carriers = self.arrivals.carrier_rates(self.A, self.feedback, self.U1)
@@ -116,7 +116,7 @@ def derive_equations(ensemble: Ensemble) -> Formulas:
     derived = _Derivation(ensemble)
     moments = [matrix[p][q] for matrix in (derived.gamma, derived.rho) for p, q in upper_triangle(ensemble.size)]
     constants = [*ensemble.constant_symbols, *derived.weights, *derived.arrivals.given, DRIVE]
-    rates = derived.rates() + (derived.for_the_past() if ensemble.delayed else [])
+    rates = derived.rates() + (derived.for_the_history() if ensemble.delayed else [])
     _slope.cache_clear()
     return constants, [*ensemble.symbols, *moments, *derived.arrivals.state], rates
 

@@ -4,22 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hhdma_core.arrays import Floats
 from hhdma_core.compiler.kernels import Formulas, formula_address, map_formulas
 from hhdma_core.ensemble.description import DRIVE, Ensemble
+from hhdma_core.support.arrays import Floats
 
 
 class Linearised(NamedTuple):
     """For each state: the rates, their slopes in a neuron's own variables, the voltage's in its `partners`', and D.
 
-    `diffusion` is of the neuron's own sources. The paper's noise adds β0² times `shaking` to one variable.
+    `diffusion` is of the neuron's own sources. The paper's noise adds β0² times `noise_gain` to one variable.
     """
 
     rates: Floats
     jacobians: Floats
     partners: Floats
     diffusion: Floats
-    shaking: Floats
+    noise_gain: Floats
 
     @property
     def speeds(self) -> Floats:
@@ -31,7 +31,7 @@ def _derive(ensemble: Ensemble) -> Formulas:
     u, couplings = ensemble.symbols, ensemble.couplings
     own = [*ensemble.rates, *(rate.diff(x) for rate in ensemble.rates for x in u)]
     partners = [sum(each.strength * each.gain * each.sent.diff(x) for each in couplings) for x in u]
-    noise = [*(ensemble.diffusion(p, q) for p, q in np.ndindex(len(u), len(u))), ensemble.shaking]
+    noise = [*(ensemble.diffusion(p, q) for p, q in np.ndindex(len(u), len(u))), ensemble.noise_gain]
     return ensemble.constant_symbols, [*u, DRIVE], [*map(ensemble.among_equals, own), *partners, *noise]
 
 
@@ -41,6 +41,6 @@ def linearise(ensemble: Ensemble, constants: Floats, states: Floats, drives: Flo
     given, out = np.empty((count, size + 1)), np.empty((count, 2 * size * (size + 1) + 1))
     given[:, :size], given[:, size] = states, drives
     map_formulas(formula_address("jacobian", ensemble, _derive), constants, given, out)
-    rates, jacobians, partners, diffusion, shaking = np.split(out, np.cumsum([size, size**2, size, size**2]), axis=1)
+    rates, jacobians, partners, diffusion, noise_gain = np.split(out, np.cumsum([size, size**2, size, size**2]), axis=1)
     square = count, size, size
-    return Linearised(rates, jacobians.reshape(square), partners, diffusion.reshape(square), shaking[:, 0])
+    return Linearised(rates, jacobians.reshape(square), partners, diffusion.reshape(square), noise_gain[:, 0])

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from hhdma_core.arrays import Floats
 from hhdma_core.compiler.kernels import formula_address, map_formulas
 from hhdma_core.ensemble.description import DRIVE, Ensemble
 from hhdma_core.errors import BadValue
 from hhdma_core.scenario import Scenario
+from hhdma_core.support.arrays import Floats
 from hhdma_core.theory.rest import ensemble_start
 from hhdma_core.theory.shown import shown_slopes, shown_values
 
@@ -74,14 +74,14 @@ class _Equations:
         ensemble, derivatives = scenario.ensemble, _derivatives(scenario.ensemble)
         self.N, self.K = N, K = scenario.N, ensemble.size
         arguments = [*ensemble.symbols, *ensemble.received, DRIVE]
-        formulas = ensemble.constant_symbols, arguments, [*derivatives.values(), ensemble.shaking]
+        formulas = ensemble.constant_symbols, arguments, [*derivatives.values(), ensemble.noise_gain]
         self.address, self.constants = (
             formula_address("tensors", ensemble, lambda _: formulas),
             scenario.kernel_constants,
         )
         self.drive, self.capacitance = scenario.drive(), scenario.capacitance
         self.others, self.signals = (1 - np.eye(N)) / max(N - 1, 1), len(ensemble.couplings)
-        self.shaken, self.noise = ensemble.shaken, np.where(np.eye(N), scenario.beta0**2, scenario.beta1**2)
+        self.noise_index, self.noise = ensemble.noise_index, np.where(np.eye(N), scenario.beta0**2, scenario.beta1**2)
         self.moves = np.array([[each.moves.get(u, 0) for u in ensemble.symbols] for each in ensemble.sources])
         self.upper, self.outputs = np.triu_indices(N * K), len(derivatives) + 1
         # For each order, which of the kernel's outputs each entry of the tensor is; one past the last is a zero.
@@ -98,7 +98,7 @@ class _Equations:
         return y[: N * K].reshape(N, K), covariance.reshape(N, K, N, K)
 
     def _gaussian_means(self, arguments: Floats, covariance: Floats) -> tuple[Floats, Floats, float]:
-        """For each neuron, those of every function and of its slopes; and the ensemble's `shaking`."""
+        """For each neuron, those of every function and of its slopes; and the ensemble's `noise_gain`."""
         flat = np.zeros((self.N, self.outputs + 1))
         map_formulas(self.address, self.constants, arguments, flat)
         value, first, second, third = (flat[:, places] for places in self.places)
@@ -120,10 +120,10 @@ class _Equations:
         own[:, signals, :K] = received[each, :, each]
         own[:, :K, signals] = own[:, signals, :K].transpose(0, 2, 1)
 
-        expected, gain, shaking = self._gaussian_means(arguments, own)
+        expected, gain, noise_gain = self._gaussian_means(arguments, own)
         half = np.einsum("ipu,iujq->ipjq", gain[:, :K], np.concatenate((covariance, received), axis=1))
         change = half + half.transpose(2, 3, 0, 1)
-        change[:, self.shaken, :, self.shaken] += shaking * self.noise
+        change[:, self.noise_index, :, self.noise_index] += noise_gain * self.noise
         if len(self.moves):
             change[each, :, each] += np.einsum("ik,kp,kq->ipq", expected[:, signals.stop :], self.moves, self.moves)
         return np.concatenate((expected[:, :K].ravel(), change.reshape(N * K, N * K)[self.upper]))

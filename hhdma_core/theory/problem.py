@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hhdma_core.arrays import Floats, Ints
+from hhdma_core.support.arrays import Floats, Ints
 
 # How a call ends. After PAUSED, or STIFF from the explicit solver, the next call goes on.
 FINISHED, DIVERGED, STIFF, OUT_OF_STEPS, PAUSED, OUT_OF_ROOM = range(6)

@@ -6,14 +6,14 @@ from functools import cache
 
 import numpy as np
 
-from hhdma_core import effort
-from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.jit import jit_brief
 from hhdma_core.ensemble.description import Ensemble
-from hhdma_core.notes import scenario_notes
-from hhdma_core.observables import is_resolved, synchrony
+from hhdma_core.measures.cautions import scenario_notes
+from hhdma_core.measures.synchrony import is_resolved, synchrony
 from hhdma_core.result import Firing, Result
 from hhdma_core.scenario import Scenario
+from hhdma_core.support import effort, prices
+from hhdma_core.support.arrays import Floats, Ints
 from hhdma_core.theory.equations import matrix_places, voltage_components
 from hhdma_core.theory.problem import DIVERGED, FINISHED, OUT_OF_ROOM, OUT_OF_STEPS
 from hhdma_core.theory.shown import shown_slopes, shown_values
@@ -93,7 +93,7 @@ def output_grid(
     offsets = _offsets(min(max(_MOST_AROUND_FIRINGS // (2 * len(peaks) + 1), 16), 80))
     most = max(_MOST_STEPS, int(6.5 * scenario.duration / scenario.neuron.time_scale))
     steps = trajectory.grid(spacing, 2 * most // parts, parts)
-    effort.spend((len(steps) + len(peaks) * len(offsets)) / 5)
+    effort.spend((len(steps) + len(peaks) * len(offsets)) * prices.CURVE_POINT)
     pieces = [steps, *(time + width * offsets for time, width in peaks if is_resolved(time, width))]
     t = np.sort(np.concatenate(pieces), kind="stable")
     distinct: Floats = t[(t >= 0) & (t <= trajectory.end) & np.append(True, t[1:] > t[:-1])]

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.jit import jit
 from hhdma_core.compiler.kernels import call_kernel
+from hhdma_core.support.arrays import Floats, Ints
 
 LANES = 64
 
 
-class Cast(NamedTuple):
+class Representatives(NamedTuple):
     """The lanes from `groups[k]` to `groups[k + 1]` form an ensemble, in which they have these `weights`.
 
     The kernel at `address` gives F, the input's reach, and for each coupling its gain and what is sent. A lane
@@ -56,27 +56,27 @@ def timing_sensitivity(jacobians: Floats, h: float) -> Floats:
 
 @jit
 def run_representatives(
-    cast: Cast, state: Floats, drives: Floats, noise: Floats, h: float, recorded: int
+    neurons: Representatives, state: Floats, drives: Floats, noise: Floats, h: float, recorded: int
 ) -> tuple[Floats, Floats]:
     """RK4 for `LANES` neurons, which returns their first `recorded` variables, side by side, and the slopes, every h.
 
     The input I/C in `drives`, and `noise[score, time, variable]` for one unit of each score, are given every h/2.
     """
-    size, steps, groups, weights, scores = len(state), len(drives) // 2, cast.groups, cast.weights, cast.scores
+    size, steps, groups, weights, scores = len(state), len(drives) // 2, neurons.groups, neurons.weights, neurons.scores
     values, slopes = np.empty((steps + 1, recorded * LANES)), np.empty((steps + 1, recorded * LANES))
     y, trial, total = state.ravel().copy(), state.ravel().copy(), np.empty(size * LANES)
-    out = np.empty((size + 1 + 2 * cast.couplings) * LANES)
+    out = np.empty((size + 1 + 2 * neurons.couplings) * LANES)
     for step in range(steps + 1):
         for stage in range(4 if step < steps else 1):
-            call_kernel(cast.address, (cast.constants, trial, out))
-            for coupling in range(cast.couplings):
+            call_kernel(neurons.address, (neurons.constants, trial, out))
+            for coupling in range(neurons.couplings):
                 gain, sent = (size + 1 + 2 * coupling) * LANES, (size + 2 + 2 * coupling) * LANES
                 for group in range(len(groups) - 1):
                     mean = 0.0
                     for lane in range(groups[group], groups[group + 1]):
                         mean += weights[lane] * out[sent + lane]
                     for lane in range(groups[group], groups[group + 1]):
-                        out[lane] += out[gain + lane] * (cast.of_mean * mean - cast.of_self * out[sent + lane])
+                        out[lane] += out[gain + lane] * (neurons.of_mean * mean - neurons.of_self * out[sent + lane])
             now = 2 * step + (stage + 1) // 2
             for lane in range(LANES):
                 out[lane] += drives[now] * out[size * LANES + lane]

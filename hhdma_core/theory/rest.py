@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hhdma_core.arrays import Floats
 from hhdma_core.ensemble.building import Switches, ensemble_of
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.scenario import Scenario
+from hhdma_core.support.arrays import Floats
 from hhdma_core.theory.linearisation import linearise
 
 _GUESSES = 24

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hhdma_core.arrays import Floats
 from hhdma_core.compiler.kernels import Formulas, formula_address, map_formulas
 from hhdma_core.ensemble.description import Ensemble
+from hhdma_core.support.arrays import Floats
 
 
 def _values(ensemble: Ensemble) -> Formulas:

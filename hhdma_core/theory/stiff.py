@@ -4,14 +4,14 @@ import warnings
 
 import numpy as np
 
-from hhdma_core import effort
-from hhdma_core.arrays import Floats
 from hhdma_core.compiler.kernels import apply_formulas
-from hhdma_core.drive import current_in_piece
+from hhdma_core.ensemble.drive import current_in_piece
+from hhdma_core.support import effort, prices
+from hhdma_core.support.arrays import Floats
 from hhdma_core.theory.problem import DIVERGED, FINISHED, OUT_OF_STEPS, PAUSED, STIFF, Checkpoint, Problem
 
 # A step taken from Python costs about this many compiled ones, and the limit is on time.
-_STEP_COST = 40
+_STEP_COST = 40  # a step counts as this many explicit ones against the limit on steps
 
 
 def integrate_stiff(
@@ -50,7 +50,7 @@ def integrate_stiff(
         while solver.status == "running":
             if len(quartics) == room:
                 return ended(PAUSED)
-            effort.spend(_STEP_COST * problem.step_effort)
+            effort.spend(prices.STIFF_SOLVER_STEP * problem.step_effort)
             with warnings.catch_warnings(action="ignore"):
                 solver.step()
             y = solver.y

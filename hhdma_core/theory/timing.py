@@ -16,20 +16,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hhdma_core import effort
-from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.kernels import Formulas, formula_address
-from hhdma_core.drive import Drive
 from hhdma_core.ensemble.description import Ensemble
+from hhdma_core.ensemble.drive import Drive
 from hhdma_core.errors import BadValue
 from hhdma_core.result import Firing, Result
 from hhdma_core.scenario import Scenario
+from hhdma_core.support import effort, prices
+from hhdma_core.support.arrays import Floats, Ints
 from hhdma_core.theory import equations, readout, verdict
 from hhdma_core.theory.linearisation import Linearised, linearise
 from hhdma_core.theory.readout import Pairs
 from hhdma_core.theory.representatives import (
     LANES,
-    Cast,
+    Representatives,
     cubic_values,
     first_crossings,
     run_representatives,
@@ -144,7 +144,7 @@ class _Spike:
         scenario, h, ensemble = self.scenario, self.h, self.scenario.ensemble
         before, after = max(1, int((linear.time - start) / h)), max(1, int((end - linear.time) / h))
         half_steps = np.maximum(linear.time + h / 2 * np.arange(-2 * before, 2 * after + 1), 0)
-        effort.spend(5 * len(half_steps) * max(ensemble.size / 4, 1))
+        effort.spend(prices.TIMING_HALF_STEP * len(half_steps) * max(ensemble.size / 4, 1))
         self.start, self.end = float(half_steps[0]), float(half_steps[-1])
         # The middle value is chosen so that each step gets the input's exact charge, however brief a pulse.
         drives = np.empty(len(half_steps))
@@ -172,25 +172,27 @@ class _Spike:
                 offsets[:, index], noise[index, rising] = (each / widths[index] for each in self._expected(part, along))
 
         self.grid = grid = _grid(*_finest_grid(*widths))
-        cast = Cast(
+        neurons = Representatives(
             formula_address("lanes", ensemble, _lane_formulas, LANES), scenario.kernel_constants,
             grid.scores, grid.within, grid.groups, len(ensemble.couplings), of_mean=1 + of_self, of_self=of_self,
         )  # fmt: skip
         first = states[:, :1] + offsets @ grid.scores
-        self.values, self.value_slopes = run_representatives(cast, first, drives, noise, h, self.recorded)
+        self.values, self.value_slopes = run_representatives(neurons, first, drives, noise, h, self.recorded)
         self.voltages, self.slopes = (
             np.ascontiguousarray(each[:, :LANES]) for each in (self.values, self.value_slopes)
         )
 
     def _expected(self, part: _Part, along: Linearised) -> tuple[Floats, Floats]:
         """The covariances of the voltage at the spike with the state at the window's start, and with the noise."""
-        jacobians, shaken = along.jacobians.copy(), self.scenario.ensemble.shaken
+        jacobians, noise_index = along.jacobians.copy(), self.scenario.ensemble.noise_index
         jacobians[:, 0] += part.feedback * along.partners
         sensitivity = np.empty(along.rates.shape)
         at_steps = sensitivity[::2] = timing_sensitivity(jacobians, self.h)
         sensitivity[1::2] = (at_steps[1:] + at_steps[:-1]) / 2
         noise = part.of_own_noise * np.einsum("tpq,tq->tp", along.diffusion, sensitivity)
-        noise[:, shaken] += part.of_paper_noise * self.scenario.beta0**2 * along.shaking * sensitivity[:, shaken]
+        noise[:, noise_index] += (
+            part.of_paper_noise * self.scenario.beta0**2 * along.noise_gain * sensitivity[:, noise_index]
+        )
         return part.covariance[0] @ sensitivity[0], noise
 
     def firings(self) -> tuple[Firing, Firing]:

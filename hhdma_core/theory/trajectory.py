@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hhdma_core import effort
-from hhdma_core.arrays import Floats, Ints
 from hhdma_core.compiler.jit import jit, jit_brief
-from hhdma_core.drive import Drive
+from hhdma_core.ensemble.drive import Drive
 from hhdma_core.scenario import Scenario
+from hhdma_core.support import effort, prices
+from hhdma_core.support.arrays import Floats, Ints
 from hhdma_core.theory import equations
+from hhdma_core.theory.delay_history import MAX_NODES, added_size, blank_history, is_full, with_more_room
 from hhdma_core.theory.dormand_prince import integrate
-from hhdma_core.theory.past import MAX_NODES, added_size, blank_past, is_full, with_more_room
 from hhdma_core.theory.problem import OUT_OF_ROOM, PAUSED, STIFF, Checkpoint, Problem
 from hhdma_core.theory.stiff import integrate_stiff
 
@@ -56,12 +56,12 @@ class Trajectory:
         self._origins: list[_Origin] = []
         self._kept: list[Part] = []
         self._latest: tuple[int, Part] | None = None
-        self._past = blank_past(scenario) if scenario.switches.delay else None
+        self._history = blank_history(scenario) if scenario.switches.delay else None
         self.steps, self.end, self.status = 0, start.t, PAUSED
         origin, armed, found = _Origin(start, stiff=False), start.state[0] < scenario.theta, []
         while self.status == PAUSED:
             part, self.status, reached = self._solve(origin)
-            is_stiff = self.status == STIFF and not origin.stiff and not self._past
+            is_stiff = self.status == STIFF and not origin.stiff and not self._history
             if not len(part.quartics) and not self._origins and not is_stiff:
                 part = _standing_still(start, problem.kept)
             if len(part.quartics):
@@ -69,23 +69,23 @@ class Trajectory:
                 times, slopes, armed = _crossings(*part, scenario.theta, scenario.rearm_level, armed)
                 found.append((times, slopes, _evaluate(*part, times, np.arange(len(problem.kept)))))
             origin, self.status = _Origin(reached, origin.stiff or is_stiff), PAUSED if is_stiff else self.status
-        self._past = None
+        self._history = None
         joined = found[0] if len(found) == 1 else (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
         self.crossings = Crossings(*joined)
         self._starts = np.array([each.checkpoint.t for each in self._origins])
 
     def _solve(self, origin: _Origin) -> tuple[Part, int, Checkpoint]:
-        problem, start, cost = self._problem, origin.checkpoint, self._problem.step_effort
+        problem, start, cost = self._problem, origin.checkpoint, prices.SOLVER_STEP * self._problem.step_effort
         room = max(64, PART_STEPS * min(len(problem.kept), 24) // len(problem.kept))
         if origin.stiff:
             times, quartics, status, reached = integrate_stiff(problem, start, room, self.after_first_piece)
-        elif self._past and is_full(self._past) and len(self._past.times) == MAX_NODES:
+        elif self._history and is_full(self._history) and len(self._history.times) == MAX_NODES:
             return Part(np.array([start.t]), np.zeros((0, len(problem.kept), 5))), OUT_OF_ROOM, start
         else:
-            if self._past and is_full(self._past):
-                self._past = with_more_room(self._past)
+            if self._history and is_full(self._history):
+                self._history = with_more_room(self._history)
             room = int(min(room, effort.left() / cost + 1))
-            times, quartics, status, reached = integrate(problem, start, room, self.after_first_piece, self._past)
+            times, quartics, status, reached = integrate(problem, start, room, self.after_first_piece, self._history)
         effort.spend(len(quartics) * cost)
         return Part(times, quartics), status, reached
 
@@ -102,7 +102,7 @@ class Trajectory:
             first = index
             if self._scenario.switches.delay:  # a past is too large to keep for each part, so it is lived again
                 first = self._latest[0] + 1 if self._latest and self._latest[0] < index else 0
-                self._past = self._past if first else blank_past(self._scenario)
+                self._history = self._history if first else blank_history(self._scenario)
             for again in range(first, index + 1):
                 self._latest = again, self._solve(self._origins[again])[0]
         assert self._latest
@@ -161,7 +161,8 @@ def solve_equations(
     It starts at t = 0, or with the state `after_first_piece` at the input's second edge, if nothing is delayed.
     """
     model, ensemble = scenario.neuron, scenario.ensemble
-    effort.require(10 * scenario.duration / model.time_scale)  # a long run is seldom cheap, and trying it is not free
+    # A long run is seldom cheap, so do not spend the allowance on finding that out.
+    effort.require(prices.SOLVING_A_TIME_SCALE * scenario.duration / model.time_scale)
     usual, scales = equations.initial_state(scenario), equations.state_scales(ensemble)
     voltage, step_effort = equations.voltage_components(ensemble), max(len(scales) / 24, 1)
     if signals := len(ensemble.delayed):

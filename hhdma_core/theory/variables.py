@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from hhdma_core.arrays import Floats
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.result import Result, Variables
 from hhdma_core.scenario import Scenario
+from hhdma_core.support.arrays import Floats
 from hhdma_core.theory import readout
 from hhdma_core.theory.readout import Pairs
 from hhdma_core.theory.timing import timing_moments

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from hhdma_core import effort
-from hhdma_core.drive import LEVEL, SINE, Drive
-from hhdma_core.observables import synchrony
+from hhdma_core.ensemble.drive import LEVEL, SINE, Drive
+from hhdma_core.measures.synchrony import synchrony
 from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
+from hhdma_core.support import effort, prices
 from hhdma_core.theory.equations import voltage_components
 from hhdma_core.theory.problem import FINISHED
 from hhdma_core.theory.readout import find_firings, variances
@@ -83,7 +83,7 @@ def _synchrony_gap(scenario: Scenario, solved: Trajectory, linear: Trajectory) -
     if not (scenario.switches.synapses or scenario.switches.delay):
         return []
     t = linear.grid(scenario.neuron.time_scale, _MOST_POINTS, 1)
-    effort.spend(len(t) / 5)
+    effort.spend(len(t) * prices.CURVE_POINT)
     found, limit = (synchrony(scenario, t, *variances(scenario, *each.at(t)[1:]))[0].max() for each in (solved, linear))
     if (gap := abs(found - limit)) <= MAX_SYNCHRONY_GAP:
         return []

@@ -14,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from hhdma_core import effort
 from hhdma_core.errors import StorageError
 from hhdma_core.files.questions import Answers, Unanswered, UnreadableFile
-from hhdma_core.files.table import Table
+from hhdma_core.files.tables.table import Table
+from hhdma_core.support import effort, prices
+from hhdma_core.support.cancellation import raise_if_cancelled
 
 SECONDS = 60
 _SIGNATURES = {
@@ -44,7 +45,7 @@ def kind_of(content: bytes) -> str | None:
 
 
 def read_table(content: bytes, kind: str, answers: Answers, for_waveform: bool) -> Table:
-    effort.spend(2e6)
+    effort.spend(prices.BINARY_FILE)
     dataset = answers.get("dataset")
     request = {"kind": kind, "for_waveform": for_waveform, "dataset": np.asarray(dataset).tolist()}
     try:
@@ -68,7 +69,7 @@ def _run_reader(folder: str, kind: str) -> None:
     ) as reader:
         try:
             while reader.poll() is None and time.monotonic() < deadline:
-                effort.spend(0)  # where it can be called off
+                raise_if_cancelled()
                 time.sleep(0.02)
         finally:
             reader.kill()

@@ -7,19 +7,19 @@ import numpy as np
 from neo.rawio.axonrawio import AxonRawIO
 from neo.rawio.neuroexplorerrawio import NeuroExplorerRawIO
 
-from hhdma_core.files.binary.tables import Datasets, Source, of_columns, of_trains
-from hhdma_core.files.table import Table
+from hhdma_core.files.binary.tables import BinaryFile, Datasets, of_columns, of_trains
+from hhdma_core.files.tables.table import Table
 
 _EPISODIC = 5
 
 
-def _opened(reader_type: Any, source: Source) -> Any:
+def _opened(reader_type: Any, source: BinaryFile) -> Any:
     reader = reader_type(filename=str(source.path))
     reader.parse_header()
     return reader
 
 
-def _sweeps(reader: Any, source: Source) -> Table:
+def _sweeps(reader: Any, source: BinaryFile) -> Table:
     """A column for each channel of each sweep, as in Axon's text files. Each sweep starts at 0."""
     sweeps = [reader.get_analogsignal_chunk(0, k, stream_index=0) for k in range(reader.segment_count(0))]
     source.take(sum(each.nbytes for each in sweeps))
@@ -35,11 +35,11 @@ def _sweeps(reader: Any, source: Source) -> Table:
     return of_columns(columns, rate=float(reader.get_signal_sampling_rate(0)), layout="columns")
 
 
-def axon(source: Source) -> Datasets:
+def axon(source: BinaryFile) -> Datasets:
     return {"sweeps": partial(_sweeps, _opened(AxonRawIO, source), source)} if source.for_waveform else {}
 
 
-def _timestamps(reader: Any, source: Source) -> Table:
+def _timestamps(reader: Any, source: BinaryFile) -> Table:
     """The neurons, and after them the events."""
     names, trains = [], []
     for kind in ("spike", "event"):
@@ -58,5 +58,5 @@ def _timestamps(reader: Any, source: Source) -> Table:
     return of_trains(trains, names, unit="s")
 
 
-def neuroexplorer(source: Source) -> Datasets:
+def neuroexplorer(source: BinaryFile) -> Datasets:
     return {} if source.for_waveform else {"trains": partial(_timestamps, _opened(NeuroExplorerRawIO, source), source)}

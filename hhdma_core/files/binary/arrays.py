@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from hhdma_core.errors import quoted
-from hhdma_core.files.binary.tables import Datasets, Source, of_array, of_columns, of_variables
+from hhdma_core.files.binary.sorters import CLUSTERS, SETTINGS, TEMPLATES, TIMES
+from hhdma_core.files.binary.tables import BinaryFile, Datasets, of_array, of_columns, of_variables
 from hhdma_core.files.questions import UnreadableFile
-from hhdma_core.files.sorters import CLUSTERS, SETTINGS, TEMPLATES, TIMES
 
 _COMPRESSED = 15  # MATLAB's code for such an element
 
@@ -28,12 +28,12 @@ def _load(file: Any, name: str) -> Any:
         raise UnreadableFile(f"{found}. Save the trains with numpy.savez(file, *trains).") from None
 
 
-def npy(source: Source) -> Datasets:
+def npy(source: BinaryFile) -> Datasets:
     with source.path.open("rb") as file:
         return {"array": partial(of_array, "", _load(file, "The file"))}
 
 
-def npz(source: Source) -> Datasets:
+def npz(source: BinaryFile) -> Datasets:
     with zipfile.ZipFile(source.path) as archive:
         source.take(sum(entry.file_size for entry in archive.infolist()))
         names = [name for name in archive.namelist() if name.endswith(".npy") and not name.startswith("__MACOSX")]
@@ -48,7 +48,7 @@ def npz(source: Source) -> Datasets:
     return of_variables({name.removesuffix(".npy"): array for name, array in arrays.items()}, source)
 
 
-def _sorted_spikes(arrays: dict[str, Any], settings: bytes, source: Source) -> Any:
+def _sorted_spikes(arrays: dict[str, Any], settings: bytes, source: BinaryFile) -> Any:
     """The times count samples. The settings are Python, and are searched, never run."""
     columns = [("spike_times", arrays[TIMES].ravel())]
     if (name := CLUSTERS if CLUSTERS in arrays else TEMPLATES) in arrays:
@@ -67,7 +67,7 @@ def _sorted_spikes(arrays: dict[str, Any], settings: bytes, source: Source) -> A
     )
 
 
-def _count_unpacked(source: Source) -> None:
+def _count_unpacked(source: BinaryFile) -> None:
     """SciPy would unpack whatever it is given."""
     content, start = memoryview(source.path.read_bytes()), 128
     order = "<" if bytes(content[126:128]) == b"IM" else ">"
@@ -81,7 +81,7 @@ def _count_unpacked(source: Source) -> None:
             element = stream.unconsumed_tail
 
 
-def _matlab_variables(name: str, value: Any, source: Source) -> Iterator[tuple[str, Any]]:
+def _matlab_variables(name: str, value: Any, source: BinaryFile) -> Iterator[tuple[str, Any]]:
     """Structures are taken apart. A cell array, or one field of a structure array, is a list."""
     if type(value) is not np.ndarray:
         source.notes.append(f"{quoted(name)}, which is not a plain array")
@@ -101,7 +101,7 @@ def _matlab_variables(name: str, value: Any, source: Source) -> Iterator[tuple[s
         yield name, value.reshape(()) if value.size == 1 and value.dtype.kind == "U" else value
 
 
-def mat(source: Source) -> Datasets:
+def mat(source: BinaryFile) -> Datasets:
     from scipy.io import loadmat
 
     _count_unpacked(source)

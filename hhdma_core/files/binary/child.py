@@ -11,7 +11,7 @@ import numpy as np
 
 from hhdma_core.errors import quoted
 from hhdma_core.files.binary import SECONDS
-from hhdma_core.files.binary.tables import Source
+from hhdma_core.files.binary.tables import BinaryFile
 from hhdma_core.files.questions import Answers, Unanswered, UnreadableFile
 
 _READERS = {
@@ -34,7 +34,7 @@ def _limit_resources() -> None:
         Path("/proc/self/oom_score_adj").write_text("1000")
 
 
-def _read(request: dict[str, Any], source: Source, reply: dict[str, Any]) -> None:
+def _read(request: dict[str, Any], source: BinaryFile, reply: dict[str, Any]) -> None:
     module, function = _READERS[request["kind"]].split(".")
     datasets = getattr(importlib.import_module(f"hhdma_core.files.binary.{module}"), function)(source)
     if not datasets:
@@ -55,7 +55,7 @@ def _read(request: dict[str, Any], source: Source, reply: dict[str, Any]) -> Non
 def main() -> None:
     _limit_resources()
     request = json.loads(Path("request.json").read_text(encoding="utf-8"))
-    source = Source(Path("file").resolve(), request["for_waveform"])
+    source = BinaryFile(Path("file").resolve(), request["for_waveform"])
     reply: dict[str, Any] = {"datasets": [], "notes": source.notes, "doubts": source.doubts}
     try:
         _read(request, source, reply)

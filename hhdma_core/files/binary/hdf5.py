@@ -7,10 +7,10 @@ import h5py
 import numpy as np
 
 from hhdma_core.errors import quoted
-from hhdma_core.files.binary.tables import Datasets, Source, of_columns, of_trains, of_variables
+from hhdma_core.files.binary.tables import BinaryFile, Datasets, of_columns, of_trains, of_variables
 from hhdma_core.files.questions import UnreadableFile
-from hhdma_core.files.table import Table
-from hhdma_core.files.units import CURRENTS, MILLISECONDS, canonical
+from hhdma_core.files.tables.table import Table
+from hhdma_core.files.tables.units import CURRENTS, MILLISECONDS, canonical
 
 
 def _text(value: Any) -> str:
@@ -19,7 +19,7 @@ def _text(value: Any) -> str:
 
 
 class _File:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: BinaryFile) -> None:
         self.source, self.root = source, h5py.File(source.path, "r")
         self.links: dict[str, Any] = {}
         self.root.visititems_links(self.links.__setitem__)  # it enters groups by hard links alone
@@ -168,7 +168,7 @@ def _variables(file: _File) -> Datasets:
     return of_variables(found, file.source)
 
 
-def datasets(source: Source) -> Datasets:
+def datasets(source: BinaryFile) -> Datasets:
     file = _File(source)
     if "nwb_version" in file.root.attrs or "nwb_version" in file.links:
         for name in ("units", "acquisition", "stimulus", "processing"):

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from hhdma_core.errors import quoted
-from hhdma_core.files.headers import names_trains
 from hhdma_core.files.questions import UnreadableFile
-from hhdma_core.files.sources import MAX_UNPACKED_BYTES
-from hhdma_core.files.table import EMPTY, FIRST_WORD, NUMBER, Table
+from hhdma_core.files.tables.table import EMPTY, FIRST_WORD, NUMBER, Table
+from hhdma_core.files.text.headers import names_trains
+from hhdma_core.files.text.sources import MAX_UNPACKED_BYTES
 
 Datasets = dict[str, Callable[[], Table]]
 MAX_CELLS = 2**24  # as many as the largest text can have
@@ -22,7 +22,7 @@ _NOT_FINITE = {"NaN": np.isnan, "inf": np.isinf}
 
 
 @dataclass
-class Source:
+class BinaryFile:
     """The file, what it has unpacked to so far, and what is to be said of it."""
 
     path: Path
@@ -115,7 +115,7 @@ def of_array(name: str, array: Any) -> Table:
     return replace(cells.table(np.full(len(array), array.shape[1]), []), unit=unit)
 
 
-def of_variables(variables: Mapping[str, Any], source: Source) -> Datasets:
+def of_variables(variables: Mapping[str, Any], source: BinaryFile) -> Datasets:
     """Vectors of one length are the columns of one table. A matrix, or a list of vectors, is a dataset by itself."""
     datasets: Datasets = {}
     vectors: dict[str, Any] = {}

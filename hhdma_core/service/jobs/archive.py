@@ -10,10 +10,10 @@ from typing import IO, Any, TypeVar
 import numpy as np
 
 from hhdma_core.errors import StorageError
-from hhdma_core.folders import patiently, private_folder, replacing
 from hhdma_core.montecarlo.statistics import Statistics
 from hhdma_core.service.jobs.database import later_format_error, storage_error
 from hhdma_core.service.jobs.records import RunRecord
+from hhdma_core.support.folders import private_folder, replacing, retry_if_in_use
 from hhdma_core.version import __version__, numerics_version
 
 FORMAT = 2
@@ -77,7 +77,7 @@ class Archive:
 
     def _read(self, run: str, take: Callable[[dict[str, Any], Any], Found]) -> Found | None:
         try:
-            with patiently(self.path(run).open, "rb") as file, np.load(file, allow_pickle=False) as stored:
+            with retry_if_in_use(self.path(run).open, "rb") as file, np.load(file, allow_pickle=False) as stored:
                 header = json.loads(stored["header"].item())
                 if header["format"] > FORMAT:
                     raise later_format_error("A result", header["format"])

@@ -6,10 +6,10 @@ import sys
 from filelock import Timeout
 
 from hhdma_core.errors import BadValue, StorageError, quoted
-from hhdma_core.printing import printable
 from hhdma_core.service.jobs.dispatcher import lock_of
-from hhdma_core.service.jobs.ledger import Ledger, Standing
+from hhdma_core.service.jobs.ledger import JobForBrowser, Ledger
 from hhdma_core.service.settings import Settings
+from hhdma_core.support.printing import printable
 
 
 def main(arguments: list[str]) -> None:
@@ -47,13 +47,13 @@ def _is_served(ledger: Ledger) -> bool:
         return True
 
 
-def _state(standing: Standing, can_run: bool) -> str:
-    runs = standing.record.runs
+def _state(seen: JobForBrowser, can_run: bool) -> str:
+    runs = seen.record.runs
     if not any(run.is_open for run in runs):
         return "failed" if any(run.error for run in runs) else "done"
-    if standing.is_waited_for:
+    if seen.is_waited_for:
         return "running" if can_run else "waiting"
-    return "stopped" if standing.was_stopped else "cancelled"
+    return "stopped" if seen.was_stopped else "cancelled"
 
 
 def _list(ledger: Ledger, everything: bool) -> list[str]:
@@ -62,16 +62,16 @@ def _list(ledger: Ledger, everything: bool) -> list[str]:
     names += [job for job, _ in reversed(ledger.idle_jobs())] if everything else []
     lines = [f"{'ID':<20}  {'STATE':<9}  {'TRIALS':>21}  {'WORK LEFT':>9}  {'VISITORS':>8}  WHAT"]
     for job in names:
-        if standing := ledger.standing(job, ""):
-            runs = standing.record.runs
+        if seen := ledger.seen(job, ""):
+            runs = seen.record.runs
             trials = f"{int(sum(run.progress for run in runs)):,} of {sum(run.trials for run in runs):,}"
             left, state = (
                 f"{queue[job]:.2g}" if job in queue else "",
-                _state(standing, is_served and not facts.get("trouble")),
+                _state(seen, is_served and not facts.get("trouble")),
             )
             reason = next((f" [{run.error}]" for run in runs if run.error), "")
-            what = f"{standing.record.title}, {float(runs[0].scenario_link['duration']):g} ms{reason}"
-            lines.append(f"{job:<20}  {state:<9}  {trials:>21}  {left:>9}  {standing.others:>8}  {what}")
+            what = f"{seen.record.title}, {float(runs[0].scenario_link['duration']):g} ms{reason}"
+            lines.append(f"{job:<20}  {state:<9}  {trials:>21}  {left:>9}  {seen.others:>8}  {what}")
     if not names:
         lines = ["There are no jobs." if everything else "No job is unfinished. --all lists the others."]
     note = facts.get("trouble") if is_served else queue and "No server is running. Jobs go on when one starts."

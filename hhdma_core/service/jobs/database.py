@@ -11,8 +11,8 @@ from pathlib import Path
 from filelock import FileLock
 
 from hhdma_core.errors import StorageError
-from hhdma_core.folders import patiently, private_folder
 from hhdma_core.service.jobs.records import JobRecord, RunRecord
+from hhdma_core.support.folders import private_folder, retry_if_in_use
 
 log = logging.getLogger(__name__)
 # Each format is made from the one before.
@@ -150,7 +150,7 @@ class Database:
                 while True:
                     self._idle.pop()[0].close()
             aside = self.path.with_name(f"damaged-{time.strftime('%Y%m%d-%H%M%S')}-{identity}.sqlite")
-            patiently(self.path.rename, aside)
+            retry_if_in_use(self.path.rename, aside)
             with contextlib.suppress(FileNotFoundError):
                 Path(f"{self.path}-wal").rename(f"{aside}-wal")
             with closing(self._connect()) as db, db:

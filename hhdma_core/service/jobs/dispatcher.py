@@ -12,16 +12,16 @@ import time
 from filelock import FileLock, Timeout
 
 from hhdma_core.errors import StorageError
-from hhdma_core.folders import private_folder
 from hhdma_core.service.jobs.archive import Archive
 from hhdma_core.service.jobs.database import storage_error
 from hhdma_core.service.jobs.ledger import Ledger
 from hhdma_core.service.jobs.pools import DaskPool, LocalPool, Pool, PoolLost, PoolUnavailable
 from hhdma_core.service.jobs.retention import tidy
 from hhdma_core.service.jobs.runner import Runner
+from hhdma_core.service.scheduling.scheduler import Turns
 from hhdma_core.service.settings import Settings
-from hhdma_core.service.turns import Turns
-from hhdma_core.service.uploads import Uploads
+from hhdma_core.service.storage.uploads import Uploads
+from hhdma_core.support.folders import private_folder
 
 log = logging.getLogger(__name__)
 _TIDY_SECONDS, _SPACE_SECONDS = 60, 5
@@ -125,9 +125,9 @@ class Dispatcher:
 
     def _measure_speed(self) -> None:
         runner, elapsed = self._runner, time.monotonic() - self._busy_since
-        if runner.flying and elapsed > 2 and runner.work_done > 0:
+        if runner.in_flight and elapsed > 2 and runner.work_done > 0:
             self.ledger.set_fact("speed", runner.work_done / elapsed)
-        if not runner.flying or elapsed > 2:
+        if not runner.in_flight or elapsed > 2:
             self._busy_since, runner.work_done = time.monotonic(), 0.0
 
     def _drop_pool(self) -> None:

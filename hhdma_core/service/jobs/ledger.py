@@ -28,7 +28,7 @@ class Demand(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Standing:
+class JobForBrowser:
     """A job as one browser sees it. `others` wait for it, or for a run in it."""
 
     record: JobRecord
@@ -93,7 +93,7 @@ class Ledger:
         with self._open() as db:
             return runs_of(db, job)
 
-    def standing(self, job: str, browser: str) -> Standing | None:
+    def seen(self, job: str, browser: str) -> JobForBrowser | None:
         query = f"""
             SELECT title, page, own.cancelled, own.until,
                 EXISTS (SELECT 1 FROM waiters WHERE job = ?1 AND {_WAITS}),
@@ -108,7 +108,7 @@ class Ledger:
             return None
         title, page, cancelled, until, waited, stopped, others = row
         record, left = JobRecord(title, page, runs), cancelled == _BY_VISITOR
-        return Standing(record, bool(waited), left, bool(stopped), others, None if cancelled else until)
+        return JobForBrowser(record, bool(waited), left, bool(stopped), others, None if cancelled else until)
 
     def jobs_of(self, browser: str, count: int) -> list[str]:
         """This browser's unfinished jobs, then its latest."""

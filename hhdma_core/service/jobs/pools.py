@@ -13,7 +13,7 @@ from hhdma_core.montecarlo.block import Block, advance
 from hhdma_core.montecarlo.plan import Plan, make_plan
 from hhdma_core.montecarlo.simulate import simulate
 from hhdma_core.scenario import Scenario
-from hhdma_core.service.workers import Worker
+from hhdma_core.service.workers.process import Worker
 from hhdma_core.version import release
 
 log = logging.getLogger(__name__)

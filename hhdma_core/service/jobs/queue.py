@@ -5,9 +5,8 @@ import logging
 import time
 from dataclasses import dataclass
 
-from hhdma_core import effort
 from hhdma_core.errors import BadValue, StorageError, quoted
-from hhdma_core.links import LinkReader, is_outdated, scenario_from_link
+from hhdma_core.links.reading import LinkReader, is_outdated, scenario_from_link
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.montecarlo.summary import summarise
 from hhdma_core.result import Result
@@ -16,16 +15,16 @@ from hhdma_core.service.jobs.archive import Archive
 from hhdma_core.service.jobs.dispatcher import Dispatcher
 from hhdma_core.service.jobs.ledger import PRESENT_SECONDS, Ledger
 from hhdma_core.service.jobs.records import JobRecord, Origin, RunRecord
-from hhdma_core.service.memory import MemoryCache
+from hhdma_core.service.scheduling.scheduler import Turns
 from hhdma_core.service.settings import Settings
-from hhdma_core.service.turns import Turns
-from hhdma_core.service.uploads import Uploads
+from hhdma_core.service.storage.memory import MemoryCache
+from hhdma_core.service.storage.uploads import Uploads
+from hhdma_core.support import effort, prices
 from hhdma_core.version import numerics_version
 
 log = logging.getLogger(__name__)
 _USUAL_SPEED = 3e8  # neuron-steps a second on one core, until the real speed has been measured
 _SUMMARY_BYTES = 20 * 2**20
-_BYTES_AN_EFFORT = 150
 _OVERVIEW_SECONDS, _BRIEF_SECONDS = 0.5, 0.4
 
 
@@ -83,18 +82,18 @@ class JobQueue:
         self._changed()
 
     def status(self, job: str, browser: str, is_on_screen: bool = False) -> JobStatus:
-        if (standing := self.ledger.standing(job, browser)) is None:
+        if (seen := self.ledger.seen(job, browser)) is None:
             days = self.settings.keep_days
             found = f"The simulation {quoted(job)} is not on this server, which keeps results for up to {days} days"
             raise BadValue(f"{found}. Run it again: any trials that are still stored will be used.", "job")
-        record, runs = standing.record, standing.record.runs
+        record, runs = seen.record, seen.record.runs
         open_runs = [run for run in runs if run.is_open]
         problem = next((run.error for run in runs if run.error), "")
-        is_running = standing.is_waited_for and not standing.has_left
+        is_running = seen.is_waited_for and not seen.has_left
         state = ("running" if is_running else "cancelled") if open_runs else "failed" if problem else "done"
         others, seconds = 0, 0.0
         if state == "running":
-            if is_on_screen and (until := standing.watched_until) and until < time.time() + PRESENT_SECONDS - 2:
+            if is_on_screen and (until := seen.watched_until) and until < time.time() + PRESENT_SECONDS - 2:
                 self.watch(job, browser)
             queue, facts = self._queue_and_facts()
             own, rivals = sum(run.work_left for run in open_runs), [work for name, work in queue.items() if name != job]
@@ -106,7 +105,7 @@ class JobQueue:
             job, record.title, record.page, state,
             saved=sum(run.saved for run in runs), done=int(sum(run.progress for run in runs)),
             total=sum(run.trials for run in runs), others=others, seconds_left=seconds, problem=problem,
-            watchers=standing.others, stopped=state == "cancelled" and standing.was_stopped and not standing.has_left,
+            watchers=seen.others, stopped=state == "cancelled" and seen.was_stopped and not seen.has_left,
         )  # fmt: skip
 
     def outcome_if_brief(self, job: str, browser: str) -> JobStatus:
@@ -160,7 +159,7 @@ class JobQueue:
         if (kept := self.summaries.get((run.id, is_earlier))) and kept[0] == run.saved:
             return kept[1]
         with contextlib.suppress(OSError):
-            effort.spend(self.archive.path(run.id).stat().st_size / _BYTES_AN_EFFORT)
+            effort.spend(self.archive.path(run.id).stat().st_size * prices.STORED_RESULT_BYTE)
         if (statistics := self.archive.statistics(run.id)) is None:
             log.warning("The result of run %s is missing or damaged, and is computed again.", run.id)
             self.ledger.update(run.id, 0, 0)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from urllib.parse import urlencode
 
-from hhdma_core.links import scenario_to_link
+from hhdma_core.links.reading import scenario_to_link
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.limits import simulation_work
 

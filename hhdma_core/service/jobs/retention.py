@@ -5,13 +5,13 @@ import logging
 import time
 
 from hhdma_core.errors import BadValue, StorageError
-from hhdma_core.folders import patiently, remove_if_possible
-from hhdma_core.links import is_outdated, scenario_from_link
+from hhdma_core.links.reading import is_outdated, scenario_from_link
 from hhdma_core.service.jobs.archive import Archive
 from hhdma_core.service.jobs.ledger import Ledger
 from hhdma_core.service.jobs.records import JobRecord, Origin, RunRecord
 from hhdma_core.service.settings import Settings
-from hhdma_core.service.uploads import Uploads
+from hhdma_core.service.storage.uploads import Uploads
+from hhdma_core.support.folders import remove_if_possible, retry_if_in_use
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +52,6 @@ def _adopt(name: str, ledger: Ledger, archive: Archive, uploads: Uploads) -> Non
         remove_if_possible(archive.path(name))
         return
     if run.id != name:
-        patiently(archive.path(name).replace, archive.path(run.id))
+        retry_if_in_use(archive.path(name).replace, archive.path(run.id))
     ledger.adopt(job := JobRecord.of(Origin.explorer(scenario), [run]))
     log.info("The result %s belonged to no job, and is kept as job %s.", name, job.id)

@@ -7,24 +7,24 @@ from concurrent.futures import CancelledError, Future
 from dataclasses import replace
 from typing import Protocol
 
-from hhdma_core.effort import CalledOff
 from hhdma_core.errors import BadValue, ServerFault, StorageError
-from hhdma_core.links import is_outdated, scenario_from_link
+from hhdma_core.links.reading import is_outdated, scenario_from_link
 from hhdma_core.montecarlo.block import Block, next_slice
 from hhdma_core.montecarlo.plan import Plan, make_plan
 from hhdma_core.montecarlo.run import Run
 from hhdma_core.service.jobs.archive import Archive
-from hhdma_core.service.jobs.bench import Active, Bench
 from hhdma_core.service.jobs.ledger import Ledger
+from hhdma_core.service.jobs.memory_budget import ActiveRun, MemoryBudget
 from hhdma_core.service.jobs.pools import Pool, PoolLost
 from hhdma_core.service.jobs.records import RunRecord
 from hhdma_core.service.jobs.schedule import Schedule
-from hhdma_core.service.own_models import OwnModels
-from hhdma_core.service.preparation import compile_simulation
+from hhdma_core.service.scheduling.scheduler import Asker, Turns, Waiting
 from hhdma_core.service.settings import Settings
-from hhdma_core.service.turns import Asker, Turns, Waiting
-from hhdma_core.service.uploads import Uploads
-from hhdma_core.service.workers import WorkerLost
+from hhdma_core.service.storage.uploads import Uploads
+from hhdma_core.service.workers.own_models import OwnModels
+from hhdma_core.service.workers.preparation import compile_simulation
+from hhdma_core.service.workers.process import WorkerLost
+from hhdma_core.support.cancellation import Cancelled
 
 log = logging.getLogger(__name__)
 _MAX_FAILURES = 6  # in a row, with no block of the run coming back between them
@@ -39,11 +39,11 @@ class Planner(Protocol):
 
 def plan_run(planner: Planner, record: RunRecord) -> Plan:
     if record.has_own_model and is_outdated(record.scenario_link) and planner.own_models.is_loading:
-        raise CalledOff  # to be asked again
+        raise Cancelled  # to be asked again
     plan = make_plan(scenario_from_link(record.scenario_link, planner.uploads), record.seed)
     limits, where = planner.settings.limits, "At the step that it needs, the"
     limits.require("job_work", plan.trial_work * record.trials, f"{where} work", "Use fewer trials")
-    limits.require("delay_mb", plan.past_bytes // 2**20, f"{where} delay's memory in MB", "Shorten the delay")
+    limits.require("delay_mb", plan.delay_bytes // 2**20, f"{where} delay's memory in MB", "Shorten the delay")
     compile_simulation(plan)
     return plan
 
@@ -53,11 +53,11 @@ class Runner:
 
     def __init__(self, workers: int, ledger: Ledger, archive: Archive, turns: Turns, wake: Callable[[], None]) -> None:
         self.ledger, self.archive, self.turns, self.wake = ledger, archive, turns, wake
-        self.schedule, self.bench = Schedule(), Bench(_BYTES_A_WORKER * max(workers, 2), self._park)
-        self.flying: dict[Future[Block], tuple[Active, Block]] = {}
+        self.schedule, self.memory = Schedule(), MemoryBudget(_BYTES_A_WORKER * max(workers, 2), self._park)
+        self.in_flight: dict[Future[Block], tuple[ActiveRun, Block]] = {}
         self.work_done = 0.0
-        self._active: dict[str, Active] = {}
-        self._planning: dict[Active, str] = {}  # and for which browser
+        self._active: dict[str, ActiveRun] = {}
+        self._planning: dict[ActiveRun, str] = {}  # and for which browser
         self._next_read = self._next_inquiry = 0.0
 
     def read_ledger(self) -> None:
@@ -71,8 +71,8 @@ class Runner:
             self._next_inquiry = time.monotonic() + 0.1
             for active, browser in list(self._planning.items()):
                 self._plan(active, browser)
-        self.bench.release()
-        while len(self.flying) < capacity and (found := self._next_block()):
+        self.memory.release()
+        while len(self.in_flight) < capacity and (found := self._next_block()):
             active, block = found
             assert active.run
             try:
@@ -80,31 +80,31 @@ class Runner:
             except PoolLost:
                 active.run.give_back(block)
                 raise
-            self.flying[future] = found
-            active.flying += 1
+            self.in_flight[future] = found
+            active.in_flight += 1
             future.add_done_callback(lambda _: self.wake())
 
-    def _next_block(self) -> tuple[Active, Block] | None:
+    def _next_block(self) -> tuple[ActiveRun, Block] | None:
         for browser, job, records in self.schedule.candidates():
             for record in (each for each in records if each.id in self.schedule.needed):
                 if not (active := self._active.get(record.id)):
-                    active = self._active[record.id] = Active(record, saved=record.saved)
+                    active = self._active[record.id] = ActiveRun(record, saved=record.saved)
                     self._plan(active, browser)
-                if not (active.run or active.parked) or not self.bench.admit(active):
+                if not (active.run or active.parked) or not self.memory.admit(active):
                     break  # the job's later runs would only queue behind it
                 if active.run and (block := active.run.take()):
                     self.schedule.served(browser, job)
                     return active, block
         return None
 
-    def _plan(self, active: Active, browser: str) -> None:
+    def _plan(self, active: ActiveRun, browser: str) -> None:
         record = active.record
         self._planning[active] = browser
         try:
             plan = self.turns.ask(Asker(browser, record.id), plan_run, record, patience=0)
             found = map(self.archive.checkpoint, self.ledger.relatives(record))
             start = next((whole for whole in found if whole and whole.trials <= record.trials), None)
-        except (Waiting, CalledOff):
+        except (Waiting, Cancelled):
             return
         except StorageError:
             raise
@@ -115,15 +115,15 @@ class Runner:
             self.ledger.set_work(record.id, work)
             active.record = replace(record, work=work)
         del self._planning[active]
-        active.run = Run(plan, record.trials, start, self.bench.room)
+        active.run = Run(plan, record.trials, start, self.memory.room)
         active.size, active.saved, active.has_news = active.run.peak_bytes(), 0, start is not None
         log.info("Run %s starts at trial %d of %d.", record.id, active.run.merged, record.trials)
-        self.bench.admit(active)
+        self.memory.admit(active)
 
     def collect(self, capacity: int) -> None:
-        for future in [future for future in self.flying if future.done()]:
-            active, block = self.flying.pop(future)
-            active.flying -= 1
+        for future in [future for future in self.in_flight if future.done()]:
+            active, block = self.in_flight.pop(future)
+            active.in_flight -= 1
             if not active.run:  # it has been cancelled meanwhile
                 continue
             try:
@@ -146,11 +146,11 @@ class Runner:
 
     def recall(self) -> None:
         """Take back the blocks that are in flight, as they were."""
-        for active, block in self.flying.values():
-            active.flying -= 1
+        for active, block in self.in_flight.values():
+            active.in_flight -= 1
             if active.run:
                 active.run.give_back(block)
-        self.flying.clear()
+        self.in_flight.clear()
 
     def save(self, everything: bool = False) -> None:
         """Save what is due, and let go of the runs that are finished or not wanted."""
@@ -164,7 +164,7 @@ class Runner:
                 log.info("Run %s %s at %d trials.", name, "done" if is_done else "stopped", active.saved)
                 self._forget(active)
 
-    def _save(self, active: Active) -> None:
+    def _save(self, active: ActiveRun) -> None:
         began, run = time.monotonic(), active.run
         if not (run and active.has_news):
             return
@@ -176,14 +176,14 @@ class Runner:
         pause = max(0.15, 20 * (time.monotonic() - began)) * sum(bool(each.run) for each in self._active.values())
         active.has_news, active.next_save = False, time.monotonic() + min(pause, 10)
 
-    def _park(self, active: Active) -> None:
+    def _park(self, active: ActiveRun) -> None:
         self._save(active)
         if active.run and active.run.finished:
             self._forget(active)
         else:
             active.park(self.archive.scratch_file)
 
-    def _fail(self, active: Active, error: BaseException) -> None:
+    def _fail(self, active: ActiveRun, error: BaseException) -> None:
         expected = isinstance(error, BadValue | ServerFault)
         message = str(error) if expected else f"The simulation failed: {_reason(error)}. Try a smaller one."
         log.warning("Run %s ends. %s", active.record.id, message)
@@ -191,7 +191,7 @@ class Runner:
         self._forget(active)
         self.ledger.update(active.record.id, active.saved, active.saved, message)
 
-    def _forget(self, active: Active) -> None:
+    def _forget(self, active: ActiveRun) -> None:
         active.discard()
         self._active.pop(active.record.id, None)
         self._planning.pop(active, None)

@@ -1,0 +1,146 @@
+/* Draws the controls from the state. Dash's components hold no value of their own that counts. */
+/** @import { State } from "../state/types.js" */
+import { all, maybe, one, setText } from "../shared/dom.js";
+import { defaultOf, keyOf, sliderOf, textOf } from "./form.js";
+import { isFocused, queryOf, viewOf } from "../state/link.js";
+import { state, update, watch } from "../state/store.js";
+import { debounced } from "../shared/timing.js";
+
+const EXTENSIONS = '[data-group="noise"], [data-group="coupling"]';
+
+/** Give a component these properties, unless it has them. @type {(id: DashId, wanted: Record<string, unknown>) => void} */
+function setProps(id, wanted) {
+  const held = dash_component_api.getLayout(id)?.props;
+  const differing = Object.entries(wanted).filter(
+    ([name, value]) => held && String(held[name] ?? false) !== String(value),
+  );
+  if (differing.length) dash_clientside.set_props(id, Object.fromEntries(differing));
+}
+
+/** Have the server build a part of the page for the present link. @param {string} store */
+export const rebuild = (store) =>
+  dash_clientside.set_props(store, { data: { query: queryOf(state().link), at: Date.now() } });
+
+/** @type {(now: State, control: HTMLElement) => void} */
+function drawNumber(now, control) {
+  const [key, box] = [keyOf(control), /** @type {HTMLInputElement} */ (one("input", control))];
+  const text = textOf(now, key);
+  if (!box.dataset.typing && box.value !== text) box.value = text;
+  // Telling Dash costs a render of its own, so during a gesture only the box's text and one thumb follow.
+  if (!now.gesture && !box.dataset.typing) setProps({ box: key }, { value: text });
+  const thumb = maybe('[role="slider"]', control);
+  if (!control.dataset.low || (now.gesture && (now.gesture.key !== key || now.gesture.byPointer))) return;
+  const slider = sliderOf(now, key);
+  setProps({ slider: key }, Number.isNaN(slider.value) ? { ...slider, value: slider.min } : slider);
+  // Dash's sliders have no name for a screen reader, and N's holds a logarithm.
+  thumb?.setAttribute("aria-label", control.dataset.label ?? "");
+  thumb?.setAttribute("aria-valuetext", text);
+}
+
+/** A choice that has just been made is not in the state yet, so one is drawn only when its own value changes. @type {(now: State, control: HTMLElement, anyway?: boolean) => void} */
+export function drawChoice(now, control, anyway = false) {
+  const [key, options] = [keyOf(control), control.dataset.options?.split(",") ?? []];
+  const text = textOf(now, key) || defaultOf(now, key);
+  if (!anyway && control.dataset.drawn === text) return;
+  control.dataset.drawn = text;
+  const chosen = text.split(",").filter((each) => options.includes(each));
+  setProps({ choice: key }, { value: control.dataset.kind === "ticks" ? chosen : (chosen[0] ?? defaultOf(now, key)) });
+}
+
+/** @param {State} now */
+function drawValues(now) {
+  for (const control of all("[data-control]"))
+    (control.dataset.kind === "number" ? drawNumber : drawChoice)(now, control);
+  for (const group of all(`${EXTENSIONS}, [data-group="advanced"]`)) {
+    const count = all("[data-control]", group)
+      .map((control) => [textOf(now, keyOf(control)), defaultOf(now, keyOf(control))])
+      .filter(([text, usual]) => text !== usual && Number(text) !== Number(usual)).length;
+    setText(one(".changed", group), count ? `${count} changed` : "");
+  }
+}
+
+/** A group opens when some of its controls are picked out. @type {(group: HTMLDetailsElement, chosen: string[] | null) => void} */
+function drawChosenExtensions(group, chosen) {
+  const controls = all("[data-control]", group);
+  for (const each of controls)
+    each.hidden = Boolean(chosen && !chosen.includes(keyOf(each).replace("spread_of", "spread")));
+  group.hidden = controls.every((each) => each.hidden);
+  if (!group.hidden && controls.some((each) => each.hidden)) group.open = true;
+}
+
+/** A presentation or a lesson shows only its own controls. @param {State} now */
+function drawChosen(now) {
+  if (!maybe('[data-control="controls"]')) return;
+  const chosen = isFocused(now.link) && now.link.controls ? now.link.controls.split(",") : null;
+  const parts = all(
+    '[data-group="ensemble"] [data-control], [data-group="input"], [data-group="theory"], [data-group="simulation"], .numbers',
+  );
+  for (const part of parts)
+    part.hidden = Boolean(chosen && !chosen.includes(part.dataset.control ?? part.dataset.group ?? "readouts"));
+  for (const group of all(EXTENSIONS)) drawChosenExtensions(/** @type {HTMLDetailsElement} */ (group), chosen);
+  const isPresenting = now.link.present === "1";
+  one('[data-control="model"]').hidden ||= isPresenting;
+  for (const group of all('[data-group="advanced"], [data-group="jobs"]'))
+    group.hidden = isPresenting || Boolean(chosen);
+  one('[data-group="presentation"]').hidden = Boolean(chosen && now.link.lesson);
+  const view = viewOf(now.link);
+  document.documentElement.dataset.view = view;
+  for (const part of all(":not(label *)[data-of]")) part.hidden = ![view, "both"].includes(part.dataset.of ?? "");
+  one('[data-group="plane"]').hidden = !now.views.page?.panels.phase || Boolean(chosen && !chosen.includes("plane"));
+  for (const card of all(".lesson")) card.hidden = !now.link.lesson;
+}
+
+/** The controls of an input, of the spread or of a sweep's axes are built anew when the keys that they depend on change. @type {(holder: string, store: string) => void} */
+function keepBuilt(holder, store) {
+  const builtFor = () => JSON.parse(one(`${holder} [data-built-for]`).dataset.builtFor ?? "{}");
+  const isStale = () => Object.entries(builtFor()).some(([key, value]) => value !== (state().link[key] ?? null));
+  // If the request is lost, it is made again.
+  const insist = debounced(() => refresh(), 3000);
+  const refresh = () => {
+    if (!isStale()) return insist.cancel();
+    rebuild(store);
+    insist();
+  };
+  if (maybe(holder)) watch(({ link, mounts }) => [link.input, link.x, link.y, link.spread_of, mounts], refresh);
+}
+
+/** @param {HTMLElement} root */
+export function showControls(root) {
+  const isControl = (/** @type {Node} */ node) =>
+    node instanceof HTMLElement &&
+    node.matches('[data-control], [role="slider"], :has([data-control], [role="slider"])');
+  const mounted = new MutationObserver((changes) => {
+    if (changes.some(({ type, addedNodes }) => type === "attributes" || [...addedNodes].some(isControl)))
+      update({ mounts: state().mounts + 1 });
+  });
+  for (const sidebar of all("aside, header", root))
+    mounted.observe(sidebar, { subtree: true, childList: true, attributeFilter: ["data-built-for"] });
+  // A component may put back an earlier value a moment after it was given a new one.
+  const drawAgain = debounced(() => drawValues(state()), 200);
+  watch(
+    ({ link, gesture, mounts, views }) => [
+      link,
+      gesture,
+      mounts,
+      JSON.stringify([views.page?.defaults, views.page?.swept]),
+    ],
+    (now) => {
+      drawValues(now);
+      drawAgain();
+    },
+  );
+  watch(
+    ({ link, views, mounts }) => [
+      mounts,
+      link.present,
+      link.lesson,
+      link.controls,
+      link.view,
+      !views.page?.panels.phase,
+    ],
+    drawChosen,
+  );
+  keepBuilt("#input-controls", "input-link");
+  keepBuilt("#spread-control", "spread-link");
+  keepBuilt("#sweep-controls", "sweep-link");
+}

@@ -1,0 +1,53 @@
+/* What the controls on the page declare, and the value that the state gives each. */
+/** @import { Link, State } from "../state/types.js" */
+import { all, maybe } from "../shared/dom.js";
+import { only } from "../state/link.js";
+
+/** @type {(key: string) => HTMLElement | null} */
+export const control = (key) => maybe(`[data-control="${CSS.escape(key)}"]`);
+
+/** @type {(target: HTMLElement) => string} */
+export const keyOf = (target) => target.dataset.control ?? "";
+
+/** @type {(within: string) => string[]} */
+export const keysIn = (within) => all(`${within} [data-control]`).map(keyOf);
+
+/** Some defaults follow the other values, and come with a view of the same axes. @type {(state: State, key: string) => string} */
+export function defaultOf({ views: { page: view }, link }, key) {
+  const fits = !view?.swept || (view.swept[0] === (link.x ?? "J") && (view.swept[1] ?? "none") === (link.y ?? "none"));
+  return (fits ? view?.defaults?.[key] : undefined) ?? control(key)?.dataset.default ?? "";
+}
+
+/** @type {(state: State, key: string) => string} */
+export const textOf = (state, key) => state.link[key] ?? defaultOf(state, key);
+
+/** The part of a link that says what is computed, and not how it is shown. @type {(link: Link, ...others: string[]) => Link} */
+export function scenarioIn(link, ...others) {
+  const keys = ["ensemble", "input", "noise", "coupling", "advanced"].flatMap((name) =>
+    keysIn(`[data-group="${name}"]`),
+  );
+  return only(link, [...keys, "data", "times", ...others]);
+}
+
+/** A slider's range and step, in its own scale. That of β1 ends at β0. @type {(state: State, key: string) => Slider} */
+export function sliderOf(state, key) {
+  const { low, high, step, log } = control(key)?.dataset ?? {};
+  const total = key === "beta1" ? Number(textOf(state, "beta0")) : NaN;
+  const place = log ? Math.log10 : Number;
+  const [min, max] = [place(Number(low)), total > 0 ? total : place(Number(high))];
+  // No area is an endless one.
+  const text = textOf(state, key) || (key === "area" ? "Infinity" : "");
+  const value = Math.min(Math.max(place(Number(text)), min), max);
+  return {
+    min,
+    max,
+    value,
+    step: total > 0 ? Number((total / 100).toPrecision(3)) : Number(step),
+    disabled: total === 0,
+  };
+}
+/** @typedef {{min: number, max: number, value: number, step: number, disabled: boolean}} Slider */
+
+/** The value at a place on a slider. @type {(key: string, place: number) => number} */
+export const valueAt = (key, place) =>
+  Number(control(key)?.dataset.log ? Math.round(10 ** place).toPrecision(2) : place.toPrecision(10));

@@ -1,0 +1,32 @@
+/* Lays the neurons of a simulation, or of the live sample, behind the theory's figures. */
+/** @import { Figure, Overlay } from "../state/types.js" */
+import { unpack } from "../plots/packed.js";
+
+/** A trace with `frames` holds that many sets of points. @type {(trace: any, moment: number) => any} */
+function atMoment({ frames, ...trace }, moment) {
+  if (!frames) return trace;
+  const [x, y] = [trace.x, trace.y].map((packed) => {
+    const values = unpack(packed);
+    const size = values.length / frames;
+    return Array.from(values.subarray(moment * size, (moment + 1) * size));
+  });
+  return { ...trace, x, y };
+}
+
+/** @type {(figure: Figure, overlay: Overlay | undefined, moment: number) => Figure} */
+function overlaid({ moments, ...figure }, overlay, moment) {
+  // The style sheet finds the live sample's traces by their uid.
+  const behind = overlay?.data.map((trace, k) => ({ ...trace, uid: `${overlay.source}${k}`, zorder: -1 })) ?? [];
+  return {
+    ...figure,
+    data: [...figure.data, ...behind].map((trace) => atMoment(trace, moment)),
+    layout: { ...figure.layout, ...overlay?.layout },
+    note: overlay?.note || figure.note,
+    source: behind.length ? overlay?.source : undefined,
+    ...(moments && { moment: `t = ${moments[moment]}` }),
+  };
+}
+
+/** @type {(figures: Record<string, Figure>, overlays: Record<string, Overlay>, moment: number) => Record<string, Figure>} */
+export const withOverlays = (figures, overlays, moment) =>
+  Object.fromEntries(Object.entries(figures).map(([name, figure]) => [name, overlaid(figure, overlays[name], moment)]));

@@ -1,0 +1,63 @@
+/* During a gesture a figure keeps its axes, so that the curves move and not the tick labels. */
+/** @import { Figure } from "../state/types.js" */
+import { unpack } from "./packed.js";
+
+/** @type {(value: number, range: number[]) => boolean} */
+const isIn = (value, [low, high]) => low <= value && value <= high;
+
+/** @type {(wanted: number[], held: number[]) => boolean} */
+const isNear = (wanted, held) => wanted.every((end, k) => Math.abs(end - held[k]) < (held[1] - held[0]) / 8);
+
+/** The width is kept. The frame moves only when the spike would leave it. @type {(held: number[], wanted: number[]) => number[]} */
+function heldTimes([start, end], wanted) {
+  const [middle, width] = [(wanted[0] + wanted[1]) / 2, end - start];
+  return isIn(middle, [start + width / 8, end - width / 8]) ? [start, end] : [middle - width / 2, middle + width / 2];
+}
+
+/** @type {(figure: Figure, times: number[], values: number[]) => boolean} */
+function showsAnything({ data }, times, values) {
+  const trace = data.findLast(
+    (each) => each.mode === "lines" && !each.yaxis && !each.uid && !["pinned", "law"].includes(each.meta),
+  );
+  if (!trace) return false;
+  const [x, y] = [unpack(trace.x), unpack(trace.y)];
+  return y.filter((value, k) => isIn(value, values) && isIn(x[k], times)).length > 3;
+}
+
+/** @type {(a: number[], b: number[]) => number[]} */
+const union = (a, b) => [Math.min(a[0], b[0]), Math.max(a[1], b[1])];
+
+/** The stretch of time to show, or nothing if the horizontal axis is a sweep's. @type {(figure: Figure, held: number[]) => number[] | undefined} */
+function timesToShow({ zoom, timed, chosen, layout: { xaxis } }, held) {
+  if (!zoom) return undefined;
+  if (!timed) return heldTimes(held, xaxis.range);
+  return chosen && !isIn(chosen, held) ? xaxis.range : held;
+}
+
+/**
+ * `figure` on the axes of `before`, unless next to nothing of it would be seen.
+ * Beside a pin they only grow, so that both curves stay in view.
+ * @type {(figure: Figure, before: Figure) => Figure}
+ */
+export function onHeldAxes(figure, before) {
+  const [{ xaxis, yaxis }, held] = [figure.layout, before.layout];
+  if (!yaxis.range || !held.yaxis.range || figure.data[0]?.type === "heatmap" || before.note) return figure;
+  // The phase plane and the intervals are framed by their contents.
+  if (!figure.zoom && !figure.opens)
+    return isNear(xaxis.range, held.xaxis.range) && isNear(yaxis.range, held.yaxis.range)
+      ? { ...figure, layout: held }
+      : figure;
+  const isPinned = figure.data.some(({ meta }) => meta === "pinned");
+  const times = isPinned ? union(held.xaxis.range, xaxis.range) : timesToShow(figure, held.xaxis.range);
+  const isRaster = figure.data.every(({ mode }) => mode === "markers");
+  const values = isRaster ? yaxis.range : isPinned ? union(held.yaxis.range, yaxis.range) : held.yaxis.range;
+  if (!isRaster && !showsAnything(figure, times ?? [-Infinity, Infinity], values)) return figure;
+  return {
+    ...figure,
+    layout: {
+      ...figure.layout,
+      xaxis: { ...xaxis, ...(times && { range: times }) },
+      yaxis: { ...yaxis, range: values },
+    },
+  };
+}

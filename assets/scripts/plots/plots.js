@@ -1,0 +1,147 @@
+/* Draws the server's figures with Plotly, and turns clicks and drags on them into actions. */
+/** @import { Figure } from "../state/types.js" */
+/** @import { Theme } from "./styling.js" */
+import { chooseSpike, zoom } from "../state/actions.js";
+import { all, element, maybe, one, prefix, rich, setText } from "../shared/dom.js";
+import { onHeldAxes } from "./held-axes.js";
+import { linkOf, only, searchOf } from "../state/link.js";
+import { moveLines } from "./quick-lines.js";
+import { state } from "../state/store.js";
+import { readTheme, styled } from "./styling.js";
+import { debounced } from "../shared/timing.js";
+
+/** @typedef {HTMLElement & {layout?: any, on?: (event: string, handle: (news: any) => unknown) => void}} Plot */
+
+const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false, doubleClick: false };
+/** @type {Map<Plot, Figure>} */
+const shown = new Map();
+/** Plots whose lines were moved in place. @type {Set<Plot>} */
+const unsettled = new Set();
+/** Plots whose axes a drag has changed behind our back. @type {Set<Plot>} */
+const dragged = new Set();
+/** @type {Theme | null} */
+let theme = null;
+
+// One at a time, so that a slider never waits long.
+const settle = debounced(() => {
+  const [plot] = unsettled;
+  if (plot) paint(plot);
+  if (unsettled.size) settle(10);
+}, 250);
+
+const resized = new ResizeObserver((entries) => {
+  for (const plot of entries.map(({ target }) => /** @type {Plot} */ (target))) {
+    if (plot.layout?.width !== plot.clientWidth || plot.layout?.height !== plot.clientHeight) paint(plot);
+  }
+});
+
+/** Open a sweep's point in the explorer, with the job if that point was simulated. @type {(plot: Plot, opens: NonNullable<Figure["opens"]>, click: any) => void} */
+function explore(plot, opens, { points: [nearest], event: { clientX, clientY } }) {
+  // Plotly reports the theory's point, never the simulated one on top of it.
+  const simulated = all(".trace:has(.errorbar) .point", plot).find((marker) => {
+    const { left, right, top, bottom } = marker.getBoundingClientRect();
+    return left <= clientX && clientX <= right && top <= clientY && clientY <= bottom;
+  });
+  const point = /** @type {any} */ (simulated)?.__data__ ?? nearest;
+  const values = Object.fromEntries(opens.keys.map((key, index) => [key, String([point.x, point.y][index])]));
+  const figure = /** @type {HTMLElement | null} */ (plot.closest("[data-figure]"));
+  const job = (simulated || nearest.data.meta === "simulation") && state().link[`job${figure?.dataset.figure ?? ""}`];
+  location.assign(
+    prefix + searchOf({ ...linkOf(opens.link), ...values, ...(job && { job }), ...only(state().link, ["present"]) }),
+  );
+}
+
+/** @param {number} time */
+function chooseNearestSpike(time) {
+  const view = state().views.page;
+  const gaps = (view?.spike_times ?? []).map((/** @type {number} */ each) => Math.abs(each - time));
+  const nearest = gaps.indexOf(Math.min(...gaps)) + 1;
+  if (nearest && nearest !== view.spike) chooseSpike(nearest);
+}
+
+/** @param {Plot} plot */
+function listenTo(plot) {
+  // The paper's figures have no zoom in the link: theirs lasts until a double click.
+  const zoomKeys = () => !plot.closest("[data-figure]") && shown.get(plot)?.zoom;
+  let clickedAt = NaN;
+  const chooseUnlessDouble = debounced(() => chooseNearestSpike(clickedAt), 320);
+  plot.on?.("plotly_relayout", (change) => {
+    const keys = zoomKeys();
+    dragged.add(plot);
+    if (keys && ("xaxis.range[0]" in change || "xaxis.range[1]" in change)) zoom(keys, plot.layout.xaxis.range);
+  });
+  plot.on?.("plotly_doubleclick", () => {
+    const keys = zoomKeys();
+    chooseUnlessDouble.cancel();
+    if (keys) zoom(keys, null);
+    else paint(plot);
+  });
+  plot.on?.("plotly_click", (click) => {
+    const figure = shown.get(plot);
+    clickedAt = click.points[0].x;
+    if (figure?.opens) explore(plot, figure.opens, click);
+    else if (figure?.timed) chooseUnlessDouble();
+  });
+}
+
+/** @param {Plot} plot */
+function paint(plot) {
+  const [figure, isFirst] = [shown.get(plot), !plot.layout];
+  unsettled.delete(plot);
+  if (!figure || !plot.clientWidth || !plot.clientHeight) return;
+  dragged.delete(plot);
+  const { data, layout } = styled(figure, (theme ??= readTheme()), plot.clientWidth, plot.clientHeight);
+  Plotly.react(plot, data, layout, CONFIG);
+  if (isFirst) listenTo(plot);
+}
+
+/** @type {(place: HTMLElement, text?: string) => void} */
+function write(place, text = "") {
+  // In clauses, so that a line does not break between a name and its value.
+  const clauses = text ? text.split(/(?<=[,;]) /) : [];
+  if ((place.dataset.text ?? "") !== text)
+    place.replaceChildren(...clauses.flatMap((each, k) => [k ? " " : "", element("span", {}, ...rich(each))]));
+  place.dataset.text = text;
+}
+
+/**
+ * Draw figures by panel name. A panel with no figure is hidden.
+ * @type {(figures: Record<string, Figure | undefined>, within: HTMLElement, holdAxes?: boolean) => void}
+ */
+export function drawPanels(figures, within, holdAxes = false) {
+  const panels = all("[data-panel]", within).map((panel) => ({ panel, wanted: figures[panel.dataset.panel ?? ""] }));
+  for (const { panel, wanted } of panels) {
+    panel.hidden = !wanted;
+    write(one(".panel-note", panel), wanted?.note);
+    write(one(".panel-setting", panel), wanted?.setting);
+    const source = maybe('[data-slot="source"]', panel);
+    if (source) {
+      source.dataset.role = wanted?.source ?? "";
+      setText(
+        source,
+        wanted?.source && wanted.data.some(({ uid }) => !uid) ? `+ ${wanted.source}` : source.dataset.role,
+      );
+    }
+  }
+  for (const grid of all(".panels", within)) grid.dataset.shown = String(all(":scope > :not([hidden])", grid).length);
+  for (const { panel, wanted } of panels) {
+    const plot = one(".plot", panel);
+    const before = shown.get(plot);
+    if (!wanted) shown.delete(plot);
+    if (!wanted || wanted === before) continue;
+    const figure = holdAxes && before ? onHeldAxes(wanted, before) : wanted;
+    if (!dragged.has(plot) && JSON.stringify(figure) === JSON.stringify(before)) continue;
+    shown.set(plot, figure);
+    if (!before) resized.observe(plot);
+    panel.classList.toggle("opens", Boolean(figure.opens));
+    if (before && !dragged.has(plot) && moveLines(plot, before, figure)) unsettled.add(plot);
+    else paint(plot);
+  }
+  if (unsettled.size) settle();
+}
+
+/** After a change of theme or of type size. */
+export function restyle() {
+  theme = null;
+  for (const plot of shown.keys()) paint(plot);
+}

@@ -1,0 +1,170 @@
+/* From the server's figure, which has roles, to Plotly's, which has the colours and sizes of a theme. */
+/** @import { Figure } from "../state/types.js" */
+import { fittingTicks } from "./ticks.js";
+
+/** @typedef {(name: string) => string} Theme */
+
+/** @type {Record<string, number>} */
+const WIDTHS = { simulation: 0.5, live: 0.6, input: 0.7, output: 0.7, law: 0.6 };
+const NUMBER = ".4~g";
+const TIME = ".7~g";
+
+/** Colours and sizes from the style sheet, as they apply to an element. @type {(element?: Element) => Theme} */
+export function readTheme(element = document.documentElement) {
+  const style = getComputedStyle(element);
+  /** @type {Record<string, string>} */
+  const known = {};
+  return (name) => (known[name] ??= style.getPropertyValue(`--${name}`).trim());
+}
+
+/** Every hover reads "name = value unit". @type {(title: string, value: string) => string} */
+function reading(title, value) {
+  const [, name = title, unit = ""] = title.match(/^(.*) \((.*)\)$/) ?? [];
+  const format = /^t\*?$/.test(name) ? TIME : NUMBER;
+  return `${name} = %{${value}:${format}} ${unit}`.trim();
+}
+
+/** @type {(trace: any, figure: Figure, get: Theme) => any} */
+function styledTrace(trace, { layout, timed }, get) {
+  if (trace.type === "heatmap") {
+    const lines = [
+      reading(layout.xaxis.title.text, "x"),
+      reading(layout.yaxis.title.text, "y"),
+      reading(trace.colorbar.title.text, "z"),
+    ];
+    const colorbar = {
+      ...trace.colorbar,
+      title: { ...trace.colorbar.title, font: { size: Number(get("plot-font")) } },
+    };
+    return { ...trace, colorbar, hovertemplate: `${lines.join("<br>")}<extra></extra>` };
+  }
+  const [color, isPrinted] = [get(trace.meta), get("printed") === "1"];
+  const width = Number(get("line-width")) * (trace.opacity ? 1 : (WIDTHS[trace.meta] ?? 1));
+  const value = trace.yaxis ? `%{y:${NUMBER}}` : reading(layout.yaxis.title.text, "y");
+  const styled = {
+    ...trace,
+    line: { ...trace.line, color, width: width * (trace.line?.width ?? 1) },
+    ...(!trace.hoverinfo && { hovertemplate: value }),
+    ...(trace.marker && {
+      marker: {
+        ...trace.marker,
+        color,
+        ...(trace.uid && { size: (trace.marker.size * Number(get("plot-font"))) / 12 }),
+      },
+    }),
+    ...(trace.error_y && {
+      error_y: { ...trace.error_y, color: isPrinted ? get("ink") : color, thickness: width, width: 3 },
+    }),
+    ...(trace.fill && { fillcolor: `${color}38` }),
+  };
+  // Light inside and dark outside shows on every colour of a map.
+  if (trace.meta === "doubt")
+    styled.marker = { ...trace.marker, color: "#ffffff", line: { color: "#000000", width: 1 } };
+  if (trace.meta === "gap" && !trace.yaxis) {
+    const symbol = trace.marker.symbol.replace("-thin-open", "");
+    if (!symbol.endsWith("open")) styled.marker = { ...styled.marker, symbol, line: { color: "#ffffff", width: 0.7 } };
+  }
+  // In print the simulation has pale markers with a dark rim, which differ from the theory without colour.
+  if (isPrinted && trace.meta === "simulation" && !trace.fill && !trace.yaxis && !trace.opacity) {
+    styled.marker = { size: 5, ...trace.marker, color: get("pale"), line: { color: get("ink"), width: 1 } };
+    // A histogram is shaded instead: markers on its corners would look like data.
+    if (trace.mode === "lines" && timed) Object.assign(styled, { mode: "lines+markers" }).marker.maxdisplayed = 24;
+  }
+  return styled;
+}
+
+/** @param {Figure} figure */
+const endsInView = ({ ends = [], layout: { xaxis } }) =>
+  ends.filter(({ time }) => xaxis.range[0] <= time && time <= xaxis.range[1]);
+
+/** The chosen spike comes first: `moveLines` finds it so. @type {(figure: Figure, get: Theme) => object} */
+function marks(figure, get) {
+  const { chosen, keys = [], layout } = figure;
+  /** @type {(time: number, line: object) => object} */
+  const vertical = (time, line) => ({ type: "line", x0: time, x1: time, yref: "paper", y0: 0, y1: 1, line });
+  const [size, [start, end] = [0, 0]] = [Number(get("plot-font")), layout.xaxis.range];
+  const words = { showarrow: false, yref: "paper", font: { size: 0.9 * size, color: get("ink") }, borderpad: 0 };
+  const shown = endsInView(figure);
+  const endings = shown.map(({ time, text }, row) => {
+    const side = time > (start + end) / 2 ? { xanchor: "right" } : { xanchor: "left" };
+    return { ...words, ...side, text, x: time, y: 1, yanchor: "bottom", yshift: 1.1 * size * row };
+  });
+  const key = keys.map(([role, name]) => `<span style="color:${get(role)}">━</span> ${name}`).join("  ");
+  const keyPlace = layout.yaxis2 ? { y: 0.26, yanchor: "middle" } : { y: 1, yanchor: "bottom" };
+  return {
+    shapes: [
+      ...(chosen && get("printed") !== "1"
+        ? [
+            {
+              ...vertical(chosen, { color: get("muted"), width: 1, dash: "dot" }),
+              name: "chosen spike",
+              layer: "below",
+            },
+          ]
+        : []),
+      ...shown.map(({ time, role }) => vertical(time, { color: get(role), width: 1.5, dash: "dash" })),
+    ],
+    annotations: [
+      ...endings,
+      ...(key ? [{ ...words, text: key, xref: "paper", x: 1, xanchor: "right", ...keyPlace }] : []),
+    ],
+  };
+}
+
+/** @type {(figure: Figure, get: Theme, width: number, height: number) => {data: any[], layout: any}} */
+export function styled(figure, get, width, height) {
+  const size = Number(get("plot-font"));
+  const isMap = figure.data[0]?.type === "heatmap";
+  const { xaxis, yaxis } = figure.layout;
+  const rowsAbove = endsInView(figure).length + Number(Boolean(figure.keys?.length) && !figure.layout.yaxis2);
+  const [t, b, r] = [(0.6 + 1.1 * rowsAbove) * size, (get("printed") ? 3.4 : 2.9) * size, 1.2 * size];
+  const yTicks = fittingTicks(yaxis, (height - t - b) * (1 - (yaxis.domain?.[0] ?? 0)), () => 1.35 * size);
+  const margin = { t, b, r, l: (Math.max(2.1 + 0.64 * yTicks.longest, 4.6) + (get("printed") ? 0.4 : 0)) * size };
+  const across = width - margin.l - margin.r - (isMap ? 6 * size : 0);
+  const xTicks = fittingTicks(xaxis, across, (letters) => (0.62 * letters + 0.8) * size);
+  const layout = {
+    width,
+    height,
+    margin,
+    font: { family: get("font"), size, color: get("muted") },
+    paper_bgcolor: get("card"),
+    plot_bgcolor: get("card"),
+    showlegend: false,
+    hovermode: isMap ? "closest" : "x unified",
+    hoverlabel: { bgcolor: get("card"), bordercolor: get("rule"), font: { color: get("ink") } },
+    dragmode: figure.zoom && matchMedia("(pointer: fine)").matches ? "zoom" : false,
+    ...structuredClone(figure.layout),
+    ...marks(figure, get),
+  };
+  const drawn = get("printed") === "1" && {
+    showgrid: false,
+    showline: true,
+    linecolor: get("ink"),
+    ticks: "outside",
+    ticklen: 4,
+    tickcolor: get("ink"),
+  };
+  const shared = {
+    gridcolor: get("grid"),
+    zeroline: false,
+    ticklabelstandoff: 3,
+    exponentformat: "e",
+    tickangle: 0,
+    ticks: "",
+    ...drawn,
+  };
+  layout.xaxis = {
+    ...shared,
+    ...layout.xaxis,
+    ...xTicks.options,
+    unifiedhovertitle: { text: reading(layout.xaxis.title.text, "x") },
+  };
+  layout.yaxis = { ...shared, ...layout.yaxis, ...yTicks.options };
+  Object.assign(layout.xaxis.title, { standoff: size / (get("printed") ? 3 : 6), font: { size } });
+  Object.assign(layout.yaxis.title, { standoff: size / 3, font: { size } });
+  const data = figure.data.map((trace) => styledTrace(trace, figure, get));
+  if (!drawn) return { data, layout };
+  // With a z-order Plotly loses the axis lines, so in print the traces are put in order instead.
+  data.sort((a, b) => (a.zorder ?? 0) - (b.zorder ?? 0));
+  return { data: data.map((trace) => ({ ...trace, zorder: 0 })), layout };
+}

@@ -1,0 +1,20 @@
+/* Mends the markup of Dash's components for keyboards and screen readers. */
+import { all } from "./dom.js";
+import { watch } from "../state/store.js";
+
+function mend() {
+  // A dropdown takes its focus in an input that screen readers are told to ignore. Its button can take it itself.
+  for (const decoy of all(".dash-dropdown-focus-target")) decoy.hidden = true;
+  for (const opener of all("button.dash-dropdown")) opener.tabIndex = 0;
+  // Checkboxes and radio buttons are dressed as a list's options, which hides their state.
+  for (const each of all('.ticks :is([role="listbox"], [role="option"], [aria-selected])')) {
+    each.removeAttribute("role");
+    each.removeAttribute("aria-selected");
+  }
+}
+
+/** @param {HTMLElement} root */
+export function mendDash(root) {
+  watch(({ mounts }) => [mounts], mend);
+  new MutationObserver(mend).observe(root, { subtree: true, attributeFilter: ["aria-selected"] });
+}

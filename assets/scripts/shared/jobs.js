@@ -1,0 +1,135 @@
+/* Starts, follows and cancels background jobs, and lists this browser's. */
+/** @import { Errors, Job, Reply } from "../state/types.js" */
+import { set } from "../state/actions.js";
+import { button, element, maybe, prefix, setText, slot } from "./dom.js";
+import { queryOf, without } from "../state/link.js";
+import { ask } from "./server.js";
+import { state, updateEntry, watch } from "../state/store.js";
+import { debounced, newestOnly } from "./timing.js";
+
+/** @type {(job: Job) => string} */
+const addressOf = (job) => `${prefix}${job.page}${encodeURIComponent(job.id)}`;
+
+/** A way back to the values that the job is for. @type {(job?: Job) => HTMLElement[]} */
+export const wayBack = (job) => (job ? [element("a", { href: addressOf(job) }, "Go back to them.")] : []);
+
+/** @param {Job} [job] */
+export const elsewhere = (job) =>
+  element("li", {}, "The simulation is for other parameters, so it is hidden. ", ...wayBack(job));
+
+/**
+ * The job named by `key` in the link, shown inside `root`. Returns a function that starts it.
+ * @param {string} key
+ * @param {ParentNode} root
+ * @param {string} route
+ */
+export function followJob(key, root, route) {
+  let asked = 0;
+  /** @type {(errors: Errors) => Errors} */
+  const placed = (errors) =>
+    Object.fromEntries(
+      Object.entries(errors).map(([name, text]) => [name && name !== "job" && key === "job" ? name : key, text]),
+    );
+  const later = debounced(() => inquire(), 1500);
+
+  /** @param {Reply} reply */
+  function take(reply) {
+    updateEntry(
+      "errors",
+      `status of ${key}`,
+      placed(reply.failed ? reply.errors : reply.problem ? { job: reply.problem } : {}),
+    );
+    if (!reply.failed) updateEntry("jobs", key, /** @type {Job & Reply} */ (reply));
+    const job = state().jobs[key];
+    if (reply.offline || job?.state === "running" || job?.watchers) later(reply.ask_again_ms);
+  }
+
+  async function inquire(action = "") {
+    const [id, turn] = [state().link[key], ++asked];
+    later.cancel();
+    if (!id) return;
+    const reply = await ask(`jobs/${encodeURIComponent(id)}${action}`, action ? "POST" : "GET");
+    if (turn === asked) take(reply);
+  }
+
+  async function run() {
+    const reply = await ask(`${route}/simulate?${queryOf(state().link)}`, "POST");
+    updateEntry("errors", "start", reply.failed ? placed(reply.errors) : {});
+    if (reply.failed) return "";
+    asked++;
+    take(reply);
+    set({ [key]: reply.id, run: null }, "amend");
+    return reply.id;
+  }
+
+  watch(
+    ({ link }) => [link[key]],
+    ({ link, jobs }) => {
+      if (link[key] && link[key] === jobs[key]?.id) return;
+      updateEntry("jobs", key, undefined);
+      updateEntry("errors", `status of ${key}`, {});
+      inquire("/watch");
+    },
+  );
+  watch(
+    ({ jobs }) => [jobs[key]],
+    ({ jobs: { [key]: job } }) => {
+      const progress = /** @type {HTMLProgressElement} */ (slot("progress", root));
+      button("cancel", root).hidden = progress.hidden = job?.state !== "running";
+      progress.value = job ? job.done / job.total : 0;
+      setText(slot("job", root), job?.text ?? "");
+    },
+  );
+  button("run", root).addEventListener("click", run);
+  button("cancel", root).addEventListener("click", () => inquire("/cancel"));
+  return run;
+}
+
+function listOwnJobs() {
+  const folder = /** @type {HTMLDetailsElement} */ (slot("jobs").closest("details"));
+  /** @param {Job} job */
+  function item(job) {
+    const stop = element("button", {}, "Stop");
+    stop.addEventListener("click", () => ask(`jobs/${job.id}/cancel`, "POST").then(list));
+    return element(
+      "li",
+      {},
+      element("a", { href: addressOf(job) }, job.title),
+      element("span", { class: "help" }, job.text),
+      job.state === "running" ? stop : "",
+    );
+  }
+  const listLater = debounced(() => list(), 2000);
+  const list = newestOnly(async () => {
+    if (!folder.open) return;
+    /** @type {Job[]} */
+    const jobs = (await ask("jobs")).jobs ?? [];
+    slot("jobs").replaceChildren(...(jobs.length ? jobs.map(item) : [element("li", { class: "help" }, "None yet.")]));
+    if (jobs.some((job) => job.state === "running")) listLater();
+  });
+  folder.addEventListener("toggle", list);
+  watch(({ jobs }) => [jobs.job?.id, jobs.job?.state], list);
+}
+
+/** The one job of the explorer or the sweep page. @param {string} route */
+export function followPageJob(route) {
+  const run = followJob("job", document, route);
+  listOwnJobs();
+  // A scenario file that had a simulation asks for it again.
+  if (state().link.run && !state().link.job) run();
+  if (!maybe('[data-control="auto"]')) return;
+  // An automatic run replaces the last automatic one, so that they do not pile up.
+  let automatic = "";
+  const runAtRest = debounced(
+    newestOnly(async () => {
+      if (automatic) await ask(`jobs/${automatic}/cancel`, "POST");
+      automatic = await run();
+    }),
+    350,
+  );
+  button("run").addEventListener("click", () => (automatic = ""));
+  watch(
+    ({ link }) => [link.auto === "1" && queryOf(without(link, ["job", "run"]))],
+    ({ link, move }) => (link.auto === "1" && !(move === "restore" && link.job) ? runAtRest() : runAtRest.cancel()),
+  );
+}

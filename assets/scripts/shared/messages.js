@@ -1,0 +1,40 @@
+/* Shows each error by its control, and says when a request waits its turn. */
+/** @import { Errors, State } from "../state/types.js" */
+import { all, maybe, one, setText, slot } from "./dom.js";
+import { watch } from "../state/store.js";
+
+/** Whether errors concern what is drawn. @type {(errors?: Errors) => boolean} */
+export const spoilsView = (errors = {}) =>
+  Object.keys(errors).some((key) => !["trials", "seed", "pin", "width", "figure"].includes(key));
+
+/** @param {State} state */
+function drawErrors({ errors }) {
+  const messages = new Map(all("[data-error]").map((place) => [place, /** @type {string[]} */ ([])]));
+  for (const [key, message] of Object.entries(Object.assign({}, ...Object.values(errors)))) {
+    const own = maybe(`[data-error="${CSS.escape(key)}"]`);
+    own?.closest("details")?.setAttribute("open", "");
+    messages.get(own?.parentElement?.offsetParent ? own : one('[data-error=""]'))?.push(message);
+  }
+  for (const [place, texts] of messages) {
+    setText(place, texts.join(" "));
+    place
+      .closest("[data-control]")
+      ?.querySelector("input")
+      ?.setAttribute("aria-invalid", String(texts.length > 0));
+  }
+  one("main").classList.toggle("outdated", spoilsView(errors.view));
+}
+
+/** @param {State} state */
+function drawWaiting({ waiting }) {
+  setText(slot("waiting"), Object.values(waiting).find(Boolean) ?? "");
+  one("main").classList.toggle("waiting", Boolean(waiting.view));
+}
+
+export function showMessages() {
+  watch(
+    ({ errors, mounts, link }) => [JSON.stringify(errors), mounts, link.present, link.lesson, link.controls],
+    drawErrors,
+  );
+  watch(({ waiting }) => [waiting], drawWaiting);
+}

@@ -1,0 +1,50 @@
+/* Requests to the server's routes. */
+/** @import { Reply } from "../state/types.js" */
+import { prefix } from "./dom.js";
+import { updateEntry } from "../state/store.js";
+import { busyWith } from "./timing.js";
+
+const randomName = () => Math.random().toString(36).slice(2);
+const tab = randomName();
+
+/**
+ * The response, once the server has had time for it.
+ * @param {string | (() => string)} path A function gives the page's view, of the newest state each time.
+ * @param {RequestInit} options
+ */
+export async function fetchInTurn(path, options = {}) {
+  const place = typeof path === "function" ? "view" : randomName();
+  let hasWaited = false;
+  try {
+    for (;;) {
+      const address = `${location.origin}${prefix}api/${typeof path === "function" ? path() : path}`;
+      const response = await fetch(address, { ...options, headers: { "Hhdma-Page": `${tab}/${place}` } });
+      if (response.status !== 202) return response;
+      const { waiting, ask_again_ms: pause } = await response.json();
+      hasWaited = true;
+      updateEntry("waiting", place, waiting);
+      if (pause) await new Promise((resolve) => setTimeout(resolve, pause));
+    }
+  } finally {
+    if (hasWaited) updateEntry("waiting", place, "");
+  }
+}
+
+/** @type {(message: string, offline?: boolean) => Reply} */
+export const refusal = (message, offline = false) => ({ failed: true, offline, errors: { "": message } });
+
+/**
+ * A JSON reply. A refusal or a lost connection comes back as `failed`, with `errors`.
+ * @param {string | (() => string)} path
+ * @param {Blob | FormData} [body]
+ * @param {AbortSignal} [signal]
+ * @returns {Promise<Reply>}
+ */
+export function ask(path, method = "GET", body = undefined, signal = undefined) {
+  const replied = fetchInTurn(path, { method, body, signal }).then(async (response) =>
+    response.status === 413
+      ? refusal("It is too large for this server. Send a smaller file.")
+      : { errors: {}, ...(await response.json()), failed: !response.ok },
+  );
+  return busyWith(replied.catch(() => refusal("The server does not answer. Trying again…", true)));
+}

@@ -1,0 +1,88 @@
+/* Every way in which the link changes. */
+/** @import { Link, State } from "./types.js" */
+import { maybe } from "../shared/dom.js";
+import { keysIn, scenarioIn, textOf } from "../controls/form.js";
+import { changed, linkOf, only, queryOf, searchOf, without } from "./link.js";
+import { state, update } from "./store.js";
+
+const HOW_IT_IS_SHOWN = ["view", "live", "present", "measures", "panels", "controls", "figure", "width", "caption"];
+const DENSITY_ZOOMS = ["zl0", "zl1", "zg0", "zg1"];
+/** @type {(axis: string) => string[]} */
+const rangeKeys = (axis) => ["0", "1", "scale"].map((end) => axis + end);
+
+/** @type {(link: Link, move?: State["move"]) => void} */
+export function go(link, move = "step") {
+  if (queryOf(link) === queryOf(state().link)) return;
+  update({ link, move, errors: { ...state().errors, ...(move !== "amend" && { file: {}, start: {} }) } });
+}
+
+/** Null removes a key. @type {(changes: Record<string, string | null>, move?: State["move"]) => void} */
+export const set = (changes, move) => go(changed(state().link, changes), move);
+
+/** @type {(key: string, byPointer: boolean) => void} */
+export function beginGesture(key, byPointer) {
+  const { gesture, link } = state();
+  if (gesture?.key !== key || gesture.byPointer !== byPointer) update({ gesture: { key, start: link, byPointer } });
+}
+
+export const endGesture = () => update({ gesture: null });
+
+/** Common noise is part of the total: it gives way to β0, and comes back with it within one gesture. @type {(key: string, value: number) => void} */
+export function slide(key, value) {
+  const now = state();
+  if (value === Number(textOf(now, key))) return;
+  const start = now.gesture?.start ?? now.link;
+  const common = key === "beta0" && { beta1: Number(start.beta1) > value ? String(value) : (start.beta1 ?? null) };
+  set({ [key]: String(value), ...common });
+}
+
+/** Another input, without the old one's keys and what depended on them. @param {Record<string, string>} values */
+export function useInput(values) {
+  const { link } = state();
+  const ofInput = keysIn("#input-controls");
+  const swept = ["x", "y"].filter((axis) => ofInput.includes(link[axis])).flatMap((axis) => [axis, ...rangeKeys(axis)]);
+  go({
+    ...without(link, ["input", "data", "times", "t0", "t1", "spike", ...DENSITY_ZOOMS, ...ofInput, ...swept]),
+    ...values,
+  });
+}
+
+/** @type {(key: string, value: string) => void} */
+export function choose(key, value) {
+  const { link } = state();
+  // Another model has other parameters, units and ranges, so the page starts again.
+  if (key === "model") location.assign(searchOf({ model: value, ...only(link, HOW_IT_IS_SHOWN) }));
+  else if (key === "input") useInput({ input: value });
+  else if (key === "x" || key === "y") go({ ...without(link, rangeKeys(key)), [key]: value });
+  else if (key === "spread_of") {
+    const swept = ["x", "y"].filter((axis) => link[axis] === "spread");
+    go({ ...without(link, swept.flatMap(rangeKeys)), [key]: value });
+  } else set({ [key]: value || null });
+}
+
+/** @param {number} number */
+export const chooseSpike = (number) => go({ ...without(state().link, DENSITY_ZOOMS), spike: String(number) });
+
+/** @type {(keys: [string, string], range: number[] | null) => void} */
+export function zoom([from, to], range) {
+  const [start = null, end = null] = range?.map((time) => String(Number(time.toPrecision(10)))) ?? [];
+  set({ [from]: start, [to]: end });
+}
+
+export const isZoomed = () => ["t0", ...DENSITY_ZOOMS].some((key) => key in state().link);
+export const unzoom = () => go(without(state().link, ["t0", "t1", ...DENSITY_ZOOMS]));
+
+/** @param {string} key */
+export const toggle = (key) => set({ [key]: state().link[key] === "1" ? null : "1" });
+
+export function togglePin() {
+  const { link } = state();
+  // The "?" keeps the key in the link when the pinned state is the default one.
+  set({ pin: link.pin ? null : `?${queryOf(scenarioIn(link, "closure"))}` });
+}
+
+export function reset() {
+  const { link } = state();
+  const start = link.lesson && maybe(".lesson")?.dataset.start;
+  go(start ? { ...linkOf(start), ...only(link, ["present", "live"]) } : only(link, ["model", ...HOW_IT_IS_SHOWN]));
+}

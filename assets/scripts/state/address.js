@@ -1,0 +1,106 @@
+/* Keeps the address and the history in step with the link, and carries settings between the pages. */
+/** @import { Gesture, Link } from "./types.js" */
+import { all, maybe, prefix } from "../shared/dom.js";
+import { scenarioIn } from "../controls/form.js";
+import { changed, linkOf, only, searchOf, viewOf, without } from "./link.js";
+import { state, update, watch } from "./store.js";
+import { debounced } from "../shared/timing.js";
+
+const SHARED = ["closure", "trials", "seed", "present"];
+
+/** @type {(name: string) => Link} */
+function recall(name) {
+  try {
+    return linkOf(sessionStorage.getItem(`hhdma-${name}`) ?? "");
+  } catch {
+    return {}; // storage is blocked
+  }
+}
+
+/** @type {(name: string, link: Link) => void} */
+function remember(name, link) {
+  try {
+    sessionStorage.setItem(`hhdma-${name}`, searchOf(link));
+  } catch {
+    // As above: only the address carries the settings then.
+  }
+}
+
+/** One entry for each settled state: a whole gesture is one step. */
+function keepHistory() {
+  /** @type {Gesture | null} */
+  let entryOf = null;
+  let written = 0;
+  const address = () => location.pathname + searchOf(state().link);
+  // A history write is slow, so it waits for the redraw; and browsers refuse more than a few a second.
+  let isNewEntry = false;
+  let isDue = false;
+  const write = () => {
+    if (isDue) history[isNewEntry ? "pushState" : "replaceState"](null, "", address());
+    [isDue, isNewEntry, written] = [false, false, performance.now()];
+  };
+  const writeSoon = debounced(write, 0);
+  watch(
+    ({ link }) => [link],
+    ({ move, gesture }) => {
+      if (move === "restore") return;
+      isNewEntry ||= move === "step" && (!gesture || gesture !== entryOf);
+      entryOf = gesture;
+      if (gesture && !isDue) writeSoon(Math.max(80, written + 350 - performance.now()));
+      isDue = true;
+      if (!gesture) write();
+    },
+  );
+  watch(({ gesture }) => [gesture], write);
+  addEventListener("popstate", () => {
+    isDue = isNewEntry = false;
+    update({ link: linkOf(location.search), move: "restore", gesture: null });
+  });
+}
+
+/** The explorer and the sweep page share a scenario. Each page keeps the rest of its own link for the way back. @param {string} page */
+function carrySettings(page) {
+  watch(
+    ({ link, gesture, mounts }) => [gesture ?? link, mounts],
+    ({ link }) => {
+      if (maybe("aside")) {
+        const shared = scenarioIn(link, ...SHARED);
+        remember("scenario", shared);
+        remember(page, without(link, Object.keys(shared)));
+        remember(`${page}-for`, only(link, ["model", "input"]));
+      } else remember(page, link);
+      const scenario = { ...without(recall("scenario"), ["present"]), ...only(link, ["present"]) };
+      for (const anchor of all("[data-nav]")) {
+        const isNeurons = anchor.dataset.nav === "neurons";
+        const target = isNeurons ? "explorer" : (anchor.dataset.nav ?? "");
+        // A swept parameter, a pin or a zoom may mean nothing for another model or input.
+        const fits = searchOf(recall(`${target}-for`)) === searchOf(only(scenario, ["model", "input"]));
+        const own =
+          target === "paper"
+            ? { ...without(recall(target), ["present"]), ...only(link, ["present"]) }
+            : { ...scenario, ...(fits && recall(target)) };
+        const next = changed(target === page ? link : own, { view: isNeurons ? "neurons" : null });
+        anchor.setAttribute("href", `${prefix}${target === "explorer" ? "" : target}${searchOf(next)}`);
+        const isCurrent = target === page && (page !== "explorer" || isNeurons === (viewOf(link) === "neurons"));
+        anchor.ariaCurrent = isCurrent ? "page" : "false";
+      }
+      for (const anchor of all("a[data-lesson]"))
+        /** @type {HTMLAnchorElement} */ (anchor).search = searchOf(only(link, ["present"]));
+    },
+  );
+}
+
+/** @param {HTMLElement} root */
+export function followAddress(root) {
+  keepHistory();
+  carrySettings(root.dataset.page ?? "");
+  // The history may lead to a model or a lesson that this document was not built for.
+  watch(
+    ({ link }) => [link.model, link.lesson],
+    ({ link }) => {
+      const isOtherLesson =
+        link.lesson && root.dataset.page === "explorer" && link.lesson !== maybe(".lesson")?.dataset.name;
+      if (state().move === "restore" && ((link.model ?? "") !== root.dataset.model || isOtherLesson)) location.reload();
+    },
+  );
+}

@@ -1,0 +1,48 @@
+/* The sweep page. */
+/** @import { State } from "../state/types.js" */
+import { all, listItems, one, setText, slot } from "../shared/dom.js";
+import { keyOf } from "../controls/form.js";
+import { elsewhere, followPageJob } from "../shared/jobs.js";
+import { drawPanels } from "../plots/plots.js";
+import { watch } from "../state/store.js";
+import { followView } from "../shared/replies.js";
+
+/** @param {State} state */
+function drawNotes({ views: { page: view }, jobs }) {
+  if (!view) return;
+  setText(
+    slot("sweep-status"),
+    view.done < 1 ? `Computing… ${Math.floor(100 * view.done)}%` : "Click any point to open it in the explorer.",
+  );
+  for (const control of all("[data-control]")) control.classList.toggle("swept", view.swept.includes(keyOf(control)));
+  const notes = [...(view.elsewhere ? [elsewhere(jobs.job)] : []), ...listItems(view.notes)];
+  slot("notes").replaceChildren(...notes);
+  setText(
+    slot("more"),
+    view.caution ||
+      (view.elsewhere ? "The simulation is for other values" : `${notes.length} note${notes.length > 1 ? "s" : ""}`),
+  );
+  slot("more").classList.toggle("caution", Boolean(view.caution));
+  one(".readouts").classList.toggle(
+    "with-law",
+    view.legend.some((/** @type {string[]} */ [role]) => role === "law"),
+  );
+  one(".verdict").hidden = !notes.length;
+}
+
+export function startSweep() {
+  let drawnAt = -Infinity;
+  followView("sweep");
+  followPageJob("sweep");
+  watch(({ views, jobs, mounts }) => [views.page, jobs.job?.id, mounts], drawNotes);
+  watch(
+    ({ views, gesture }) => [views.page, Boolean(gesture)],
+    ({ views: { page: view }, gesture }) => {
+      // Drawing every slice of a map would take longer than computing it.
+      if (!view || (view.done < 1 && performance.now() - drawnAt < 800)) return;
+      drawPanels(view.panels, one("main"), Boolean(gesture));
+      drawnAt = performance.now();
+      document.dispatchEvent(new CustomEvent("hhdma-drawn", { detail: view }));
+    },
+  );
+}

@@ -1,0 +1,107 @@
+"""The spike trains in a table, and the choice among them."""
+
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hhdma_core.errors import quoted
+from hhdma_core.files.questions import Answers, Unanswered, UnreadableFile, listed
+from hhdma_core.files.tables import units
+from hhdma_core.files.tables.arrangement import padded_length
+from hhdma_core.files.tables.columns import are_trailing
+from hhdma_core.parameters import Parameter
+from hhdma_core.support.arrays import Floats, Ints
+
+ALL = "all"
+_MOST_OFFERED = 5000
+_PADDING = Parameter("padding", "", "", None, low=-1e300, high=1e300)
+
+
+@dataclass(frozen=True, eq=False)
+class Trains:
+    """Each spike's time, in the file's unit, and its train's place.
+
+    For a place, `name` gives the parts of the train's name, `label` how it is shown, and `header` that of its times.
+    `lines` are the spikes', where blank rows or comments lie among them.
+    """
+
+    times: Floats
+    owners: Ints
+    count: int
+    name: Callable[[int], tuple[str, ...]]
+    label: Callable[[int], str]
+    header: Callable[[int], str]
+    lines: Ints | None = None
+    may_be_padded: bool = False
+
+    def choose(self, answers: Answers) -> list[int]:
+        """By `train`, which is a place, a name, a tuple of a name's parts, a list of those, or "all"."""
+        options: dict[Any, str] = {k: self.label(k) for k in range(min(self.count, _MOST_OFFERED))}
+        if self.count > 1:
+            answers.asked["train"], answers.asked["pooled"] = options | {ALL: "All, pooled"}, options
+        options |= {self.count - 1: self.label(self.count - 1)}
+        advice = (
+            f"{listed(options)}; or a name, such as {' '.join(self.name(0))!r}" if self.name(0) else listed(options)
+        )
+        if (wanted := answers.get("train")) is None and self.count > 1:
+            raise Unanswered(f"The file holds {self.count:,} spike trains. Give train: {advice}.", "train", options)
+        is_several = isinstance(wanted, list | set | range) or (isinstance(wanted, np.ndarray) and wanted.ndim == 1)
+        wanted = [*wanted] if is_several else [0 if wanted is None else wanted]
+        chosen = set[int]()
+        for each in [*wanted, *(answers.get("pooled") or ())] or [[]]:
+            if len(found := self._places(each)) > 1 and each != ALL:
+                places = " and ".join(map(str, found[:3]))
+                raise Unanswered(
+                    f"Several trains are named {quoted(each)}. Use their places: {places}.", "train", options
+                )
+            if not found:
+                raise Unanswered(f"train = {quoted(each)} does not fit this file. Use {advice}.", "train", options)
+            chosen.update(found)
+        if len(chosen) < self.count:
+            answers.notes.append(f"the other {self.count - len(chosen):,} train(s)")
+        return sorted(chosen)
+
+    def _places(self, wanted: Any) -> list[int]:
+        if isinstance(wanted, numbers.Real) and not isinstance(wanted, bool):
+            return [int(wanted)] if 0 <= float(wanted) < self.count and not float(wanted) % 1 else []  # type: ignore[call-overload]
+        if isinstance(wanted, tuple):
+            parts = tuple(f"{each:.15g}" if isinstance(each, numbers.Real) else str(each) for each in wanted)
+            return [k for k in range(self.count) if self.name(k) == parts]
+        if not isinstance(wanted, str):
+            return []
+        named = [k for k in range(self.count) if wanted in (" ".join(self.name(k)), self.label(k).replace("'", ""))]
+        return named or (list(range(self.count)) if wanted == ALL else [])
+
+    def _unpadded(self, spikes: Ints, answers: Answers) -> Floats:
+        """A rectangular table may fill up its shorter trains with a number."""
+        if not self.may_be_padded and answers.peek("padding") is None:
+            return self.times[spikes]
+        spikes = spikes[np.argsort(self.owners[spikes], kind="stable")]
+        times, owners, filler = self.times[spikes], self.owners[spikes], answers.get("padding")
+        ends = np.flatnonzero((np.diff(owners, append=-1) != 0) & (times <= 0))[:100].tolist()
+        for train in (times[np.searchsorted(owners, owners[end]) : end + 1] for end in ends):
+            if padded_length(train) < len(train):
+                options = answers.asked["padding"] = {float(train[-1]): "it is padding", "none": "those are spikes"}
+                if filler is None:
+                    answers.choose("padding", f"A train ends in {train[-1]:g}, after later times.", options)
+        if filler is None or (isinstance(filler, str) and filler == "none"):
+            return times
+        return times[~are_trailing(owners, times != _PADDING.given(filler))]
+
+    def milliseconds(self, chosen: list[int], rate: float | None, answers: Answers) -> Floats:
+        """Their spikes together, sorted. Each is in its own column's unit."""
+        by_header: dict[str, list[int]] = {}
+        for k in chosen:
+            by_header.setdefault(self.header(k), []).append(k)
+        parts = []
+        for header, places in by_header.items():
+            times = self._unpadded(np.flatnonzero(np.isin(self.owners, places)), answers)
+            if len(times) > 10 * len(places) and np.isin(times, (0, 1)).all():
+                raise UnreadableFile(
+                    "The values are all 0 or 1, as in a binned raster. Give the spikes' times or sample numbers."
+                )
+            parts.append(units.in_milliseconds(times, header, answers, "unit", rate))
+        return np.sort(np.concatenate(parts))

@@ -1,0 +1,51 @@
+"""Numbers that could be a header, or a row's label, and not data."""
+
+import re
+
+import numpy as np
+
+from hhdma_core.errors import quoted
+from hhdma_core.files.questions import Answers
+from hhdma_core.files.tables.columns import are_whole, count_up
+from hhdma_core.files.tables.table import EMPTY, Table
+from hhdma_core.parameters import Parameter
+
+HEADER_COLUMNS = Parameter("header_columns", "", "", None, low=0, high=100, integer=True, optional=True)
+
+
+def doubt_first_row(table: Table, answers: Answers) -> None:
+    """Asks if it is a header. An answer that it is has the file parsed again."""
+    if table.opening and not table.headers and answers.peek("header_rows") is None:
+        above = answers.settled["header_rows"]
+        question = f"Is line {table.lines[0]}, {quoted(table.opening[0].strip(), 30)}, data or a header?"
+        answers.choose("header_rows", question, {above: "data", above + 1: "a header"}, usual=above)
+
+
+def doubt_numbered_columns(table: Table, answers: Answers) -> None:
+    """pandas heads nameless columns 0, 1, 2 and so on."""
+    if not len(first := table.row(0)):
+        return
+    is_numbered = len(first) == table.width and first.min() == 0 and count_up(np.sort(first))
+    is_numbered |= table.codes[0] == EMPTY and are_whole(first[1:]) and (table.column(0)[1][1:] != EMPTY).all()
+    if is_numbered and table.height > 1 and table.opening and not re.search(r"\d[.eE]", table.opening[0]):
+        doubt_first_row(table, answers)
+
+
+def across(table: Table, answers: Answers) -> Table:
+    """The rows as columns. Words at their beginning are their headers."""
+    count = 0
+    while count < min(table.width - 1, 3) and table.is_text[table.column(count)[1]].all():
+        count += 1
+    is_indexed = not count and table.height > 1 and table.column(0)[0][0] == 0 and count_up(table.column(0)[0])
+    answers.asked["header_columns"] = {}
+    if (given := HEADER_COLUMNS.given(answers.get("header_columns"))) is not None:
+        count = given
+    elif table.headers and not table.header(0):
+        count = max(count, 1)
+    elif is_indexed:
+        count = answers.choose(
+            "header_columns", "Is the first column data, or does it number the rows?", {0: "data", 1: "numbers"}
+        )
+    answers.settled["header_columns"], answers.settled["by_rows"] = count, True
+    answers.may_assume = False
+    return table.transposed(count)

@@ -1,0 +1,97 @@
+"""Finds the columns' names in the lines above the data, and tells what a name suggests."""
+
+import re
+
+from hhdma_core.files.tables.units import ALL_TIMES, SAMPLES, canonical, header_unit, names_time
+from hhdma_core.files.text.dialect import COMMENT, Dialect, clean
+
+_COUNTER = re.compile(r"(?i)(nr|no|n|num|number|#|index|idx|row|sample|spike ?(nr|no|number|#)|unnamed: 0)?\.?")
+_OWNER = (
+    "sender|neuron|unit|cell|cluster|channel|train|trial|electrode|well|population|probe|shank|tetrode|site|sweep"
+    "|session|node|template"
+)
+_IDENTITY = re.compile(rf"(?i)(g?ids?|i|name|(spike[ _]?)?({_OWNER})s?([ _]?(ids?|index|no|nr|num|number|name|#))?)\.?")
+_MEASURE = re.compile(r"(?i)(spike[ _]?)?(amp(litude)?|peak|valley|height|width|energy|depth|snr|pc ?\d+)s?\b.*")
+_REMARK = re.compile(r"(?i).*(remark|comment|note|quality|type|flag|status|kind|valid|good|date|bemerkung).*")
+_NUMBERED = re.compile(r"(?i)((spike|time|t|x|v|var|col|column)[ _]?)?\d[\d.e+]*([ _]?\(?[muµ]?s\)?)?")
+_INTERVALS = re.compile(r"(?i)(?<![a-z])(isis?|inter-?spike.*|intervals?)(?![a-z])")
+_PULSE_END = re.compile(r"(?i)(?<![a-z])(dur|duration|width|end|stop|offset)(?![a-z])")
+
+
+def counts_rows(header: str) -> bool:
+    return bool(_COUNTER.fullmatch(header))
+
+
+def names_trains(header: str) -> bool:
+    return bool(_IDENTITY.fullmatch(header))
+
+
+def is_time(header: str) -> bool:
+    if unit := header_unit(header):
+        return unit in (*ALL_TIMES, SAMPLES)
+    return names_time(header) and not (names_trains(header) or is_measure(header) or counts_rows(header))
+
+
+def is_measure(header: str) -> bool:
+    """Something measured of each spike, and not a stimulus."""
+    unit = header_unit(header)
+    return unit in ("V", "mV", "uV") or (unit is None and bool(_MEASURE.fullmatch(header[:200])))
+
+
+def is_remark(header: str) -> bool:
+    return bool(_REMARK.fullmatch(header[:200]))
+
+
+def is_intervals(header: str) -> bool:
+    return bool(_INTERVALS.search(header[:200]))
+
+
+def ends_pulses(header: str) -> bool:
+    return is_time(header) and bool(_PULSE_END.search(header[:200]))
+
+
+def is_numbered(header: str) -> bool:
+    """As a program heads columns that have no names, which could as well hold each train's first and later spikes."""
+    return not header or bool(_NUMBERED.fullmatch(header))
+
+
+def header_cells(line: str, dialect: Dialect, width: int) -> list[str]:
+    if dialect.separator and dialect.separator in line:
+        cells = [clean(cell) for cell in dialect.split(line)]
+        return cells[:width] + [cell for cell in cells[width:] if cell]
+    if width == 1:
+        return [clean(line).strip('"')]
+    # Names may hold spaces, so try the likelier ways to cut the line first.
+    for pattern in (
+        r'"([^"]*)"',
+        r"\S(?:(?!  |[\t,;]).)*",
+        r"(?<![^()\[\]])[^()\[\]]++[(\[][^()\[\]]*+[)\]]",
+        r"\S+(?: [(\[]\S*[)\]])?",
+    ):
+        if len(cells := [clean(cell).strip(",;") for cell in re.findall(pattern, line)]) == width:
+            return [] if dialect.separator and cells[-1].isdigit() else cells  # "Sweep 1" is a title
+    return []
+
+
+def find_headers(above: list[str], dialect: Dialect, width: int, is_indexed: bool = False) -> list[str]:
+    """None if no line fits. Rows that are `is_indexed` begin with their number, which R and pandas may not head."""
+    above = [line[:20_000] for line in above]
+    settings = {cells[0]: cells[1:] for cells in (line.split("\t") for line in above[-50:]) if len(cells) == width}
+    if "ChannelTitle=" in settings:  # LabChart
+        named = zip(settings["ChannelTitle="], settings.get("UnitName=", [""] * (width - 1)), strict=True)
+        return ["time", *(f"{clean(name)} ({clean(unit)})".removesuffix(" ()") for name, unit in named)]
+    if above and COMMENT.match(above[-1]):  # numpy.savetxt writes its header as a comment
+        cells = header_cells(above[-1].lstrip('#%/!" '), dialect, width)
+        if len(cells) == width and any(map(names_time, cells)) and (width > 1 or header_unit(cells[0])):
+            return cells
+    last = [each for each in above if not COMMENT.match(each)][-2:]
+    rows = [header_cells(line, dialect, width) for line in last]
+    if rows and len(rows[-1]) < width and is_indexed and last[-1].startswith((" ", '"')):
+        rows = [["", *header_cells(last[-1], dialect, width - 1)]]
+    if not rows or len(rows[-1]) < width or (width > 1 and not any(rows[-1][1:]) and not is_time(rows[-1][0])):
+        return []
+    stated = [cell.strip("()[]") for cell in rows[-1]]
+    has_unit_row = len(rows) == 2 and len(rows[0]) == len(stated) and any(map(canonical, stated))
+    if has_unit_row and (any(map(names_time, rows[0])) or all(canonical(unit) for unit in stated if unit)):
+        return [f"{name} ({unit})" if canonical(unit) else name for name, unit in zip(rows[0], stated, strict=True)]
+    return rows[-1]

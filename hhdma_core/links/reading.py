@@ -1,0 +1,177 @@
+"""A scenario as the flat text keys of a link, such as ?beta0=0.1&J=100&input=periodic&interval=20."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, Protocol
+from urllib.parse import parse_qsl
+
+from hhdma_core.errors import BadValue, quoted
+from hhdma_core.inputs import INPUTS, Input, SpikeTimes, Waveform
+from hhdma_core.models import MODELS, find_model, offered_models
+from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.parameters import BIAS, COUPLING, NOISE, Parameter, number_text
+from hhdma_core.scenario import Scenario
+from hhdma_core.support import effort, prices
+
+Link = Mapping[str, str]
+MAX_TIMES_IN_LINK = 40
+_ANY_TIME = Parameter("times", "", "", None, low=0, high=1e13)
+
+
+class StoredInputs(Protocol):
+    """Where a link's `data` is found: an input that is too long to write out."""
+
+    def load(self, name: str) -> Input: ...
+
+
+def data_name(given: SpikeTimes | Waveform) -> str:
+    """Names the samples, whatever the amplitude."""
+    if isinstance(given, Waveform):
+        return given.digest
+    return hashlib.sha256(given.times.astype("<f8").tobytes()).hexdigest()[:24]
+
+
+def _own_waveform(model: NeuronModel) -> Waveform | None:
+    """The pulses in a model's file, which a link need not name."""
+    return next((each for each in model.inputs if isinstance(each, Waveform)), None)
+
+
+def is_outdated(link: Link) -> bool:
+    """Whether a stored link is of a model that has gone, or whose file has changed."""
+    model = offered_models().get(link.get("model", "hh"))
+    return not model or link.get("revision") != (model.source and model.source.revision)
+
+
+class LinkReader:
+    """Reads a link's values. A bad one is noted in `errors`, by key, and its default is used."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.errors: dict[str, str] = {}
+        self.used: set[str] = set()
+
+    @classmethod
+    def from_query(cls, query: str) -> "LinkReader":
+        # JSON can carry half a character, which nothing else can write.
+        text = query.removeprefix("?").encode(errors="replace").decode()
+        return cls(dict(parse_qsl(text, keep_blank_values=True)))
+
+    def note(self, error: BadValue) -> None:
+        self.errors.setdefault(error.key, str(error))
+
+    def text(self, key: str, default: str = "") -> str:
+        self.used.add(key)
+        return self.link.get(key, default)
+
+    def number(self, parameter: Parameter) -> Any:
+        self.used.add(parameter.key)
+        try:
+            return parameter.parse(self.link[parameter.key]) if parameter.key in self.link else parameter.default
+        except BadValue as error:
+            self.note(error)
+            return parameter.default
+
+    def choices(self, key: str, options: Any, default: str) -> list[str]:
+        """The comma-separated options given for `key`, each once."""
+        chosen = list(dict.fromkeys((self.text(key) or default).split(",")))
+        if unknown := [each for each in chosen if each not in options]:
+            self.note(BadValue(f"{key} = {quoted(unknown[0])} is not known. Use one of {', '.join(options)}.", key))
+            return default.split(",")
+        return chosen
+
+    def choice(self, key: str, options: Any, default: str) -> str:
+        return self.choices(key, options, default)[0]
+
+    def model(self) -> NeuronModel:
+        try:
+            return find_model(self.text("model").partition(",")[0] or "hh")
+        except BadValue as error:
+            self.note(error)
+            return MODELS["hh"]
+
+    def spread_of(self) -> str:
+        return self.choice("spread_of", self.model().spread_choices, BIAS)
+
+    def input_type(self) -> type[Input]:
+        return INPUTS[self.choice("input", INPUTS, self.model().inputs[0].kind)]
+
+    def scenario(self, uploads: StoredInputs, check: Callable[[Scenario], None] | None = None) -> Scenario:
+        """`check` may refuse a scenario with a `BadValue` that names the key to drop."""
+        model = self.model()
+        values = {key: self.number(parameter) for key, parameter in model.parameters.items()}
+        # What this model cannot take is passed on too, to be refused with the reason.
+        others = [each for each in (*NOISE, *COUPLING) if each.key not in values and each.key in self.link]
+        values |= {each.key: self.number(each) for each in others}
+        values |= {"spread_of": self.spread_of()} if "spread" in model.extensions else {}
+        values["input"] = self._input(model, uploads)
+        while True:  # values that are each fine may not be so together; each pass drops one
+            try:
+                scenario = Scenario(model=model, **values)
+                if check:
+                    check(scenario)
+                return scenario
+            except BadValue as error:
+                self.note(error)
+                if values.pop(error.key, None) is None:
+                    return Scenario(model=model)
+
+    def _input(self, model: NeuronModel, uploads: StoredInputs) -> Input:
+        input_type = self.input_type()
+        values = {name: self.number(each) for name, each in model.input_parameters(input_type).items()}
+        try:
+            if input_type not in (SpikeTimes, Waveform):
+                return input_type(**values)
+            if name := self.text("data"):
+                if type(stored := uploads.load(name)) is not input_type:
+                    raise BadValue(
+                        f"data = {quoted(name)} is not for input = {input_type.kind}. Load it again.", "input"
+                    )
+                return replace(stored, **values) if values else stored
+            if input_type is Waveform:
+                if own := _own_waveform(model):
+                    return own
+                raise BadValue("There is no waveform yet. Load one from a file.", "input")
+            effort.spend(len(self.text("times")) * prices.LINK_CHARACTER)
+            return SpikeTimes(
+                [_ANY_TIME.parse(each) for each in self.text("times").replace(",", " ").split()], **values
+            )
+        except BadValue as error:
+            self.note(error)
+            return model.inputs[0]
+
+    def raise_errors(self) -> None:
+        for key, message in self.errors.items():
+            raise BadValue(message, key)
+
+
+def scenario_from_link(link: Link, uploads: StoredInputs) -> Scenario:
+    reader = LinkReader(link)
+    scenario = reader.scenario(uploads)
+    if "revision" in link and "model" not in reader.errors and is_outdated(link):
+        raise BadValue(f"The file of the model {scenario.neuron.name} has changed since. Run it again.", "job")
+    reader.raise_errors()
+    return scenario
+
+
+def scenario_to_link(scenario: Scenario, every_key: bool = False) -> dict[str, str]:
+    """The keys that differ from the defaults, or all but the extensions that do not.
+
+    Long inputs must also be stored under their `data_name`.
+    """
+    given, link = scenario.input, {}
+    if every_key or scenario.model != "hh":
+        link["model"] = scenario.neuron.name
+    if every_key and scenario.neuron.source:
+        link["revision"] = scenario.neuron.source.revision
+    if every_key or given.kind != scenario.neuron.inputs[0].kind:
+        link["input"] = given.kind
+    for key, parameter in scenario.parameters.items():
+        if key not in scenario.neuron.extensions and (every_key or scenario[key] != parameter.default):
+            link[key] = number_text(scenario[key])
+    link |= {key: value if isinstance(value, str) else number_text(value) for key, value in scenario.extensions}
+    if isinstance(given, SpikeTimes) and len(given.times) <= MAX_TIMES_IN_LINK:
+        link["times"] = ",".join(map(number_text, given.times.tolist()))
+    elif isinstance(given, SpikeTimes | Waveform) and given != _own_waveform(scenario.neuron):
+        link["data"] = data_name(given)
+    return link

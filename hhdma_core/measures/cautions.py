@@ -1,0 +1,115 @@
+"""What theory and simulation both remark on: what is undefined, and what could be misread."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from hhdma_core.compiler.jit import jit_brief
+from hhdma_core.parameters import BIAS
+from hhdma_core.result import Firing
+from hhdma_core.scenario import Scenario
+from hhdma_core.support.arrays import Floats
+from hhdma_core.theory.rest import starting_state
+
+# How the notes begin that must not be overlooked.
+CAUTIONS = _NO_REST, _LATE_INPUT, CUT, _OSCILLATION, _NEGATIVE, _FEW = (
+    "The neuron has no stable rest",
+    "The input comes after the end",
+    "The run's end cuts a spike",
+    "The voltage oscillates below θ",
+    "The spread is too wide",
+    "The membrane has very few channels",
+)
+EARLIER_MODEL = "The model's file has changed"
+_FEWEST_CHANNELS = 100
+
+
+def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list[Firing]) -> list[str]:
+    """`voltage` is a typical neuron's, on `t`."""
+    model, notes = scenario.neuron, []
+    if (start := starting_state(scenario)).lacks_rest:
+        notes.append(
+            f"{_NO_REST}. With these constants it starts at {start.state[0]:.4g} {model.voltage_unit}, and what it "
+            "does need not be a response to the input."
+        )
+    if scenario.duration <= (onset := scenario.input.onset) < math.inf:
+        notes.append(
+            f"{_LATE_INPUT}: at {onset:g} {model.time_unit}, in a run of {scenario.duration:g}. "
+            "Lengthen the duration, or move the input."
+        )
+    if _is_cut_short(scenario, t, voltage, firings):
+        notes.append(
+            f"{CUT}. A simulation misses the neurons that fire after {scenario.duration:g} {model.time_unit}, "
+            "so its share and jitter are too small. Lengthen the duration."
+        )
+    stunted = start.state[0] + scenario.voltage_span / 6  # well above a response that merely fails to fire
+    swings, highest = _swings_below(voltage, stunted, scenario.theta, scenario.voltage_span / 20)
+    if swings >= 3:
+        notes.append(
+            f"{_OSCILLATION}: {swings} swings peak at up to {highest:.3g} {model.voltage_unit}, "
+            "and do not count as spikes. Lower θ to count them."
+        )
+    if scenario.noise == 0:
+        notes.append("Without noise all neurons are identical: S is undefined, and Z is a spike of no width.")
+    if scenario.N == 1:
+        notes.append("One neuron has no partner: S is undefined, coupling has no effect, and global equals local.")
+    if not firings:
+        notes.append("There is no population spike, so firing time and jitter are undefined and Z is empty.")
+    return [*notes, *_of_extensions(scenario), *model.notes]
+
+
+def idle_settings(scenario: Scenario, keys: Iterable[str]) -> list[str]:
+    """A note for each of these that another value leaves with nothing to act on."""
+    values = scenario.extension_values
+    causes = {
+        "delay": "J and g_syn are 0" * (not scenario.J and not values["g_syn"]),
+        "temperature": "none of this model's rates depends on it" * (not scenario.neuron.feels_temperature),
+        "noise_tau": "β_0 is 0" * (not scenario.beta0),
+        **dict.fromkeys(("E_syn", "tau_syn"), "g_syn is 0" * (not values["g_syn"])),
+    }
+    idle = [scenario.neuron.extensions[key] for key in keys if causes.get(key) and key in scenario.neuron.extensions]
+    return [f"The {each.label.lower()} has no effect while {causes[each.key]}." for each in idle]
+
+
+def _of_extensions(scenario: Scenario) -> list[str]:
+    model, values = scenario.neuron, scenario.extension_values
+    notes = idle_settings(scenario, dict(scenario.extensions)) if scenario.extensions else []
+    if scenario.own_noise and scenario.beta1 and scenario.N > 1:
+        notes.append("S′_max subtracts (β_1/β_0)², which is more than the background once a neuron has other noise.")
+    if (of := scenario.switches.spread_of) not in ("", BIAS) and model.parameters[of].low >= 0:
+        negative = math.erfc(scenario[of] / values["spread"] / math.sqrt(2)) / 2
+        if negative > 1e-4:
+            notes.append(f"{_NEGATIVE}: {100 * negative:.2g}% of the neurons have a negative {of}. Lower the spread.")
+    for channel in (each for each in model.channels if each.is_noisy and values["area"]):
+        if (count := channel.density * values["area"]) < _FEWEST_CHANNELS:
+            notes.append(
+                f"{_FEW}: {count:.0f} of {channel.name}. Their noise is treated as smooth, which is rough here."
+            )
+    others = [each for each in model.channels if values["area"] and not each.is_noisy]
+    if quiet := [each.name for each in others if (each.conductance * each.open_share).has(*model.symbols[1:])]:
+        notes.append(f"No channel noise comes from {', '.join(quiet)}, for want of plain gates or a density.")
+    return notes
+
+
+def _is_cut_short(scenario: Scenario, t: Floats, voltage: Floats, firings: list[Firing]) -> bool:
+    if len(t) < 2 or t[-1] < scenario.duration * (1 - 1e-9):
+        return False
+    if firings and firings[-1].time + 3 * firings[-1].jitter_l > scenario.duration:
+        return True
+    slope = (voltage[-1] - voltage[-2]) / (t[-1] - t[-2])
+    return bool(voltage[-1] < scenario.theta and slope > scenario.voltage_span / 8 / scenario.neuron.time_scale)
+
+
+@jit_brief
+def _swings_below(voltage: Floats, floor: float, theta: float, least: float) -> tuple[int, float]:
+    """How often it rises and falls by at least `least` with a peak between `floor` and θ, and the highest such peak."""
+    count, highest, turn, is_rising = 0, -np.inf, voltage[0], False
+    for value in voltage:
+        if (value > turn) == is_rising:
+            turn = value
+        elif abs(value - turn) >= least:
+            if is_rising and floor < turn < theta:
+                count, highest = count + 1, max(highest, turn)
+            turn, is_rising = value, not is_rising
+    return count, highest

@@ -1,0 +1,125 @@
+"""Everything that a server keeps between requests."""
+
+import gc
+import importlib
+import logging
+import threading
+import time
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from hhdma_core.channels import channel_curves
+from hhdma_core.inputs import FrozenNoise
+from hhdma_core.links.reading import LinkReader
+from hhdma_core.models import offer_models, offered_models
+from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.scenario import Scenario
+from hhdma_core.service.computations.live_sample import LiveSamples
+from hhdma_core.service.jobs.pools import warm_up
+from hhdma_core.service.jobs.queue import JobQueue
+from hhdma_core.service.scheduling.scheduler import Turns
+from hhdma_core.service.settings import Settings
+from hhdma_core.service.storage.cache import SolveCache
+from hhdma_core.service.storage.lessons import Lesson
+from hhdma_core.service.storage.memory import MemoryCache
+from hhdma_core.service.storage.uploads import Uploads
+from hhdma_core.service.workers.own_models import OwnModels
+from hhdma_core.service.workers.preparation import Preparation, lesson_scenarios
+from hhdma_core.service.workers.process import trim_memory
+from hhdma_core.support.thinning import extremes, thin
+from hhdma_core.theory.solve import solve_dma
+
+log = logging.getLogger(__name__)
+_MODEL_PATIENCE = 60  # seconds
+
+
+class ServerContext:
+    """A process that helps with requests has one of its own, which is never started."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.cache = SolveCache(settings.data_dir / "cache", settings.cache_mb * 2**20, settings.limits.solver_steps)
+        self.uploads = Uploads(settings.data_dir / "uploads", settings.results_mb * 2**20)
+        self.own_models = OwnModels(settings.models, settings.data_dir / "models", lambda: self.turns.renew())
+        self.turns: Turns = Turns(self, partial(_for_another_process, settings, self.own_models.models))
+        self.live = LiveSamples(self.turns.desks)
+        self.jobs = JobQueue(settings, self.uploads, self.turns)
+        # Sweeps' points, which a full disk must not stall, and tables that a visitor is answering questions about.
+        self.recent: MemoryCache[Any] = MemoryCache(40 * 2**20)
+        self.ready, self._failure = threading.Event(), ""
+        self._preparation = Preparation()
+
+    def start(self, lessons: Sequence[Lesson] = ()) -> None:
+        """Prepare the kernels in the background, then take up jobs, and then prepare what the lessons need."""
+        threading.Thread(target=self.own_models.watch, name="models", daemon=True).start()
+        threading.Thread(target=self._prepare, args=(lessons,), name="warm-up", daemon=True).start()
+
+    def _prepare(self, lessons: Sequence[Lesson]) -> None:
+        log.info("Preparing the kernels. The first start compiles them, which takes about 10 s.")
+        try:
+            _load_theory()
+            log.info("The theory is ready.")
+            self.turns.is_open.set()
+            warm_up()
+            _load_the_rest()
+        except Exception as error:
+            log.exception("The kernels could not be prepared.")
+            self._failure = f"The kernels could not be compiled ({type(error).__name__}). The log has the details."
+            self.turns.is_open.set()
+            return
+        self.own_models.is_loaded.wait(_MODEL_PATIENCE / 2)
+        self.jobs.dispatcher.start()
+        self.jobs.dispatcher.has_looked.wait()
+        self.ready.set()
+        log.info("The simulation is ready.")
+        time.sleep(3)  # after the first page, and before a class would have to wait for it
+        importlib.import_module("scipy.integrate")
+        self._preparation.run(lesson_scenarios(lessons, self.uploads))
+        gc.collect()
+        trim_memory()  # of the compiler's
+        gc.freeze()  # or a full collection would look through all that numba has loaded
+
+    def health(self) -> dict[str, str]:
+        """`status` is ready, compiling, degraded (only the theory works) or failed, and `problem` says why."""
+        if not self.ready.is_set():
+            return {"status": "failed", "problem": self._failure} if self._failure else {"status": "compiling"}
+        problem, warning = self.jobs.faults()
+        if count := len(self.own_models.problems):  # anyone may ask, so the reasons are not given here
+            warning = f"{warning} Models left out: {count}. The page and the log say why.".strip()
+        report = {"status": "degraded" if problem else "ready", "problem": problem, "warning": warning}
+        return {name: text for name, text in report.items() if text}
+
+    def stop(self) -> None:
+        self._preparation.close()
+        self.own_models.close()
+        self.turns.close()
+        self.jobs.dispatcher.stop()
+
+    def await_model(self, name: str) -> None:
+        """Just after the start, a link's model may still be on its way."""
+        deadline = time.monotonic() + _MODEL_PATIENCE
+        while name and name not in offered_models() and time.monotonic() < deadline:
+            if self.own_models.is_loaded.wait(0.1):
+                return
+
+    def scenario(self, reader: LinkReader) -> Scenario:
+        """The link's scenario within this server's limits. What is refused is noted in the reader."""
+        return reader.scenario(self.uploads, self.settings.limits.check_scenario)
+
+
+def _load_theory() -> None:
+    first = solve_dma(Scenario())
+    thin(first.t, first.current, *extremes(first.t), 8)
+
+
+def _load_the_rest() -> None:
+    """What the Neurons view and a frozen noise need."""
+    result = solve_dma(Scenario(input=FrozenNoise(), duration=1))
+    channel_curves(result.scenario, result.means)
+
+
+def _for_another_process(settings: Settings, models: list[NeuronModel]) -> ServerContext:
+    offer_models(models)
+    _load_theory()
+    return ServerContext(settings)

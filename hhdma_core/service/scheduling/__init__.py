@@ -1,0 +1,1 @@
+"""Decides which request is computed next, and where."""

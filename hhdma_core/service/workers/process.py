@@ -1,0 +1,184 @@
+"""A process that runs calls one at a time, at the lowest priority unless they are urgent.
+
+Each has a connection of its own, so one that dies at any moment, half-way through a reply included,
+loses only its own call. It ends with the server, however the server ends.
+"""
+
+import contextlib
+import ctypes
+import gc
+import math
+import multiprocessing
+import os
+import pickle
+import signal
+import socket
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from multiprocessing.connection import wait
+from pathlib import Path
+from typing import Any
+
+from hhdma_core.support.cancellation import cancelled_when
+
+_GRACE_SECONDS = 3  # for a call that is called off to notice, before its process is killed
+
+
+class WorkerLost(Exception):
+    """The process ended. The message says how, for users."""
+
+
+class Worker:
+    """`prepare(*arguments)` runs first in the new process. One thread makes the calls, and any may `kill`."""
+
+    def __init__(self, prepare: Callable[..., object], *arguments: object, is_urgent: bool = False) -> None:
+        self._socket, far_end = socket.socketpair()
+        with far_end:
+            self._process = multiprocessing.get_context("spawn").Process(
+                target=_serve, args=(far_end, prepare, arguments), daemon=True
+            )
+            self._process.start()
+        if not is_urgent:
+            _lower_priority(self._process.pid or 0)  # now, so that its imports do not slow the page
+
+    def wait_until_ready(self) -> None:
+        self._reply(bool)
+
+    def is_alive(self) -> bool:
+        return not wait([self._process.sentinel], 0)
+
+    def call(self, function: Callable[..., Any], *arguments: object, is_unwanted: Callable[[], bool] = bool) -> Any:
+        """The function's value. Its errors are raised here."""
+        with contextlib.suppress(OSError):  # if the process is gone, waiting for the reply says so
+            _send(self._socket, (function, arguments))
+        return self._reply(is_unwanted)
+
+    def _reply(self, is_unwanted: Callable[[], bool]) -> Any:
+        deadline = math.inf
+        try:
+            while not (ready := wait([self._socket, self._process.sentinel], 0.1)):
+                if time.monotonic() > deadline:
+                    self.kill()
+                elif deadline == math.inf and is_unwanted():
+                    _send(self._socket, None)
+                    deadline = time.monotonic() + _GRACE_SECONDS
+            if self._socket not in ready:
+                raise EOFError
+            value, error = _receive(self._socket)
+        except Exception:  # half a pickle fails in many ways
+            raise WorkerLost(self.close()) from None
+        if error:
+            raise error
+        return value
+
+    def kill(self) -> None:
+        self._process.kill()
+
+    def close(self) -> str:
+        """End the process, and say how it ended."""
+        self.kill()
+        self._process.join(2)
+        self._socket.close()
+        code = self._process.exitcode
+        return "its process was killed, perhaps for lack of memory" if code == -9 else f"its process ended with {code}"
+
+
+def _send(connection: socket.socket, message: object) -> None:
+    with connection.makefile("wb") as stream:
+        pickle.dump(message, stream, protocol=5)  # which writes and reads arrays without copying them
+
+
+class _ExactReader:
+    """Reads nothing ahead, and takes a large array in one call, during which other threads run."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        self._connection = connection
+
+    def readinto(self, buffer: Any) -> int:
+        left = memoryview(buffer).cast("B")
+        while left:
+            if not (count := self._connection.recv_into(left, 0, socket.MSG_WAITALL)):
+                raise EOFError
+            left = left[count:]
+        return memoryview(buffer).nbytes
+
+    def read(self, size: int) -> bytes:
+        self.readinto(buffer := bytearray(size))
+        return bytes(buffer)
+
+    def readline(self) -> bytes:
+        raise pickle.UnpicklingError("protocol 5 has no lines")
+
+
+def _receive(connection: socket.socket) -> Any:
+    return pickle.load(_ExactReader(connection))
+
+
+def _lower_priority(pid: int) -> None:
+    with contextlib.suppress(AttributeError, OSError):  # Windows has neither call, and macOS only the first
+        os.setpriority(os.PRIO_PROCESS, pid, 19)
+        # Even the nicest process finishes its time slice before a waking one runs; an idle one does not.
+        os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))
+
+
+def return_freed_memory() -> None:
+    """glibc otherwise keeps freed arrays of up to 32 MB, for each thread, and a process never shrinks."""
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError, OSError):
+            mallopt, mmap_threshold, trim_threshold, arena_max = ctypes.CDLL(None).mallopt, -3, -1, -8
+            mallopt(mmap_threshold, 2 * 2**20), mallopt(trim_threshold, 8 * 2**20), mallopt(arena_max, 4)
+
+
+def trim_memory() -> None:
+    """Return the holes between what is still in use, too."""
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError, OSError):
+            ctypes.CDLL(None).malloc_trim(0)
+
+
+def _die_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(0)
+
+
+def _serve(connection: socket.socket, prepare: Callable[..., object], arguments: tuple[object, ...]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    return_freed_memory()
+    with contextlib.suppress(OSError):  # short of memory, Linux should kill a worker and not the server
+        Path("/proc/self/oom_score_adj").write_text("1000", encoding="ascii")
+    with contextlib.suppress(EOFError, ConnectionError):
+        _answer(connection, (prepare, arguments))
+        while True:
+            _answer(connection, _receive(connection))
+
+
+def _answer(connection: socket.socket, call: tuple[Callable[..., object], tuple[object, ...]] | None) -> None:
+    """None calls off the call before it, if that is still running."""
+    if call is None:
+        return
+    try:
+        with cancelled_when(lambda: bool(wait([connection], 0))):
+            reply: tuple[object, Exception | None] = call[0](*call[1]), None
+    except Exception as error:
+        error.add_note(traceback.format_exc())
+        reply = None, error.with_traceback(None)
+    _send(connection, reply)
+
+
+_own_context: list[object] = []
+
+
+def build_context(rebuild: Callable[[], object]) -> None:
+    """As a worker's `prepare`: make what `with_context` passes to each function."""
+    _own_context.append(rebuild())
+    gc.freeze()
+
+
+def with_context(function: Callable[..., Any], arguments: tuple[object, ...]) -> Any:
+    return function(_own_context[0], *arguments)

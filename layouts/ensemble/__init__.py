@@ -1,0 +1,1 @@
+"""The Explorer view: the paper's six panels."""

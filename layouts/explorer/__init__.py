@@ -1,0 +1,1 @@
+"""The explorer page, and what all of its views share."""

@@ -1,0 +1,179 @@
+"""The numbers and sentences beside the plots. The browser inserts them as text, never as markup."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from hhdma_core.files.exports import file_stem, swept_keys
+from hhdma_core.measures.cautions import CAUTIONS, EARLIER_MODEL
+from hhdma_core.result import METHOD_LABELS, Firing, Result
+from hhdma_core.service.jobs.queue import JobStatus
+from hhdma_core.studies.agreement import FEWEST_TRIALS
+from hhdma_core.studies.sweeps import Sweep
+from layouts.explorer.scene import Scene
+from layouts.explorer.verdicts import judge
+from layouts.shared import glossary
+from layouts.shared.text import significant
+
+_BLANK = "–", ""
+
+
+def setting(outcome: Result | Sweep) -> str:
+    """The values that an outcome was computed with, but for those that it sweeps."""
+    scenario, swept = outcome.scenario, swept_keys(outcome)
+
+    def listed(keys: Iterable[str]) -> list[str]:
+        declared = [scenario.parameters[key] for key in keys if key in scenario.parameters and key not in swept]
+        return [
+            f"{each.symbol or each.label.lower()} = {scenario[each.key]:.10g} {each.unit * (each.key != 'N')}".strip()
+            for each in declared
+            if scenario[each.key] is not None
+        ]
+
+    of_input = [scenario.input.label.lower(), *listed(each.key for each in scenario.input.parameters().values())]
+    synapses = ("g_syn", "E_syn", "tau_syn") if scenario.switches.synapses or "g_syn" in swept else ()
+    keys = dict.fromkeys(["beta0", "beta1", "J", "N", *synapses, *scenario.unusual_values()])
+    return f"{', '.join(listed(keys))}; {', '.join(of_input)}"
+
+
+def picture_text(outcomes: Sequence[Result | Sweep], remarks: Sequence[str] = ()) -> dict[str, Any]:
+    """The file name, legend and caption of an exported picture."""
+    caption = [f"{outcomes[0].scenario.neuron.label}; {setting(outcomes[0])}.", *remarks]
+    return {"stem": file_stem(outcomes[0]), "legend": legend(outcomes), "caption": caption}
+
+
+def legend(outcomes: Sequence[Result | Sweep]) -> list[tuple[str, str]]:
+    """(role, label) for each method in an exported picture."""
+    entries = []
+    for each in outcomes:
+        run = f", {_trials(each)}, seed {each.seed}{', 95% interval' * (each.method != 'live')}" if each.trials else ""
+        entries.append((each.method, METHOD_LABELS[each.method] + run))
+    return entries
+
+
+def _margin(bounds: Any) -> str:
+    half = math.nan if bounds is None else (bounds[1] - bounds[0]) / 2
+    return f"±{significant(half, 2) if half < 1e-4 or half >= 99.5 else format(half, '.2g')}" if half > 0 else ""
+
+
+def _synchrony_cells(result: Result) -> list[tuple[str, str]]:
+    """A simulated maximum that chance alone could give is shown as a bound."""
+    background, bounds = result.scenario.background_synchrony, result.intervals.get("S_max")
+    if bounds is not None and bounds[0] <= background < bounds[1]:
+        return [(f"≤ {significant(bounds[1] - less, 2)}", "") for less in (0, background)]
+    reach = None if bounds is None else np.array([-1, 1]) * np.abs(bounds - result.S_max).max()
+    return [(significant(result.S_max), _margin(reach)), (significant(result.S_prime_max), "")]
+
+
+def _row(scene: Scene, result: Result, firing: Firing | None) -> dict[str, Any]:
+    """Each cell is a value and its 95% margin."""
+    cells = [_BLANK] * 4
+    if firing:
+        known = result.method not in ("dma", "dma2")  # those cannot tell how many fire
+        cells = [
+            (f"{firing.time:.3f}", _margin(firing.intervals.get("time"))),
+            (significant(firing.jitter_l), _margin(firing.intervals.get("jitter_l"))),
+            (significant(firing.jitter_g), _margin(firing.intervals.get("jitter_g"))),
+            (_percent(firing.probability) if known else "–", ""),
+        ]
+    if scene.view == "neurons":
+        cells += [(significant(getattr(result, name)), _margin(result.intervals.get(name))) for name in ("rate", "cv")]
+    else:
+        cells += _synchrony_cells(result)
+    label = _trials(result) if result.method == "simulation" else METHOD_LABELS[result.method]
+    return {"role": result.method, "label": label, "help": glossary.METHODS[result.method], "cells": cells}
+
+
+def _trials(outcome: Result | Sweep) -> str:
+    return f"{outcome.trials:,} trial{'s' * (outcome.trials != 1)}"
+
+
+def live_row(scene: Scene, live: Result) -> dict[str, Any]:
+    """Only what so few trials support."""
+    firing = scene.firing_of(live) if scene.spikes else next(iter(live.firings), None)
+    row, trials = _row(scene, live, firing), live.trials or 0
+    unsupported = (
+        range(6) if trials < 2 else () if trials >= FEWEST_TRIALS else (2,) if scene.view == "neurons" else (2, 4, 5)
+    )
+    cells = [_BLANK if column in unsupported else cell for column, cell in enumerate(row["cells"])]
+    return row | {"cells": cells, "label": f"Live: {_trials(live)}"}
+
+
+def _pinned_row(scene: Scene, pinned: Result) -> dict[str, Any]:
+    """Its label names the value that differs, if only one does."""
+    ours, theirs = scene.scenario, pinned.scenario
+    differing = [
+        each for key, each in theirs.parameters.items() if key not in ours.parameters or ours[key] != theirs[key]
+    ]
+    label = scene.pinned_label
+    is_alike = ours.input.kind == theirs.input.kind and ours.spread_of == theirs.spread_of
+    if len(differing) == 1 and differing[0].symbol and is_alike and not scene.shows_earlier_model:
+        value = theirs[differing[0].key]
+        label = f"Pinned, no {differing[0].symbol}" if value is None else f"Pinned, {differing[0].symbol} = {value:.6g}"
+    same_number = pinned.firings[scene.spike_number - 1 : scene.spike_number]
+    row = _row(scene, pinned, scene.firing_of(pinned) or next(iter(same_number), None))
+    return row | {
+        "role": "pinned",
+        "label": label,
+        "help": f"{scene.pinned_label}: {row['label']} at {setting(pinned)}.",
+    }
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}" if 0.99 < share < 0.9995 else f"{share:.0%}"
+
+
+def sentences(results: list[Result], kind: str) -> list[str]:
+    """Each warning or note once, with the method's name unless it holds for all."""
+    sources: dict[str, list[str]] = {}
+    for result in results:
+        for text in getattr(result, kind):
+            sources.setdefault(text, []).append(METHOD_LABELS[result.method])
+    return [text if len(names) == len(results) else ", ".join(names) + ": " + text for text, names in sources.items()]
+
+
+def describe(scene: Scene) -> dict[str, Any]:
+    rows = [_row(scene, result, scene.firing_of(result)) for result in scene.results]
+    return {
+        "rows": rows + ([_pinned_row(scene, scene.pinned)] if scene.pinned else []),
+        "spike_times": [round(each.time, 3) for each in scene.spikes],
+        "spike": scene.spike_number,
+        "spikes": len(scene.spikes),
+        **judge(scene),
+        "warnings": sentences(scene.results, "warnings"),
+        "notes": (notes := [*scene.notes, *sentences(scene.results, "notes")]),
+        "caution": next((each for each in (EARLIER_MODEL, *CAUTIONS) if any(each in note for note in notes)), ""),
+        "pinned": scene.pinned.scenario.headline if scene.pinned and not scene.shows_earlier_model else "",
+        "duration": scene.scenario.duration,
+        "scenario": scene.scenario.key,
+    }
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{math.ceil(seconds)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def _cancelled(status: JobStatus) -> str:
+    if status.watchers and not status.stopped:
+        others = f"{status.watchers} other visitor{'s' * (status.watchers > 1)}"
+        return f"You have left it, but it goes on for {others}: {status.done:,} of {status.total:,} trials."
+    ending = "Stopped by the administrator" if status.stopped else "Cancelled"
+    return f"{ending} at {status.saved:,} of {status.total:,} trials."
+
+
+def job_status(status: JobStatus) -> dict[str, Any]:
+    sharing = f", sharing with {status.others} other job{'s' * (status.others > 1)}" if status.others else ""
+    left = "waiting" if status.problem else f"about {_duration(status.seconds_left)} left"
+    text = {
+        "running": f"{status.done:,} of {status.total:,} trials, {left}{sharing}.",
+        "done": f"Finished: {status.total:,} trials.",
+        "cancelled": _cancelled(status),
+        "failed": f"Failed at {status.saved:,} of {status.total:,} trials.",
+    }[status.state]
+    # Ask again soon for a short job on a quiet server, and less often otherwise.
+    pause = min(1000, 60 + 20 * status.seconds_left + 25 * status.others) if status.state == "running" else 1000
+    return vars(status) | {"text": text, "ask_again_ms": round(pause)}

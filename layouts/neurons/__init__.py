@@ -1,0 +1,1 @@
+"""The Neurons view: single neurons, their spikes, gates and currents."""

@@ -1,0 +1,124 @@
+"""The figures of the Neurons view, as far as the theory draws them. `overlays` adds the neurons themselves."""
+
+from typing import Any
+
+from hhdma_core.channels import channel_curves
+from hhdma_core.result import METHOD_LABELS
+from hhdma_core.support.arrays import Floats
+from layouts.ensemble.panels import Figure, on_the_time_axis, time_axis
+from layouts.explorer.scene import ZOOM_KEYS, Scene
+from layouts.neurons import phase_plane
+from layouts.shared.text import with_unit
+from layouts.shared.traces import BAND, Span, Thinner, axis, round_span
+
+NEURON_PANELS = {
+    "traces": ("v_i", "Single neurons"),
+    "raster": ("", "Spikes, trial by trial"),
+    "phase": ("", "Phase plane"),
+    "gates": ("", "Gates ± σ"),
+    "conductances": ("g", "Conductances"),
+    "currents": ("I", "Currents"),
+    "intervals": ("", "Intervals"),
+}
+SYMBOLS = {name: title.split(",")[0].removesuffix(" ± σ") for name, (_, title) in NEURON_PANELS.items()}
+_MARKS = {
+    "traces": f"Single neurons have a colour for each trial, and the band is the theory's ±{BAND}σ.",
+    "raster": "A diamond is the spike of a trial's mean voltage.",
+    "phase": f"In the phase plane, grey is the orbit without noise, and the ellipse is the theory's {BAND}σ.",
+}
+_AWAITED = "Switch Live on, or run a simulation."
+
+
+def marks(names: list[str]) -> str:
+    """What an exported picture of these panels needs explained."""
+    return " ".join(_MARKS[name] for name in names if name in _MARKS)
+
+
+def series_role(index: int) -> str:
+    return f"series{index % 6}"
+
+
+def voltage_axis(scene: Scene, others: list[Floats]) -> dict[str, Any]:
+    """It holds the theories' bands in the close frame, and the `others`."""
+    shown = []
+    for theory in scene.theories:
+        inside = Thinner(theory.t, scene.close_frame).inside
+        mean, spread = theory.mu_v[inside], BAND * theory.sigma_l[inside]
+        shown += [mean - spread, mean + spread]
+    span = round_span(shown + others, least=scene.scenario.voltage_span / 1000, steps=10)
+    return axis(with_unit("v_i", scene.scenario.neuron.voltage_unit), span, fixedrange=True)
+
+
+def _framed(scene: Scene, frame: Span, traces: list[Any], y: dict[str, Any]) -> Figure:
+    if frame == scene.frame:
+        return on_the_time_axis(scene, traces, y)
+    x = time_axis(scene, frame, exponentformat="none")
+    return {"data": traces, "layout": {"xaxis": x, "yaxis": y}, "zoom": ZOOM_KEYS["t"]}
+
+
+def _traces(scene: Scene) -> Figure:
+    data = []
+    if scene.pinned:
+        pinned, thinner = scene.pinned, Thinner(scene.pinned.t, scene.close_frame)
+        data += [
+            thinner.line(pinned.mu_v + side * pinned.sigma_l, "pinned", scene.pinned_label) for side in (-BAND, BAND)
+        ]
+    for theory in scene.theories:
+        thinner, spread = Thinner(theory.t, scene.close_frame, 200 * scene.detail), BAND * theory.sigma_l
+        data.append(thinner.band(theory.mu_v - spread, theory.mu_v + spread, theory.method))
+        data.append(thinner.line(theory.mu_v, theory.method, METHOD_LABELS[theory.method]))
+    return _framed(scene, scene.close_frame, data, voltage_axis(scene, []))
+
+
+def _awaiting(scene: Scene, figure: Figure) -> Figure:
+    return figure if scene.is_live or scene.simulation else figure | {"note": _AWAITED}
+
+
+def _raster(scene: Scene) -> Figure:
+    return _awaiting(
+        scene, _framed(scene, scene.close_frame, [], axis("trial", (0.5, 4.5), tickvals=[1, 2, 3, 4], fixedrange=True))
+    )
+
+
+def _intervals(scene: Scene) -> Figure:
+    model = scene.scenario.neuron
+    x = axis(with_unit("interval", model.time_unit), (0, 50 * model.time_scale), fixedrange=True)
+    y = axis(with_unit("density", model.unit("1/{t}")), (0, 1), fixedrange=True)
+    return _awaiting(scene, {"data": [], "layout": {"xaxis": x, "yaxis": y}})
+
+
+def _series(scene: Scene, curves: dict[str, Floats], title: str, spreads: dict[str, Floats] | None = None) -> Figure:
+    """The leading theory's curves, each in a colour of its own."""
+    thinner, data, shown = Thinner(scene.theories[0].t, scene.spike_frame, 180 * scene.detail), [], []
+    for index, (name, curve) in enumerate(curves.items()):
+        ends = [curve - spreads[name], curve + spreads[name]] if spreads else [curve]
+        data += [thinner.band(ends[0], ends[1], series_role(index))] if spreads else []
+        data.append(thinner.line(curve, series_role(index), name))
+        shown += [each[thinner.inside] for each in ends]
+    figure = _framed(scene, scene.spike_frame, data, axis(title, round_span(shown), fixedrange=True))
+    return figure | {"keys": [(series_role(index), name) for index, name in enumerate(curves)]}
+
+
+def _gates(scene: Scene) -> Figure:
+    theory, model = scene.theories[0], scene.scenario.neuron
+    means = {name: theory.means[name] for name in scene.scenario.ensemble.gates}
+    figure = _series(scene, means, "open share" if model.channels else ", ".join(means), theory.sigmas)
+    return figure if means else figure | {"note": "This model has no variable but the voltage."}
+
+
+def _channels(scene: Scene, name: str) -> Figure:
+    model, is_current = scene.scenario.neuron, name == "currents"
+    curves = channel_curves(scene.scenario, scene.theories[0].means)[is_current] if model.channels else {}
+    figure = _series(scene, curves, with_unit(NEURON_PANELS[name][0], model.unit("{i}" if is_current else "{g}")))
+    return figure if curves else figure | {"note": "This model has no ion channels."}
+
+
+def figure(scene: Scene, name: str) -> Figure:
+    builders = {
+        "traces": _traces,
+        "raster": _raster,
+        "phase": phase_plane.figure,
+        "gates": _gates,
+        "intervals": _intervals,
+    }
+    return builders[name](scene) if name in builders else _channels(scene, name)

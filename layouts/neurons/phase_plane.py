@@ -1,0 +1,106 @@
+"""The phase plane: the noise-free orbit, the theory's ellipse and the cloud of neurons, at a series of moments.
+
+A trace with `frames` holds that many equal sets of points, and the browser shows the one for its time slider.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from hhdma_core.parameters import Parameter
+from hhdma_core.result import METHOD_LABELS, Result
+from hhdma_core.support.arrays import Floats
+from hhdma_core.support.thinning import extremes
+from hhdma_core.theory.variables import moments_of
+from layouts.ensemble.panels import Figure
+from layouts.explorer.scene import Scene
+from layouts.shared.text import with_unit
+from layouts.shared.traces import BAND, Trace, axis, line, markers, packed, round_span, thin_line
+
+MOMENT = Parameter("moment", "", "Moment", 45, low=0, high=120, integer=True)
+_FRAMES, _AT_THE_SPIKE = int(MOMENT.high) + 1, 42
+_ANGLES = np.linspace(0, 2 * np.pi, 33)
+
+
+def moments(scene: Scene) -> Floats:
+    """From 5 time scales before the chosen spike to 15 after, and closest around it. With no spike, the whole frame."""
+    end = min(each.t[-1] for each in scene.results)
+    if (time := scene.chosen_time) is None:
+        return np.clip(np.linspace(scene.frame[0], scene.frame[1], _FRAMES), 0, end)
+    place = np.arange(_FRAMES) - _AT_THE_SPIKE
+    offsets = np.where(place < 0, 0.45 * np.sinh(0.074 * place), 0.75 * np.sinh(0.0473 * place))
+    times: Floats = np.clip(time + scene.scenario.neuron.time_scale * offsets, 0, end)
+    return times
+
+
+def _ellipses(theory: Result, plane: tuple[int, int], t: Floats) -> Floats:
+    """[x or y, moment, angle], by Cholesky's factor of the covariance."""
+    p, q = plane
+    means, (xx, xy, yy) = moments_of(theory.scenario, theory.method, t, [(p, p), (p, q), (q, q)])
+    across = np.sqrt(np.maximum(xx, 0))
+    shear = np.divide(xy, across, out=np.zeros_like(xy), where=across > 0)
+    up = np.sqrt(np.maximum(yy - shear**2, 0))
+    cosine, sine = BAND * np.cos(_ANGLES), BAND * np.sin(_ANGLES)
+    x = means[p, :, None] + np.outer(across, cosine)
+    return np.array([x, means[q, :, None] + np.outer(shear, cosine) + np.outer(up, sine)])
+
+
+def _orbit(scene: Scene) -> Floats:
+    t = moments(scene)
+    fine = np.interp(np.linspace(0, _FRAMES - 1, 5 * _FRAMES), np.arange(_FRAMES), t)
+    orbit: Floats = moments_of(scene.scenario, "linear", fine)[0][list(scene.plane)]
+    return orbit
+
+
+def _axes(scene: Scene, shown: list[Floats]) -> dict[str, Any]:
+    model, layout = scene.scenario.neuron, {}
+    for side, (name, p) in enumerate(zip(("xaxis", "yaxis"), scene.plane, strict=True)):
+        values = np.concatenate([each[side].ravel() for each in shown])
+        low, high = extremes(values.astype(float))
+        margin = 0.08 * (high - low)  # for the cloud
+        span = round_span([[low - margin, high + margin]], least=model.variables[p].scale / 100, steps=12)
+        layout[name] = axis(
+            with_unit(model.names[p], model.variables[p].unit if p else model.voltage_unit), span, fixedrange=True
+        )
+    return layout
+
+
+def figure(scene: Scene) -> Figure:
+    t, orbit, model = moments(scene), _orbit(scene), scene.scenario.neuron
+    data = [thin_line(line(packed(orbit[0]), packed(orbit[1]), "orbit", "Without noise"), 0.45, 0.8)]
+    shown = [orbit]
+    if scene.pinned and not scene.shows_earlier_model and scene.pinned.t[-1] >= t[-1]:
+        x, y = _ellipses(scene.pinned, scene.plane, t)
+        data.append(line(packed(x), packed(y), "pinned", "Pinned") | {"frames": _FRAMES})
+    for theory in scene.theories:
+        x, y = ellipses = _ellipses(theory, scene.plane, t)
+        trace = line(packed(x), packed(y), theory.method, METHOD_LABELS[theory.method])
+        data.append(thin_line(trace, 0.8, 1) | {"frames": _FRAMES})
+        # Around a spike the orbit is the scale, and an ellipse that leaves it has failed.
+        shown += [ellipses] if scene.chosen_time is None else []
+    return {"data": data, "layout": _axes(scene, shown), "moments": [f"{each:.2f} {model.time_unit}" for each in t]}
+
+
+def _between_samples(t: Floats, states: Floats, times: Floats, plane: tuple[int, int]) -> Floats:
+    """[x or y, moment, neuron], by Lagrange's cubic: a chord would miss by more than a thin ellipse is wide."""
+    near = np.clip(np.searchsorted(t, times) - 2, 0, len(t) - 4)[:, None] + np.arange(4)
+    nodes, is_other = t[near], ~np.eye(4, dtype=bool)
+    above = np.where(is_other, np.minimum(times, t[-1])[:, None, None] - nodes[:, None], 1)
+    weights = (above / np.where(is_other, nodes[:, :, None] - nodes[:, None], 1)).prod(axis=2)
+    return np.array([np.einsum("fk,fkn->fn", weights, states[near, ..., p].reshape(_FRAMES, 4, -1)) for p in plane])
+
+
+def cloud(scene: Scene, sample: Result, only: int | None) -> dict[str, Any]:
+    """The sample's neurons at every moment, or at `only` one."""
+    assert sample.samples
+    t, states = sample.samples.t, sample.samples.states
+    if states.shape[-1] <= max(scene.plane) or len(t) < 4:
+        return {"data": []}
+    points = _between_samples(t, states, moments(scene), scene.plane)
+    x, y = points if only is None else points[:, only]
+    dots: Trace = markers(x, y, sample.method, "circle", 4, "f4", opacity=0.75)
+    overlay = {"data": [dots | {"frames": _FRAMES} if only is None else dots]}
+    if scene.chosen_time is not None:
+        return overlay
+    ellipses = [_ellipses(theory, scene.plane, moments(scene)) for theory in scene.theories]
+    return overlay | {"layout": _axes(scene, [_orbit(scene), *ellipses, points])}

@@ -1,0 +1,206 @@
+"""The controls, built from the parameters' declarations and filled from the link.
+
+They only show the browser's state. Each one's data-* attributes tell the scripts its key, kind and default.
+"""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from dash import dcc, html
+
+from hhdma_core.inputs import INPUTS
+from hhdma_core.links.reading import LinkReader
+from hhdma_core.models import offered_models
+from hhdma_core.parameters import BIAS, COUPLING, ENSEMBLE, NOISE, SEED, TRIALS, Parameter, number_text
+from layouts.shared import glossary, ids
+from layouts.shared.shell import button, explained, slot
+from layouts.shared.text import aria, data, rich
+
+_THEORIES = {"dma": "DMA", "dma2": "DMA2", "timing": "Timing (our extension)"}
+
+
+def _error(key: str) -> html.P:
+    return html.P(className="error", role="alert", **data(error=key))
+
+
+def _label(parameter: Parameter) -> list[Any]:
+    symbol = [html.Span(rich(parameter.symbol), className="symbol")] if parameter.symbol else []
+    return [*symbol, parameter.label]
+
+
+def _slider(parameter: Parameter, value: float | None) -> dcc.Slider:
+    assert parameter.slider
+    value = parameter.slider[1] if value is None else value
+    low, high, position = (math.log10(each) if parameter.log else each for each in (*parameter.slider, value))
+    step = 0.05 if parameter.log else min(
+        size * 10.0**power for power in range(-12, 9) for size in (1, 2, 5) if size * 10.0**power >= (high - low) / 250
+    )  # fmt: skip
+    return dcc.Slider(
+        low, high, float(f"{step:.1g}"), value=min(max(position, low), high), id={ids.SLIDER: parameter.key},
+        marks=None, updatemode="drag", allow_direct_input=False,
+    )  # fmt: skip
+
+
+def _name(content: Any, component: dict[str, str], explanation: str) -> html.Span:
+    return explained(html.Label(content, htmlFor=ids.in_document(component)), explanation, "name")
+
+
+def _control(tag: Any, key: str, kind: str, parts: list[Any], style: str = "", **facts: str) -> Any:
+    """React keeps a component's inner state for as long as its `key` stays."""
+    return tag(
+        [*parts, _error(key)], className=f"control {style}".strip(), key=key, **data(control=key, kind=kind, **facts)
+    )
+
+
+def number(reader: LinkReader, parameter: Parameter, slider: bool = False, placeholder: str = "") -> html.Div:
+    """A box for an exact value, with its unit, its help and a place for its error; perhaps with a slider."""
+    default, box_id = number_text(parameter.default), {ids.BOX: parameter.key}
+    text = reader.link.get(parameter.key, default)
+    box = dcc.Input(text, "text", debounce=True, id=box_id, autoComplete="off", placeholder=placeholder)
+    name = _name(_label(parameter), box_id, glossary.explanation(parameter))
+    parts: list[Any] = [html.Div([name, box, html.Span(parameter.unit, className="unit")], className="row")]
+    facts = {"default": default, "label": f"{parameter.symbol.replace('_', '')} {parameter.label}".strip()}
+    if slider and parameter.slider:
+        parts.append(handle := _slider(parameter, reader.number(parameter)))
+        facts |= {"low": str(parameter.slider[0]), "high": str(parameter.slider[1]), "step": str(vars(handle)["step"])}
+        facts |= {"log": "1"} if parameter.log else {}
+    return _control(html.Div, parameter.key, "number", parts, **facts)
+
+
+def choice(reader: LinkReader, key: str, label: str, help: str, options: Mapping[str, str], default: str) -> html.Div:
+    """One of several options."""
+    menu_id, chosen = {ids.CHOICE: key}, reader.choice(key, options, default)
+    listed = [{"label": text, "value": value} for value, text in options.items()]
+    menu = dcc.Dropdown(listed, chosen, id=menu_id, clearable=False, searchable=False, maxHeight=420)
+    row = html.Div([_name(label, menu_id, help), menu], className="row menu")
+    return _control(html.Div, key, "choice", [row], default=default, options=",".join(options))
+
+
+def ticks(
+    reader: LinkReader, key: str, label: str, options: Mapping[str, Any], default: str, none: str = ""
+) -> html.Fieldset:
+    """Any of several options. One must stay ticked if there is a `default`, unless the link has a word for `none`."""
+    listed = [{"label": text, "value": value} for value, text in options.items()]
+    chosen = [each for each in (reader.link.get(key) or default).split(",") if each in options]
+    parts = [html.Legend(label) if label else None, dcc.Checklist(listed, chosen, id={ids.CHOICE: key}, inline=True)]
+    return _control(html.Fieldset, key, "ticks", parts, "ticks", default=default, options=",".join(options), none=none)
+
+
+def theories(reader: LinkReader) -> html.Fieldset:
+    options = {
+        name: html.Span([html.Span(className=f"key {name}"), label], **data(help=glossary.METHODS[name]))
+        for name, label in _THEORIES.items()
+    }
+    return ticks(reader, "closure", "", options, "dma")
+
+
+def region(reader: LinkReader, keys: tuple[str, ...], children: list[Any]) -> html.Div:
+    """Controls that depend on these keys of the link. The scripts ask for them again when one of those changes."""
+    built_for = json.dumps({key: reader.link.get(key) for key in keys})
+    return html.Div(children, key=built_for, disable_n_clicks=True, **data(**{"built-for": built_for}))
+
+
+def group(name: str, title: str, children: list[Any]) -> html.Section:
+    return html.Section([html.H2(title), *children], className="group", **data(group=name))
+
+
+def ensemble(reader: LinkReader, model_problems: Sequence[str] = ()) -> html.Section:
+    declared = reader.model().parameters
+    labels = {name: each.label for name, each in offered_models().items()}
+    model = choice(reader, "model", "Neuron", "The equations that each neuron obeys.", labels, "hh")
+    if count := len(model_problems):
+        summary = html.Summary(f"{count} model file{'s' * (count > 1)} left out")
+        model.children += [html.Details([summary, html.Ul(list(map(html.Li, model_problems)))], className="left-out")]
+    sliders = [number(reader, declared[each.key], slider=True) for each in ENSEMBLE]
+    return group("ensemble", "Ensemble", [model, *sliders])
+
+
+def input_controls(reader: LinkReader) -> html.Div:
+    """The controls of the chosen type of input."""
+    declared = reader.model().input_parameters(reader.input_type()).values()
+    boxes = [number(reader, each, slider=True, placeholder="never" if each.optional else "") for each in declared]
+    return region(reader, ("input",), boxes)
+
+
+def stimulus(reader: LinkReader) -> html.Section:
+    kinds = {kind: each.label for kind, each in INPUTS.items()}
+    return group(
+        "input",
+        "Input",
+        [
+            choice(
+                reader, "input", "Type", "The current that every neuron receives.", kinds, reader.model().inputs[0].kind
+            ),
+            html.Div(input_controls(reader), id=ids.INPUT_CONTROLS),
+            html.Div(button("Paste or upload your own…", "import"), className="buttons"),
+            dcc.Store(id=ids.INPUT_LINK),
+        ],
+    )
+
+
+def simulation(reader: LinkReader, extra: Any = None) -> html.Section:
+    return group(
+        "simulation",
+        "Simulation",
+        [
+            html.Div([number(reader, TRIALS), number(reader, SEED)], className="pair"),
+            html.Div(
+                [button("Run simulation", "run", primary=True), button("Cancel", "cancel", hidden=True)],
+                className="buttons",
+            ),
+            slot("progress", html.Progress, max="1", value="0", hidden=True, **aria(label="Progress")),
+            slot("job", html.P, className="help", role="status"),
+            _error("job"),
+            extra,
+        ],
+    )
+
+
+def folded(name: str, title: str, children: list[Any]) -> html.Details:
+    return html.Details(
+        [html.Summary([title, html.Span(className="changed")]), *children], className="group", **data(group=name)
+    )
+
+
+def menu(title: str, children: list[Any]) -> html.Details:
+    return html.Details(
+        [html.Summary(title, className="button"), html.Div(children, className="card")], className="menu"
+    )
+
+
+def own_jobs() -> html.Details:
+    return folded("jobs", "My simulations", [slot("jobs", html.Ul, className="jobs")])
+
+
+def spread_control(reader: LinkReader) -> html.Div:
+    """Its unit and range are those of what is spread."""
+    return region(reader, ("spread_of",), [number(reader, reader.model().spread_parameter(reader.spread_of()), True)])
+
+
+def _extension(reader: LinkReader, key: str) -> list[Any]:
+    model = reader.model()
+    if key not in model.extensions or (key == "temperature" and not model.feels_temperature):
+        return []
+    if key != "spread":
+        return [number(reader, model.extensions[key], slider=True, placeholder="none" * (key == "area"))]
+    return [
+        html.Div(spread_control(reader), id=ids.SPREAD_CONTROL),
+        choice(reader, "spread_of", "of", "What differs from neuron to neuron.", model.spread_choices, BIAS),
+        dcc.Store(id=ids.SPREAD_LINK),
+    ]
+
+
+def extensions(reader: LinkReader) -> list[html.Details]:
+    """What goes beyond the paper."""
+    return [
+        folded(title.lower(), title, [part for each in declared for part in _extension(reader, each.key)])
+        for title, declared in (("Noise", NOISE), ("Coupling", COUPLING))
+    ]
+
+
+def advanced(reader: LinkReader) -> html.Details:
+    main = {*(each.key for each in ENSEMBLE), *reader.model().extensions}
+    rest = [number(reader, each, slider=True) for key, each in reader.model().parameters.items() if key not in main]
+    return folded("advanced", "Advanced", rest)

@@ -1,0 +1,228 @@
+"""The figures of a sweep: curves for one parameter, heat maps for two."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hhdma_core.measures.cautions import idle_settings
+from hhdma_core.result import METHOD_LABELS
+from hhdma_core.scenario import Scenario
+from hhdma_core.studies.small_coupling import SmallCouplingLaws
+from hhdma_core.studies.sweeps import MEASURE_UNITS, Sweep
+from hhdma_core.support.arrays import Floats
+from hhdma_core.support.thinning import extremes
+from layouts.ensemble.panels import Figure
+from layouts.shared.text import markup, significant, with_unit
+from layouts.shared.traces import Trace, axis, line, packed, round_span
+
+MEASURES = {
+    "jitter_l": ("δt_ℓ", "Jitter of one neuron"),
+    "jitter_g": ("δt_g", "Jitter of the ensemble mean"),
+    "time": ("t*", "Firing time"),
+    "probability": ("P", "Firing probability"),
+    "S_max": ("S_max", "Peak synchrony"),
+    "S_prime_max": ("S′_max", "Synchrony added by firing"),
+    "rate": ("rate", "Firing rate"),
+    "cv": ("CV", "Irregularity of the intervals"),
+}
+# As in the paper's figures.
+SQUARES = "jitter_l", "S_prime_max"
+MARKS = "Open markers, or rings on a map: the theory is doubtful. ×: no spike. ▲: diverged. –: impossible values."
+_PLAIN = "#7fb8b5"
+GAP_SYMBOLS = {"no spike": "x-thin-open", "diverged": "triangle-up", "impossible": "line-ew-open"}
+
+
+@dataclass(frozen=True)
+class SweepScene:
+    """`link` opens the base scenario in the explorer; a click adds the point's values to it."""
+
+    theories: list[Sweep]
+    logs: list[bool]
+    link: str
+    simulation: Sweep | None = None
+    laws: SmallCouplingLaws | None = None
+    is_outdated: bool = False  # the simulation is from before the model's file changed
+
+    @property
+    def theory(self) -> Sweep:
+        return self.theories[0]
+
+    @property
+    def sweeps(self) -> list[Sweep]:
+        return [*self.theories, *([self.simulation] if self.simulation else [])]
+
+    def parameter_axis(self, index: int) -> dict[str, Any]:
+        parameter = self.theory.scenario.parameters[list(self.theory.axes)[index]]
+        values = list(self.theory.axes.values())[index]
+        margin = 0.04 * float(np.ptp(values)) or 0.5
+        scale = _logarithmic(values) if self.logs[index] else {"range": [values[0] - margin, values[-1] + margin]}
+        return axis(with_unit(parameter.symbol or parameter.label, parameter.unit), fixedrange=True, **scale)
+
+    def measure_title(self, names: tuple[str, ...]) -> str:
+        unit = self.theory.scenario.neuron.unit(MEASURE_UNITS[names[0]])
+        return with_unit(", ".join(MEASURES[name][0] for name in names), unit)
+
+    def finished(self, traces: list[Trace], **layout: Any) -> Figure:
+        opens = {"link": self.link, "keys": list(self.theory.axes)}
+        return {"data": traces, "layout": {"xaxis": self.parameter_axis(0), **layout}, "opens": opens}
+
+
+def _logarithmic(values: Any) -> dict[str, Any]:
+    """Ticks at each power of ten, with more between them in a short range."""
+    low, high = values[values > 0].min(), values[values > 0].max()
+    steps = (1,) if high > 200 * low else (1, 2, 5) if high > 4 * low else range(1, 10)
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    ticks = [step * 10.0**power for power in powers for step in steps]
+    return {"type": "log", "tickvals": ticks, "tickformat": ".5~g"}
+
+
+def _markers(x: Any, y: Any, role: str, name: str, symbol: str, size: int, **options: Any) -> Trace:
+    style = {"symbol": symbol, "size": size, "line": {"width": 1.5 * symbol.endswith("open")}}
+    points = {"x": packed(x, "f8"), "y": packed(y, "f8")}
+    return {
+        **points,
+        "mode": "markers",
+        "meta": role,
+        "name": markup(name),
+        "marker": style,
+        "cliponaxis": False,
+        **options,
+    }
+
+
+def _gap_marks(sweep: Sweep, heights: Any, size: int, named: bool, **options: Any) -> list[Trace]:
+    x = np.meshgrid(*sweep.axes.values(), indexing="ij")[0]
+    heights = np.broadcast_to(heights, x.shape)
+    role, prefix = (sweep.method, f"{METHOD_LABELS[sweep.method]}: ") if named else ("gap", "")
+    return [
+        _markers(x[marked], heights[marked], role, prefix + status, symbol, size, hoverinfo="name", **options)
+        for status, symbol in GAP_SYMBOLS.items()
+        if (marked := sweep.status == status).any()
+    ]
+
+
+def _values(sweep: Sweep, name: str) -> Floats:
+    values: Floats = getattr(sweep, name)
+    return np.where(sweep.status == "no spike", 0.0, values) if name == "probability" else values
+
+
+def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False) -> Figure:
+    """One measure, or two on one axis."""
+    theory, simulation = scene.theory, scene.simulation
+    (x,), traces, shown = theory.axes.values(), [], []
+    for name in names:
+        shape, symbol = "square" if name in SQUARES else "circle", f"{MEASURES[name][0]}, " * (len(names) > 1)
+        for each in scene.theories:
+            values, label = _values(each, name), symbol + METHOD_LABELS[each.method]
+            traces.append(line(packed(x, "f8"), packed(values, "f8"), each.method, label, hoverinfo="skip"))
+            traces[-1]["line"]["width"] = 0.6
+            for chosen, style, remark in ((~each.doubtful, shape, ""), (each.doubtful, f"{shape}-open", ", doubtful")):
+                traces.append(_markers(x[chosen], values[chosen], each.method, label + remark, style, 7))
+            shown.append(values)
+        if scene.laws and name.startswith(("jitter", "S")):
+            J = np.linspace(0, max(x[-1], 0), 60)[1 if scene.logs[0] else 0 :]
+            J = J[x[0] <= J]
+            traces.append(line(packed(J), packed(scene.laws.curves(J)[name]), "law", "Small-J law", hoverinfo="skip"))
+        if simulation:
+            (at,), found, (low, high) = simulation.axes.values(), _values(simulation, name), simulation.intervals[name]
+            bars = {"array": packed(np.nan_to_num(high - found)), "arrayminus": packed(np.nan_to_num(found - low))}
+            traces.append(_markers(at, found, "simulation", f"{symbol}Simulation", shape, 8, error_y=bars))
+            shown += [found, low, high] if (simulation.trials or 0) >= 10 else [found]
+    shown += [np.array([0.0, 1.0])] * (names[0] == "probability")
+    span = round_span(
+        shown, from_zero=names[0].startswith(("jitter", "rate", "cv")), least=0.004 * names[0].startswith("S")
+    )
+    y = axis(scene.measure_title(names), span, fixedrange=True)
+    if log_y and (shown[0] > 0).any():
+        y = axis(scene.measure_title(names), fixedrange=True, **_logarithmic(np.concatenate(shown)))
+    figure = scene.finished(traces, yaxis=y)
+    # Marks for points without a value lie on a strip of their own, below the scale, in a row for each method.
+    if gapped := [each for each in scene.sweeps if np.isin(each.status, list(GAP_SYMBOLS)).any()]:
+        for row, each in enumerate(gapped):
+            traces += _gap_marks(each, row, 8, bool(each.trials) or len(scene.theories) > 1, yaxis="y2")
+        height = 0.07 * len(gapped)
+        strip = axis("", (-0.5, len(gapped) - 0.5), domain=[0, height], visible=False, fixedrange=True)
+        figure["layout"] |= {"yaxis": y | {"domain": [height + 0.05, 1]}, "yaxis2": strip}
+        figure["layout"]["xaxis"]["anchor"] = "y2"
+    return figure | _note(scene.sweeps, names[0])
+
+
+def map_figure(scene: SweepScene, name: str) -> Figure:
+    theory = scene.theory
+    (x, y), values = theory.axes.values(), _values(theory, name).T
+    heat = {
+        "type": "heatmap", "x": packed(x, "f8"), "y": packed(y, "f8"), "colorscale": "Viridis", "hoverongaps": False,
+        "z": packed(values, "f8") | {"shape": f"{len(y)},{len(x)}"}, "name": markup(MEASURES[name][0]),
+        "colorbar": {"title": {"text": markup(scene.measure_title((name,))), "side": "right"}, "thickness": 10},
+    }  # fmt: skip
+    size, (at_x, at_y) = max(3, min(9, 160 // max(len(x), len(y)))), np.meshgrid(x, y, indexing="ij")
+    doubtful = theory.doubtful & (theory.status == "ok")
+    dots = _markers(at_x[doubtful], at_y[doubtful], "doubt", "doubtful", "circle", max(3, size - 2), hoverinfo="skip")
+    vertical = scene.parameter_axis(1)
+    figure = scene.finished([heat, dots, *_gap_marks(theory, y, size, False)], yaxis=vertical)
+    for shown, along, log in ((figure["layout"]["xaxis"], x, scene.logs[0]), (vertical, y, scene.logs[1])):
+        ends = np.log10(along) if log else along
+        half = (ends[-1] - ends[0]) / max(len(ends) - 1, 1) / 2 or 0.5
+        shown |= {"range": [float(ends[0] - half), float(ends[-1] + half)], "showgrid": False}
+    if (value := _constant(theory, name)) is not None:
+        heat |= {"showscale": False, "colorscale": [[0, _PLAIN], [1, _PLAIN]]}
+        number, unit = (
+            f"{value:.3f}" if name == "time" else significant(value),
+            theory.scenario.neuron.unit(MEASURE_UNITS[name]),
+        )
+        where = "everywhere" if np.isfinite(values).all() else "wherever it is defined"
+        figure["note"] = " ".join(filter(None, [MEASURES[name][0], "=", number, unit, where])) + "."
+    return figure | _note([theory], name)
+
+
+def _constant(sweep: Sweep, name: str) -> float | None:
+    """The one value of a map that varies by no more than the solver's error."""
+    low, high = extremes(np.ascontiguousarray(_values(sweep, name)).ravel())
+    error = 1e-4 * (sweep.scenario.neuron.time_scale if name == "time" else abs(high)) + 1e-9
+    return round((low + high) / 2, 9) if 0 <= high - low <= error < math.inf else None
+
+
+def _note(sweeps: list[Sweep], name: str) -> dict[str, str]:
+    if name == "cv" and not sweeps[-1].trials:
+        return {"note": "Only a simulation gives the CV."}
+    empty = all(np.isnan(_values(each, name)).all() and not (each.status == "pending").any() for each in sweeps)
+    return {"note": "Undefined at every point."} if empty else {}
+
+
+def usual_measures(scenario: Scenario) -> str:
+    """A single input has no rhythm to speak of."""
+    return ",".join(name for name in MEASURES if scenario.input.kind != "single" or name not in ("rate", "cv"))
+
+
+def figures(scene: SweepScene, names: Iterable[str]) -> dict[str, Figure]:
+    is_map = len(scene.theory.axes) > 1
+    return {
+        name: map_figure(scene, name) if is_map else curve_figure(scene, (name,), scene.logs[0] and "jitter" in name)
+        for name in names
+    }
+
+
+def notes(scene: SweepScene, names: Iterable[str] = MEASURES) -> list[str]:
+    """What the figures of these measures need said."""
+    found, laws, synchrony = [], scene.laws, "S_max" in names
+    if len(scene.theory.axes) == 1:
+        found += idle_settings(scene.theory.scenario, scene.theory.axes)
+    if laws:
+        method = METHOD_LABELS[scene.theory.method]
+        a1, a2, b1, b2 = map(significant, (laws.a1, laws.a2, laws.b1, laws.b2))
+        found.append(f"Dashed: the paper's small-J laws, fitted to {method} for 0 ≤ J ≤ {laws.reach:.3g}.")
+        if "jitter_l" in names:
+            found.append(f"δt_ℓ ∝ 1 − (a₁J + a₂J²)/2 (Eq. 61): a₁ = {a1}, a₂ = {a2}. δt_g is constant (Eq. 62).")
+        if synchrony:
+            found.append(f"S′_max ∝ b₁J + (b₂ + b₁²)J² (Eq. 65): b₁ = {b1}, b₂ = {b2}.")
+    if "probability" in names and any(each.method in ("dma", "dma2") for each in scene.theories):
+        found.append("DMA cannot tell how many neurons fire: it gives 1 where it has a spike, and otherwise 0.")
+    if "rate" in names:
+        found.append("The rate counts all spikes over the whole run, so a longer run gives a smoother curve.")
+        found.append("Only rises through θ count. Under a strong current the voltage may go on oscillating below θ.")
+    if scene.simulation and synchrony:
+        found.append("A simulated S_max is the top of a noisy curve, and lies high. Its interval allows for that.")
+    return found

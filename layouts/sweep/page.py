@@ -1,0 +1,93 @@
+"""The sweep page."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from dash import dcc, html
+
+from hhdma_core.links.reading import LinkReader
+from hhdma_core.parameters import number_text
+from hhdma_core.scenario import Scenario
+from hhdma_core.service.computations.sweep_requests import (
+    SCALES,
+    SIMULATED_POINTS,
+    axis_controls,
+    spike_control,
+    sweepable,
+)
+from layouts.explorer.classroom import labelled
+from layouts.shared import controls, glossary, ids
+from layouts.shared.shell import banner, button, panel, slot
+from layouts.shared.text import aria, rich
+from layouts.sweep.figures import MEASURES, usual_measures
+
+
+def axis_choice(reader: LinkReader, scenario: Scenario, axis: str) -> html.Div:
+    names = {key: f"{each.symbol.replace('_', '')} {each.label}".strip() for key, each in sweepable(scenario).items()}
+    if axis == "x":
+        return controls.choice(reader, "x", "Parameter", "What varies along the horizontal axis.", names, "J")
+    help = "A second parameter turns the curves into maps."
+    return controls.choice(reader, "y", "Second axis", help, {"none": "None", **names}, "none")
+
+
+def sweep_controls(reader: LinkReader, scenario: Scenario) -> html.Div:
+    """They depend on the chosen parameters, and on the input, whose parameters can be swept too."""
+    parts: list[Any] = []
+    for axis in "xy":
+        parts.append(axis_choice(reader, scenario, axis))
+        if chosen := axis_controls(reader, scenario, axis):
+            parts.append(
+                html.Div([controls.number(reader, each) for each in (chosen.first, chosen.last)], className="pair")
+            )
+            scale = controls.choice(reader, f"{axis}scale", "Scale", "How the values are spaced.", SCALES, chosen.scale)
+            parts += [controls.number(reader, chosen.count), scale]
+    symbols = labelled({name: symbol for name, (symbol, _) in MEASURES.items()})
+    measures = controls.ticks(reader, "measures", "Panels", symbols, usual_measures(scenario))
+    return controls.region(
+        reader, ("input", "x", "y", "spread_of"), [*parts, controls.number(reader, spike_control(reader)), measures]
+    )
+
+
+def defaults(reader: LinkReader, scenario: Scenario) -> dict[str, str]:
+    """The ranges' defaults, which follow the other values."""
+    axes = filter(None, (axis_controls(reader, scenario, axis) for axis in "xy"))
+    return {end.key: number_text(end.default) for each in axes for end in (each.first, each.last)}
+
+
+def marks_legend() -> html.Ul:
+    entries = (
+        ("theory", "●", "Theory"),
+        ("theory", "○", "Doubtful"),
+        ("law", "╌", "Small-J law"),
+        ("simulation", "●", "Simulation, 95% interval"),
+        ("gap", "×", "No spike"),
+        ("gap", "▲", "Diverges"),
+        ("gap", "–", "Impossible, as β_1 above β_0"),
+    )
+    items = [html.Li([html.Span(mark, className=f"mark {role}"), *rich(text)]) for role, mark, text in entries]
+    return html.Ul(items, className="marks")
+
+
+def page(reader: LinkReader, scenario: Scenario, model_problems: Sequence[str] = ()) -> html.Div:
+    axes = [html.Div(sweep_controls(reader, scenario), id=ids.SWEEP_CONTROLS), dcc.Store(id=ids.SWEEP_LINK)]
+    sidebar = [
+        controls.group("sweep", "Sweep", axes),
+        controls.group("theory", "Theory", [controls.theories(reader)]),
+        controls.simulation(reader, controls.number(reader, SIMULATED_POINTS)),
+        controls.ensemble(reader, model_problems),
+        controls.stimulus(reader),
+        *controls.extensions(reader),
+        controls.advanced(reader),
+        controls.own_jobs(),
+    ]
+    notes = html.Details(
+        [html.Summary(slot("more", html.Span)), html.Div(slot("notes", html.Ul), className="card remarks", tabIndex=0)],
+        className="menu verdict",
+    )
+    line = [slot("sweep-status", html.P, role="status"), notes, html.Div(button("Reset", "reset"), className="buttons")]
+    key = html.Div([html.Div(line, className="toolbar"), marks_legend()], className="readouts")
+    plots = [
+        panel(name, *words, glossary.MEASURES[name], hidden=name in ("rate", "cv")) for name, words in MEASURES.items()
+    ]
+    main = html.Main(html.Div([banner(), key, html.Div(plots, className="panels")], className="screen"))
+    return html.Div([html.Aside(sidebar, **aria(label="Controls")), main], className="workspace")

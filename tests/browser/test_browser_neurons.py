@@ -1,0 +1,119 @@
+"""The live sample and the Neurons view in the browser."""
+
+import re
+
+from pages import control, plot, press, settle, slot, type_in
+from playwright.sync_api import expect
+
+LIVE = "plot => plot.data.filter((trace) => trace.uid?.startsWith('live')).length"
+# After every change to the page: is a sample of other values on it without saying so?
+WATCH = """() => {
+    window.seen = { samples: 0, unmarked: 0 };
+    let view, live;
+    const check = () => queueMicrotask(() => {
+        const label = document.querySelector('[data-slot="live"] th')?.textContent;
+        const isMarked = !label || (label.startsWith("Live, ") && document.querySelector('[data-panel=mu_v][data-age=behind]'));
+        seen.unmarked += Boolean(view && live && view !== live && !isMarked);
+    });
+    document.addEventListener("hhdma-drawn", ({ detail }) => { view = detail.scenario; check(); });
+    document.addEventListener("hhdma-live", ({ detail }) => {
+        seen.samples += live !== detail.scenario;
+        live = detail.scenario;
+        check();
+    });
+}"""
+
+
+def test_it_follows_a_drag_and_never_passes_for_other_values(open_page):
+    page = open_page()
+    settle(page)
+    page.evaluate(WATCH)
+    thumb = control(page, "beta0").get_by_role("slider").bounding_box()
+    page.mouse.move(thumb["x"] + 5, thumb["y"] + 5)
+    page.mouse.down()
+    for step in range(2000):
+        page.mouse.move(thumb["x"] + 10 + step % 100, thumb["y"] + 5)
+        if page.evaluate("seen.samples") >= 8:
+            break
+    assert page.evaluate("seen") == {"samples": page.evaluate("Math.max(seen.samples, 8)"), "unmarked": 0}
+    page.mouse.up()
+    settle(page)
+    expect(slot(page, "live").locator("th")).to_have_text("Live: 16 trials")
+    expect(page.locator("[data-age=behind], [data-age=stale]")).to_have_count(0)
+
+
+def test_lines_over_a_sample_move_in_place(open_page):
+    page = open_page()
+    settle(page)
+    moves = """async (plot) => {
+        const { moveLines } = await import(document.querySelector("script[src*='main.js']").src.replace(/main.js.*/, "plots/quick-lines.js"));
+        const copy = () => ({ layout: {}, data: plot.data.map(({ x, y, mode, fill, yaxis }) => ({ x: structuredClone(x), y, mode, fill, yaxis })) });
+        return moveLines(plot, copy(), copy());
+    }"""
+    assert [plot(page, name).evaluate(moves) for name in ("mu_v", "Z_l")] == [True, True]
+
+
+def test_it_can_be_switched_off_and_the_link_keeps_that(open_page):
+    page = open_page()
+    settle(page)
+    assert (plot(page, "mu_v").evaluate(LIVE), plot(page, "Z_l").locator(".point").count()) == (12, 100)
+    control(page, "live").get_by_role("checkbox").click()
+    expect(page).to_have_url(re.compile("live=0"))
+    asked = []
+    page.on("request", lambda sent: asked.append(sent.url))
+    type_in(page, "J", "50")
+    settle(page)
+    assert plot(page, "mu_v").evaluate(LIVE) == 0
+    assert not any("api/live" in each for each in asked)
+    expect(slot(page, "no-simulation")).to_have_text("Not run yet.")
+
+
+def test_a_sample_that_is_too_large_says_so(open_page):
+    page = open_page("?view=neurons")
+    type_in(page, "N", "1000000")
+    expect(page.locator('[data-panel="raster"]')).to_contain_text("too large for a live sample")
+    assert plot(page, "traces").evaluate(LIVE) == 0
+
+
+def test_the_views_share_a_link_and_the_history(open_page):
+    page = open_page("?J=50")
+    page.get_by_role("link", name="Neurons").click()
+    expect(page).to_have_url(re.compile(r"\?J=50&view=neurons$"))
+    expect(page.locator(".panel:visible")).to_have_count(7)
+    expect(page.get_by_role("columnheader", name="CV")).to_be_visible()
+    page.get_by_role("link", name="Sweep").click()
+    expect(plot(page, "jitter_l")).to_be_visible()
+    page.get_by_role("link", name="Neurons").click()
+    expect(plot(page, "phase")).to_be_visible()
+    page.get_by_role("link", name="Explorer").click()
+    expect(plot(page, "S")).to_be_visible()
+    expect(page).to_have_url(re.compile(r"\?J=50$"))
+
+
+def test_play_moves_the_cloud_without_the_server_and_pause_keeps_the_moment(open_page):
+    page, asked = open_page("?view=neurons&beta0=0.3"), []
+    settle(page)
+    dot = plot(page, "phase").locator(".point").first
+    before, time = dot.get_attribute("transform"), slot(page, "moment").inner_text()
+    page.on("request", lambda sent: asked.append(sent.url))
+    press(page, "Play")
+    expect(dot).not_to_have_attribute("transform", before)
+    expect(slot(page, "moment")).not_to_have_text(time)
+    press(page, "Pause")
+    settle(page)
+    assert not any("/api/" in each for each in asked)
+    again = open_page("?" + page.url.split("?")[1])
+    expect(slot(again, "moment")).to_have_text(slot(page, "moment").inner_text())
+
+
+def test_the_exported_figure_has_the_neurons_and_names_the_live_sample(open_page):
+    page = open_page("?view=neurons&figure=raster,phase")
+    settle(page)
+    page.get_by_text("Export", exact=True).click()
+    with page.expect_download() as download:
+        press(page, "Figure as SVG")
+    picture = download.value.path().read_text(encoding="utf-8")
+    assert "Live sample, 16 trials, seed 0" in picture
+    assert picture.count('class="point"') > 250
+    assert "t = 103.69 ms" in picture and "A diamond is" in picture
+    assert len(re.findall(r'class="xlines-above crisp" d="M[^"]+H', picture)) == 2
