@@ -33,7 +33,7 @@ def create_app(settings: "Settings | None" = None) -> "Dash":
     from callbacks.serving import DASH_COOKIE, PLOTLY_SCRIPT, script_addresses
     from hhdma_core.service.context import ServerContext
     from hhdma_core.service.settings import Settings
-    from hhdma_core.service.workers.process import return_freed_memory
+    from hhdma_core.service.workers.allocator import return_freed_memory
     from layouts.shared import shell
 
     settings = settings or Settings.from_environment()
@@ -116,7 +116,7 @@ def main(arguments: list[str] | None = None) -> None:
     context = app.server.extensions["hhdma"]
 
     def stop(*_: object) -> None:
-        context.turns.close()  # or waitress would wait for the requests that wait their turn
+        context.scheduler.close()  # Otherwise waitress would wait for the requests that are queued.
         sys.exit(0)
 
     for number in (signal.SIGTERM, signal.SIGINT):

@@ -129,6 +129,6 @@ def view(context: ServerContext, query: str) -> dict[str, Any]:
 
 def register(app: Dash, context: ServerContext) -> None:
     def explorer_view() -> Response:
-        return reply(in_turn(context, view, own_query()) | {"busy": context.live.is_busy(g.browser)})
+        return reply(in_turn(context, view, own_query()) | {"busy": context.scheduler.is_crowded(but_for=g.browser)})
 
     app.server.add_url_rule("/api/view", view_func=explorer_view)

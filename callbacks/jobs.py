@@ -18,7 +18,7 @@ def submit(context: ServerContext, reader: LinkReader, scenarios: list[Scenario]
     reader.raise_errors()
     job = context.jobs.submit(scenarios, trials, seed, g.browser, origin)
     # Redrawing the page for a job that is about to end would only take the cores from it.
-    is_awaited = PAGE_HEADER in request.headers and not context.live.is_busy(g.browser)
+    is_awaited = PAGE_HEADER in request.headers and not context.scheduler.is_crowded(but_for=g.browser)
     status = context.jobs.outcome_if_brief if is_awaited else context.jobs.status
     return reply(readouts.job_status(status(job, g.browser)))
 

@@ -1,11 +1,10 @@
 """The live sample's route. It is apart from the view's, so that the theory never waits for it."""
 
-import contextlib
 from dataclasses import replace
 from typing import Any
 
 from dash import Dash
-from flask import Response, g, request
+from flask import Response, request
 
 from callbacks.explorer import drawn_panels, read_scene
 from callbacks.replies import in_turn, own_query, read_link, reply
@@ -14,6 +13,8 @@ from hhdma_core.montecarlo.plan import KEPT_NEURONS
 from hhdma_core.parameters import SEED
 from hhdma_core.service.computations.live_sample import Unavailable, check_size
 from hhdma_core.service.context import ServerContext
+from hhdma_core.service.scheduling.lanes import MOVING_SAMPLE_ROUTE, RESTING_SAMPLE_ROUTE
+from hhdma_core.service.scheduling.scheduler import Busy
 from hhdma_core.support.effort import TooCostly
 from layouts.explorer import readouts
 from layouts.explorer.scene import Scene
@@ -56,16 +57,15 @@ def live_view(context: ServerContext, query: str) -> dict[str, Any]:
 
 
 def _answer(context: ServerContext, query: str) -> dict[str, Any]:
-    has_left = request.environ.get("waitress.client_disconnected", bool)
     if not context.ready.wait(1) and context.health()["status"] == "compiling":
         raise Unavailable("starting")
-    for is_slow in (False, True):
-        with contextlib.suppress(TooCostly), context.live.turn(g.browser, is_slow, has_left):
-            return live_view(context, query)
-        if request.args.get("moving") == "1":
-            raise Unavailable("moving")
-    answer: dict[str, Any] = in_turn(context, live_view, query)  # a kernel to compile, or a costly theory
-    return answer
+    route = MOVING_SAMPLE_ROUTE if request.args.get("moving") == "1" else RESTING_SAMPLE_ROUTE
+    try:
+        return in_turn(context, live_view, query, route=route)
+    except Busy:
+        raise Unavailable("busy") from None
+    except TooCostly:
+        raise Unavailable("moving") from None
 
 
 def register(app: Dash, context: ServerContext) -> None:

@@ -16,7 +16,7 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.service.computations.sweep_requests import SweepRequest
 from hhdma_core.service.context import ServerContext
 from hhdma_core.service.jobs.records import Origin
-from hhdma_core.service.scheduling.desks import AT_ONCE
+from hhdma_core.service.scheduling.lanes import IMMEDIATE
 from hhdma_core.studies.paper_numbers import Comparison, simulation_numbers, theory_numbers
 from hhdma_core.support import effort
 from layouts.ensemble import panels
@@ -64,7 +64,7 @@ def figure(context: ServerContext, number: int, query: str) -> dict[str, Any]:
 
 @cache
 def _theory_numbers() -> list[Comparison]:
-    effort.require(AT_ONCE + 1)
+    effort.require(IMMEDIATE.allowance + 1)
     with effort.allowance(math.inf):  # a fixed third of a second, once
         return theory_numbers()
 

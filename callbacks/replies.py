@@ -10,7 +10,10 @@ from flask import Response, g, request
 
 from hhdma_core.links.reading import LinkReader
 from hhdma_core.service.context import ServerContext
-from hhdma_core.service.scheduling.scheduler import Asker, Waiting
+from hhdma_core.service.scheduling.lanes import USUAL_ROUTE, Route
+from hhdma_core.service.scheduling.scheduler import Waiting
+from hhdma_core.service.scheduling.tasks import Asker
+from hhdma_core.support.cancellation import never
 
 # The page sends it with every request, and another site's page cannot. Its value names one part of one tab.
 PAGE_HEADER = "Hhdma-Page"
@@ -31,18 +34,25 @@ def reply(content: Any, status: int = 200) -> Response:
     return Response(body, status, {"Cache-Control": "no-store"}, mimetype="application/json")
 
 
-def in_turn(context: ServerContext, function: Callable[..., Any], *arguments: Hashable, repeatable: bool = True) -> Any:
-    """`function(context, *arguments)`, perhaps in another thread or process, so it must not read the request.
+def in_turn(
+    context: ServerContext,
+    function: Callable[..., Any],
+    *arguments: Hashable,
+    route: Route = USUAL_ROUTE,
+    repeatable: bool = True,
+) -> Any:
+    """Have the scheduler compute `function(context, *arguments)` for this request.
 
-    The page is soon told that it waits, and asks again if the request is `repeatable`. Other clients are held.
+    The function may run in another thread or process, so it must not read the request. If it takes long, the page
+    is told to ask again, unless the request is not `repeatable`. Other clients are held until the value is ready.
     """
     context.await_model(request.args.get("model", ""))
     place = request.headers.get(PAGE_HEADER) if repeatable else None
-    return context.turns.ask(
-        Asker(g.browser, place or object()), function, *arguments,
+    return context.scheduler.ask(
+        Asker(g.browser, place or object()), function, *arguments, route=route,
         patience=_PATIENCE_SECONDS if place else math.inf,
         stamp=lambda: context.jobs.progress_of(request.args.get("job", "")),
-        has_left=request.environ.get("waitress.client_disconnected", bool),
+        has_left=request.environ.get("waitress.client_disconnected", never),
     )  # fmt: skip
 
 
@@ -56,7 +66,7 @@ def waiting_text(waiting: Waiting) -> str:
 
 def waiting_reply(waiting: Waiting) -> Response:
     if waiting.will_ask_again:
-        pause = 0 if waiting.seated else 700
+        pause = 0 if waiting.was_held else 700
         return reply({"waiting": waiting_text(waiting), "ask_again_ms": pause, "errors": {}}, 202)
     busy = reply({"errors": {"": "The server is too busy with long computations. Try again shortly."}}, 503)
     busy.headers["Retry-After"] = "5"

@@ -18,15 +18,16 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.service.computations.live_sample import LiveSamples
 from hhdma_core.service.jobs.pools import warm_up
 from hhdma_core.service.jobs.queue import JobQueue
-from hhdma_core.service.scheduling.scheduler import Turns
+from hhdma_core.service.scheduling.scheduler import RequestScheduler
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.storage.cache import SolveCache
 from hhdma_core.service.storage.lessons import Lesson
 from hhdma_core.service.storage.memory import MemoryCache
 from hhdma_core.service.storage.uploads import Uploads
+from hhdma_core.service.workers.allocator import trim_memory
 from hhdma_core.service.workers.own_models import OwnModels
-from hhdma_core.service.workers.preparation import Preparation, lesson_scenarios
-from hhdma_core.service.workers.process import trim_memory
+from hhdma_core.service.workers.preparation import lesson_scenarios, prepare_kernels
+from hhdma_core.service.workers.supervised import SupervisedWorker
 from hhdma_core.support.thinning import extremes, thin
 from hhdma_core.theory.solve import solve_dma
 
@@ -35,20 +36,27 @@ _MODEL_PATIENCE = 60  # seconds
 
 
 class ServerContext:
-    """A process that helps with requests has one of its own, which is never started."""
+    """The settings, caches, scheduler and jobs that every request is given.
+
+    A worker process that answers requests makes a context of its own, and never calls `start` on it.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.cache = SolveCache(settings.data_dir / "cache", settings.cache_mb * 2**20, settings.limits.solver_steps)
         self.uploads = Uploads(settings.data_dir / "uploads", settings.results_mb * 2**20)
-        self.own_models = OwnModels(settings.models, settings.data_dir / "models", lambda: self.turns.renew())
-        self.turns: Turns = Turns(self, partial(_for_another_process, settings, self.own_models.models))
-        self.live = LiveSamples(self.turns.desks)
-        self.jobs = JobQueue(settings, self.uploads, self.turns)
-        # Sweeps' points, which a full disk must not stall, and tables that a visitor is answering questions about.
+        self.own_models = OwnModels(
+            settings.models, settings.data_dir / "models", lambda: self.scheduler.restart_workers()
+        )
+        self.scheduler: RequestScheduler = RequestScheduler(
+            self, partial(_for_another_process, settings, self.own_models.models)
+        )
+        self.live = LiveSamples()
+        self.jobs = JobQueue(settings, self.uploads, self.scheduler)
+        # This holds the points of sweeps, so that a full disk cannot stall one, and the tables of files being imported.
         self.recent: MemoryCache[Any] = MemoryCache(40 * 2**20)
         self.ready, self._failure = threading.Event(), ""
-        self._preparation = Preparation()
+        self._compiler = SupervisedWorker("compiling the lessons")
 
     def start(self, lessons: Sequence[Lesson] = ()) -> None:
         """Prepare the kernels in the background, then take up jobs, and then prepare what the lessons need."""
@@ -60,25 +68,26 @@ class ServerContext:
         try:
             _load_theory()
             log.info("The theory is ready.")
-            self.turns.is_open.set()
+            self.scheduler.is_open.set()
             warm_up()
             _load_the_rest()
         except Exception as error:
             log.exception("The kernels could not be prepared.")
             self._failure = f"The kernels could not be compiled ({type(error).__name__}). The log has the details."
-            self.turns.is_open.set()
+            self.scheduler.is_open.set()
             return
         self.own_models.is_loaded.wait(_MODEL_PATIENCE / 2)
         self.jobs.dispatcher.start()
         self.jobs.dispatcher.has_looked.wait()
         self.ready.set()
         log.info("The simulation is ready.")
-        time.sleep(3)  # after the first page, and before a class would have to wait for it
-        importlib.import_module("scipy.integrate")
-        self._preparation.run(lesson_scenarios(lessons, self.uploads))
+        if self.settings.prepare_lessons:
+            time.sleep(3)  # Let the first page load before this work begins.
+            importlib.import_module("scipy.integrate")  # A stiff run needs it, and the import would hold up a class.
+            prepare_kernels(lesson_scenarios(lessons, self.uploads), self._compiler)
         gc.collect()
-        trim_memory()  # of the compiler's
-        gc.freeze()  # or a full collection would look through all that numba has loaded
+        trim_memory()
+        gc.freeze()  # Otherwise each full collection would look through all that numba has loaded.
 
     def health(self) -> dict[str, str]:
         """`status` is ready, compiling, degraded (only the theory works) or failed, and `problem` says why."""
@@ -91,13 +100,13 @@ class ServerContext:
         return {name: text for name, text in report.items() if text}
 
     def stop(self) -> None:
-        self._preparation.close()
+        self._compiler.close()
         self.own_models.close()
-        self.turns.close()
+        self.scheduler.close()
         self.jobs.dispatcher.stop()
 
     def await_model(self, name: str) -> None:
-        """Just after the start, a link's model may still be on its way."""
+        """Wait for a link's model, which may still be loading just after the start."""
         deadline = time.monotonic() + _MODEL_PATIENCE
         while name and name not in offered_models() and time.monotonic() < deadline:
             if self.own_models.is_loaded.wait(0.1):
@@ -114,7 +123,7 @@ def _load_theory() -> None:
 
 
 def _load_the_rest() -> None:
-    """What the Neurons view and a frozen noise need."""
+    """Load the kernels that the Neurons view and a frozen noise need."""
     result = solve_dma(Scenario(input=FrozenNoise(), duration=1))
     channel_curves(result.scenario, result.means)
 

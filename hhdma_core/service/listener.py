@@ -10,7 +10,7 @@ from waitress import create_server
 from waitress.channel import HTTPChannel
 from waitress.server import BaseWSGIServer
 
-from hhdma_core.service.scheduling.scheduler import SEATS
+from hhdma_core.service.scheduling.scheduler import MOST_HELD_REQUESTS
 from hhdma_core.service.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ def create_listener(application: Any, sockets: list[socket.socket], settings: Se
     return create_server(
         application,
         sockets=sockets,
-        threads=settings.threads + SEATS,
+        threads=settings.threads + MOST_HELD_REQUESTS,
         connection_limit=500 if sys.platform == "win32" else 900,
         asyncore_use_poll=True,
         recv_bytes=2**18,  # each read costs a look at every connection

@@ -35,6 +35,7 @@ class Settings:
     password: str = field(default="", repr=False)
     dask_scheduler: str = ""
     log_level: str = "info"
+    prepare_lessons: bool = True
     limits: Limits = field(default_factory=Limits)
     models: tuple[Path, ...] = ()
 
@@ -58,6 +59,8 @@ def _parse(variable: str, name: str, kind: object, text: str) -> Any:
     if kind is int:
         highest = 1024 if name in ("workers", "threads") else 1e18
         return Parameter(variable, "", "", None, low=1, high=highest, integer=True).parse(text)
+    if kind is bool:
+        return bool(Parameter(variable, "", "", None, low=0, high=1, integer=True).parse(text))
     if name == "models":
         return tuple(Path(each).expanduser().absolute() for each in text.split(os.pathsep) if each)
     if kind is Path:

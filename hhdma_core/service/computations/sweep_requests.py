@@ -15,7 +15,7 @@ from hhdma_core.parameters import Parameter, number_text
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.computations.closures import usable_closures
 from hhdma_core.service.context import ServerContext
-from hhdma_core.service.scheduling.desks import AT_ONCE
+from hhdma_core.service.scheduling.lanes import IMMEDIATE
 from hhdma_core.studies import sweeps
 from hhdma_core.studies.small_coupling import SmallCouplingLaws, fit_small_coupling
 from hhdma_core.studies.sweeps import Sweep
@@ -138,7 +138,7 @@ class SweepRequest:
     def theory(self, closure: str, axes: dict[str, Floats] | None = None) -> Sweep:
         """The points known so far, after one more slice of work. The rest are "pending"."""
         axes = axes or {axis.parameter.key: axis.values() for axis in self.axes}
-        effort.require(AT_ONCE + 1)  # a slice is never quick enough to go ahead of the sliders
+        effort.require(IMMEDIATE.allowance + 1)  # a slice is never quick enough to go ahead of the sliders
         values = repr([(key, each.tolist()) for key, each in axes.items()])
         name = hashlib.sha256(f"{self.scenario.key}/{closure}/{self.spike}/{values}".encode()).hexdigest()
         points = self.context.recent.get(name)
@@ -170,7 +170,7 @@ class SweepRequest:
 
         # Two thirds of a solve is outside the GIL, so a second thread pays. A long solve is too large to have twice.
         with ThreadPoolExecutor(1) as helper:
-            has_room = effort.left() < math.inf and not self.context.turns.desks.is_crowded()
+            has_room = effort.left() < math.inf and not self.context.scheduler.is_crowded()
             helping = helper.submit(copy_context().run, work if has_room else bool)
             work()
             helping.result()

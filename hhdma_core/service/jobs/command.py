@@ -62,7 +62,7 @@ def _list(ledger: Ledger, everything: bool) -> list[str]:
     names += [job for job, _ in reversed(ledger.idle_jobs())] if everything else []
     lines = [f"{'ID':<20}  {'STATE':<9}  {'TRIALS':>21}  {'WORK LEFT':>9}  {'VISITORS':>8}  WHAT"]
     for job in names:
-        if seen := ledger.seen(job, ""):
+        if seen := ledger.job_for_browser(job, ""):
             runs = seen.record.runs
             trials = f"{int(sum(run.progress for run in runs)):,} of {sum(run.trials for run in runs):,}"
             left, state = (

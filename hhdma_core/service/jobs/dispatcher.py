@@ -18,7 +18,7 @@ from hhdma_core.service.jobs.ledger import Ledger
 from hhdma_core.service.jobs.pools import DaskPool, LocalPool, Pool, PoolLost, PoolUnavailable
 from hhdma_core.service.jobs.retention import tidy
 from hhdma_core.service.jobs.runner import Runner
-from hhdma_core.service.scheduling.scheduler import Turns
+from hhdma_core.service.scheduling.scheduler import RequestScheduler
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.storage.uploads import Uploads
 from hhdma_core.support.folders import private_folder
@@ -32,8 +32,16 @@ def lock_of(ledger: Ledger) -> FileLock:
 
 
 class Dispatcher:
-    def __init__(self, settings: Settings, ledger: Ledger, archive: Archive, uploads: Uploads, turns: Turns) -> None:
-        self.settings, self.ledger, self.archive, self.uploads, self.turns = settings, ledger, archive, uploads, turns
+    def __init__(
+        self, settings: Settings, ledger: Ledger, archive: Archive, uploads: Uploads, scheduler: RequestScheduler
+    ) -> None:
+        self.settings, self.ledger, self.archive, self.uploads, self.scheduler = (
+            settings,
+            ledger,
+            archive,
+            uploads,
+            scheduler,
+        )
         self.trouble = ""  # kept here as well as in the ledger, which a full disk would not take
         self.wake, self.has_looked, self._stopping = threading.Event(), threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._serve, name="dispatcher", daemon=True)
@@ -46,7 +54,7 @@ class Dispatcher:
         self._busy_since = time.monotonic()
 
     def _new_runner(self) -> Runner:
-        return Runner(self.settings.workers, self.ledger, self.archive, self.turns, self.wake.set)
+        return Runner(self.settings.workers, self.ledger, self.archive, self.scheduler, self.wake.set)
 
     def start(self) -> None:
         self._thread.start()
@@ -97,7 +105,7 @@ class Dispatcher:
                 self._published = facts
 
     def _turn(self) -> None:
-        self.turns.desks.give_way()
+        self.scheduler.give_way()
         self.wake.clear()
         runner = self._runner
         runner.collect(self._capacity)

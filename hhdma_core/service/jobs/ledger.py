@@ -93,7 +93,7 @@ class Ledger:
         with self._open() as db:
             return runs_of(db, job)
 
-    def seen(self, job: str, browser: str) -> JobForBrowser | None:
+    def job_for_browser(self, job: str, browser: str) -> JobForBrowser | None:
         query = f"""
             SELECT title, page, own.cancelled, own.until,
                 EXISTS (SELECT 1 FROM waiters WHERE job = ?1 AND {_WAITS}),

@@ -10,12 +10,12 @@ from hhdma_core.montecarlo.run import Run
 from hhdma_core.service.jobs.records import RunRecord
 
 _LARGE_BYTES = 12 * 2**20
-_LARGE_TURN_SECONDS = 5  # long beside the time that it takes to change places
+_LARGE_TURN_SECONDS = 5  # This is much longer than it takes to park one run and load another.
 
 
 @dataclass(eq=False)
 class ActiveRun:
-    """A run under way. Once it is planned, it is either `run`, in memory, or `parked`."""
+    """A run under way. Once it is planned, its state is in memory as `run`, or on disk as `parked`."""
 
     record: RunRecord
     run: Run | None = None
@@ -41,7 +41,7 @@ class ActiveRun:
 
     def load(self) -> None:
         if self.parked:
-            with self.parked as file:  # it has no name, so nobody else can have written to it
+            with self.parked as file:  # The file has no name, so nobody else can have written to it.
                 file.seek(0)
                 self.parked, self.run = None, pickle.load(file)
         self.loaded_at = time.monotonic()
@@ -53,14 +53,14 @@ class ActiveRun:
 
 
 class MemoryBudget:
-    """Large runs share `room` bytes. Small ones have a third as much of their own, and so never wait for them."""
+    """Large runs share `room` bytes. Small runs share another third of that, so they never wait for large ones."""
 
     def __init__(self, room: int, park: Callable[[ActiveRun], None]) -> None:
         self.room, self._park = room, park
         self._in_memory: list[ActiveRun] = []
 
     def admit(self, active: ActiveRun) -> bool:
-        """Whether the run is now in memory and may go on."""
+        """Bring the run into memory if it fits, parking others whose turn is over. Return whether it may go on."""
         if active.loaded_at is not None:
             return not active.must_leave
         is_large = active.size > _LARGE_BYTES

@@ -13,7 +13,8 @@ from hhdma_core.montecarlo.block import Block, advance
 from hhdma_core.montecarlo.plan import Plan, make_plan
 from hhdma_core.montecarlo.simulate import simulate
 from hhdma_core.scenario import Scenario
-from hhdma_core.service.workers.process import Worker
+from hhdma_core.service.workers.process import WorkerLost
+from hhdma_core.service.workers.supervised import SupervisedWorker
 from hhdma_core.version import release
 
 log = logging.getLogger(__name__)
@@ -27,7 +28,7 @@ class PoolUnavailable(Exception):
 
 
 class PoolLost(PoolUnavailable):
-    """And the pool is to be closed, with the blocks in it, and made anew."""
+    """Jobs must wait, and the pool must be replaced. The blocks in it are lost."""
 
 
 class Pool(Protocol):
@@ -47,30 +48,29 @@ def warm_up() -> None:
 
 
 def _warm_up_worker() -> None:
-    """The same, without the statistics' imports, which a worker never needs."""
+    """Load the kernels in a worker. Unlike `warm_up`, this does not import what only the statistics need."""
     plan = make_plan(_BRIEF, 0)
     advance(plan, Block.number(0, plan, 1))
 
 
 class LocalPool:
-    """A thread for each worker keeps it alive and hands it blocks."""
+    """Worker processes on this machine. Each has a thread that hands it blocks."""
 
     warning = ""
 
     def __init__(self, size: int) -> None:
-        self._changed = threading.Condition()
+        self._changed, self._closed = threading.Condition(), False
         self._queue: deque[tuple[Future[Block], Plan, Block]] = deque()
         self._unanswered: list[Future[Block]] = []
-        self._workers: list[Worker | None] = [None] * size
-        self._failed_starts, self._cause, self._closed = [0] * size, "", False
+        self._workers = [SupervisedWorker("simulations", _warm_up_worker) for _ in range(size)]
         for place in range(size):
             threading.Thread(target=self._serve, args=(place,), name=f"worker {place}", daemon=True).start()
 
     def capacity(self) -> int:
-        if min(self._failed_starts[:_STARTED_AT_ONCE]) >= _FAILED_STARTS:
+        if all(worker.failed_starts >= _FAILED_STARTS for worker in self._workers[:_STARTED_AT_ONCE]):
             remedy = "Jobs wait. The administrator should check the server's memory and its log."
-            raise PoolUnavailable(f"No simulation worker can start: {self._cause}. {remedy}")
-        return len(self._workers) + 1  # one in hand, so that no worker idles while results are merged
+            raise PoolUnavailable(f"No simulation worker can start: {self._workers[0].last_failure}. {remedy}")
+        return len(self._workers) + 1  # One block is in reserve, so that no worker idles while results are merged.
 
     def submit(self, plan: Plan, block: Block) -> Future[Block]:
         future: Future[Block] = Future()
@@ -84,26 +84,13 @@ class LocalPool:
         with self._changed:
             self._changed.wait_for(lambda: self._closed or place < max(_STARTED_AT_ONCE, len(self._unanswered)))
         while not self._closed:
-            try:
-                with self._changed:
-                    if self._closed:
-                        return
-                    worker = self._workers[place] = Worker(_warm_up_worker)
-                worker.wait_until_ready()
-            except Exception as error:
-                self._cause, self._failed_starts[place] = str(error), self._failed_starts[place] + 1
-                if started := self._workers[place]:
-                    started.close()
-                time.sleep(min(0.1 * self._failed_starts[place], 5))
-                continue
-            self._failed_starts[place] = 0
-            while not self._closed and worker.is_alive():
-                self._run_one(worker)
-            worker.close()
+            with contextlib.suppress(WorkerLost):
+                self._workers[place].start()  # Start it ahead of time, so that no block waits for a start.
+                self._run_one(self._workers[place])
 
-    def _run_one(self, worker: Worker) -> None:
+    def _run_one(self, worker: SupervisedWorker) -> None:
         with self._changed:
-            if not self._changed.wait_for(lambda: self._queue, timeout=0.5) or not worker.is_alive():
+            if not self._changed.wait_for(lambda: self._queue, timeout=0.5) or not worker.is_ready:
                 return
             future, plan, block = self._queue.popleft()
         try:
@@ -116,8 +103,8 @@ class LocalPool:
             self._closed = True
             self._queue.clear()
             self._changed.notify_all()
-            for worker in filter(None, self._workers):
-                worker.kill()
+        for worker in self._workers:
+            worker.close()
 
 
 class DaskPool:

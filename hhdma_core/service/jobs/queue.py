@@ -15,7 +15,7 @@ from hhdma_core.service.jobs.archive import Archive
 from hhdma_core.service.jobs.dispatcher import Dispatcher
 from hhdma_core.service.jobs.ledger import PRESENT_SECONDS, Ledger
 from hhdma_core.service.jobs.records import JobRecord, Origin, RunRecord
-from hhdma_core.service.scheduling.scheduler import Turns
+from hhdma_core.service.scheduling.scheduler import RequestScheduler
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.storage.memory import MemoryCache
 from hhdma_core.service.storage.uploads import Uploads
@@ -51,10 +51,10 @@ class JobStatus:
 
 
 class JobQueue:
-    def __init__(self, settings: Settings, uploads: Uploads, turns: Turns) -> None:
+    def __init__(self, settings: Settings, uploads: Uploads, scheduler: RequestScheduler) -> None:
         self.settings, self.uploads = settings, uploads
         self.ledger, self.archive = Ledger(settings.data_dir / "jobs"), Archive(settings.data_dir / "results")
-        self.dispatcher = Dispatcher(settings, self.ledger, self.archive, uploads, turns)
+        self.dispatcher = Dispatcher(settings, self.ledger, self.archive, uploads, scheduler)
         self.summaries: MemoryCache[tuple[int, Result]] = MemoryCache(_SUMMARY_BYTES)
         self._keys: MemoryCache[str] = MemoryCache(2**22)
         self._overview: tuple[float, dict[str, float], dict[str, str | float]] | None = None
@@ -82,7 +82,7 @@ class JobQueue:
         self._changed()
 
     def status(self, job: str, browser: str, is_on_screen: bool = False) -> JobStatus:
-        if (seen := self.ledger.seen(job, browser)) is None:
+        if (seen := self.ledger.job_for_browser(job, browser)) is None:
             days = self.settings.keep_days
             found = f"The simulation {quoted(job)} is not on this server, which keeps results for up to {days} days"
             raise BadValue(f"{found}. Run it again: any trials that are still stored will be used.", "job")

@@ -18,7 +18,8 @@ from hhdma_core.service.jobs.memory_budget import ActiveRun, MemoryBudget
 from hhdma_core.service.jobs.pools import Pool, PoolLost
 from hhdma_core.service.jobs.records import RunRecord
 from hhdma_core.service.jobs.schedule import Schedule
-from hhdma_core.service.scheduling.scheduler import Asker, Turns, Waiting
+from hhdma_core.service.scheduling.scheduler import RequestScheduler, Waiting
+from hhdma_core.service.scheduling.tasks import Asker
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.storage.uploads import Uploads
 from hhdma_core.service.workers.own_models import OwnModels
@@ -51,8 +52,10 @@ def plan_run(planner: Planner, record: RunRecord) -> Plan:
 class Runner:
     """Only the dispatcher's thread uses it. `wake` is called when there is more to do."""
 
-    def __init__(self, workers: int, ledger: Ledger, archive: Archive, turns: Turns, wake: Callable[[], None]) -> None:
-        self.ledger, self.archive, self.turns, self.wake = ledger, archive, turns, wake
+    def __init__(
+        self, workers: int, ledger: Ledger, archive: Archive, scheduler: RequestScheduler, wake: Callable[[], None]
+    ) -> None:
+        self.ledger, self.archive, self.scheduler, self.wake = ledger, archive, scheduler, wake
         self.schedule, self.memory = Schedule(), MemoryBudget(_BYTES_A_WORKER * max(workers, 2), self._park)
         self.in_flight: dict[Future[Block], tuple[ActiveRun, Block]] = {}
         self.work_done = 0.0
@@ -101,7 +104,7 @@ class Runner:
         record = active.record
         self._planning[active] = browser
         try:
-            plan = self.turns.ask(Asker(browser, record.id), plan_run, record, patience=0)
+            plan = self.scheduler.ask(Asker(browser, record.id), plan_run, record, patience=0)
             found = map(self.archive.checkpoint, self.ledger.relatives(record))
             start = next((whole for whole in found if whole and whole.trials <= record.trials), None)
         except (Waiting, Cancelled):

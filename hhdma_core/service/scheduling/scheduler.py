@@ -1,9 +1,6 @@
-"""Cheap requests are answered at once; costly ones take turns.
+"""The one scheduler of requests: it decides whose request is computed next, in which lane and in which process.
 
-A request is tried at a desk, with a small allowance of effort. If that runs out it goes to the
-*quick* lane, a thread with a larger allowance, and from there to the *long* lane, a process with none.
-Each lane runs one task at a time, for the visitor who has lately had least. Equal requests share a task,
-and a task that nobody waits for any more is dropped.
+Equal requests share a task, and a task that nobody waits for any more is dropped. `lanes.py` describes the lanes.
 """
 
 import contextlib
@@ -12,227 +9,259 @@ import math
 import threading
 import time
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from hhdma_core.errors import ServerFault
-from hhdma_core.service.scheduling.desks import Desks
-from hhdma_core.service.scheduling.usage import Usage
-from hhdma_core.service.workers.process import Worker, WorkerLost, build_context, trim_memory, with_context
+from hhdma_core.service.scheduling import remote
+from hhdma_core.service.scheduling.lanes import IMMEDIATE, LANES, LONG, QUICK, USUAL_ROUTE, Lane, Route
+from hhdma_core.service.scheduling.tasks import Asker, Call, Task, TaskList
+from hhdma_core.service.workers.process import WorkerLost
+from hhdma_core.service.workers.supervised import SupervisedWorker
 from hhdma_core.support import effort
-from hhdma_core.support.cancellation import Cancelled, cancelled_when
+from hhdma_core.support.cancellation import Cancelled, cancelled_when, never
+from hhdma_core.support.cores import core_count
 
 log = logging.getLogger(__name__)
-QUICK = 150_000  # the quick lane's allowance of effort
-SEATS = 32  # requests that may wait for a lane, each in a thread
-_ABSENT_SECONDS, _IDLE_SECONDS = 5, 300
-
-
-class Asker(NamedTuple):
-    """A `place` is one part of one tab. It waits for one thing at a time, so a new request replaces its last."""
-
-    browser: str
-    place: Hashable
+MOST_HELD_REQUESTS = 32  # Each request that waits for a lane holds one of the web server's threads.
+_MOST_OPTIONAL_TASKS = 6
+# In shares of a core. The server is crowded when the immediate lane uses the first, and a visitor who uses the
+# second is a heavy user. In a crowd, a heavy user's requests get a smaller allowance in the immediate lane.
+_CROWDED, _HEAVY, _HEAVY_USERS_ALLOWANCE = 0.2, 0.04, 8_000
+_CLASS_SIZE = 12  # With this many visitors at once, the immediate lane gets a second process.
+_IDLE_SECONDS = 300
 
 
 class Waiting(Exception):
-    """The value is not ready. `ahead` tasks come first; `seated` is whether this request could wait at all."""
+    """The value is not ready, and `ahead` tasks come first. `was_held` is False if no thread was free to wait."""
 
-    def __init__(self, ahead: int, seated: bool, will_ask_again: bool, must_compile: bool) -> None:
-        self.ahead, self.seated, self.will_ask_again, self.must_compile = ahead, seated, will_ask_again, must_compile
-
-
-@dataclass(eq=False)
-class _Task:
-    function: Callable[..., Any]
-    arguments: tuple[Hashable, ...]
-    stamp: Hashable
-    lane: str = "quick"
-    running: bool = False
-    must_compile: bool = False
-    last_asked: dict[Asker, float] = field(default_factory=dict)
-    done: threading.Event = field(default_factory=threading.Event)
-    value: Any = None
-    error: Exception | None = None
+    def __init__(self, ahead: int, was_held: bool, will_ask_again: bool, must_compile: bool) -> None:
+        self.ahead, self.was_held = ahead, was_held
+        self.will_ask_again, self.must_compile = will_ask_again, must_compile
 
 
-class Turns:
-    """Runs `function(context, *arguments)`. The long lane makes a context of its own, by `rebuild()`."""
+class Busy(Exception):
+    """The server has no time for optional work now."""
 
-    def __init__(self, context: object, rebuild: Callable[[], object]) -> None:
-        self._context, self._rebuild = context, rebuild
-        self._seats = threading.Semaphore(SEATS)
-        self.desks, self.is_open = Desks(context, rebuild), threading.Event()
-        self._changed = threading.Condition()
-        self._tasks: list[_Task] = []
-        self._usage = {"quick": Usage(5), "long": Usage(60)}
-        self._lanes: list[threading.Thread] = []
-        self._worker: Worker | None = None
-        self._closed = False
+
+class RequestScheduler:
+    """Runs `function(context, *arguments)` for visitors. Another process gets its context from `make_context()`.
+
+    Requests wait until `is_open` is set.
+    """
+
+    def __init__(self, context: object, make_context: Callable[[], object]) -> None:
+        self.is_open = threading.Event()
+        self._context, self._tasks, self._closed = context, TaskList(), False
+        self._changed = threading.Condition()  # It guards the tasks, and wakes the lanes' threads.
+        self._held_requests = threading.Semaphore(MOST_HELD_REQUESTS)
+        self._threads: list[threading.Thread] = []
+        self._is_between_requests, self._has_spare_core = threading.Event(), core_count() > 1
+        self._is_between_requests.set()
+        preparation = remote.prepare, make_context
+        self._for_a_class = SupervisedWorker("sliders", *preparation, is_urgent=True, idle_seconds=_IDLE_SECONDS)
+        self._for_long_tasks = SupervisedWorker("long computations", *preparation, idle_seconds=_IDLE_SECONDS)
 
     def ask(
         self,
         asker: Asker,
         function: Callable[..., Any],
         *arguments: Hashable,
+        route: Route = USUAL_ROUTE,
         patience: float = math.inf,
         stamp: Callable[[], Hashable] = tuple,
-        has_left: Callable[[], bool] = bool,
+        has_left: Callable[[], bool] = never,
     ) -> Any:
-        """The function's value, or `Waiting` after `patience` seconds.
+        """Return the function's value, or raise its error. The function may run once in each lane of its `route`.
 
-        A task under way is joined only if `stamp()`, the state of whatever else it reads, is as it was.
+        After `patience` seconds this raises `Waiting`. The task goes on, and asking again picks it up. An optional
+        lane raises `Busy` instead. A request that is too costly for its whole route raises `TooCostly`.
+        Another asker's task is shared only if `stamp()`, the state of whatever else the function reads, is the same.
         """
         self.is_open.wait()
+        call = Call(function, arguments)
         with self._changed:
-            task = next((each for each in self._tasks if asker in each.last_asked), None)
-            if task and (task.function, task.arguments) != (function, arguments):
-                self._leave(task, asker)
-                task = None
-            is_costly = any((each.function, each.arguments) == (function, arguments) for each in self._tasks)
-            elsewhere = self._usage["quick"].of(asker.browser)
-        if not is_costly:
-            with contextlib.suppress(effort.TooCostly):
-                return self.desks.answer(asker.browser, elsewhere, function, arguments)
-        task = self._join(task or _Task(function, arguments, stamp()), asker)
+            task, is_costly = self._tasks.resume(asker, call), self._tasks.is_known_to_be_costly(call)
+            if route[0].is_optional and not task and not self._has_time_for_optional_work(asker):
+                raise Busy
+        if route[0] is IMMEDIATE:
+            route = route[1:]
+            if not is_costly:
+                with contextlib.suppress(effort.TooCostly):
+                    return self._answer_immediately(asker, call)
+        state = task.stamp if task else stamp()
+        with self._changed:
+            if task not in self._tasks.tasks:
+                task = self._tasks.find_unfinished(call, state)
+            task = self._tasks.add(task or Task(call, route, state), asker)
+            self._wake_lanes()
         return self._wait(task, asker, patience, has_left)
 
-    def _join(self, task: _Task, asker: Asker) -> _Task:
+    def is_crowded(self, but_for: str = "") -> bool:
+        """Whether sliders keep the server busy, not counting those of the browser `but_for`."""
         with self._changed:
-            if task not in self._tasks:
-                wanted = task.function, task.arguments, task.stamp
-                equal = (each for each in self._tasks if (each.function, each.arguments, each.stamp) == wanted)
-                task = next((each for each in equal if not each.done.is_set()), None) or self._enter(_Task(*wanted))
-            task.last_asked[asker] = time.monotonic()
-        return task
+            usage = self._tasks.usage[IMMEDIATE]
+            return usage.of() - usage.of(but_for) > _CROWDED
 
-    def _enter(self, task: _Task) -> _Task:
-        self._tasks.append(task)
-        self._changed.notify_all()
-        for lane in () if self._lanes else ("quick", "long"):
-            self._lanes.append(threading.Thread(target=self._serve, args=(lane,), name=f"{lane} lane", daemon=True))
-            self._lanes[-1].start()
-        return task
+    def give_way(self) -> None:
+        """Background threads call this. It pauses briefly while this process answers an immediate request."""
+        self._is_between_requests.wait(0.03)
 
-    def _wait(self, task: _Task, asker: Asker, patience: float, has_left: Callable[[], bool]) -> Any:
-        if seated := patience > 0 and self._seats.acquire(blocking=False):
-            deadline = time.monotonic() + patience
+    def restart_workers(self) -> None:
+        """End the other processes, because their contexts are out of date. New ones take over their tasks."""
+        self._for_a_class.stop()
+        self._for_long_tasks.stop()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+        self.is_open.set()
+        self._for_a_class.close()
+        self._for_long_tasks.close()
+        for thread in self._threads:
+            thread.join(1)
+
+    def _has_time_for_optional_work(self, asker: Asker) -> bool:
+        count = sum(task.lane.is_optional for task in self._tasks.tasks)
+        return count < _MOST_OPTIONAL_TASKS and not self.is_crowded(but_for=asker.browser)
+
+    def _answer_immediately(self, asker: Asker, call: Call) -> Any:
+        task = Task(call, (IMMEDIATE,))
+        with self._changed:
+            is_heavy = max(self._tasks.usage[lane].of(asker.browser) for lane in (IMMEDIATE, QUICK)) > _HEAVY
+            is_limited = is_heavy and self.is_crowded(but_for=asker.browser)
+            self._tasks.add(task, asker)
+            self._give_immediate_turns()
+        try:
+            if not task.has_turn.wait(IMMEDIATE.longest_wait):
+                with self._changed:
+                    self._tasks.leave(task, asker)  # It runs beside the task that is stuck.
+            return self._run(task, {asker.browser}, _HEAVY_USERS_ALLOWANCE if is_limited else IMMEDIATE.allowance)
+        finally:
+            with self._changed:
+                self._tasks.leave(task, asker)
+                self._give_immediate_turns()
+
+    def _give_immediate_turns(self) -> None:
+        """Give each free process to the next task in line."""
+        line = self._tasks.line(IMMEDIATE)
+        free: list[SupervisedWorker | None] = [None]
+        if line and self._has_spare_core and len(self._tasks.usage[IMMEDIATE]) >= _CLASS_SIZE:
+            self._for_a_class.start_in_background(line[0].call.function)
+            if self._for_a_class.is_ready:  # It is preferred, since this process also has the requests to read.
+                free.insert(0, self._for_a_class)
+        for task in line:
+            if free and not task.has_turn.is_set():
+                task.worker = free[0]
+                task.has_turn.set()
+            if task.has_turn.is_set() and task.worker in free:
+                free.remove(task.worker)
+        self._is_between_requests.set() if None in free else self._is_between_requests.clear()
+
+    def _wait(self, task: Task, asker: Asker, patience: float, has_left: Callable[[], bool]) -> Any:
+        if was_held := patience > 0 and self._held_requests.acquire(blocking=False):
             try:
-                while (left := deadline - time.monotonic()) > 0 and not task.done.wait(min(left, 0.2)):
-                    with self._changed:
-                        if self._closed or asker not in task.last_asked or has_left():
-                            self._leave(task, asker)
-                            break
-                        task.last_asked[asker] = time.monotonic()
+                self._hold(task, asker, time.monotonic() + patience, has_left)
             finally:
-                self._seats.release()
+                self._held_requests.release()
         with self._changed:
             if self._closed:
                 raise Cancelled
-            if not task.done.is_set():
-                line = self._line(task.lane) if patience else []
-                raise Waiting(line.index(task) if task in line else 0, seated, patience < math.inf, task.must_compile)
-            self._leave(task, asker)
+            if not task.done.is_set() and not task.lane.is_optional:
+                line = self._tasks.line(task.lane) if patience else []
+                ahead = line.index(task) if task in line else 0
+                raise Waiting(ahead, was_held, patience < math.inf, task.must_compile)
+            self._tasks.leave(task, asker)
+            if task.lane.is_optional and (not task.done.is_set() or isinstance(task.error, Cancelled)):
+                raise Busy
         if task.error:
             raise task.error
         return task.value
 
-    def _leave(self, task: _Task, asker: Asker) -> None:
-        task.last_asked.pop(asker, None)
-        if not task.last_asked and task in self._tasks:
-            self._tasks.remove(task)
-
-    def _line(self, lane: str) -> list[_Task]:
-        """A lane's tasks in the order of their turns, without those whose visitors have gone."""
-        for task in list(self._tasks):
-            for asker in [each for each, when in task.last_asked.items() if when < time.monotonic() - _ABSENT_SECONDS]:
-                self._leave(task, asker)
-        usage = self._usage[lane]
-        waiting = [task for task in self._tasks if task.lane == lane and not task.done.is_set()]
-        return sorted(waiting, key=lambda task: (not task.running, min(usage.of(a.browser) for a in task.last_asked)))
-
-    def _is_unwanted(self, task: _Task) -> bool:
-        with self._changed:
-            return self._closed or task not in self._line(task.lane)
-
-    def _serve(self, lane: str) -> None:
-        idle_since = time.monotonic()
-        while not self._closed:
-            if self._take_turn(lane):
-                idle_since = time.monotonic()
-            elif lane == "long" and self._worker and time.monotonic() > idle_since + _IDLE_SECONDS:
-                self._worker.close()
-                self._worker = None
-
-    def _take_turn(self, lane: str) -> bool:
-        with self._changed:
-            if not (line := self._line(lane)):
-                self._changed.wait(1)
-                return False
-            task, began, worked = line[0], time.monotonic(), time.thread_time()
-            task.running, browsers = True, {asker.browser for asker in task.last_asked}
-        try:
-            task.value = self._run_quick(task) if lane == "quick" else self._run_long(task)
-            task.done.set()
-        except effort.TooCostly as cause:
+    def _hold(self, task: Task, asker: Asker, deadline: float, has_left: Callable[[], bool]) -> None:
+        """Return when the task is done, or the asker has left or has waited long enough."""
+        while not task.done.wait(0.1):
             with self._changed:
-                task.lane, task.running, task.must_compile = "long", False, isinstance(cause, effort.MustCompile)
-                self._changed.notify_all()
-        except Exception as error:
-            task.error = error
-            task.done.set()
+                if self._closed or asker not in task.askers or has_left():
+                    self._tasks.leave(task, asker)
+                    return
+                task.askers[asker] = time.monotonic()
+                if task.is_overdue if task.lane.is_optional else time.monotonic() > deadline:
+                    return
+
+    def _wake_lanes(self) -> None:
+        if not self._threads:
+            for lane in (each for each in LANES if each is not IMMEDIATE):
+                thread = threading.Thread(target=self._serve, args=(lane,), name=f"{lane.name} lane", daemon=True)
+                self._threads.append(thread)
+                thread.start()
+        self._changed.notify_all()
+
+    def _serve(self, lane: Lane) -> None:
+        while not self._closed:
+            began = time.thread_time()
+            self._take_turn(lane)
+            if lane is QUICK and self.is_crowded():  # Rest, or this lane and the sliders would leave the jobs no core.
+                time.sleep(min(6 * (time.thread_time() - began), 1))
+
+    def _take_turn(self, lane: Lane) -> None:
+        """Run the lane's next task, or wait a second for one."""
         with self._changed:
-            for browser in browsers:
-                self._usage[lane].add(browser, (time.monotonic() - began) / len(browsers))
-        if lane == "quick" and self.desks.is_crowded():  # or it would leave the jobs no core
-            time.sleep(min(6 * (time.thread_time() - worked), 1))
-        return True
-
-    def _run_quick(self, task: _Task) -> Any:
-        with effort.allowance(QUICK), cancelled_when(self.desks.give_way):
-            return task.function(self._context, *task.arguments)
-
-    def _run_long(self, task: _Task) -> Any:
-        log.debug("The long lane takes %s%r.", task.function.__name__, task.arguments)
-        for _ in range(2):  # the process may have been killed for a reason that is not this task's
-            try:
+            self._tasks.drop_absent_askers()
+            if not (line := self._tasks.line(lane)):
+                self._changed.wait_for(lambda: self._closed or self._tasks.line(lane), 1)
+                return
+            task, browsers = line[0], {asker.browser for asker in line[0].askers}
+            task.worker = self._for_long_tasks if lane is LONG else None
+            task.has_turn.set()
+        try:
+            task.value = self._run(task, browsers, lane.allowance)
+        except Exception as error:
+            if isinstance(error, effort.TooCostly) and len(task.route) > 1:
                 with self._changed:
-                    if self._is_unwanted(task):
-                        raise Cancelled
-                    if is_new := not (self._worker and self._worker.is_alive()):
-                        self._worker = Worker(build_context, self._rebuild)
-                assert self._worker
-                if is_new:
-                    self._worker.wait_until_ready()
-                call = with_context, _then_trim, (task.function, task.arguments)
-                return self._worker.call(*call, is_unwanted=lambda: self._is_unwanted(task))
+                    task.must_compile = isinstance(error, effort.MustCompile)
+                    task.move_to_next_lane()
+                    self._changed.notify_all()
+                return
+            task.error = error
+        task.done.set()
+
+    def _run(self, task: Task, browsers: set[str], allowance: float) -> Any:
+        """Compute the task in its process, and charge the time to these browsers."""
+        began = time.monotonic()
+        try:
+            if task.lane is LONG:
+                return self._run_long(task)
+            if task.worker:
+                with contextlib.suppress(WorkerLost):  # If the process is lost, this one answers instead.
+                    return task.worker.call(remote.run, task.call, allowance)
+            with effort.allowance(allowance), cancelled_when(lambda: self._should_stop(task, browsers)):
+                return task.call.function(self._context, *task.call.arguments)
+        finally:
+            with self._changed:
+                self._tasks.charge(task.lane, browsers, time.monotonic() - began)
+
+    def _should_stop(self, task: Task, browsers: set[str]) -> bool:
+        """A task in this process calls this at each costly step. That is also where it pauses for the sliders."""
+        if task.lane is IMMEDIATE:
+            return False
+        self.give_way()
+        return self._is_unwanted(task) or (task.lane.is_optional and all(map(self.is_crowded, browsers)))
+
+    def _is_unwanted(self, task: Task) -> bool:
+        return self._closed or not task.askers
+
+    def _run_long(self, task: Task) -> Any:
+        log.debug("The long lane takes %s%r.", task.call.function.__name__, task.call.arguments)
+        for _ in range(2):  # The process may have been killed for a reason that is not this task's.
+            if self._is_unwanted(task):
+                raise Cancelled
+            try:
+                return self._for_long_tasks.call(
+                    remote.run, task.call, LONG.allowance, is_unwanted=lambda: self._is_unwanted(task)
+                )
             except WorkerLost as lost:
                 cause = str(lost)
                 if not self._is_unwanted(task):
                     log.warning("A long computation was lost (%s).", cause)
         raise ServerFault(f"This could not be computed: {cause}. Try something smaller, or tell the administrator.")
-
-    def renew(self) -> None:
-        """End the helping processes, whose contexts are out of date. New ones take over what they were doing."""
-        self.desks.renew()
-        with self._changed:
-            if self._worker:
-                self._worker.kill()
-
-    def close(self) -> None:
-        self.desks.close()
-        with self._changed:
-            self._closed = True
-            self.is_open.set()
-            self._changed.notify_all()
-            if self._worker:
-                self._worker.kill()
-        for lane in self._lanes:
-            lane.join(1)
-
-
-def _then_trim(context: object, function: Callable[..., Any], arguments: tuple[Hashable, ...]) -> Any:
-    try:
-        return function(context, *arguments)
-    finally:
-        trim_memory()

@@ -5,7 +5,7 @@ import time
 
 
 class Usage:
-    """The share of its time that something has lately spent on each visitor."""
+    """The share of its time that a lane has spent on each visitor. Older time fades with a constant of `seconds`."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds, self._aged = seconds, time.monotonic()
@@ -18,7 +18,7 @@ class Usage:
         self._shares[browser] = self.of(browser) + seconds / self._seconds
 
     def of(self, browser: str | None = None) -> float:
-        """One visitor's, or everyone's."""
+        """One browser's share, or the sum of all."""
         if (elapsed := time.monotonic() - self._aged) > self._seconds / 10:
             fading, self._aged = math.exp(-elapsed / self._seconds), self._aged + elapsed
             self._shares = {name: share * fading for name, share in self._shares.items() if share * fading > 1e-4}

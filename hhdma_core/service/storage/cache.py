@@ -47,7 +47,7 @@ class SolveCache:
 
     def _open(self, folder: Path) -> Any:
         def opened() -> Any:
-            options = {"size_limit": self.max_bytes, "sqlite_synchronous": 0, "timeout": 1}
+            options = {"cull_limit": 0, "sqlite_synchronous": 0, "timeout": 1}
             return diskcache.Cache(os.fspath(private_folder(folder)), disk=BytesOnlyDisk, **options)
 
         try:
@@ -80,7 +80,16 @@ class SolveCache:
     def put(self, key: str, *parts: bytes | memoryview) -> None:
         """Store the parts as one value."""
         if self._disk is not None and sum(memoryview(each).nbytes for each in parts) < self.max_bytes / 4:
-            self._forgiving(lambda: self._disk.set(self._full(key), b"".join([*parts, self._checksum(key, parts)])))
+            self._forgiving(lambda: self._store(self._full(key), b"".join([*parts, self._checksum(key, parts)])))
+
+    def _store(self, key: str, value: bytes) -> None:
+        """Remove the oldest entries until the value fits. diskcache's own rule removes ten, whatever their sizes."""
+        self._disk.delete(key)
+        for oldest in self._disk:
+            if self._disk.volume() + len(value) <= self.max_bytes:
+                break
+            self._disk.delete(oldest)
+        self._disk.set(key, value)
 
     def _full(self, key: str) -> str:
         return f"{numerics_version()}/{self.max_steps}/{key}"

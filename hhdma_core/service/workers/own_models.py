@@ -18,7 +18,8 @@ from hhdma_core.models.python_files import load_declarations
 from hhdma_core.neuroml.documents import Documents, NoCell
 from hhdma_core.neuroml.loading import load_neuroml, model_name
 from hhdma_core.scenario import Scenario
-from hhdma_core.service.workers.process import Worker, WorkerLost
+from hhdma_core.service.workers.process import WorkerLost
+from hhdma_core.service.workers.supervised import SupervisedWorker
 from hhdma_core.studies import ranging
 from hhdma_core.support.cancellation import Cancelled
 from hhdma_core.theory.solve import solve_dma
@@ -51,7 +52,7 @@ def _stamp(paths: Iterable[Path]) -> Stamp:
 
 
 def _for_the_page(model: NeuronModel, file: str) -> NeuronModel:
-    """A declaration keeps its own defaults, inputs and sliders, and gains those that it lacks."""
+    """Give a declared model the inputs and sliders that it lacks. It keeps those that it has, and its defaults."""
     try:
         if keys := [each.key for each in model.constants if each.key in _LINK_KEYS or not each.key.isidentifier()]:
             raise BadValue(f"a constant cannot be called {keys[0]!r} on the page. Rename it.")
@@ -69,12 +70,15 @@ def _load(path: Path) -> list[NeuronModel]:
         else [load_neuroml(path)]
     )
     for model in models:
-        solve_dma(Scenario(model=model, duration=model.time_scale))  # so that its first visitor finds it compiled
+        solve_dma(Scenario(model=model, duration=model.time_scale))  # Compile it before a visitor comes.
     return models
 
 
 def _named_apart(found: list[tuple[Path, NeuronModel]]) -> Iterator[tuple[Path, NeuronModel, bool]]:
-    """Of cells that share a name none keeps it, or a link would silently come to show another cell."""
+    """Yield (path, model, whether its name is unique), with longer names for cells that share one.
+
+    No such cell keeps the shared name. Otherwise an old link could silently show another cell.
+    """
 
     def is_shared(name: str) -> bool:
         return name in MODELS or sum(model.name == name for _, model in found) > 1
@@ -89,7 +93,10 @@ def _named_apart(found: list[tuple[Path, NeuronModel]]) -> Iterator[tuple[Path, 
 
 
 class OwnModels:
-    """`named` are files or folders. `models` is one list for good, which other processes are given as it then is."""
+    """Loads the `named` files and folders, and those in `folder`, and calls `on_change` when the models change.
+
+    `models` is changed in place, so that a worker process that starts later is given the models of that moment.
+    """
 
     def __init__(self, named: Iterable[Path], folder: Path, on_change: Callable[[], None]) -> None:
         self._places, self._folder, self._on_change = list(named), folder, on_change
@@ -99,14 +106,17 @@ class OwnModels:
         self._loaded: dict[Path, _Loaded] = {}
         self._is_watching = False
         self._seen: Stamp | None = None
-        self._worker: Worker | None = None
+        self._loader = SupervisedWorker("loading models", is_urgent=True)  # The first page may be waiting for one.
 
     @property
     def is_loading(self) -> bool:
         return self._is_watching and not self.is_loaded.is_set()
 
     def _files(self) -> dict[Path, bool]:
-        """And whether each was named. Python is run only from a folder's top, as a model's own folder may hold any."""
+        """The files that may hold models, and for each whether the owner named it directly.
+
+        Python files count only at the top of a folder, since a published model's subfolders may hold any script.
+        """
         found: dict[Path, bool] = {}
         for place in (*self._places, self._folder):
             if place.is_dir():
@@ -127,13 +137,12 @@ class OwnModels:
                 self._closed.wait(60)
             finally:
                 self.is_loaded.set()
-                if worker := self._worker:
-                    self._worker = None
-                    worker.close()
+                self._loader.stop()
+                self._loader.is_urgent = False
             self._closed.wait(_LOOK_EVERY)
 
     def _watched(self, files: Iterable[Path]) -> Stamp:
-        """A broken file may be waiting for a neighbour that it includes."""
+        """The state of every file that matters. That includes a broken file's neighbours, which it may include."""
         read = {path for each in self._loaded.values() for path, *_ in each.stamp}
         beside = {other for path, each in self._loaded.items() if each.problem for other in path.parent.glob("*.nml")}
         return _stamp(sorted({*files, *read, *beside}))
@@ -157,7 +166,7 @@ class OwnModels:
                 known, stamp = self._loaded.get(path), _stamp(reads[path])
                 loaded[path] = known if known and known.stamp == stamp else self._try(path, stamp)
                 included |= set(reads[path] if loaded[path].models else ())
-                if not self.is_loaded.is_set():  # so that a file which hangs keeps none of these waiting
+                if not self.is_loaded.is_set():  # Offer each at once, in case a later file hangs.
                     self._publish(loaded, files)
         self._loaded = loaded
         unchanged = _stamp(files) == before and all(_stamp(reads[path]) == each.stamp for path, each in loaded.items())
@@ -166,13 +175,9 @@ class OwnModels:
 
     def _try(self, path: Path, stamp: Stamp) -> _Loaded:
         try:
-            if self._closed.is_set():
-                raise WorkerLost("the server is stopping")
-            if not (self._worker and self._worker.is_alive()):
-                self._worker = Worker(bool, is_urgent=not self.is_loaded.is_set())
-                self._worker.wait_until_ready()
+            self._loader.start()
             deadline = time.monotonic() + LONGEST_LOAD
-            return _Loaded(stamp, self._worker.call(_load, path, is_unwanted=lambda: time.monotonic() > deadline))
+            return _Loaded(stamp, self._loader.call(_load, path, is_unwanted=lambda: time.monotonic() > deadline))
         except BadValue as error:
             return _Loaded(stamp, [], error)
         except (WorkerLost, Cancelled):
@@ -213,5 +218,4 @@ class OwnModels:
 
     def close(self) -> None:
         self._closed.set()
-        if worker := self._worker:
-            worker.kill()
+        self._loader.close()

@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import logging
-import threading
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -16,22 +15,23 @@ from hhdma_core.montecarlo.plan import Plan, make_plan
 from hhdma_core.montecarlo.tally import tally_address
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.storage.lessons import Lesson
-from hhdma_core.service.workers.process import Worker, WorkerLost
-from hhdma_core.support import effort
+from hhdma_core.service.workers.process import WorkerLost
+from hhdma_core.service.workers.supervised import SupervisedWorker
+from hhdma_core.support import effort, prices
 from hhdma_core.theory.solve import solve_dma
 
 log = logging.getLogger(__name__)
-_ANYTHING_BUT_COMPILING = 2_000_000  # an allowance of effort
+_ANYTHING_BUT_COMPILING = prices.COMPILING - 1  # an allowance of effort
 
 
 def compile_simulation(plan: Plan) -> None:
-    """Or each worker would, while other visitors' jobs wait for it."""
+    """Compile a plan's kernels here first. Otherwise every worker compiles them, and other visitors' jobs wait."""
     step_address(plan.ensemble, plan.is_float64)
     tally_address(plan.ensemble, plan.is_float64)
 
 
 def lesson_scenarios(lessons: Iterable[Lesson], uploads: StoredInputs) -> list[Scenario]:
-    """A brief one for each set of equations that a lesson can reach with the controls that it shows."""
+    """One brief scenario for each set of equations that a lesson can reach with the controls that it shows."""
     found = {}
     for lesson in lessons:
         reader = LinkReader.from_query(lesson.query)
@@ -51,41 +51,22 @@ def _prepare(scenario: Scenario) -> None:
     compile_simulation(make_plan(scenario.with_values(N=min(scenario.N, 2)), 0))
 
 
-class Preparation:
-    """What is not on disk is compiled by a process of the lowest priority, which then ends."""
-
-    def __init__(self) -> None:
-        self._lock, self._closed = threading.Lock(), False
-        self._worker: Worker | None = None
-
-    def run(self, scenarios: list[Scenario]) -> None:
+def prepare_kernels(scenarios: list[Scenario], compiler: SupervisedWorker) -> None:
+    """Load each scenario's kernels into this process. Those that are not on disk are compiled by `compiler`."""
+    failures = []
+    for scenario in scenarios:
         try:
-            for scenario in scenarios:
-                try:
-                    with effort.allowance(_ANYTHING_BUT_COMPILING):
-                        _prepare(scenario)
-                except effort.TooCostly:
-                    self._started().call(_prepare, scenario)
-            log.info("The lessons are ready.")
+            try:
+                with effort.allowance(_ANYTHING_BUT_COMPILING):
+                    _prepare(scenario)
+            except effort.TooCostly:
+                compiler.call(_prepare, scenario)
         except (WorkerLost, BadValue, OSError) as error:
-            if not self._closed:
-                log.warning("The lessons could not be prepared (%s). Each compiles when it is opened.", error)
-        finally:
-            if self._worker:
-                self._worker.close()
-
-    def _started(self) -> Worker:
-        with self._lock:
-            if self._closed:
-                raise WorkerLost("the server is stopping")
-            if self._worker:
-                return self._worker
-            self._worker = Worker(bool)
-        self._worker.wait_until_ready()
-        return self._worker
-
-    def close(self) -> None:
-        with self._lock:
-            self._closed = True
-            if self._worker:
-                self._worker.kill()
+            failures.append(error)
+        if compiler.is_closed:
+            return
+    compiler.stop()
+    if failures:
+        log.warning("Some lessons could not be prepared (%s). They compile when they are opened.", failures[0])
+    else:
+        log.info("The lessons are ready.")

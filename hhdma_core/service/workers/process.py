@@ -1,19 +1,16 @@
-"""A process that runs calls one at a time, at the lowest priority unless they are urgent.
+"""One process that runs calls one at a time. The rest of the server uses it through `SupervisedWorker`.
 
-Each has a connection of its own, so one that dies at any moment, half-way through a reply included,
-loses only its own call. It ends with the server, however the server ends.
+Each process has a connection of its own. If it dies, even half-way through a reply, only its own call is lost.
+It ends with the server, however the server ends.
 """
 
 import contextlib
-import ctypes
-import gc
 import math
 import multiprocessing
 import os
 import pickle
 import signal
 import socket
-import sys
 import threading
 import time
 import traceback
@@ -22,9 +19,10 @@ from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
-from hhdma_core.support.cancellation import cancelled_when
+from hhdma_core.service.workers.allocator import return_freed_memory
+from hhdma_core.support.cancellation import cancelled_when, never
 
-_GRACE_SECONDS = 3  # for a call that is called off to notice, before its process is killed
+_GRACE_SECONDS = 3  # A cancelled call has this long to stop. Then its process is killed.
 
 
 class WorkerLost(Exception):
@@ -32,7 +30,10 @@ class WorkerLost(Exception):
 
 
 class Worker:
-    """`prepare(*arguments)` runs first in the new process. One thread makes the calls, and any may `kill`."""
+    """Starts a process, which first runs `prepare(*arguments)`. It has the lowest priority unless it `is_urgent`.
+
+    Only one thread at a time may make calls. Any thread may `kill` it.
+    """
 
     def __init__(self, prepare: Callable[..., object], *arguments: object, is_urgent: bool = False) -> None:
         self._socket, far_end = socket.socketpair()
@@ -42,16 +43,16 @@ class Worker:
             )
             self._process.start()
         if not is_urgent:
-            _lower_priority(self._process.pid or 0)  # now, so that its imports do not slow the page
+            _lower_priority(self._process.pid or 0)  # Do it at once, so that its imports do not slow the page.
 
     def wait_until_ready(self) -> None:
-        self._reply(bool)
+        self._reply(never)
 
-    def is_alive(self) -> bool:
-        return not wait([self._process.sentinel], 0)
+    def ends_within(self, seconds: float) -> bool:
+        return bool(wait([self._process.sentinel], seconds))
 
-    def call(self, function: Callable[..., Any], *arguments: object, is_unwanted: Callable[[], bool] = bool) -> Any:
-        """The function's value. Its errors are raised here."""
+    def call(self, function: Callable[..., Any], *arguments: object, is_unwanted: Callable[[], bool] = never) -> Any:
+        """Return `function(*arguments)`, or raise its error. The call is cancelled once `is_unwanted()` is True."""
         with contextlib.suppress(OSError):  # if the process is gone, waiting for the reply says so
             _send(self._socket, (function, arguments))
         return self._reply(is_unwanted)
@@ -88,11 +89,11 @@ class Worker:
 
 def _send(connection: socket.socket, message: object) -> None:
     with connection.makefile("wb") as stream:
-        pickle.dump(message, stream, protocol=5)  # which writes and reads arrays without copying them
+        pickle.dump(message, stream, protocol=5)  # Protocol 5 does not copy arrays.
 
 
 class _ExactReader:
-    """Reads nothing ahead, and takes a large array in one call, during which other threads run."""
+    """A file for `pickle.load` that never reads ahead. It receives a large array in one call, without the GIL."""
 
     def __init__(self, connection: socket.socket) -> None:
         self._connection = connection
@@ -124,21 +125,6 @@ def _lower_priority(pid: int) -> None:
         os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))
 
 
-def return_freed_memory() -> None:
-    """glibc otherwise keeps freed arrays of up to 32 MB, for each thread, and a process never shrinks."""
-    if sys.platform == "linux":
-        with contextlib.suppress(AttributeError, OSError):
-            mallopt, mmap_threshold, trim_threshold, arena_max = ctypes.CDLL(None).mallopt, -3, -1, -8
-            mallopt(mmap_threshold, 2 * 2**20), mallopt(trim_threshold, 8 * 2**20), mallopt(arena_max, 4)
-
-
-def trim_memory() -> None:
-    """Return the holes between what is still in use, too."""
-    if sys.platform == "linux":
-        with contextlib.suppress(AttributeError, OSError):
-            ctypes.CDLL(None).malloc_trim(0)
-
-
 def _die_with_parent() -> None:
     parent = multiprocessing.parent_process()
     assert parent is not None
@@ -159,7 +145,7 @@ def _serve(connection: socket.socket, prepare: Callable[..., object], arguments:
 
 
 def _answer(connection: socket.socket, call: tuple[Callable[..., object], tuple[object, ...]] | None) -> None:
-    """None calls off the call before it, if that is still running."""
+    """Run one call and send its reply. None is a cancellation that came after its call had ended."""
     if call is None:
         return
     try:
@@ -169,16 +155,3 @@ def _answer(connection: socket.socket, call: tuple[Callable[..., object], tuple[
         error.add_note(traceback.format_exc())
         reply = None, error.with_traceback(None)
     _send(connection, reply)
-
-
-_own_context: list[object] = []
-
-
-def build_context(rebuild: Callable[[], object]) -> None:
-    """As a worker's `prepare`: make what `with_context` passes to each function."""
-    _own_context.append(rebuild())
-    gc.freeze()
-
-
-def with_context(function: Callable[..., Any], arguments: tuple[object, ...]) -> Any:
-    return function(_own_context[0], *arguments)
