@@ -34,19 +34,19 @@ def create_app(settings: "Settings | None" = None) -> "Dash":
     from hhdma_core.service.context import ServerContext
     from hhdma_core.service.settings import Settings
     from hhdma_core.service.workers.allocator import return_freed_memory
-    from layouts.shared import shell
+    from layouts import document
 
     settings = settings or Settings.from_environment()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=settings.log_level.upper())
     app = Dash(
         __name__,
-        title=shell.TITLE,
+        title=document.TITLE,
         update_title="",
         assets_folder=str(HERE / "assets"),
         requests_pathname_prefix=settings.url_prefix,
         routes_pathname_prefix="/",
         external_scripts=[settings.url_prefix + PLOTLY_SCRIPT],
-        index_string=shell.index_page(
+        index_string=document.index_page(
             settings.url_prefix, settings.limits.request_mb, script_addresses(HERE / "assets" / "scripts")
         ),
         assets_path_ignore=["^scripts$"],
@@ -56,7 +56,7 @@ def create_app(settings: "Settings | None" = None) -> "Dash":
         csrf_header_name=PAGE_HEADER,
     )
     return_freed_memory()
-    app.layout = shell.frame()
+    app.layout = document.frame()
     context = app.server.extensions["hhdma"] = ServerContext(settings)
     callbacks.register(app, context)
     context.start(lessons_of(context))

@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 from harness import Server, Visitor, wait_for
 
-from benchmarks.hogs import HOGS, Hog, keep_at_it, largest_waveform
+from benchmarks.hogs import HOGS, SIX_PANELS, Hog, keep_at_it, largest_waveform
 from benchmarks.report import show
 from hhdma_core import Scenario, simulate
 from layouts.shared.text import significant
@@ -30,7 +30,7 @@ def student(visitor: Visitor, number: int) -> tuple[list[float], int, str]:
     for second in range(SECONDS):
         time.sleep(max(0, began + second - time.monotonic()))
         asked = time.perf_counter()
-        query = f"J={chance.uniform(-100, 300)}&beta0={chance.uniform(0.01, 0.5)}&job={job}"
+        query = f"J={chance.uniform(-100, 300)}&beta0={chance.uniform(0.01, 0.5)}&job={job}&{SIX_PANELS}"
         while (answer := visitor.ask_as_page(f"view?{query}"))[0] == 202:
             pass
         times.append(time.perf_counter() - asked)

@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 from harness import Visitor
 
+SIX_PANELS = "panels=mu_v,sigma_l,sigma_g,S,Z_l,Z_g"  # The page names the panels that it wants.
 LONG = "duration=20000&input=constant&closure=dma,dma2,timing"
 # As many input spikes as are allowed, on a membrane so fast that the solver reaches its limit on steps.
 DENSE = "duration=20000&input=periodic&interval=1&amplitude=20&C=0.1&closure=dma,dma2,timing"
@@ -45,7 +46,7 @@ class Hog:
     def watch(self, query: str, turn: int) -> None:
         self.start_five(query)
         self.tally["errors"] += self.visitor.job(self.jobs[0])["state"] == "failed"
-        self.look(f"view?{query}&job={self.jobs[0]}&t0={turn}&t1={turn + 500}")
+        self.look(f"view?{query}&job={self.jobs[0]}&t0={turn}&t1={turn + 500}&{SIX_PANELS}")
         time.sleep(0.5)
 
     def download(self, path: str) -> None:

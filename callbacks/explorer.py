@@ -8,6 +8,7 @@ from flask import Response, g
 
 from callbacks.replies import in_turn, own_query, read_link, reply
 from hhdma_core.errors import BadValue, StorageError, quoted
+from hhdma_core.links.keys import Trait, keys_with
 from hhdma_core.links.reading import LinkReader
 from hhdma_core.measures.cautions import EARLIER_MODEL
 from hhdma_core.parameters import SEED, TRIALS, Parameter
@@ -17,19 +18,19 @@ from hhdma_core.service.computations.closures import usable_closures
 from hhdma_core.service.context import ServerContext
 from hhdma_core.studies.sweeps import SPIKE
 from hhdma_core.theory.solve import CLOSURES
-from layouts.ensemble import panels
+from layouts.ensemble.first_trial import first_trial_figures
 from layouts.explorer import classroom, readouts
-from layouts.explorer.scene import VIEWS, ZOOM_KEYS, Scene
-from layouts.neurons import panels as neuron_panels
-from layouts.neurons.overlays import overlays
-from layouts.neurons.phase_plane import MOMENT
-from layouts.shared.export_menu import WIDTH
+from layouts.explorer.declaration import Panel, View
+from layouts.explorer.scene import ZOOM_KEYS, Scene
+from layouts.shared.export_menu import FIGURE_WIDTH
+from layouts.shared.traces import Figure, Overlay
+from layouts.views import FIRST_VIEW, PANELS, VIEWS
 
 _ZOOMS = {
     name: [Parameter(key, "", "", None, low=-1e8, high=1e8, optional=True) for key in keys]
     for name, keys in ZOOM_KEYS.items()
 }
-_DISPLAY_KEYS = frozenset({"auto", "caption", "lesson", "run"})  # only the browser needs them
+_UNREAD_KEYS = set(keys_with(Trait.UNREAD_BY_SERVER))
 
 
 def simulation_of(context: ServerContext, job: str, scenario: Scenario) -> tuple[Result | None, bool]:
@@ -72,58 +73,68 @@ def read_scene(context: ServerContext, reader: LinkReader) -> tuple[Scene, bool]
     detail = 5 if reader.text("fine") else 2 if reader.text("present") else 1
     theories = [context.cache.solve(scenario, closure) for closure in closures]
     spike = int(SPIKE.high) if reader.text("spike") == "last" else reader.number(SPIKE)
-    names = scenario.neuron.names
-    across, up = (names.index(reader.choice(key, names, usual)) for key, usual in (("px", names[0]), ("py", names[-1])))
+    # Every view's settings are read, since a link keeps them when it changes its view.
+    settings = {key: value for each in VIEWS.values() for key, value in each.read_settings(reader).items()}
     return Scene(
-        theories, simulation, pinned, zooms, spike, reader.text("paired") == "1", detail,
-        view=reader.choice("view", VIEWS, VIEWS[0]), plane=(across, up), is_live=is_live(reader),
-        notes=tuple(notes),
+        chosen_view(reader), theories, simulation, pinned, zooms, spike, detail, settings,
+        is_live=reader.choice("live", ("1", "0"), "1") == "1", notes=tuple(notes),
     ), elsewhere  # fmt: skip
 
 
-def is_live(reader: LinkReader) -> bool:
-    return reader.choice("live", ("1", "0"), "1") == "1"
+def chosen_view(reader: LinkReader) -> View:
+    return VIEWS[reader.choice("view", VIEWS, FIRST_VIEW.name)]
 
 
 def chosen_panels(reader: LinkReader) -> tuple[list[str], list[str]]:
-    """Those on the screen, and those in an exported figure. A choice made in the other view leaves all."""
-    own, known = classroom.VIEW_PANELS[reader.choice("view", VIEWS, VIEWS[0])], classroom.ALL_PANELS.split(",")
-    chosen = reader.choices("panels", known, classroom.ALL_PANELS)
-    shown = [name for name in own if name in chosen or not _is_focused(reader)] or list(own)
-    exported = reader.choices("figure", known, ",".join(shown))
+    """The names of the panels on the screen, and of those in an exported figure.
+
+    If the link names only the panels of another view, all of this view's are taken.
+    """
+    own, chosen = chosen_view(reader).panel_names, reader.choices("panels", PANELS, classroom.ALL_PANELS)
+    shown = [name for name in own if name in chosen or not _is_focused(reader)] or own
+    exported = reader.choices("figure", PANELS, ",".join(shown))
     return shown, [name for name in own if name in exported] or shown
 
 
-def drawn_panels(reader: LinkReader) -> list[str]:
-    return chosen_panels(reader)[bool(reader.text("fine"))]
+def drawn_panels(reader: LinkReader) -> list[Panel]:
+    """The panels that this request is for. With `fine`, it is for an exported figure."""
+    shown, exported = chosen_panels(reader)
+    return [PANELS[name] for name in (exported if reader.text("fine") else shown)]
 
 
-def figure(scene: Scene, name: str) -> panels.Figure:
-    return (neuron_panels if scene.view == "neurons" else panels).figure(scene, name)
+def overlays(scene: Scene, sample: Result, panels: list[Panel]) -> dict[str, Overlay]:
+    """What the sample adds to each of these panels that shows single neurons."""
+    return {each.name: each.overlay(scene, sample) | {"source": sample.method} for each in panels if each.overlay}
 
 
 def _is_focused(reader: LinkReader) -> bool:
     return reader.text("present") == "1" or bool(reader.text("lesson"))
 
 
+def _for_programs(scene: Scene, reader: LinkReader) -> dict[str, Figure]:
+    """The raster and the traces, which come with the six panels unless the link's `panels` leaves them out."""
+    if scene.view is not FIRST_VIEW or reader.text("fine") or reader.text("present") == "1":
+        return {}
+    return first_trial_figures(scene, (reader.text("panels") or classroom.ALL_PANELS).split(","))
+
+
 def view(context: ServerContext, query: str) -> dict[str, Any]:
     reader = read_link(query)
     scene, elsewhere = read_scene(context, reader)
-    reader.number(TRIALS), reader.number(SEED), reader.number(WIDTH)
+    # These do not change the figures. They are read so that a bad value gets its message.
+    reader.number(TRIALS), reader.number(SEED), reader.number(FIGURE_WIDTH)
     reader.choices("controls", classroom.PRESENTED_CONTROLS, classroom.ALL_CONTROLS)
-    reader.number(MOMENT)
-    names, is_picture = drawn_panels(reader), bool(reader.text("fine"))
-    figures = {name: figure(scene, name) for name in names}
-    content = readouts.describe(scene)
-    if is_picture:
+    panels, content = drawn_panels(reader), readouts.describe(scene)
+    figures = {each.name: each.draw(scene) for each in panels} | _for_programs(scene, reader)
+    if reader.text("fine"):
         content |= readouts.picture_text(scene.results, content["warnings"])
-        content["marks"] = neuron_panels.marks(names)
+        content["marks"] = " ".join(each.caption for each in panels if each.caption)
         content["legend"] += [("pinned", content["rows"][-1]["help"])] if scene.pinned else []
-    if unused := sorted(reader.link.keys() - reader.used - _DISPLAY_KEYS):
+    if unused := sorted(reader.link.keys() - reader.used - _UNREAD_KEYS):
         content["notes"].append(f"The link's {quoted(', '.join(unused), 80)} means nothing here, and is ignored.")
     defaults = {"figure": ",".join(chosen_panels(reader)[0])}
-    content["overlays"] = overlays(scene, scene.simulation, names) if scene.simulation else {}
-    content["wants_live"] = scene.is_live and ("phase" in names or not scene.simulation)
+    content["overlays"] = overlays(scene, scene.simulation, panels) if scene.simulation else {}
+    content["wants_live"] = scene.is_live and (any(each.live_neurons for each in panels) or not scene.simulation)
     return content | {"panels": figures, "defaults": defaults, "elsewhere": elsewhere, "errors": reader.errors}
 
 

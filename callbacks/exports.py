@@ -3,14 +3,14 @@
 import contextlib
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from functools import partial
 from typing import BinaryIO
 
 from dash import Dash
 from flask import Response, abort, request
 from werkzeug.wsgi import wrap_file
 
-from callbacks.explorer import chosen_panels, figure, read_scene
+from callbacks.explorer import chosen_panels, read_scene
 from callbacks.live import with_live
 from callbacks.replies import in_turn, own_query, read_link
 from callbacks.sweep import chosen_measures, read_sweep_scene
@@ -25,12 +25,14 @@ from hhdma_core.service.context import ServerContext
 from hhdma_core.service.storage.downloads import Download
 from hhdma_core.support.arrays import bytes_held
 from layouts.explorer.scene import Scene
-from layouts.neurons import phase_plane
 from layouts.shared.text import mathtext
 from layouts.sweep import figures as sweep_figures
 from layouts.sweep.figures import SweepScene
+from layouts.views import PANELS, VIEWS
 
-_FILES = ("data.csv", "data.npz", "firings.csv", "spikes.csv", "intervals.csv", "scenario.json", "script.py")
+_TABLES: dict[str, exports.Table] = {"firings.csv": exports.firing_columns}
+_TABLES |= {each.file: each.columns for view in VIEWS.values() for each in view.exports}
+_FILES = ("data.csv", "data.npz", *_TABLES, "scenario.json", "script.py")
 _MOST_BYTES_IN_MEMORY = 2**22
 _TYPES = {"csv": "text/csv", "npz": "application/octet-stream", "json": "application/json", "py": "text/plain"}
 
@@ -47,7 +49,7 @@ def _shown(context: ServerContext, page: str, reader: LinkReader) -> Scene | Swe
 def _plots(scene: Scene | SweepScene, reader: LinkReader) -> list[Plot]:
     """The chosen panels with the axes that the page gives them."""
     if isinstance(scene, Scene):
-        figures = {name: figure(scene, name) for name in chosen_panels(reader)[1]}
+        figures = {name: PANELS[name].draw(scene) for name in chosen_panels(reader)[1]}
     else:
         figures = sweep_figures.figures(scene, chosen_measures(reader, scene)[1])
     plots = []
@@ -55,10 +57,11 @@ def _plots(scene: Scene | SweepScene, reader: LinkReader) -> list[Plot]:
         x, y = drawn["layout"]["xaxis"], drawn["layout"]["yaxis"]
         labels = (mathtext(each["title"]["text"]) for each in (x, y))
         logarithmic = "".join(letter for letter, each in (("x", x), ("y", y)) if each.get("type") == "log")
-        plots.append(Plot(name, next(labels), next(labels), x["range"] if "zoom" in drawn else None, logarithmic))
-        if name == "phase" and isinstance(scene, Scene):
-            moment = float(phase_plane.moments(scene)[reader.number(phase_plane.MOMENT)])
-            plots[-1] = replace(plots[-1], plane=scene.plane, moment=moment)
+        script = PANELS[name].script if isinstance(scene, Scene) else None
+        lines = script(scene) if script and isinstance(scene, Scene) else ""
+        plots.append(
+            Plot(name, next(labels), next(labels), x["range"] if "zoom" in drawn else None, logarithmic, lines)
+        )
     return plots
 
 
@@ -68,7 +71,7 @@ def _outcomes(
     """The live sample is exported where it is all that the panels show of the neurons."""
     if not isinstance(scene, Scene):
         return scene.theories if scene.is_outdated else scene.sweeps
-    if scene.view == "neurons" and scene.is_live and not scene.simulation and file != "scenario.json":
+    if scene.view.exports_live_sample and scene.is_live and not scene.simulation and file != "scenario.json":
         with contextlib.suppress(Unavailable):
             check_size(scene.scenario, is_moving=False)
             scene = with_live(context, reader, scene)
@@ -93,20 +96,18 @@ def _download(context: ServerContext, page: str, file: str, query: str) -> Downl
     reader = read_link(query)
     scene = _shown(context, page, reader)
     outcomes = _outcomes(context, reader, scene, file)
-    curves = exports.variable_columns if reader.text("view") == "neurons" else exports.curve_columns
+    curves = scene.view.curves if isinstance(scene, Scene) else exports.curve_columns
     pinned = scene.pinned if isinstance(scene, Scene) and not scene.shows_earlier_model else None
     reader.raise_errors()
     writers: dict[str, Callable[[BinaryIO], object]] = {
         "data.csv": lambda target: exports.write_csv(outcomes, target, curves),
         "data.npz": lambda target: exports.write_npz(outcomes, target, curves),
-        "firings.csv": lambda target: exports.write_csv(outcomes, target, exports.firing_columns),
-        "spikes.csv": lambda target: exports.write_csv(outcomes, target, exports.spike_columns),
-        "intervals.csv": lambda target: exports.write_csv(outcomes, target, exports.interval_columns),
+        **{name: partial(exports.write_csv, outcomes, columns_of=columns) for name, columns in _TABLES.items()},
         "scenario.json": lambda target: target.write(_scenario_file(page, reader, outcomes, pinned)),
         "script.py": lambda target: target.write(python_script(outcomes, _plots(scene, reader)).encode()),
     }
     kind, suffix = file.split(".")
-    name = f"{exports.file_stem(outcomes[0])}{f'_{kind}' * (kind in ('firings', 'spikes', 'intervals'))}.{suffix}"
+    name = f"{exports.file_stem(outcomes[0])}{f'_{kind}' * (file in _TABLES)}.{suffix}"
     is_large = (
         bytes_held(outcomes if kind in ("data", "spikes") else outcomes[0].scenario.input) > _MOST_BYTES_IN_MEMORY
     )

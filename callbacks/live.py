@@ -6,7 +6,7 @@ from typing import Any
 from dash import Dash
 from flask import Response, request
 
-from callbacks.explorer import drawn_panels, read_scene
+from callbacks.explorer import drawn_panels, overlays, read_scene
 from callbacks.replies import in_turn, own_query, read_link, reply
 from hhdma_core.links.reading import LinkReader
 from hhdma_core.montecarlo.plan import KEPT_NEURONS
@@ -19,10 +19,7 @@ from hhdma_core.support.effort import TooCostly
 from layouts.explorer import readouts
 from layouts.explorer.scene import Scene
 from layouts.explorer.verdicts import judge
-from layouts.neurons.overlays import overlays
-from layouts.neurons.phase_plane import MOMENT
 
-_CLOUD_NEURONS = 200
 _REASONS = {
     "starting": "The live sample comes once the server has started.",
     "moving": "The live sample comes when the slider rests.",
@@ -32,23 +29,24 @@ _REASONS = {
 
 
 def with_live(context: ServerContext, reader: LinkReader, scene: Scene, is_moving: bool = False) -> Scene:
-    kept = _CLOUD_NEURONS if "phase" in drawn_panels(reader) else KEPT_NEURONS
-    return replace(scene, live=context.live.sample(scene.theories[0], reader.number(SEED), kept, is_moving))
+    kept = max(KEPT_NEURONS, *(each.live_neurons for each in drawn_panels(reader)))
+    live = context.live.sample(scene.theories[0], reader.number(SEED), kept, is_moving)
+    return replace(scene, live=live, is_moving=is_moving)
 
 
 def live_view(context: ServerContext, query: str) -> dict[str, Any]:
     """While a slider is `moving`, the cloud has one moment and the verdict is left as it is."""
     reader = read_link(query)
-    is_moving, names = reader.text("moving") == "1", drawn_panels(reader)
+    is_moving, panels = reader.text("moving") == "1", drawn_panels(reader)
     check_size(context.scenario(reader), is_moving)
     scene = with_live(context, reader, read_scene(context, reader)[0], is_moving)
     assert scene.live
-    # A full simulation shows all but the cloud, for which it keeps too few neurons.
-    names = [name for name in names if name == "phase" or not scene.simulation]
+    # A full simulation takes the sample's place, except in a panel that needs more neurons than a simulation keeps.
+    panels = [each for each in panels if each.live_neurons or not scene.simulation]
     content = {
         "scenario": scene.scenario.key,
         "neurons": scene.scenario.N * (scene.live.trials or 0),
-        "overlays": overlays(scene, scene.live, names, reader.number(MOMENT) if is_moving else None),
+        "overlays": overlays(scene, scene.live, panels),
         "legend": readouts.legend([scene.live]),
     }
     if scene.simulation:

@@ -11,6 +11,7 @@ import layouts
 from callbacks.replies import announce, read_link
 from hhdma_core.service.context import ServerContext
 from hhdma_core.service.storage.lessons import Lesson, read_lessons
+from layouts import document
 from layouts.dialogs import about, files
 from layouts.explorer import classroom
 from layouts.explorer import page as explorer
@@ -34,26 +35,24 @@ def register(app: Dash, context: ServerContext) -> None:
     @app.callback(Output(ids.PAGE, "children"), Input(ids.LOCATION, "pathname"), State(ids.LOCATION, "search"))
     def show_page(path: str | None, query: str | None) -> Any:
         name, reader = ((path or "") + "/").removeprefix(prefix).strip("/"), read_link(query or "")
-        model, present = reader.text("model"), shell.button("Present", "present")
-        context.await_model(model)
-        problems = context.own_models.problems
+        context.await_model(reader.text("model"))
+        problems, present = context.own_models.problems, shell.button("Present", "present")
+        content: Any
         if name == "":
             found = lessons_of(context)
-            card = classroom.lesson_card(reader.text("lesson"), found, prefix)
-            exports = export_menu(reader, "explorer", classroom.panel_labels())
-            tools = [classroom.lesson_menu(found, prefix), present, *exports, files.import_dialog()]
-            return shell.page("explorer", prefix, model, explorer.page(reader, card, problems), tools)
-        if name == "sweep":
-            exports = export_menu(
-                reader, "sweep", classroom.labelled({name: each[0] for name, each in MEASURES.items()})
-            )
+            content = explorer.page(reader, classroom.lesson_card(reader.text("lesson"), found, prefix), problems)
+            tools = [classroom.lesson_menu(found, prefix), present, *explorer.exports(reader), files.import_dialog()]
+        elif name == "sweep":
             content = sweep.page(reader, context.scenario(reader), problems)
-            return shell.page("sweep", prefix, model, content, [present, *exports, files.import_dialog()])
-        if name == "paper":
+            labels = classroom.labelled({name: each[0] for name, each in MEASURES.items()})
+            tools = [present, *export_menu(reader, "Sweep", labels), files.import_dialog()]
+        elif name == "paper":
+            content = paper.page(prefix)
             options = figure_options(reader, {letter: f"({letter})" for letter in paper.LETTERS})
             tools = [present, controls.menu("Export options", options)]
-            return shell.page("paper", prefix, model, paper.page(prefix), tools)
-        return shell.page("missing", prefix, model, shell.not_found(prefix))
+        else:
+            name, content, tools = "missing", document.not_found(prefix), []
+        return document.page(name or "explorer", prefix, reader, content, tools)
 
     @app.callback(Output(ids.INPUT_CONTROLS, "children"), Input(ids.INPUT_LINK, "data"), prevent_initial_call=True)
     def show_input_controls(request: dict[str, str]) -> Any:

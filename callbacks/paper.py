@@ -19,19 +19,20 @@ from hhdma_core.service.jobs.records import Origin
 from hhdma_core.service.scheduling.lanes import IMMEDIATE
 from hhdma_core.studies.paper_numbers import Comparison, simulation_numbers, theory_numbers
 from hhdma_core.support import effort
-from layouts.ensemble import panels
 from layouts.explorer import readouts
 from layouts.paper import page as paper
 from layouts.paper.figures import FIGURES, Panel
-from layouts.shared.export_menu import WIDTH
+from layouts.shared.export_menu import FIGURE_WIDTH
+from layouts.shared.traces import Figure
 from layouts.sweep import figures as sweep_figures
+from layouts.views import PANELS
 
 
 def _panels(number: int) -> tuple[Panel, ...]:
     return FIGURES[number - 1].panels if 1 <= number <= len(FIGURES) else abort(404, "The figures are 1 to 10.")
 
 
-def _draw(context: ServerContext, declared: Panel, asked: LinkReader) -> tuple[panels.Figure, list[str], bool, Any]:
+def _draw(context: ServerContext, declared: Panel, asked: LinkReader) -> tuple[Figure, list[str], bool, Any]:
     """A panel's figure, its notes, whether it is complete, and the results in it."""
     reader = LinkReader({**read_link(declared.link).link, "job": asked.text("job"), "fine": asked.text("fine")})
     if declared.is_sweep:
@@ -41,7 +42,7 @@ def _draw(context: ServerContext, declared: Panel, asked: LinkReader) -> tuple[p
         return figure, sweep_figures.notes(swept, declared.shows), done == 1, swept.sweeps
     scene, _ = read_scene(context, reader)
     reader.raise_errors()
-    fixed = panels.figure(scene, declared.shows[0]) | {"chosen": None}
+    fixed = PANELS[declared.shows[0]].draw(scene) | {"chosen": None}
     return fixed, readouts.sentences(scene.results, "warnings"), True, scene.results
 
 
@@ -55,7 +56,7 @@ def figure(context: ServerContext, number: int, query: str) -> dict[str, Any]:
         for note in notes:
             letters_by_note.setdefault(note, []).append(letter)
     notes = [f"({', '.join(letters)}) " + note for note, letters in letters_by_note.items()]
-    (asked := read_link(query)).number(WIDTH)
+    (asked := read_link(query)).number(FIGURE_WIDTH)
     content["errors"] = asked.errors
     marks = f"{paper.shape_keys(declared)}. {sweep_figures.MARKS}" if declared.is_sweep else ""
     caption = [f"Recomputed after Figure {number} of {paper.CITATION}", *notes]

@@ -19,7 +19,7 @@ from hhdma_core.service.jobs.records import Origin
 from hhdma_core.theory.solve import CLOSURES
 from layouts.explorer import readouts
 from layouts.shared import ids
-from layouts.shared.export_menu import WIDTH
+from layouts.shared.export_menu import FIGURE_WIDTH
 from layouts.sweep import figures as sweep_figures
 from layouts.sweep import page as sweep
 from layouts.sweep.figures import SweepScene
@@ -64,7 +64,7 @@ def view(context: ServerContext, query: str) -> dict[str, Any]:
         notes.insert(
             0, f"{EARLIER_MODEL} since this sweep was simulated: its points are not this model's. Run it again."
         )
-    reader.number(WIDTH)
+    reader.number(FIGURE_WIDTH)
     figures = sweep_figures.figures(scene, names)
     content: dict[str, Any] = {
         "panels": figures,

@@ -8,6 +8,7 @@ from urllib.parse import parse_qsl
 
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.inputs import INPUTS, Input, SpikeTimes, Waveform
+from hhdma_core.links.keys import LINK_KEYS
 from hhdma_core.models import MODELS, find_model, offered_models
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.parameters import BIAS, COUPLING, NOISE, Parameter, number_text
@@ -16,6 +17,7 @@ from hhdma_core.support import effort, prices
 
 Link = Mapping[str, str]
 MAX_TIMES_IN_LINK = 40
+_RENAMED = [key for key in LINK_KEYS if key.former_name]
 _ANY_TIME = Parameter("times", "", "", None, low=0, high=1e13)
 
 
@@ -64,7 +66,21 @@ class LinkReader:
         self.used.add(key)
         return self.link.get(key, default)
 
+    def renamed_keys(self) -> dict[str, str]:
+        """For each key that this link holds under a former name, that name and the present one.
+
+        A former name that belongs to the link's input keeps that meaning: `width` is a pulse's if there are pulses.
+        """
+        renamed = {key.former_name: key.name for key in _RENAMED if key.former_name in self.link}
+        if not renamed:
+            return {}
+        of_input = {each.key for each in LinkReader(self.link).input_type().parameters().values()}
+        return {old: new for old, new in renamed.items() if old not in of_input and new not in self.link}
+
     def number(self, parameter: Parameter) -> Any:
+        if any(key.name == parameter.key for key in _RENAMED):
+            former_names = {new: old for old, new in self.renamed_keys().items()}
+            parameter = replace(parameter, key=former_names.get(parameter.key, parameter.key))
         self.used.add(parameter.key)
         try:
             return parameter.parse(self.link[parameter.key]) if parameter.key in self.link else parameter.default

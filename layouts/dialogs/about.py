@@ -9,7 +9,7 @@ from sympy.printing.latex import LatexPrinter
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.result import CURVE_UNITS
 from layouts.dialogs.illustration import DESCRIPTION, illustration
-from layouts.ensemble.panels import PANELS
+from layouts.ensemble.view import ENSEMBLE_VIEW
 from layouts.paper.page import CITATION
 from layouts.shared import glossary
 from layouts.shared.text import rich
@@ -65,7 +65,7 @@ def _plain_words(model: NeuronModel) -> list[Any]:
 
 
 def _symbols(model: NeuronModel) -> html.Table:
-    rows = [(PANELS[name][0], meaning, model.unit(CURVE_UNITS[name])) for name, meaning in glossary.CURVES.items()]
+    rows = [(each.symbol, each.explanation, model.unit(CURVE_UNITS[each.name])) for each in ENSEMBLE_VIEW.panels]
     rows += [("U_0", "The ensemble's output: the mean of G.", ""), ("S′_max", glossary.MEASURES["S_prime_max"], "")]
     rows += [("I(t)", "The input; a spike at t = 0 gives I·(t/τ_s)·exp(1 − t/τ_s).", model.current_unit)]
     rows += [

@@ -10,11 +10,10 @@ from hhdma_core.files.questions import Answers
 from hhdma_core.files.text.sources import BINARY_KINDS, MAX_BYTES
 from hhdma_core.inputs import SpikeTimes, Waveform
 from hhdma_core.support.arrays import Floats
-from layouts.ensemble.panels import Figure
 from layouts.shared import ids
 from layouts.shared.shell import button, dialog, panel, slot
 from layouts.shared.text import aria, data
-from layouts.shared.traces import Thinner, axis, packed, round_span
+from layouts.shared.traces import Figure, Thinner, axis, packed, round_span
 
 QUESTIONS = {
     "sheet": "Sheet",

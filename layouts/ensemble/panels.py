@@ -11,38 +11,21 @@ from hhdma_core.result import CURVE_UNITS, Result
 from hhdma_core.support.arrays import Floats
 from hhdma_core.support.thinning import extremes
 from layouts.explorer.scene import ZOOM_KEYS, Scene, peak_current
+from layouts.explorer.time_axes import on_the_time_axis, time_axis
 from layouts.shared.text import with_unit
-from layouts.shared.traces import Span, Thinner, Trace, area, axis, line, packed, round_span
+from layouts.shared.traces import Figure, Span, Thinner, Trace, area, axis, line, packed, round_span
 
-Figure = dict[str, Any]
-PANELS = {
-    "mu_v": ("μ_v", "Mean voltage"),
-    "sigma_l": ("σ_ℓ", "Spread of one neuron"),
-    "sigma_g": ("σ_g", "Spread of the mean"),
-    "S": ("S", "Synchrony"),
-    "Z_l": ("Z_ℓ", "Firing times of one neuron"),
-    "Z_g": ("Z_g", "Firing times of the mean"),
-}
+SYMBOLS = {"mu_v": "μ_v", "sigma_l": "σ_ℓ", "sigma_g": "σ_g", "S": "S", "Z_l": "Z_ℓ", "Z_g": "Z_g"}
 _PAIRS = ("sigma_l", "sigma_g"), ("Z_l", "Z_g")
 _STRIP_KEYS = [("input", "input"), ("output", "U₀")]
 
 
-def time_axis(scene: Scene, span: Span, **options: Any) -> dict[str, Any]:
-    return axis(with_unit("t", scene.scenario.neuron.time_unit), span, **options)
-
-
 def _value_axis(scene: Scene, name: str, span: Span) -> dict[str, Any]:
-    return axis(with_unit(PANELS[name][0], scene.scenario.neuron.unit(CURVE_UNITS[name])), span, fixedrange=True)
-
-
-def on_the_time_axis(scene: Scene, traces: list[Trace], y: dict[str, Any]) -> Figure:
-    """`zoom` names the link's keys that a drag sets, and `chosen` is the time of the chosen spike."""
-    layout = {"xaxis": time_axis(scene, scene.frame), "yaxis": y}
-    return {"data": traces, "layout": layout, "timed": True, "zoom": ZOOM_KEYS["t"], "chosen": scene.chosen_time}
+    return axis(with_unit(SYMBOLS[name], scene.scenario.neuron.unit(CURVE_UNITS[name])), span, fixedrange=True)
 
 
 def _scaled_with(scene: Scene, name: str) -> tuple[str, ...]:
-    return next((pair for pair in _PAIRS if scene.paired and name in pair), (name,))
+    return next((pair for pair in _PAIRS if scene.settings["paired"] and name in pair), (name,))
 
 
 def _visible(scene: Scene, name: str) -> Iterator[Floats]:
@@ -148,7 +131,3 @@ def _histogram(layer: tuple[str, str, Result], name: str, frame: Span, heights: 
     x = packed(np.concatenate([np.repeat(part.edges, 2)[1:-1] for part in parts]), "f8")
     y = packed(np.concatenate([np.repeat(part.density, 2) for part in parts]))
     return [area(x, y, role), line(x, y, role, label)]
-
-
-def figure(scene: Scene, name: str) -> Figure:
-    return density_figure(scene, name) if name.startswith("Z") else time_figure(scene, name)

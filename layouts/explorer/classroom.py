@@ -1,16 +1,16 @@
 """For teaching: lessons, and the choice of what to present."""
 
 from typing import Any
+from urllib.parse import urlencode
 
 from dash import html
 
 from hhdma_core.links.reading import LinkReader
 from hhdma_core.service.storage.lessons import Lesson
-from layouts.ensemble.panels import PANELS
-from layouts.neurons.panels import SYMBOLS
 from layouts.shared import controls
 from layouts.shared.shell import button
 from layouts.shared.text import data, rich
+from layouts.views import CONTROL_GROUPS, PANELS, VIEWS
 
 PRESENTED_CONTROLS = {
     "beta0": "β_0",
@@ -27,13 +27,12 @@ PRESENTED_CONTROLS = {
     "g_gap": "g_gap",
     "delay": "Delay",
     "input": "Input",
-    "plane": "Phase plane",
+    **{group.name: group.title for group in CONTROL_GROUPS},
     "theory": "Theory",
     "simulation": "Simulation",
     "readouts": "Readouts",
 }
-VIEW_PANELS = {"ensemble": {name: symbol for name, (symbol, _) in PANELS.items()}, "neurons": SYMBOLS}
-ALL_PANELS, ALL_CONTROLS = ",".join([*PANELS, *SYMBOLS]), ",".join(PRESENTED_CONTROLS)
+ALL_PANELS, ALL_CONTROLS = ",".join(PANELS), ",".join(PRESENTED_CONTROLS)
 
 
 def lesson_menu(lessons: list[Lesson], prefix: str) -> html.Details:
@@ -44,6 +43,12 @@ def lesson_menu(lessons: list[Lesson], prefix: str) -> html.Details:
         for lesson in lessons
     ]
     return controls.menu("Lessons", [html.Ol(items)])
+
+
+def _with_present_keys(query: str) -> str:
+    reader = LinkReader.from_query(query)
+    renamed = reader.renamed_keys()
+    return urlencode({renamed.get(key, key): value for key, value in reader.link.items()}, safe=",")
 
 
 def lesson_card(name: str, lessons: list[Lesson], prefix: str) -> html.Section | None:
@@ -67,7 +72,9 @@ def lesson_card(name: str, lessons: list[Lesson], prefix: str) -> html.Section |
         html.Details([html.Summary("Show the answer"), html.P(rich(lesson.answer))]),
         html.Div([*steps, leave], className="buttons"),
     ]
-    return html.Section(parts, className="lesson", **data(slot="lesson", name=name, start=lesson.query))
+    return html.Section(
+        parts, className="lesson", **data(slot="lesson", name=name, start=_with_present_keys(lesson.query))
+    )
 
 
 def labelled(symbols: dict[str, str]) -> dict[str, Any]:
@@ -75,9 +82,12 @@ def labelled(symbols: dict[str, str]) -> dict[str, Any]:
 
 
 def panel_labels() -> dict[str, Any]:
-    """Each shows in its own view only."""
-    views = VIEW_PANELS.items()
-    return {name: html.Span(rich(symbol), **data(of=view)) for view, own in views for name, symbol in own.items()}
+    """The labels for a list of panels. Each is shown only in its panel's view."""
+    return {
+        panel.name: html.Span(rich(panel.label), **data(of=view.name))
+        for view in VIEWS.values()
+        for panel in view.panels
+    }
 
 
 def presentation(reader: LinkReader) -> html.Details:

@@ -1,42 +1,34 @@
-"""The explorer: a lesson and the controls on the left, readouts and either view's panels on the right."""
+"""The explorer: a lesson and the controls on the left, readouts and the view's panels on the right."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from dash import html
 
 from hhdma_core.links.reading import LinkReader
-from layouts.ensemble.panels import PANELS
 from layouts.explorer import classroom
-from layouts.neurons.panels import NEURON_PANELS
+from layouts.explorer.declaration import View
 from layouts.shared import controls, glossary
+from layouts.shared.export_menu import download_button, export_menu
 from layouts.shared.shell import banner, button, explained, panel, slot
 from layouts.shared.text import aria, data, rich, with_unit
-
-INTRODUCTIONS = {
-    "ensemble": "How punctually can a group of noisy neurons answer an input? Drag N or the noise β_0, and watch one "
-    "neuron (ℓ) against the group's mean (g).",
-    "neurons": "These are the neurons behind the statistics, a colour for each trial. Drag the noise β_0 or its common "
-    "part β_1, or press Play.",
-}
-_ONLY_IN = {"S_max": "ensemble", "S_prime_max": "ensemble", "rate": "neurons", "cv": "neurons"}
+from layouts.views import CONTROL_GROUPS, PANELS, VIEWS
 
 
 def _table(reader: LinkReader) -> html.Table:
     unit = reader.model().time_unit
     names = {"time": "Firing time", "jitter_l": "δt_ℓ", "jitter_g": "δt_g"}
     names = {key: with_unit(name, unit) for key, name in names.items()}
-    names |= {"probability": "Fire", "S_max": "S_max", "S_prime_max": "S′_max"}
-    names |= {"rate": with_unit("Rate", reader.model().unit("{r}")), "cv": "CV"}
+    columns = [(key, name, data()) for key, name in (names | {"probability": "Fire"}).items()]
+    for view in VIEWS.values():
+        columns += [(key, name, data(of=view.name)) for key, name in view.columns.headings(reader.model()).items()]
     stepper = [
         button("‹", "previous-spike", **aria(label="Previous spike")),
         slot("spike", html.Span),
         button("›", "next-spike", **aria(label="Next spike")),
     ]
     head = [html.Th(html.Span(stepper, className="stepper"))]
-    head += [
-        html.Th(explained(rich(name), glossary.MEASURES[key]), scope="col", **data(of=_ONLY_IN.get(key, "both")))
-        for key, name in names.items()
-    ]
+    head += [html.Th(explained(rich(name), glossary.MEASURES[key]), scope="col", **of) for key, name, of in columns]
     awaited = [
         html.Th(
             [html.Span(className="key simulation"), explained("Simulation", glossary.METHODS["simulation"])],
@@ -64,11 +56,7 @@ def _readouts(reader: LinkReader) -> html.Section:
     )
     tools = [
         button("Pin", "pin", **data(help="Keeps these curves, their numbers and their axes to compare against.")),
-        button(
-            "Same scale",
-            "pair",
-            **data(help="Puts σ_ℓ and σ_g on one scale, and Z_ℓ and Z_g on another.", of="ensemble"),
-        ),
+        *(_only_in(view, each) for view in VIEWS.values() for each in view.buttons()),
         button("Whole run", "zoom", **data(help="Drag across any panel to zoom in, and double-click it to go back.")),
         button("Reset", "reset", **data(help="Back to the defaults, or to the start of the lesson.")),
     ]
@@ -78,24 +66,27 @@ def _readouts(reader: LinkReader) -> html.Section:
     )
 
 
-def _plane_controls(reader: LinkReader) -> html.Section:
-    model = reader.model()
-    names = {name: name for name in model.names}
-    key = "; ".join(f"{each.symbol} is the {each.meaning}" for each in model.variables if each.meaning)
-    across = controls.choice(reader, "px", "Across", f"The horizontal variable. {key}.", names, model.names[0])
-    up = controls.choice(reader, "py", "Up", f"The vertical variable. {key}.", names, model.names[-1])
-    return controls.group("plane", "Phase plane", [html.Div([across, up], className="pair")])
+def _only_in(view: View, component: Any) -> Any:
+    setattr(component, "data-of", view.name)
+    return component
+
+
+def _view_controls(reader: LinkReader) -> list[html.Section]:
+    return [controls.group(each.name, each.title, each.build(reader), needs=each.panel) for each in CONTROL_GROUPS]
 
 
 def _panels() -> list[html.Section]:
-    source = slot("source", html.Span, className="legend")
-    # Dash has no plain slider, and its own would cost a render at each frame. The scripts add one.
-    player = html.Div([button("Play", "play"), slot("moment", html.Span)], className="player", disable_n_clicks=True)
-    plots = [panel(name, *words, glossary.CURVES[name], source, hidden=True) for name, words in PANELS.items()]
-    for name, words in NEURON_PANELS.items():
-        plots.append(panel(name, *words, glossary.NEURONS[name], source, hidden=True))
-        plots[-1].children += [player] if name == "phase" else []
+    source, plots = slot("source", html.Span, className="legend"), []
+    for each in PANELS.values():
+        plots.append(panel(each.name, each.symbol, each.title, each.explanation, source, hidden=True))
+        plots[-1].children += [each.footer()] if each.footer else []
     return plots
+
+
+def exports(reader: LinkReader) -> list[Any]:
+    tables = [download_button("Firing times and jitters as CSV", "firings.csv")]
+    tables += [download_button(each.label, each.file, of=view.name) for view in VIEWS.values() for each in view.exports]
+    return export_menu(reader, "Curves", classroom.panel_labels(), tables)
 
 
 def page(reader: LinkReader, lesson: html.Section | None, model_problems: Sequence[str] = ()) -> html.Div:
@@ -108,7 +99,7 @@ def page(reader: LinkReader, lesson: html.Section | None, model_problems: Sequen
         lesson,
         controls.ensemble(reader, model_problems),
         controls.stimulus(reader),
-        _plane_controls(reader),
+        *_view_controls(reader),
         controls.group("theory", "Theory", [controls.theories(reader)]),
         controls.simulation(reader, html.Div(switches)),
         *controls.extensions(reader),
@@ -116,7 +107,7 @@ def page(reader: LinkReader, lesson: html.Section | None, model_problems: Sequen
         classroom.presentation(reader),
         controls.own_jobs(),
     ]
-    introductions = [html.Span(rich(text), **data(of=view)) for view, text in INTRODUCTIONS.items()]
+    introductions = [html.Span(rich(view.introduction), **data(of=view.name)) for view in VIEWS.values()]
     screen = [
         html.P(introductions, className="way-in"),
         banner(),

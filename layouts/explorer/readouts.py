@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
 from hhdma_core.files.exports import file_stem, swept_keys
 from hhdma_core.measures.cautions import CAUTIONS, EARLIER_MODEL
 from hhdma_core.result import METHOD_LABELS, Firing, Result
 from hhdma_core.service.jobs.queue import JobStatus
 from hhdma_core.studies.agreement import FEWEST_TRIALS
 from hhdma_core.studies.sweeps import Sweep
+from layouts.explorer.columns import margin
 from layouts.explorer.scene import Scene
 from layouts.explorer.verdicts import judge
 from layouts.shared import glossary
@@ -53,35 +52,18 @@ def legend(outcomes: Sequence[Result | Sweep]) -> list[tuple[str, str]]:
     return entries
 
 
-def _margin(bounds: Any) -> str:
-    half = math.nan if bounds is None else (bounds[1] - bounds[0]) / 2
-    return f"±{significant(half, 2) if half < 1e-4 or half >= 99.5 else format(half, '.2g')}" if half > 0 else ""
-
-
-def _synchrony_cells(result: Result) -> list[tuple[str, str]]:
-    """A simulated maximum that chance alone could give is shown as a bound."""
-    background, bounds = result.scenario.background_synchrony, result.intervals.get("S_max")
-    if bounds is not None and bounds[0] <= background < bounds[1]:
-        return [(f"≤ {significant(bounds[1] - less, 2)}", "") for less in (0, background)]
-    reach = None if bounds is None else np.array([-1, 1]) * np.abs(bounds - result.S_max).max()
-    return [(significant(result.S_max), _margin(reach)), (significant(result.S_prime_max), "")]
-
-
 def _row(scene: Scene, result: Result, firing: Firing | None) -> dict[str, Any]:
     """Each cell is a value and its 95% margin."""
     cells = [_BLANK] * 4
     if firing:
         known = result.method not in ("dma", "dma2")  # those cannot tell how many fire
         cells = [
-            (f"{firing.time:.3f}", _margin(firing.intervals.get("time"))),
-            (significant(firing.jitter_l), _margin(firing.intervals.get("jitter_l"))),
-            (significant(firing.jitter_g), _margin(firing.intervals.get("jitter_g"))),
+            (f"{firing.time:.3f}", margin(firing.intervals.get("time"))),
+            (significant(firing.jitter_l), margin(firing.intervals.get("jitter_l"))),
+            (significant(firing.jitter_g), margin(firing.intervals.get("jitter_g"))),
             (_percent(firing.probability) if known else "–", ""),
         ]
-    if scene.view == "neurons":
-        cells += [(significant(getattr(result, name)), _margin(result.intervals.get(name))) for name in ("rate", "cv")]
-    else:
-        cells += _synchrony_cells(result)
+    cells += scene.view.columns.cells(result)
     label = _trials(result) if result.method == "simulation" else METHOD_LABELS[result.method]
     return {"role": result.method, "label": label, "help": glossary.METHODS[result.method], "cells": cells}
 
@@ -94,9 +76,8 @@ def live_row(scene: Scene, live: Result) -> dict[str, Any]:
     """Only what so few trials support."""
     firing = scene.firing_of(live) if scene.spikes else next(iter(live.firings), None)
     row, trials = _row(scene, live, firing), live.trials or 0
-    unsupported = (
-        range(6) if trials < 2 else () if trials >= FEWEST_TRIALS else (2,) if scene.view == "neurons" else (2, 4, 5)
-    )
+    too_few = (2, 4, 5) if scene.view.columns.needs_many_trials else (2,)
+    unsupported = range(6) if trials < 2 else too_few if trials < FEWEST_TRIALS else ()
     cells = [_BLANK if column in unsupported else cell for column, cell in enumerate(row["cells"])]
     return row | {"cells": cells, "label": f"Live: {_trials(live)}"}
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.support.thinning import extremes
 from layouts.shared.traces import Span, Thinner
 
-VIEWS = "ensemble", "neurons"
+if TYPE_CHECKING:
+    from layouts.explorer.declaration import View
+
 # The link's keys for each zoom: of the time panels, and of each density.
 ZOOM_KEYS = {"t": ("t0", "t1"), "Z_l": ("zl0", "zl1"), "Z_g": ("zg0", "zg1")}
 
@@ -23,19 +26,19 @@ def peak_current(result: Result) -> float:
 
 @dataclass(frozen=True)
 class Scene:
-    """The first theory leads; `spike` counts from 1. If `paired`, each local panel and its global one share a scale."""
+    """All that a panel is drawn from. The first theory sets the frame, and `spike` counts from 1."""
 
+    view: "View"
     theories: list[Result]
     simulation: Result | None = None
     pinned: Result | None = None
     zooms: Mapping[str, Span] = field(default_factory=dict)
     spike: int = 1
-    paired: bool = False
     detail: int = 1  # more points: 2 for a presentation, and more for an exported picture
-    view: str = "ensemble"
-    plane: tuple[int, int] = 0, 0  # the variables of the phase plane
+    settings: Mapping[str, Any] = field(default_factory=dict)  # what each view's `read_settings` has read
     is_live: bool = False
     live: Result | None = None
+    is_moving: bool = False  # whether the live sample is for a slider in motion
     notes: tuple[str, ...] = ()
 
     @property

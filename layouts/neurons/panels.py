@@ -5,33 +5,12 @@ from typing import Any
 from hhdma_core.channels import channel_curves
 from hhdma_core.result import METHOD_LABELS
 from hhdma_core.support.arrays import Floats
-from layouts.ensemble.panels import Figure, on_the_time_axis, time_axis
 from layouts.explorer.scene import ZOOM_KEYS, Scene
-from layouts.neurons import phase_plane
+from layouts.explorer.time_axes import on_the_time_axis, time_axis
 from layouts.shared.text import with_unit
-from layouts.shared.traces import BAND, Span, Thinner, axis, round_span
+from layouts.shared.traces import BAND, Figure, Span, Thinner, axis, round_span
 
-NEURON_PANELS = {
-    "traces": ("v_i", "Single neurons"),
-    "raster": ("", "Spikes, trial by trial"),
-    "phase": ("", "Phase plane"),
-    "gates": ("", "Gates ± σ"),
-    "conductances": ("g", "Conductances"),
-    "currents": ("I", "Currents"),
-    "intervals": ("", "Intervals"),
-}
-SYMBOLS = {name: title.split(",")[0].removesuffix(" ± σ") for name, (_, title) in NEURON_PANELS.items()}
-_MARKS = {
-    "traces": f"Single neurons have a colour for each trial, and the band is the theory's ±{BAND}σ.",
-    "raster": "A diamond is the spike of a trial's mean voltage.",
-    "phase": f"In the phase plane, grey is the orbit without noise, and the ellipse is the theory's {BAND}σ.",
-}
 _AWAITED = "Switch Live on, or run a simulation."
-
-
-def marks(names: list[str]) -> str:
-    """What an exported picture of these panels needs explained."""
-    return " ".join(_MARKS[name] for name in names if name in _MARKS)
 
 
 def series_role(index: int) -> str:
@@ -56,7 +35,7 @@ def _framed(scene: Scene, frame: Span, traces: list[Any], y: dict[str, Any]) -> 
     return {"data": traces, "layout": {"xaxis": x, "yaxis": y}, "zoom": ZOOM_KEYS["t"]}
 
 
-def _traces(scene: Scene) -> Figure:
+def traces(scene: Scene) -> Figure:
     data = []
     if scene.pinned:
         pinned, thinner = scene.pinned, Thinner(scene.pinned.t, scene.close_frame)
@@ -71,16 +50,17 @@ def _traces(scene: Scene) -> Figure:
 
 
 def _awaiting(scene: Scene, figure: Figure) -> Figure:
-    return figure if scene.is_live or scene.simulation else figure | {"note": _AWAITED}
+    """Mark a figure that is empty until a simulation or the live sample comes."""
+    return figure | {"needs_neurons": True} | ({} if scene.is_live or scene.simulation else {"note": _AWAITED})
 
 
-def _raster(scene: Scene) -> Figure:
+def raster(scene: Scene) -> Figure:
     return _awaiting(
         scene, _framed(scene, scene.close_frame, [], axis("trial", (0.5, 4.5), tickvals=[1, 2, 3, 4], fixedrange=True))
     )
 
 
-def _intervals(scene: Scene) -> Figure:
+def intervals(scene: Scene) -> Figure:
     model = scene.scenario.neuron
     x = axis(with_unit("interval", model.time_unit), (0, 50 * model.time_scale), fixedrange=True)
     y = axis(with_unit("density", model.unit("1/{t}")), (0, 1), fixedrange=True)
@@ -99,26 +79,17 @@ def _series(scene: Scene, curves: dict[str, Floats], title: str, spreads: dict[s
     return figure | {"keys": [(series_role(index), name) for index, name in enumerate(curves)]}
 
 
-def _gates(scene: Scene) -> Figure:
+def gates(scene: Scene) -> Figure:
     theory, model = scene.theories[0], scene.scenario.neuron
     means = {name: theory.means[name] for name in scene.scenario.ensemble.gates}
     figure = _series(scene, means, "open share" if model.channels else ", ".join(means), theory.sigmas)
     return figure if means else figure | {"note": "This model has no variable but the voltage."}
 
 
-def _channels(scene: Scene, name: str) -> Figure:
-    model, is_current = scene.scenario.neuron, name == "currents"
+def channels(scene: Scene, is_current: bool) -> Figure:
+    model = scene.scenario.neuron
     curves = channel_curves(scene.scenario, scene.theories[0].means)[is_current] if model.channels else {}
-    figure = _series(scene, curves, with_unit(NEURON_PANELS[name][0], model.unit("{i}" if is_current else "{g}")))
+    figure = _series(
+        scene, curves, with_unit("I", model.unit("{i}")) if is_current else with_unit("g", model.unit("{g}"))
+    )
     return figure if curves else figure | {"note": "This model has no ion channels."}
-
-
-def figure(scene: Scene, name: str) -> Figure:
-    builders = {
-        "traces": _traces,
-        "raster": _raster,
-        "phase": phase_plane.figure,
-        "gates": _gates,
-        "intervals": _intervals,
-    }
-    return builders[name](scene) if name in builders else _channels(scene, name)

@@ -12,10 +12,9 @@ from hhdma_core.result import METHOD_LABELS, Result
 from hhdma_core.support.arrays import Floats
 from hhdma_core.support.thinning import extremes
 from hhdma_core.theory.variables import moments_of
-from layouts.ensemble.panels import Figure
 from layouts.explorer.scene import Scene
 from layouts.shared.text import with_unit
-from layouts.shared.traces import BAND, Trace, axis, line, markers, packed, round_span, thin_line
+from layouts.shared.traces import BAND, Figure, Overlay, Trace, axis, line, markers, packed, round_span, thin_line
 
 MOMENT = Parameter("moment", "", "Moment", 45, low=0, high=120, integer=True)
 _FRAMES, _AT_THE_SPIKE = int(MOMENT.high) + 1, 42
@@ -48,13 +47,13 @@ def _ellipses(theory: Result, plane: tuple[int, int], t: Floats) -> Floats:
 def _orbit(scene: Scene) -> Floats:
     t = moments(scene)
     fine = np.interp(np.linspace(0, _FRAMES - 1, 5 * _FRAMES), np.arange(_FRAMES), t)
-    orbit: Floats = moments_of(scene.scenario, "linear", fine)[0][list(scene.plane)]
+    orbit: Floats = moments_of(scene.scenario, "linear", fine)[0][list(scene.settings["plane"])]
     return orbit
 
 
 def _axes(scene: Scene, shown: list[Floats]) -> dict[str, Any]:
     model, layout = scene.scenario.neuron, {}
-    for side, (name, p) in enumerate(zip(("xaxis", "yaxis"), scene.plane, strict=True)):
+    for side, (name, p) in enumerate(zip(("xaxis", "yaxis"), scene.settings["plane"], strict=True)):
         values = np.concatenate([each[side].ravel() for each in shown])
         low, high = extremes(values.astype(float))
         margin = 0.08 * (high - low)  # for the cloud
@@ -70,10 +69,10 @@ def figure(scene: Scene) -> Figure:
     data = [thin_line(line(packed(orbit[0]), packed(orbit[1]), "orbit", "Without noise"), 0.45, 0.8)]
     shown = [orbit]
     if scene.pinned and not scene.shows_earlier_model and scene.pinned.t[-1] >= t[-1]:
-        x, y = _ellipses(scene.pinned, scene.plane, t)
+        x, y = _ellipses(scene.pinned, scene.settings["plane"], t)
         data.append(line(packed(x), packed(y), "pinned", "Pinned") | {"frames": _FRAMES})
     for theory in scene.theories:
-        x, y = ellipses = _ellipses(theory, scene.plane, t)
+        x, y = ellipses = _ellipses(theory, scene.settings["plane"], t)
         trace = line(packed(x), packed(y), theory.method, METHOD_LABELS[theory.method])
         data.append(thin_line(trace, 0.8, 1) | {"frames": _FRAMES})
         # Around a spike the orbit is the scale, and an ellipse that leaves it has failed.
@@ -90,17 +89,18 @@ def _between_samples(t: Floats, states: Floats, times: Floats, plane: tuple[int,
     return np.array([np.einsum("fk,fkn->fn", weights, states[near, ..., p].reshape(_FRAMES, 4, -1)) for p in plane])
 
 
-def cloud(scene: Scene, sample: Result, only: int | None) -> dict[str, Any]:
-    """The sample's neurons at every moment, or at `only` one."""
+def cloud(scene: Scene, sample: Result) -> Overlay:
+    """The sample's neurons at every moment. While a slider moves, only the moment that is shown is sent."""
+    only = scene.settings["moment"] if scene.is_moving else None
     assert sample.samples
     t, states = sample.samples.t, sample.samples.states
-    if states.shape[-1] <= max(scene.plane) or len(t) < 4:
+    if states.shape[-1] <= max(scene.settings["plane"]) or len(t) < 4:
         return {"data": []}
-    points = _between_samples(t, states, moments(scene), scene.plane)
+    points = _between_samples(t, states, moments(scene), scene.settings["plane"])
     x, y = points if only is None else points[:, only]
     dots: Trace = markers(x, y, sample.method, "circle", 4, "f4", opacity=0.75)
     overlay = {"data": [dots | {"frames": _FRAMES} if only is None else dots]}
     if scene.chosen_time is not None:
         return overlay
-    ellipses = [_ellipses(theory, scene.plane, moments(scene)) for theory in scene.theories]
+    ellipses = [_ellipses(theory, scene.settings["plane"], moments(scene)) for theory in scene.theories]
     return overlay | {"layout": _axes(scene, [_orbit(scene), *ellipses, points])}

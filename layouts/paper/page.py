@@ -11,6 +11,7 @@ from layouts.shared.shell import banner, button, panel, slot
 from layouts.shared.text import aria, data, rich, significant
 from layouts.sweep.figures import MEASURES, SQUARES
 from layouts.sweep.page import marks_legend
+from layouts.views import PANELS
 
 CITATION = (
     "H. Hasegawa, “Dynamical mean-field theory of noisy spiking neuron ensembles: application to the "
@@ -21,9 +22,9 @@ LETTERS = "abcd"
 
 def _panel(letter: str, declared: Panel, prefix: str) -> html.Section:
     path, name = ("sweep", "sweep") if declared.is_sweep else ("", "explorer")
-    meanings = glossary.MEASURES if declared.is_sweep else glossary.CURVES
+    meanings = [glossary.MEASURES[each] if declared.is_sweep else PANELS[each].explanation for each in declared.shows]
     link = html.A(f"Open in {name}", href=f"{prefix}{path}?{declared.link}", className="legend")
-    return panel(letter, f"({letter})", declared.title, " ".join(meanings[name] for name in declared.shows), link)
+    return panel(letter, f"({letter})", declared.title, " ".join(meanings), link)
 
 
 def shape_keys(declared: Panel) -> str:

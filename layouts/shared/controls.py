@@ -102,8 +102,8 @@ def region(reader: LinkReader, keys: tuple[str, ...], children: list[Any]) -> ht
     return html.Div(children, key=built_for, disable_n_clicks=True, **data(**{"built-for": built_for}))
 
 
-def group(name: str, title: str, children: list[Any]) -> html.Section:
-    return html.Section([html.H2(title), *children], className="group", **data(group=name))
+def group(name: str, title: str, children: list[Any], **attributes: str) -> html.Section:
+    return html.Section([html.H2(title), *children], className="group", **data(group=name, **attributes))
 
 
 def ensemble(reader: LinkReader, model_problems: Sequence[str] = ()) -> html.Section:

@@ -1,30 +1,7 @@
-"""What each curve, readout and method means, in plain words. Parameters carry their own help."""
+"""What each readout and method means, in plain words. Parameters and panels carry their own help."""
 
 from hhdma_core.parameters import Parameter
 
-CURVES = {
-    "mu_v": "The voltage, averaged over all neurons and trials. Below it are the input, scaled to its peak, and the "
-    "ensemble's output U_0. The faint lines are single neurons.",
-    "sigma_l": "How far one neuron's voltage typically lies from the mean: its standard deviation. ℓ is for local.",
-    "sigma_g": "How much the ensemble's mean voltage varies between trials: its standard deviation. g is for global.",
-    "S": "How alike two neurons' voltages are: 0 if they are independent, 1 if they are identical.",
-    "Z_l": "When one neuron fires, as a density over trials. Its width is the jitter δt_ℓ. The ticks below "
-    "are the spikes of single neurons.",
-    "Z_g": "When the ensemble's mean voltage crosses the threshold, as a density over trials. Its width is δt_g.",
-}
-NEURONS = {
-    "traces": "The voltages of single neurons, in one colour for each trial. The theory's band, μ_v ± 2σ_ℓ, should "
-    "hold 95% of them. Common noise bunches the neurons of a trial together.",
-    "raster": "A row for each of a trial's first neurons, with a tick where it fires. A diamond marks where the "
-    "trial's mean voltage fires: pooling makes it the more punctual.",
-    "phase": "Two variables against each other. The thin line is the orbit without noise, each dot is a neuron, and "
-    "the theory's ellipse, of two standard deviations, should hold 86% of the dots.",
-    "gates": "The other variables: the theory's mean with a band of ± σ. Thin lines are that band by simulation.",
-    "conductances": "How open each kind of channel is: along the theory's mean, and in thin lines for three neurons.",
-    "currents": "The current through each kind of channel, positive outward: along the theory's mean, and in thin "
-    "lines for three neurons.",
-    "intervals": "The times from one spike of a neuron to its next, as a density with its 95% interval.",
-}
 MEASURES = {
     "time": "When the chosen spike crosses the threshold θ, on average.",
     "jitter_l": "The jitter of one neuron: the standard deviation of its firing time.",

@@ -15,6 +15,8 @@ from hhdma_core.support.thinning import extremes, thin
 from layouts.shared.text import markup
 
 Trace = dict[str, Any]
+Figure = dict[str, Any]  # Plotly's `data` and `layout`; assets/scripts/state/types.js lists the other keys
+Overlay = dict[str, Any]  # `data` to go behind a figure's own; it may also replace its axes (`layout`) and its `note`
 Span = tuple[float, float]
 BAND = 2  # the theory's band and ellipse reach this many standard deviations
 _DASHES = {"dma2": "dot", "timing": "dash", "law": "dash"}

@@ -14,9 +14,8 @@ from hhdma_core.studies.small_coupling import SmallCouplingLaws
 from hhdma_core.studies.sweeps import MEASURE_UNITS, Sweep
 from hhdma_core.support.arrays import Floats
 from hhdma_core.support.thinning import extremes
-from layouts.ensemble.panels import Figure
 from layouts.shared.text import markup, significant, with_unit
-from layouts.shared.traces import Trace, axis, line, packed, round_span
+from layouts.shared.traces import Figure, Trace, axis, line, packed, round_span
 
 MEASURES = {
     "jitter_l": ("δt_ℓ", "Jitter of one neuron"),

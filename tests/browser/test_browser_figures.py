@@ -27,7 +27,7 @@ def test_chosen_panels_at_a_chosen_width_with_or_without_the_caption(open_page):
     page.get_by_text("Export", exact=True).click()
     control(page, "figure").get_by_role("checkbox").nth(1).uncheck()
     page.get_by_text("Leave the caption out").click()
-    type_in(page, "width", "85")
+    type_in(page, "figure_width", "85")
     page.keyboard.press("Escape")
     settle(page)
     picture = download(page, "Figure as SVG")

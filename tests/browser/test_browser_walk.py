@@ -8,7 +8,7 @@ from pages import box, control, settle, type_in
 # Values that are allowed with any others; the rest are moved from where they are.
 TYPED = {
     "trials": ["4", "9"], "seed": ["1", "2"], "points": ["2", "3"], "xn": ["3", "5"], "yn": ["2", "3"],
-    "width": ["85", ""], "duration": ["130", "160"], "spike": ["1", "2"], "input_seed": ["1", "5"], "N": ["1", "7"],
+    "figure_width": ["85", ""], "duration": ["130", "160"], "spike": ["1", "2"], "input_seed": ["1", "5"], "N": ["1", "7"],
     "beta1": ["0"], "start": ["0", "12"], "stop": ["", "90"], "x0": ["0.01", "2"], "y0": ["0.01", "2"],
 }  # fmt: skip
 BUTTONS = (
@@ -82,7 +82,7 @@ def possible_actions(page, chance):
     if "play" in buttons:
         actions["moment"] = lambda: drag(page, page.locator(".player input"), 0.5, chance.uniform(-0.4, 0.4))
     if "pin" in buttons:
-        actions["other view"] = page.locator('nav a:nth-child(-n + 2):not([aria-current="page"])').click
+        actions["other view"] = page.locator('nav a[data-opens]:not([aria-current="page"])').first.click
         area = chance.choice(page.locator(".screen .panel:not([hidden]) .nsewdrag").all())
         actions |= {"zoom in": lambda: drag(page, area, 0.3, 0.3), "click a plot": lambda: drag(page, area, 0.7, 0)}
     return actions

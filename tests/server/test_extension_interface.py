@@ -39,6 +39,7 @@ from hhdma_core.service.storage.lessons import read_lessons
 from hhdma_core.service.workers.preparation import lesson_scenarios
 from layouts.explorer.scene import Scene
 from layouts.explorer.verdicts import judge
+from layouts.views import FIRST_VIEW
 
 RELEASED_KEYS = ["f757305af40d43d8ffa32f51", "f89a9ce54750224a6031a9b2", "3d38d44a11a0d980de7aac04"]
 VALUES = {
@@ -112,7 +113,7 @@ def test_a_setting_with_nothing_to_act_on_is_named(visitor):
 def test_a_simulation_that_breaks_down_confirms_nothing():
     scenario = Scenario(N=20, duration=5)
     broken = replace(simulate(scenario, 64), diverged_at=1.0)
-    judged = judge(Scene([solve_dma(scenario)], live=broken))
+    judged = judge(Scene(FIRST_VIEW, [solve_dma(scenario)], live=broken))
     assert judged["verdict"]["state"] == "doubtful"
     assert "broke down at 1 ms" in judged["agreement"][0]
 

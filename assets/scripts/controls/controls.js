@@ -83,10 +83,13 @@ function drawChosen(now) {
   for (const group of all('[data-group="advanced"], [data-group="jobs"]'))
     group.hidden = isPresenting || Boolean(chosen);
   one('[data-group="presentation"]').hidden = Boolean(chosen && now.link.lesson);
-  const view = viewOf(now.link);
+  const view = viewOf(now.link).name;
   document.documentElement.dataset.view = view;
-  for (const part of all(":not(label *)[data-of]")) part.hidden = ![view, "both"].includes(part.dataset.of ?? "");
-  one('[data-group="plane"]').hidden = !now.views.page?.panels.phase || Boolean(chosen && !chosen.includes("plane"));
+  for (const part of all(":not(label *)[data-of]")) part.hidden = part.dataset.of !== view;
+  for (const group of all("[data-needs]")) {
+    const { needs: panel = "", group: name = "" } = group.dataset;
+    group.hidden = !now.views.page?.panels[panel] || Boolean(chosen && !chosen.includes(name));
+  }
   for (const card of all(".lesson")) card.hidden = !now.link.lesson;
 }
 
@@ -136,7 +139,7 @@ export function showControls(root) {
       link.lesson,
       link.controls,
       link.view,
-      !views.page?.panels.phase,
+      Object.keys(views.page?.panels ?? {}).join(),
     ],
     drawChosen,
   );

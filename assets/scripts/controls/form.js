@@ -2,6 +2,7 @@
 /** @import { Link, State } from "../state/types.js" */
 import { all, maybe } from "../shared/dom.js";
 import { only } from "../state/link.js";
+import { keysThat } from "../state/tables.js";
 
 /** @type {(key: string) => HTMLElement | null} */
 export const control = (key) => maybe(`[data-control="${CSS.escape(key)}"]`);
@@ -10,7 +11,7 @@ export const control = (key) => maybe(`[data-control="${CSS.escape(key)}"]`);
 export const keyOf = (target) => target.dataset.control ?? "";
 
 /** @type {(within: string) => string[]} */
-export const keysIn = (within) => all(`${within} [data-control]`).map(keyOf);
+const keysIn = (within) => all(`${within} [data-control]`).map(keyOf);
 
 /** Some defaults follow the other values, and come with a view of the same axes. @type {(state: State, key: string) => string} */
 export function defaultOf({ views: { page: view }, link }, key) {
@@ -26,7 +27,7 @@ export function scenarioIn(link, ...others) {
   const keys = ["ensemble", "input", "noise", "coupling", "advanced"].flatMap((name) =>
     keysIn(`[data-group="${name}"]`),
   );
-  return only(link, [...keys, "data", "times", ...others]);
+  return only(link, [...keys, ...keysThat("INPUT_DATA"), ...others]);
 }
 
 /** A slider's range and step, in its own scale. That of β1 ends at β0. @type {(state: State, key: string) => Slider} */

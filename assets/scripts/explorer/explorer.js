@@ -1,6 +1,6 @@
-/* The explorer, in either view: its buttons and its panels. */
-/** @import { State } from "../state/types.js" */
-import { chooseSpike, isZoomed, set, toggle, togglePin, unzoom, zoom } from "../state/actions.js";
+/* The explorer, in any view: its buttons and its panels. */
+/** @import { Link, State } from "../state/types.js" */
+import { chooseSpike, go, isZoomed, toggle, togglePin, unzoom, zoom } from "../state/actions.js";
 import { all, around, button, onPress, one, setText, slot } from "../shared/dom.js";
 import { followPageJob } from "../shared/jobs.js";
 import { followLive, isBehind } from "./live.js";
@@ -10,14 +10,15 @@ import { drawPanels } from "../plots/plots.js";
 import { drawNumbers, drawVerdict } from "./readouts.js";
 import { state, watch } from "../state/store.js";
 import { followView } from "../shared/replies.js";
+import { inView, viewOf } from "../state/link.js";
+import { VIEWS } from "../state/tables.js";
 
 /** @param {State} now */
 function drawFigures(now) {
   const { views, live, gesture } = now;
   if (!views.page) return;
   const figures = withOverlays(views.page.panels, { ...views.page.overlays, ...live?.overlays }, momentOf(now));
-  for (const name of ["raster", "intervals"])
-    if (figures[name] && !figures[name].source) figures[name].note ||= live?.note;
+  for (const figure of Object.values(figures)) if (figure.needs_neurons && !figure.source) figure.note ||= live?.note;
   const age = live?.isHidden ? "stale" : isBehind(live, views.page) ? "behind" : "";
   for (const place of [
     slot("live"),
@@ -27,12 +28,20 @@ function drawFigures(now) {
   drawPanels(figures, one("main"), Boolean(gesture));
 }
 
-/** The two views are one page. @param {MouseEvent} event */
+/** All the views are one page, so a tab changes only the link. @param {MouseEvent} event */
 function switchView(event) {
-  const target = around(event, "[data-nav]")?.dataset.nav;
-  if (!["explorer", "neurons"].includes(target ?? "") || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  const view = around(event, "[data-nav]")?.dataset.opens;
+  if (!view || event.ctrlKey || event.metaKey || event.shiftKey) return;
   event.preventDefault();
-  set({ view: target === "neurons" ? target : null });
+  go(inView(state().link, view));
+}
+
+/** Name this view's panels, so that the server sends no others. A misspelt name stays, to get its message. @param {Link} link */
+function withOwnPanels(link) {
+  const view = viewOf(link);
+  const others = VIEWS.flatMap((each) => (each === view ? [] : each.panels));
+  const named = link.panels ? link.panels.split(",").filter((name) => !others.includes(name)) : [];
+  return { ...link, panels: (named.length ? named : view.panels).join() };
 }
 
 /** @param {State} state */
@@ -52,7 +61,7 @@ export function startExplorer() {
     "previous-spike": () => view() && chooseSpike(view().spike - 1),
     "next-spike": () => view() && chooseSpike(view().spike + 1),
   });
-  followView("view");
+  followView("view", withOwnPanels);
   followLive();
   followPageJob("view");
   startPlayer();

@@ -4,12 +4,13 @@ import { only, queryOf } from "../state/link.js";
 import { ask } from "../shared/server.js";
 import { state, update, watch } from "../state/store.js";
 import { debounced, newestOnly } from "../shared/timing.js";
+import { keysThat } from "../state/tables.js";
 
 const [REST, LEAST_GAP, LONGEST_LAG, RETRY] = [250, 85, 500, 4000]; // milliseconds
 const BUSY = { reason: "busy", note: "The server is busy, so the live sample is paused." };
 
 /** What a sample's traces must have in common with the figures that they are laid under. @param {Link} link */
-const framing = (link) => queryOf(only(link, ["view", "px", "py", "input", "job"]));
+const framing = (link) => queryOf(only(link, keysThat("FRAMES_THE_SAMPLE")));
 
 /** Whether the sample is of other parameters than the view: it lags a little behind a slider. @type {(live: Live | null, view: View) => boolean} */
 export const isBehind = (live, view) => Boolean(live?.scenario) && live?.scenario !== view.scenario;
@@ -43,7 +44,7 @@ export function followLive() {
     if (isMoving) await new Promise((resolve) => setTimeout(resolve, askedAt + LEAST_GAP - performance.now()));
     if (!view().wants_live || (isMoving && isTooCostlyToMove)) return;
     const [{ link }, moving, own] = [view(), isMoving, (resting = isMoving ? null : new AbortController())];
-    const asked = { ...link, ...(moving && { moving: "1", ...only(state().link, ["moment"]) }) };
+    const asked = { ...link, ...(moving && { moving: "1", ...only(state().link, keysThat("NEEDS_NO_REQUEST")) }) };
     askedAt = performance.now();
     const reply = await ask(`live?${queryOf(asked)}`, "GET", undefined, own?.signal);
     if (own?.signal.aborted) return;

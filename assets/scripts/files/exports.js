@@ -59,7 +59,7 @@ async function exportPicture(route, pressed) {
     }));
   if (refuse(panels.length ? [] : ["This figure has none of the panels that are ticked under Export options."])) return;
   const picture = await compose(panels, view, {
-    millimetres: Number(link.width ?? 0),
+    millimetres: Number(link.figure_width ?? 0),
     hasCaption: link.caption !== "off",
   });
   const blob = pressed.dataset.file === "svg" ? picture.blob : await rasterise(picture);

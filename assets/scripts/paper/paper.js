@@ -11,7 +11,7 @@ import { storeView } from "../shared/replies.js";
 /** The route of a figure, or of the numbers, which share the simulation of Figure 2. @param {string} name */
 export function paperRoute(name) {
   const { link } = state();
-  return `paper/${name}?${queryOf({ job: link[`job${name === "numbers" ? 2 : name}`] ?? "", ...only(link, ["width"]) })}`;
+  return `paper/${name}?${queryOf({ job: link[`job${name === "numbers" ? 2 : name}`] ?? "", ...only(link, ["figure_width"]) })}`;
 }
 
 /** Resolves once it has been asked for. @type {(name: string, jobKey: string) => Promise<void>} */
@@ -25,7 +25,7 @@ async function follow(name, jobKey) {
   });
   let first;
   watch(
-    ({ link, jobs }) => [link[jobKey], jobs[jobKey]?.saved ?? 0, name === "1" && link.width],
+    ({ link, jobs }) => [link[jobKey], jobs[jobKey]?.saved ?? 0, name === "1" && link.figure_width],
     () => (first = refresh()),
   );
   await first;

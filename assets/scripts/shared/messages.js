@@ -2,10 +2,11 @@
 /** @import { Errors, State } from "../state/types.js" */
 import { all, maybe, one, setText, slot } from "./dom.js";
 import { watch } from "../state/store.js";
+import { keysThat } from "../state/tables.js";
 
 /** Whether errors concern what is drawn. @type {(errors?: Errors) => boolean} */
 export const spoilsView = (errors = {}) =>
-  Object.keys(errors).some((key) => !["trials", "seed", "pin", "width", "figure"].includes(key));
+  Object.keys(errors).some((key) => !keysThat("HARMLESS_IF_WRONG").includes(key));
 
 /** @param {State} state */
 function drawErrors({ errors }) {

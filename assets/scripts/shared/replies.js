@@ -5,20 +5,25 @@ import { spoilsView } from "./messages.js";
 import { ask } from "./server.js";
 import { state, update, updateEntry, watch } from "../state/store.js";
 import { debounced, newestOnly } from "./timing.js";
+import { keysThat } from "../state/tables.js";
 
 /** @type {(name: string, reply: Reply) => void} */
 export const storeView = (name, reply) => update({ views: { ...state().views, [name]: /** @type {View} */ (reply) } });
 
-/** The phase plane's moments all come at once. @param {Link} link */
-const asked = (link) => without(link, ["moment"]);
+/** @param {Link} link */
+const asked = (link) => without(link, keysThat("NEEDS_NO_REQUEST"));
 
-/** Asks when the link changes, when its job has more to show, and until a sweep is complete. @param {string} route */
-export function followView(route) {
+/**
+ * Asks when the link changes, when its job has more to show, and until a sweep is complete.
+ * @param {string} route
+ * @param {(link: Link) => Link} [toRequest] Turns the link into the request's keys.
+ */
+export function followView(route, toRequest = (link) => link) {
   const later = debounced(() => refresh(), 1500);
   const refresh = newestOnly(async () => {
     later.cancel();
     let link = state().link;
-    const reply = await ask(() => `${route}?${queryOf((link = asked(state().link)))}`);
+    const reply = await ask(() => `${route}?${queryOf(toRequest((link = asked(state().link))))}`);
     const [before, isSpoilt] = [state().views.page, spoilsView(reply.errors)];
     updateEntry("errors", "view", reply.errors);
     if (reply.offline) later();

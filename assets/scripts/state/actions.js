@@ -1,12 +1,11 @@
 /* Every way in which the link changes. */
 /** @import { Link, State } from "./types.js" */
 import { maybe } from "../shared/dom.js";
-import { keysIn, scenarioIn, textOf } from "../controls/form.js";
+import { scenarioIn, textOf } from "../controls/form.js";
 import { changed, linkOf, only, queryOf, searchOf, without } from "./link.js";
 import { state, update } from "./store.js";
+import { keysThat } from "./tables.js";
 
-const HOW_IT_IS_SHOWN = ["view", "live", "present", "measures", "panels", "controls", "figure", "width", "caption"];
-const DENSITY_ZOOMS = ["zl0", "zl1", "zg0", "zg1"];
 /** @type {(axis: string) => string[]} */
 const rangeKeys = (axis) => ["0", "1", "scale"].map((end) => axis + end);
 
@@ -39,19 +38,17 @@ export function slide(key, value) {
 /** Another input, without the old one's keys and what depended on them. @param {Record<string, string>} values */
 export function useInput(values) {
   const { link } = state();
-  const ofInput = keysIn("#input-controls");
+  const ofInput = keysThat("DROPPED_WITH_INPUT");
   const swept = ["x", "y"].filter((axis) => ofInput.includes(link[axis])).flatMap((axis) => [axis, ...rangeKeys(axis)]);
-  go({
-    ...without(link, ["input", "data", "times", "t0", "t1", "spike", ...DENSITY_ZOOMS, ...ofInput, ...swept]),
-    ...values,
-  });
+  go({ ...without(link, [...ofInput, ...swept]), ...values });
 }
 
 /** @type {(key: string, value: string) => void} */
 export function choose(key, value) {
   const { link } = state();
   // Another model has other parameters, units and ranges, so the page starts again.
-  if (key === "model") location.assign(searchOf({ model: value, ...only(link, HOW_IT_IS_SHOWN) }));
+  if (key === "model")
+    location.assign(searchOf({ model: value, ...without(only(link, keysThat("KEPT_BY_RESET")), ["model"]) }));
   else if (key === "input") useInput({ input: value });
   else if (key === "x" || key === "y") go({ ...without(link, rangeKeys(key)), [key]: value });
   else if (key === "spread_of") {
@@ -61,7 +58,8 @@ export function choose(key, value) {
 }
 
 /** @param {number} number */
-export const chooseSpike = (number) => go({ ...without(state().link, DENSITY_ZOOMS), spike: String(number) });
+export const chooseSpike = (number) =>
+  go({ ...without(state().link, keysThat("DROPPED_WITH_SPIKE")), spike: String(number) });
 
 /** @type {(keys: [string, string], range: number[] | null) => void} */
 export function zoom([from, to], range) {
@@ -69,8 +67,8 @@ export function zoom([from, to], range) {
   set({ [from]: start, [to]: end });
 }
 
-export const isZoomed = () => ["t0", ...DENSITY_ZOOMS].some((key) => key in state().link);
-export const unzoom = () => go(without(state().link, ["t0", "t1", ...DENSITY_ZOOMS]));
+export const isZoomed = () => keysThat("ZOOM").some((key) => key in state().link);
+export const unzoom = () => go(without(state().link, keysThat("ZOOM")));
 
 /** @param {string} key */
 export const toggle = (key) => set({ [key]: state().link[key] === "1" ? null : "1" });
@@ -84,5 +82,5 @@ export function togglePin() {
 export function reset() {
   const { link } = state();
   const start = link.lesson && maybe(".lesson")?.dataset.start;
-  go(start ? { ...linkOf(start), ...only(link, ["present", "live"]) } : only(link, ["model", ...HOW_IT_IS_SHOWN]));
+  go(start ? { ...linkOf(start), ...only(link, ["present", "live"]) } : only(link, keysThat("KEPT_BY_RESET")));
 }

@@ -2,11 +2,11 @@
 /** @import { Gesture, Link } from "./types.js" */
 import { all, maybe, prefix } from "../shared/dom.js";
 import { scenarioIn } from "../controls/form.js";
-import { changed, linkOf, only, searchOf, viewOf, without } from "./link.js";
+import { inView, linkOf, only, searchOf, viewOf, without } from "./link.js";
 import { state, update, watch } from "./store.js";
 import { debounced } from "../shared/timing.js";
-
-const SHARED = ["closure", "trials", "seed", "present"];
+import { go } from "./actions.js";
+import { keysThat } from "./tables.js";
 
 /** @type {(name: string) => Link} */
 function recall(name) {
@@ -64,24 +64,23 @@ function carrySettings(page) {
     ({ link, gesture, mounts }) => [gesture ?? link, mounts],
     ({ link }) => {
       if (maybe("aside")) {
-        const shared = scenarioIn(link, ...SHARED);
+        const shared = scenarioIn(link, ...keysThat("CARRIED_BETWEEN_PAGES"));
         remember("scenario", shared);
         remember(page, without(link, Object.keys(shared)));
         remember(`${page}-for`, only(link, ["model", "input"]));
       } else remember(page, link);
       const scenario = { ...without(recall("scenario"), ["present"]), ...only(link, ["present"]) };
       for (const anchor of all("[data-nav]")) {
-        const isNeurons = anchor.dataset.nav === "neurons";
-        const target = isNeurons ? "explorer" : (anchor.dataset.nav ?? "");
+        const { nav: target = "", opens: view } = anchor.dataset;
         // A swept parameter, a pin or a zoom may mean nothing for another model or input.
         const fits = searchOf(recall(`${target}-for`)) === searchOf(only(scenario, ["model", "input"]));
         const own =
           target === "paper"
             ? { ...without(recall(target), ["present"]), ...only(link, ["present"]) }
             : { ...scenario, ...(fits && recall(target)) };
-        const next = changed(target === page ? link : own, { view: isNeurons ? "neurons" : null });
+        const next = inView(target === page ? link : own, view);
         anchor.setAttribute("href", `${prefix}${target === "explorer" ? "" : target}${searchOf(next)}`);
-        const isCurrent = target === page && (page !== "explorer" || isNeurons === (viewOf(link) === "neurons"));
+        const isCurrent = target === page && (!view || view === viewOf(link).name);
         anchor.ariaCurrent = isCurrent ? "page" : "false";
       }
       for (const anchor of all("a[data-lesson]"))
@@ -93,6 +92,9 @@ function carrySettings(page) {
 /** @param {HTMLElement} root */
 export function followAddress(root) {
   keepHistory();
+  // The server says which keys of this link have new names, since that depends on the link's input.
+  const renamed = new Map(Object.entries(JSON.parse(root.dataset.renamed ?? "{}")));
+  go(Object.fromEntries(Object.entries(state().link).map(([key, value]) => [renamed.get(key) ?? key, value])), "amend");
   carrySettings(root.dataset.page ?? "");
   // The history may lead to a model or a lesson that this document was not built for.
   watch(

@@ -1,5 +1,6 @@
 /* Links as values. */
 /** @import { Link } from "./types.js" */
+import { VIEWS } from "./tables.js";
 
 /** @type {(query: string) => Link} */
 export const linkOf = (query) => Object.fromEntries(new URLSearchParams(query));
@@ -25,5 +26,8 @@ export const changed = (link, changes) =>
 /** Only the chosen panels and controls are shown. @type {(link: Link) => boolean} */
 export const isFocused = (link) => link.present === "1" || Boolean(link.lesson);
 
-/** @type {(link: Link) => "neurons" | "ensemble"} */
-export const viewOf = (link) => (link.view === "neurons" ? "neurons" : "ensemble");
+/** @param {Link} link */
+export const viewOf = (link) => VIEWS.find(({ name }) => name === link.view) ?? VIEWS[0];
+
+/** The link with this view. The first view needs no key. @type {(link: Link, name?: string) => Link} */
+export const inView = (link, name = VIEWS[0].name) => changed(link, { view: name === VIEWS[0].name ? null : name });

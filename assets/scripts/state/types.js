@@ -11,6 +11,7 @@
  * @property {string} [note]
  * @property {string} [setting] The values that it was computed with.
  * @property {boolean} [timed] A click chooses a spike.
+ * @property {boolean} [needs_neurons] It is empty until a simulation or the live sample comes.
  * @property {string} [source] Where its single neurons come from.
  * @property {string[]} [moments] The times of the phase plane's frames.
  * @property {string} [moment] The one that is shown.

@@ -1,19 +1,25 @@
 """Python that reproduces what the page shows. It holds only numbers and our own names, never a user's text."""
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+import hhdma_core
 from hhdma_core.files.exports import file_stem, swept_keys
-from hhdma_core.files.writing.neuron_drawings import NEURON_DRAWINGS
 from hhdma_core.result import METHOD_LABELS, Result
 from hhdma_core.studies.sweeps import Sweep
 
 _MAX_SAMPLES = 300
 _STYLES = {"dma": "C0-", "dma2": "C4:", "timing": "C2--", "simulation": "C1-", "live": "C1-"}
+_CURVE = """
+panel.plot(result.t, getattr(result, name), style, label=label, linewidth=0.8 if result.trials else 1.6)
+if name in result.intervals:
+    panel.fill_between(result.t, *result.intervals[name], color="C1", alpha=0.25, linewidth=0)
+"""
 
 
 def _listed(values: object) -> str:
@@ -29,8 +35,7 @@ class Plot:
     y_label: str
     x_range: tuple[float, float] | None = None
     logarithmic: str = ""  # the axes that are: "x", "y" or "xy"
-    plane: tuple[int, int] = 0, 0  # for the phase plane: its variables, and the time
-    moment: float = 0.0
+    lines: str = ""  # the code that draws one `result` on the `panel`, if `name` is not one of its curves
 
 
 def _drawing(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> list[str]:
@@ -39,22 +44,14 @@ def _drawing(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> list[
     methods = ", ".join(
         f"({each.method}, {METHOD_LABELS[each.method]!r}, {_STYLES[each.method]!r})" for each in outcomes
     )
-    if plots[0].name in NEURON_DRAWINGS:
+    has_own_lines = any(plot.lines for plot in plots)
+    if has_own_lines:
         each_method = []
         for plot in plots:
-            p, q = plot.plane
-            names = first.scenario.neuron.names
-            lines = NEURON_DRAWINGS[plot.name].format(p=p, q=q, x=names[p], y=names[q], moment=f"{plot.moment:.6g}")
-            each_method += [
-                f"if name == {plot.name!r}:",
-                *textwrap.indent(textwrap.dedent(lines).strip(), "    ").split("\n"),
-            ]
+            lines = textwrap.dedent(plot.lines or _CURVE).strip()
+            each_method += [f"if name == {plot.name!r}:", *textwrap.indent(lines, "    ").split("\n")]
     elif isinstance(first, Result):
-        each_method = [
-            "panel.plot(result.t, getattr(result, name), style, label=label, linewidth=0.8 if result.trials else 1.6)",
-            "if name in result.intervals:",
-            '    panel.fill_between(result.t, *result.intervals[name], color="C1", alpha=0.25, linewidth=0)',
-        ]
+        each_method = _CURVE.strip().split("\n")
     elif len(first.axes) == 1:
         each_method = [
             "(x,), y = result.axes.values(), getattr(result, name)",
@@ -74,7 +71,7 @@ def _drawing(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> list[
         f"    panel = figure.add_subplot({rows}, {columns}, place, **options)",
         f"    for result, label, style in [{methods}]:",
         *(f"        {line}" for line in each_method),
-        *(["figure.axes[0].legend()"] if len(swept_keys(first)) < 2 and plots[0].name not in NEURON_DRAWINGS else []),
+        *(["figure.axes[0].legend()"] if len(swept_keys(first)) < 2 and not has_own_lines else []),
         "plt.show()",
     ]
     opening = ["try:", "    import matplotlib.pyplot as plt", "except ImportError:"]
@@ -132,6 +129,6 @@ def python_script(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> 
         names.add(call.partition("(")[0])
         lines += ["", f"{outcome.method} = {call}", f"print({shown})"]
     drawing = _drawing(outcomes, plots)
-    names |= {name for name in ("channel_curves", "covariance") if any(f"{name}(" in line for line in drawing)}
+    names |= {name for name in hhdma_core.__all__ if any(re.search(rf"(?<![\w.]){name}\(", line) for line in drawing)}
     imports = [*(["import numpy as np", ""] if any("np." in line for line in drawing) else [])]
     return "\n".join([*imports, f"from hhdma_core import {', '.join(sorted(names))}", "", *lines, *drawing, ""])

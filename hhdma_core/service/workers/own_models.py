@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hhdma_core.errors import BadValue
-from hhdma_core.inputs import INPUTS
+from hhdma_core.links.keys import check_model
 from hhdma_core.models import MODELS, offer_models
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.models.python_files import load_declarations
@@ -26,14 +26,6 @@ from hhdma_core.theory.solve import solve_dma
 
 log = logging.getLogger(__name__)
 LONGEST_LOAD, _LOOK_EVERY = 120, 2  # seconds
-# A constant's key is a key of the link, beside these.
-_LINK_KEYS = {
-    *(parameter.key for kind in INPUTS.values() for parameter in kind.parameters().values()),
-    "model", "revision", "input", "times", "data", "closure", "trials", "seed", "job", "auto", "run", "live", "view",
-    "px", "py", "moment", "spike", "pin", "paired", "figure", "width", "caption", "present", "panels", "controls",
-    "lesson", "points", "measures", "fine", "moving", "t0", "t1", "zl0", "zl1", "zg0", "zg1",
-    *(axis + end for axis in "xy" for end in ("", "0", "1", "n", "scale")),
-}  # fmt: skip
 Stamp = tuple[tuple[Path, int, int], ...]
 
 
@@ -54,8 +46,7 @@ def _stamp(paths: Iterable[Path]) -> Stamp:
 def _for_the_page(model: NeuronModel, file: str) -> NeuronModel:
     """Give a declared model the inputs and sliders that it lacks. It keeps those that it has, and its defaults."""
     try:
-        if keys := [each.key for each in model.constants if each.key in _LINK_KEYS or not each.key.isidentifier()]:
-            raise BadValue(f"a constant cannot be called {keys[0]!r} on the page. Rename it.")
+        check_model(model)
         own = replace(model, defaults={**model.defaults, "beta0": Scenario(model=model).beta0})
         return ranging.with_weak_noise(ranging.with_inputs(own, tuple(own.inputs)))
     except BadValue as error:

@@ -1,4 +1,7 @@
-"""For a copied script: the lines that draw one `result` on one `panel` of the Neurons view."""
+"""For a copied script: the matplotlib lines that draw one `result` on one `panel` of the Neurons view."""
+
+from layouts.explorer.scene import Scene
+from layouts.neurons.phase_plane import moments
 
 _CHANNELS = """
     for k, (channel, curve) in enumerate(channel_curves(scenario, result.means)[%d].items()):
@@ -6,7 +9,7 @@ _CHANNELS = """
             panel.plot(result.t, curve, style[2:], color=f"C{{k}}", label=f"{{channel}}, {{label}}")
             panel.legend()
 """
-NEURON_DRAWINGS = {
+_DRAWINGS = {
     "traces": """
         if result.trials:
             for trial in range(min(4, result.samples.states.shape[1])):
@@ -55,3 +58,9 @@ NEURON_DRAWINGS = {
             panel.stairs(histogram.density, histogram.edges, color="C1")
     """,
 }
+
+
+def script(scene: Scene, name: str) -> str:
+    (p, q), names = scene.settings["plane"], scene.scenario.neuron.names
+    moment = float(moments(scene)[scene.settings["moment"]])
+    return _DRAWINGS[name].format(p=p, q=q, x=names[p], y=names[q], moment=f"{moment:.6g}")

@@ -1,0 +1,43 @@
+"""The last two columns of the readouts, which each view chooses."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.result import Result
+from layouts.shared.text import significant, with_unit
+
+Cell = tuple[str, str]  # a value and its 95% margin
+
+
+class Columns(NamedTuple):
+    """`headings` are keyed as `glossary.MEASURES` is. A small live sample leaves blank what `needs_many_trials`."""
+
+    headings: Callable[[NeuronModel], dict[str, str]]
+    cells: Callable[[Result], list[Cell]]
+    needs_many_trials: bool
+
+
+def margin(bounds: Any) -> str:
+    half = math.nan if bounds is None else (bounds[1] - bounds[0]) / 2
+    return f"±{significant(half, 2) if half < 1e-4 or half >= 99.5 else format(half, '.2g')}" if half > 0 else ""
+
+
+def _synchrony_cells(result: Result) -> list[Cell]:
+    """A simulated maximum that chance alone could give is shown as a bound."""
+    background, bounds = result.scenario.background_synchrony, result.intervals.get("S_max")
+    if bounds is not None and bounds[0] <= background < bounds[1]:
+        return [(f"≤ {significant(bounds[1] - less, 2)}", "") for less in (0, background)]
+    reach = None if bounds is None else np.array([-1, 1]) * np.abs(bounds - result.S_max).max()
+    return [(significant(result.S_max), margin(reach)), (significant(result.S_prime_max), "")]
+
+
+def _rate_cells(result: Result) -> list[Cell]:
+    return [(significant(getattr(result, name)), margin(result.intervals.get(name))) for name in ("rate", "cv")]
+
+
+SYNCHRONY_COLUMNS = Columns(lambda model: {"S_max": "S_max", "S_prime_max": "S′_max"}, _synchrony_cells, True)
+RATE_COLUMNS = Columns(lambda model: {"rate": with_unit("Rate", model.unit("{r}")), "cv": "CV"}, _rate_cells, False)

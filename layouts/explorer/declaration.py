@@ -1,0 +1,82 @@
+"""What a view of the explorer declares. `layouts/views.py` lists the views, and all else is built from that list."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from hhdma_core.files.exports import Table, curve_columns
+from hhdma_core.links.reading import LinkReader
+from hhdma_core.result import CURVE_UNITS, Result
+from layouts.explorer.columns import SYNCHRONY_COLUMNS, Columns
+from layouts.explorer.scene import Scene
+from layouts.shared.traces import Figure, Overlay
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One plot of a view. In its texts, what follows "_" is a subscript."""
+
+    name: str  # its key in links and replies; no two views may share one
+    symbol: str
+    title: str
+    explanation: str  # shown on hover
+    draw: Callable[[Scene], Figure]
+    # The matplotlib lines of a copied script, which draw one `result` on one `panel`. A panel that is named after
+    # a curve of `Result` needs none.
+    script: Callable[[Scene], str] | None = None
+    # The traces of a simulation, or of the live sample, to lay behind the figure.
+    overlay: Callable[[Scene, Result], Overlay] | None = None
+    # If not 0, the overlay needs the states of this many neurons, which only the live sample keeps.
+    live_neurons: int = 0
+    short_name: str = ""  # for lists of panels; by default the symbol, or else the title
+    caption: str = ""  # what an exported picture of it needs explained
+    footer: Callable[[], Any] | None = None  # components under the plot
+
+    def __post_init__(self) -> None:
+        if not self.script and self.name not in CURVE_UNITS:
+            raise ValueError(f"The panel {self.name} is not a curve of Result, so it needs a `script`.")
+
+    @property
+    def label(self) -> str:
+        return self.short_name or self.symbol or self.title
+
+
+@dataclass(frozen=True)
+class ControlGroup:
+    """Controls in the sidebar, shown only while the named `panel` is drawn. A link's `controls` may list `name`."""
+
+    name: str
+    title: str
+    panel: str
+    build: Callable[[LinkReader], list[Any]]
+
+
+@dataclass(frozen=True)
+class TableExport:
+    """A CSV file in the Export menu. `columns` gives the columns for one result."""
+
+    file: str
+    label: str
+    columns: Table
+
+
+@dataclass(frozen=True)
+class View:
+    """One tab of the explorer. Every view shares the scenario's controls, the verdict, the pin and the simulation."""
+
+    name: str  # the value of `view` in a link
+    label: str  # its tab
+    introduction: str
+    panels: tuple[Panel, ...]
+    # Reads the view's own keys of the link, each declared in `hhdma_core/links/keys.py`, into `Scene.settings`.
+    read_settings: Callable[[LinkReader], Mapping[str, Any]] = field(default=lambda reader: {})
+    controls: tuple[ControlGroup, ...] = ()
+    buttons: Callable[[], list[Any]] = list  # beside Pin
+    columns: Columns = SYNCHRONY_COLUMNS
+    curves: Table = curve_columns  # the columns of "Curves as CSV"
+    exports: tuple[TableExport, ...] = ()
+    exports_live_sample: bool = False  # whether its downloads hold the live sample while there is no simulation
+
+    @property
+    def panel_names(self) -> list[str]:
+        return [panel.name for panel in self.panels]

@@ -1,0 +1,34 @@
+"""Picks the single neurons and spikes that an overlay shows."""
+
+import numpy as np
+
+from hhdma_core.result import Result, Samples, raster_shape
+from hhdma_core.support.arrays import Floats
+from layouts.shared.traces import Span
+
+MOST_SPIKES = 2500
+
+
+def samples_of(simulation: Result) -> Samples:
+    assert simulation.samples, "only a simulation has single neurons"
+    return simulation.samples
+
+
+def voltages(samples: Samples, count: int) -> list[tuple[int, Floats]]:
+    """(trial, voltage) for about `count` neurons, shared among four trials, or among more if they are small."""
+    each = min(samples.states.shape[2], count // min(samples.states.shape[1], 4))
+    shown = samples.states[:, : count // each, :each, 0]
+    return [(trial, shown[:, trial, neuron].astype(float)) for trial, neuron in np.ndindex(shown.shape[1:])]
+
+
+def spikes_in(samples: Samples, N: int, frame: Span) -> tuple[Floats, Floats, Floats, int]:
+    """Times, trials and neurons, and the neurons to a trial: fewer if need be, so that no row has gaps."""
+    times, trials, neurons = samples.spikes.T
+    each = raster_shape(N)[1] if samples.raster_trials > 1 else min(N, 100)
+    shown = (times >= frame[0]) & (times <= frame[1]) & (neurons < each) & ((neurons >= 0) | (N > 1))
+    if np.count_nonzero(shown) > MOST_SPIKES and each > 1:
+        each = max(1, int(np.sort(neurons[shown])[MOST_SPIKES]))
+        shown &= neurons < each
+    if np.count_nonzero(shown) > MOST_SPIKES:
+        shown &= trials < max(1, np.sort(trials[shown])[MOST_SPIKES])
+    return times[shown], trials[shown], neurons[shown], each

@@ -1,0 +1,107 @@
+"""The Neurons view: the single neurons behind the statistics."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from dash import html
+
+from hhdma_core.files.exports import interval_columns, spike_columns, variable_columns
+from hhdma_core.links.reading import LinkReader
+from layouts.explorer.columns import RATE_COLUMNS
+from layouts.explorer.declaration import ControlGroup, Panel, TableExport, View
+from layouts.explorer.scene import Scene
+from layouts.neurons import overlays, panels, phase_plane
+from layouts.neurons.scripts import script
+from layouts.shared import controls
+from layouts.shared.shell import button, slot
+from layouts.shared.traces import BAND, Figure
+
+
+def _panel(name: str, symbol: str, title: str, explanation: str, draw: Callable[[Scene], Figure], **more: Any) -> Panel:
+    return Panel(name, symbol, title, explanation, draw, partial(script, name=name), **more)
+
+
+def _read_settings(reader: LinkReader) -> dict[str, Any]:
+    names = reader.model().names
+    plane = names.index(reader.choice("px", names, names[0])), names.index(reader.choice("py", names, names[-1]))
+    return {"plane": plane, "moment": reader.number(phase_plane.MOMENT)}
+
+
+def _plane_controls(reader: LinkReader) -> list[Any]:
+    model = reader.model()
+    names = {name: name for name in model.names}
+    key = "; ".join(f"{each.symbol} is the {each.meaning}" for each in model.variables if each.meaning)
+    across = controls.choice(reader, "px", "Across", f"The horizontal variable. {key}.", names, model.names[0])
+    up = controls.choice(reader, "py", "Up", f"The vertical variable. {key}.", names, model.names[-1])
+    return [html.Div([across, up], className="pair")]
+
+
+def _player() -> html.Div:
+    """The scripts add a plain slider to this, because Dash's own would cost a render at each frame."""
+    return html.Div([button("Play", "play"), slot("moment", html.Span)], className="player", disable_n_clicks=True)
+
+
+_PANELS = (
+    _panel(
+        "traces", "v_i", "Single neurons",
+        "The voltages of single neurons, in one colour for each trial. The theory's band, μ_v ± 2σ_ℓ, should hold "
+        "95% of them. Common noise bunches the neurons of a trial together.",
+        panels.traces, overlay=overlays.traces, short_name="Single neurons",
+        caption=f"Single neurons have a colour for each trial, and the band is the theory's ±{BAND}σ.",
+    ),
+    _panel(
+        "raster", "", "Spikes, trial by trial",
+        "A row for each of a trial's first neurons, with a tick where it fires. A diamond marks where the trial's "
+        "mean voltage fires: pooling makes it the more punctual.",
+        panels.raster, overlay=overlays.raster, short_name="Spikes",
+        caption="A diamond is the spike of a trial's mean voltage.",
+    ),
+    _panel(
+        "phase", "", "Phase plane",
+        "Two variables against each other. The thin line is the orbit without noise, each dot is a neuron, and the "
+        "theory's ellipse, of two standard deviations, should hold 86% of the dots.",
+        phase_plane.figure, overlay=phase_plane.cloud, live_neurons=200, footer=_player,
+        caption=f"In the phase plane, grey is the orbit without noise, and the ellipse is the theory's {BAND}σ.",
+    ),
+    _panel(
+        "gates", "", "Gates ± σ",
+        "The other variables: the theory's mean with a band of ± σ. Thin lines are that band by simulation.",
+        panels.gates, overlay=overlays.gates, short_name="Gates",
+    ),
+    _panel(
+        "conductances", "g", "Conductances",
+        "How open each kind of channel is: along the theory's mean, and in thin lines for three neurons.",
+        partial(panels.channels, is_current=False), overlay=partial(overlays.channels, is_current=False),
+        short_name="Conductances",
+    ),
+    _panel(
+        "currents", "I", "Currents",
+        "The current through each kind of channel, positive outward: along the theory's mean, and in thin lines for "
+        "three neurons.",
+        partial(panels.channels, is_current=True), overlay=partial(overlays.channels, is_current=True),
+        short_name="Currents",
+    ),
+    _panel(
+        "intervals", "", "Intervals",
+        "The times from one spike of a neuron to its next, as a density with its 95% interval.",
+        panels.intervals, overlay=overlays.intervals,
+    ),
+)  # fmt: skip
+
+NEURONS_VIEW = View(
+    name="neurons",
+    label="Neurons",
+    introduction="These are the neurons behind the statistics, a colour for each trial. Drag the noise β_0 or its "
+    "common part β_1, or press Play.",
+    panels=_PANELS,
+    read_settings=_read_settings,
+    controls=(ControlGroup("plane", "Phase plane", "phase", _plane_controls),),
+    columns=RATE_COLUMNS,
+    curves=variable_columns,
+    exports=(
+        TableExport("spikes.csv", "The raster's spikes as CSV", spike_columns),
+        TableExport("intervals.csv", "Intervals, rate and CV as CSV", interval_columns),
+    ),
+    exports_live_sample=True,
+)
