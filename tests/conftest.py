@@ -3,7 +3,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from harness import ROOT, Server, launch_chromium
+from harness import ROOT, Server, chromium_options
 from hypothesis import settings
 from playwright.sync_api import expect, sync_playwright
 
@@ -14,10 +14,22 @@ _scratch = tempfile.TemporaryDirectory(prefix="hhdma-tests-")
 os.environ["HHDMA_DATA_DIR"] = _scratch.name
 os.environ["MPLBACKEND"] = "agg"  # a copied script must not open a window
 os.environ["HHDMA_KERNEL_DIR"] = str(ROOT / "build" / "test-kernels")
+os.environ["HHDMA_PREPARE_LESSONS"] = "0"  # Otherwise every server would load every lesson's kernels.
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 expect.set_options(timeout=20_000)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="run the tests that are marked long, too")
+
+
+def pytest_collection_modifyitems(config, items):
+    """A long test also runs when it is asked for by its name or its marker."""
+    if not (config.option.all or config.option.markexpr or any("::" in each for each in config.args)):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("long")])
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
 
 
 @pytest.fixture(scope="session")
@@ -33,20 +45,36 @@ def visitor(server):
 
 
 @pytest.fixture(scope="module")
-def browser():
+def profile():
+    """A browser context that keeps its cache of compiled scripts, which halves the time that a page takes to load."""
     with sync_playwright() as playwright:
-        yield launch_chromium(playwright)
+        context = playwright.chromium.launch_persistent_context(Path(_scratch.name) / "browser", **chromium_options())
+        context.set_default_timeout(60_000)
+        yield context
+        context.close()
+
+
+def _forget_visitor(profile, page, origin):
+    profile.clear_cookies()
+    page.context.new_cdp_session(page).send(
+        "Storage.clearDataForOrigin", {"origin": origin, "storageTypes": "local_storage"}
+    )
 
 
 @pytest.fixture
-def open_page(browser, server):
-    """Opens pages, and fails the test on a console error or a request to another host."""
+def open_page(profile, server):
+    """Opens pages, each as a new visitor. Fails the test on a console error or a request to another host."""
     faults, contexts = [], []
 
-    def opened(path="", url=server.url, refusals=False, **options):
+    def opened(path="", url=server.url, refusals=False, viewport=None, color_scheme="light", **options):
         origin = "/".join(url.split("/")[:3])
-        contexts.append(browser.new_context(**{"viewport": {"width": 1366, "height": 768}, **options}))
+        # A test's first visitor uses the profile. Any other needs cookies of its own.
+        contexts.append(profile.browser.new_context(**options) if options or profile in contexts else profile)
         page = contexts[-1].new_page()
+        if page.context is profile:
+            _forget_visitor(profile, page, origin)
+        page.set_viewport_size(viewport or {"width": 1366, "height": 768})
+        page.emulate_media(color_scheme=color_scheme)
 
         def logged(message):
             if message.type == "error" and not (refusals and "Failed to load resource" in message.text):
@@ -60,8 +88,8 @@ def open_page(browser, server):
         return page
 
     yield opened
-    for context in contexts:
-        context.close()
+    for each in [*profile.pages[1:], *(context for context in contexts if context is not profile)]:
+        each.close()
     assert not faults
 
 
@@ -74,13 +102,3 @@ def file(tmp_path_factory):
         return path
 
     return written
-
-
-@pytest.fixture(scope="session")
-def lessons_compiled():
-    """For tests that count a server's processes: it then starts none to prepare the lessons."""
-    from callbacks.pages import BUILT_IN_LESSONS
-    from hhdma_core.service.storage.lessons import read_lessons
-    from hhdma_core.service.workers.preparation import Preparation, lesson_scenarios
-
-    Preparation().run(lesson_scenarios(read_lessons(BUILT_IN_LESSONS), None))

@@ -18,11 +18,16 @@ from playwright.sync_api import sync_playwright
 ROOT = Path(__file__).resolve().parent.parent
 
 
-def launch_chromium(playwright):
-    names = ("chromium", "chromium-browser", "google-chrome")
+def chromium_options():
+    """The headless shell comes first, because a whole Chromium spends a second on each new window."""
+    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     path = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
     quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-    return playwright.chromium.launch(executable_path=path, args=quiet)
+    return {"executable_path": path, "args": [*quiet, "--disable-software-rasterizer"]}
+
+
+def launch_chromium(playwright):
+    return playwright.chromium.launch(**chromium_options())
 
 
 def free_port():
@@ -133,7 +138,10 @@ class Server:
     def launch(self):
         with self.log.open("ab") as log:
             command = [*self.command, "--port", str(self.port), "--no-browser"]
-            self.process = subprocess.Popen(command, env=self.environment, cwd=self.cwd, stdout=log, stderr=log)
+            # Linux shares the cores between sessions, so a busy browser cannot starve the server's idle workers.
+            self.process = subprocess.Popen(
+                command, env=self.environment, cwd=self.cwd, stdout=log, stderr=log, start_new_session=True
+            )
 
     def health(self):
         """200 once the server has started, whether or not jobs can run; None before it listens."""

@@ -24,7 +24,7 @@ def undisturbed(trials):
 
 def queue_in(folder, **settings):
     context = ServerContext(Settings(data_dir=folder, **settings))
-    context.turns.is_open.set()
+    context.scheduler.is_open.set()
     simulate(SCENARIO, 1)  # a kernel that is not loaded yet would send the plan to another process
     return context.jobs
 

@@ -6,11 +6,13 @@ from xml.etree import ElementTree
 
 import pytest
 from harness import ROOT
-from pages import control, download, press, settle, type_in
+from pages import box, choose, control, download, press, settle, slot, type_in
 from PIL import Image
 from playwright.sync_api import expect
 from pytest import approx
 from replies import finished
+
+from hhdma_core import PulseTrain
 
 SVG = "{http://www.w3.org/2000/svg}"
 
@@ -95,3 +97,20 @@ def test_a_refused_export_is_seen_from_far_down_the_papers_page(open_page):
     page = open_page("paper?figure=d")
     page.locator('[data-figure="5"]').get_by_role("button", name="PNG").click()
     expect(page.get_by_text("Nothing was exported")).to_be_in_viewport()
+
+
+def test_an_old_links_width_becomes_the_figures_and_stays_apart_from_a_pulses(open_page):
+    page = open_page("?width=85&trials=4&run=1&panels=S,raster")
+    expect(slot(page, "job")).to_contain_text("Finished")
+    settle(page)
+    expect(page.locator(".panel:visible")).to_have_count(6)
+    assert "?figure_width=85&" in page.url
+    choose(page, "input", "Pulse")
+    expect(box(page, "width")).to_have_value(f"{PulseTrain().width:g}")
+    type_in(page, "interval", "100")
+    type_in(page, "width", "30")
+    settle(page)
+    expect(page.locator("main.outdated, .error:not(:empty)")).to_have_count(0)
+    assert ElementTree.parse(download(page, "Figure as SVG").path()).getroot().get("width") == "85mm"
+    type_in(page, "width", "185")
+    expect(page.locator("main.outdated")).to_have_count(1)

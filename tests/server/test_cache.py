@@ -4,6 +4,7 @@ import pytest
 
 from hhdma_core import Scenario, solve_dma
 from hhdma_core.links.reading import LinkReader
+from hhdma_core.service.computations import sweep_requests
 from hhdma_core.service.computations.sweep_requests import SweepRequest
 from hhdma_core.service.context import ServerContext
 from hhdma_core.service.settings import Settings
@@ -33,12 +34,16 @@ def test_a_solve_is_kept_until_the_numerics_change(tmp_path, solves, monkeypatch
     assert len(solves) == 2
 
 
-def test_the_size_is_bounded(tmp_path):
-    cache = opened(tmp_path, 2**22)
-    for J in range(60):
-        cache.solve(Scenario(J=J), "dma")
-    cache._disk.close()
-    assert 2**21 < sum(path.stat().st_size for path in tmp_path.rglob("*")) <= 1.1 * 2**22
+@pytest.mark.parametrize("sizes", [[40_000] * 120 + [900_000] * 8, [900_000] * 8 + [40_000] * 120])
+def test_once_full_it_stays_just_within_its_size(tmp_path, sizes):
+    cache, limit = opened(tmp_path, 2**22), 2**22
+    for count, size in enumerate(sizes, start=1):
+        cache.put(str(count), bytes(size))
+        cache._disk.close()  # SQLite then merges its log into its file
+        on_disk = sum(path.stat().st_size for path in tmp_path.rglob("*") if path.is_file())
+        assert min(sum(sizes[:count]), limit - max(sizes) - 50_000) <= on_disk <= limit + 10_000
+        assert cache.get(str(count))
+    assert not cache.get("1")
 
 
 @pytest.mark.parametrize("pattern", ["*.val", "cache.db"])
@@ -70,7 +75,12 @@ def test_a_pickle_in_the_folder_is_never_loaded(tmp_path):
     assert not (tmp_path / "unpickled").exists()
 
 
-def test_a_sweep_that_another_process_has_finished_is_taken_from_the_disk(tmp_path):
+def test_a_sweep_that_another_process_has_finished_is_taken_from_the_disk(tmp_path, monkeypatch):
+    solved = []
+    monkeypatch.setattr(
+        sweep_requests, "solve_dma", lambda *given, **more: solved.append(1) or solve_dma(*given, **more)
+    )
+
     def points():
         request = SweepRequest(ServerContext(Settings(data_dir=tmp_path)), LinkReader({"xn": "2"}))
         while ((found := request.theory("dma")).status == "pending").any():
@@ -78,3 +88,4 @@ def test_a_sweep_that_another_process_has_finished_is_taken_from_the_disk(tmp_pa
         return found.jitter_l.tolist()
 
     assert points() == points()
+    assert len(solved) == 2

@@ -206,7 +206,7 @@ def test_the_lessons_reach_their_combinations():
 
 
 def test_a_new_combination_says_that_it_compiles_and_holds_up_nobody(tmp_path):
-    with Server(tmp_path / "data", kernel_dir=tmp_path / "kernels") as server:
+    with Server(tmp_path / "data", kernel_dir=tmp_path / "kernels", prepare_lessons=1) as server:
         first, second = server.visitor(), server.visitor()
         status, reply = wait_for(
             lambda: (

@@ -30,8 +30,6 @@ from hhdma_core.service.jobs.records import RunRecord
 from hhdma_core.service.jobs.retention import tidy
 from hhdma_core.service.jobs.schedule import Schedule
 
-pytestmark = pytest.mark.usefixtures("lessons_compiled")
-
 
 def test_a_killed_worker_changes_nothing(tmp_path):
     with Server(tmp_path / "data") as server:
@@ -174,7 +172,7 @@ def test_a_full_disk_pauses_jobs_with_a_message_and_loses_nothing(tmp_path):
 
 
 def test_a_folder_that_cannot_be_written_leaves_the_theory_working(tmp_path):
-    server = Server(tmp_path / "file")
+    server = Server(tmp_path / "file", kernel_dir="")  # The kernels belong in that folder too.
     server.folder.write_text("in the way, even for root")
     with server:
         visitor = server.visitor()
@@ -182,6 +180,8 @@ def test_a_folder_that_cannot_be_written_leaves_the_theory_working(tmp_path):
         status, _, content = visitor.fetch("api/view/simulate", "POST")
         assert status == 503
         assert "The theory still works" in json.loads(content)["errors"]["job"]
+        assert visitor.ask("view?model=fhn")["rows"]  # Its kernels are new, and cannot be passed on through the disk.
+    assert "Compiled code cannot be kept" in server.log.read_text()
     assert "Traceback" not in server.log.read_text()
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from replies import values
 
-from hhdma_core import PeriodicSpikes, Scenario, solve_dma
+from hhdma_core import PeriodicSpikes, Scenario, simulate, solve_dma
 from layouts.shared.traces import Thinner
 
 
@@ -87,3 +87,18 @@ def test_a_simulation_is_drawn_only_over_its_own_scenario(visitor):
     for other in ("J=51", "J=50&g_L=0.31", "J=50&time=101"):
         view = visitor.ask(f"view?{other}&job={job}")
         assert (roles(view), view["elsewhere"], len(view["rows"]), view["overlays"]) == ({"dma"}, True, 1, {})
+
+
+def test_a_program_gets_the_raster_and_the_traces_unless_it_names_its_panels(visitor):
+    job, samples = visitor.finish(visitor.start("J=60&trials=8"))["id"], simulate(Scenario(J=60), 8).samples
+    six = ["mu_v", "sigma_l", "sigma_g", "S", "Z_l", "Z_g"]
+    figures = visitor.ask(f"view?J=60&job={job}")["panels"]
+    assert list(figures) == [*six, "raster", "traces"]
+    (spikes,) = figures["raster"]["data"]
+    assert np.array_equal(
+        [values(spikes["x"]), values(spikes["y"])], [samples.raster_times, samples.raster_neurons + 1]
+    )
+    assert [values(each["y"]).max() for each in figures["traces"]["data"]] == approx(samples.traces.max(axis=1))
+    for more, extra in (("panels=mu_v,S", []), ("panels=S,traces", ["traces"]), ("present=1", []), ("fine=1", [])):
+        assert list(visitor.ask(f"view?J=60&job={job}&{more}")["panels"]) == six + extra
+    assert list(visitor.ask("view?J=60")["panels"]) == six

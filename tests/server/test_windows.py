@@ -1,13 +1,16 @@
 """What Windows does differently, simulated."""
 
+import contextlib
+import multiprocessing.connection
 import os
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
-from harness import ROOT, Server, free_port, wait_for
+from harness import ROOT, Server, free_port
 from job_helpers import queue_in, run_to_the_end, submitted
 from pages import slot
 from playwright.sync_api import expect
@@ -15,6 +18,7 @@ from playwright.sync_api import expect
 from hhdma_core.montecarlo.block import Block
 from hhdma_core.service import listener
 from hhdma_core.service.jobs import pools
+from hhdma_core.service.workers import process
 
 
 def test_the_page_loads_where_the_registry_calls_scripts_plain_text(tmp_path, open_page):
@@ -59,26 +63,52 @@ def test_a_result_that_is_being_read_is_replaced_when_the_reader_is_done(tmp_pat
     assert refusals == {"replace": 0, "open": 0}
 
 
+class ThreadAsProcess(threading.Thread):
+    """Stands in for a process, since a hundred real ones would take minutes. It serves the real connection."""
+
+    pid, exitcode = -1, 0
+
+    def __init__(self, target, args, daemon):
+        super().__init__(daemon=daemon)
+        self.connection, (self.sentinel, self.alive) = args[0].dup(), socket.socketpair()
+
+    def run(self):
+        with self.connection, self.alive, contextlib.suppress(EOFError, OSError):
+            process._answer(self.connection, (bool, ()))
+            while True:
+                process._answer(self.connection, process._receive(self.connection))
+
+    def kill(self):
+        with contextlib.suppress(OSError):
+            self.connection.shutdown(socket.SHUT_RDWR)
+
+
+HUNDRED_AT_ONCE = threading.Barrier(100)
+
+
+def advance_with_99_others(plan, block):
+    HUNDRED_AT_ONCE.wait(90)
+    return block
+
+
 def test_more_than_61_workers_all_work(monkeypatch):
-    """Windows waits on at most 63 handles at once. Each of our threads waits on one worker's two."""
-    busy = []
+    """Windows waits on at most 63 handles at once, so nothing may wait on all the workers together."""
+    handles_in_a_wait = []
 
-    class StandIn:
-        def __init__(self, *_):
-            self.wait_until_ready = self.kill = self.close = bool
-            self.is_alive = lambda: True
+    class Selector(multiprocessing.connection._WaitSelector):
+        def select(self, timeout=None):
+            handles_in_a_wait.append(len(self.get_map()))
+            return super().select(timeout)
 
-        def call(self, _, plan, block):
-            busy.append(self)
-            wait_for(lambda: len(busy) >= 100)
-            return block
-
-    monkeypatch.setattr(pools, "Worker", StandIn)
-    pool = pools.LocalPool(100)
-    futures = [pool.submit(None, Block(k, 1, False)) for k in range(pool.capacity())]
-    assert [future.result(90).first_trial for future in futures] == list(range(101))
-    pool.close()
-    assert len(set(busy)) == 100
+    monkeypatch.setattr(multiprocessing.connection, "_WaitSelector", Selector)
+    monkeypatch.setattr(multiprocessing.get_context("spawn"), "Process", ThreadAsProcess)
+    monkeypatch.setattr(process, "_lower_priority", bool)
+    monkeypatch.setattr(pools, "advance", advance_with_99_others)
+    with contextlib.closing(pools.LocalPool(100)) as pool:
+        futures = [pool.submit(None, Block(k, 1, False)) for k in range(100)]
+        assert [future.result(90).first_trial for future in futures] == list(range(100))
+        assert pool.capacity() > 100
+    assert 0 < max(handles_in_a_wait) <= 63
 
 
 def test_the_port_is_bound_exclusively(monkeypatch):

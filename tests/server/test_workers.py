@@ -1,20 +1,25 @@
 """A worker may die at any moment."""
 
+import math
 import os
 import random
 import socket
+import threading
 import time
+from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from harness import Server, is_gone, wait_for
 from job_helpers import QUERY, assert_right, queue_in, run_to_the_end, submitted
 
+from hhdma_core import Scenario
 from hhdma_core.service.jobs import pools, runner
-from hhdma_core.service.workers import process as workers
+from hhdma_core.service.workers import preparation, process
 from hhdma_core.service.workers.process import Worker, WorkerLost
-
-pytestmark = pytest.mark.usefixtures("lessons_compiled")
+from hhdma_core.service.workers.supervised import SupervisedWorker
+from hhdma_core.support import effort
 
 
 def die_half_way_through_the_reply(after_bytes):
@@ -48,10 +53,43 @@ def test_half_a_reply_is_a_lost_call_and_not_a_hang(after_bytes):
         worker.call(die_half_way_through_the_reply, after_bytes)
 
 
-def test_a_call_that_ignores_being_called_off_is_killed(monkeypatch):
-    monkeypatch.setattr(workers, "_GRACE_SECONDS", 0.1)
+def test_a_call_that_ignores_being_cancelled_is_killed(monkeypatch):
+    monkeypatch.setattr(process, "_GRACE_SECONDS", 0.1)
     with pytest.raises(WorkerLost, match="killed"):
         ready_worker().call(time.sleep, 3600, is_unwanted=lambda: True)
+
+
+def test_a_supervised_worker_is_started_again_until_it_is_closed():
+    worker = SupervisedWorker("a test")
+    seen = [worker.call(os.getpid)]
+    assert worker.call(os.getpid) == seen[0]
+    with pytest.raises(WorkerLost, match="ended with 11"):
+        worker.call(crash)
+    seen.append(worker.call(os.getpid))
+    psutil.Process(seen[-1]).kill()
+    wait_for(lambda: not worker.is_ready)
+    seen.append(worker.call(os.getpid))
+    threading.Timer(0.1, worker.close).start()
+    with pytest.raises(WorkerLost, match="killed"):
+        worker.call(time.sleep, 3600)
+    with pytest.raises(WorkerLost, match="stopping"):
+        worker.call(os.getpid)
+    assert (len(set(seen)), worker.failed_starts) == (3, 0)
+    assert not any(map(psutil.pid_exists, seen))
+
+
+def crash_or_note(scenario):
+    effort.require(math.inf)
+    return crash() if scenario.J else Path(os.environ["PREPARED"]).touch()
+
+
+def test_a_lesson_that_kills_the_compiler_does_not_stop_the_next(tmp_path, monkeypatch, caplog):
+    monkeypatch.setenv("PREPARED", str(tmp_path / "prepared"))
+    monkeypatch.setattr(preparation, "_prepare", crash_or_note)
+    preparation.prepare_kernels([Scenario(J=1), Scenario()], compiler := SupervisedWorker("a test"))
+    assert (tmp_path / "prepared").exists()
+    assert "ended with 11" in caplog.text
+    assert not compiler.is_ready
 
 
 def test_a_run_that_keeps_killing_its_worker_ends_with_the_reason(tmp_path, monkeypatch):
