@@ -18,9 +18,26 @@ def _derive(ensemble: Ensemble) -> Formulas:
 
 
 def channel_curves(scenario: Scenario, state: Mapping[str, Floats]) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """Each channel's conductance (mS/cm²) and outward current (µA/cm²), by its name.
+    """Compute each channel's conductance and current along a series of states.
 
-    `state` holds each variable's values by name, as a result's `means` does.
+    Parameters
+    ----------
+    scenario : Scenario
+        The scenario that gives the model and its constants.
+    state : mapping of str to ndarray
+        The values of every variable, by name, in arrays of equal length. A result's `means` has this form.
+
+    Returns
+    -------
+    conductances : dict of str to ndarray
+        Each channel's open conductance in mS/cm², by its name. It is empty if the model declares no channels.
+    currents : dict of str to ndarray
+        Each channel's current in µA/cm², by its name. Outward currents are positive.
+
+    Raises
+    ------
+    BadValue
+        If `state` lacks a variable.
     """
     model, ensemble = scenario.neuron, scenario.ensemble
     if missing := [name for name in ensemble.shown if name not in state]:

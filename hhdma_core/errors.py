@@ -2,7 +2,15 @@
 
 
 class BadValue(ValueError):
-    """A value that cannot be used. `key` names the control or argument that holds it."""
+    """The `ValueError` raised for a value that cannot be used.
+
+    Parameters
+    ----------
+    message : str
+        What is wrong with the value, and how to correct it.
+    key : str, default ""
+        The name of the argument, or of the page's control, that holds the value. It is kept as the attribute `key`.
+    """
 
     def __init__(self, message: str, key: str = "") -> None:
         super().__init__(message)
@@ -10,15 +18,15 @@ class BadValue(ValueError):
 
 
 class StorageError(OSError):
-    """The data folder cannot take or give back what was asked of it."""
+    """A file could not be written to, or read from, the data folder or the temporary folder."""
 
 
 class ServerFault(Exception):
-    """The server could not do what was asked, though it may be asked."""
+    """The server failed to carry out a request that was valid."""
 
 
 def quoted(value: object, limit: int = 40) -> str:
-    """A user's value, short enough for a message."""
+    """Return a user's value as text that is short enough for a message."""
     if isinstance(value, float):
         return f"{value:.12g}"
     if isinstance(value, int) and value.bit_length() > 256:

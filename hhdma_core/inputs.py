@@ -48,13 +48,13 @@ def _seed(label: str, help: str) -> Any:
 
 
 def _uniform(seed: int, count: int) -> Floats:
-    """NumPy keeps this stream the same from release to release."""
+    """Return uniform random numbers from a stream that NumPy keeps the same in every release."""
     return np.random.Generator(np.random.PCG64(seed)).random(count)
 
 
 @dataclass(frozen=True, eq=False)
 class Input(ABC):
-    """What all inputs share: checked fields, equality by value and an exact `Drive`."""
+    """The base class of the inputs. It checks their fields and compares them by value."""
 
     kind: ClassVar[str]
     label: ClassVar[str]
@@ -69,30 +69,31 @@ class Input(ABC):
     @classmethod
     @cache
     def parameters(cls) -> dict[str, Parameter]:
-        """The declarations of the numeric fields, by field name."""
+        """Return the `Parameter` that declares each numeric field, by field name."""
         return {item.name: item.metadata["parameter"] for item in fields(cls) if item.metadata}
 
     @abstractmethod
     def drive(self, duration: float, tau_s: float) -> Drive:
-        """The current from 0 to `duration`."""
+        """Return the current from 0 to `duration` as a `Drive`. `tau_s` is the synaptic time; both are in ms."""
 
     def event_count(self, duration: float) -> float:
-        """About how many spikes, pulses or cycles fall in the run, found without listing them."""
+        """Estimate how many spikes, pulses or cycles fall in a run of `duration` ms, without listing them."""
         return 1
 
     @property
     def onset(self) -> float:
-        """When it begins; infinite if it is empty."""
+        """The time in ms at which the input begins, or infinity if it has no spikes."""
         return float(getattr(self, "start", 0.0))
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the input's type and fields as plain data for JSON."""
         values = {item.name: getattr(self, item.name) for item in fields(self)}
         plain = {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in values.items()}
         return {"type": type(self).__name__, **plain}
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the type and of every value."""
+        """A hash of the input's type and of all its values."""
         digest = hashlib.sha256(self.kind.encode())
         for item in fields(self):
             value = getattr(self, item.name)
@@ -114,14 +115,14 @@ class SpikeInput(Input):
 
     @abstractmethod
     def spike_times(self, duration: float) -> Floats:
-        """The input spikes before `duration`, ascending."""
+        """Return the times of the input spikes before `duration`, ascending, in ms."""
 
     def drive(self, duration: float, tau_s: float) -> Drive:
         times = self.spike_times(duration)
         effort.spend(len(times) * prices.INPUT_SPIKE)
         decays, rises = np.zeros((2, len(times)))
         decay = rise = 0.0
-        # The tails of all earlier spikes have the same shape, so two numbers carry them on.
+        # The tails of all earlier spikes have the same shape, so two coefficients describe their sum.
         for index, gap in enumerate(np.diff(times, prepend=0.0).tolist()):
             fading = math.exp(-gap / tau_s)
             decay, rise = (decay + rise * gap) * fading, rise * fading + self.amplitude * math.e / tau_s
@@ -151,6 +152,14 @@ def _series(name: str, values: object, unit: str, bound: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class SingleSpike(SpikeInput):
+    """One input spike, whose current is an alpha function (Eqs. 56 and 57).
+
+    Attributes
+    ----------
+    amplitude, time : float
+        The peak current (default 5 µA/cm²) and the time at which the spike arrives (100 ms).
+    """
+
     kind = "single"
     label = "Single spike"
     amplitude: float = _amplitude(5.0)
@@ -166,6 +175,14 @@ class SingleSpike(SpikeInput):
 
 @dataclass(frozen=True, eq=False)
 class PeriodicSpikes(SpikeInput):
+    """A regular train of input spikes, each an alpha function (Eq. 66).
+
+    Attributes
+    ----------
+    amplitude, interval, start : float
+        The peak current (default 5 µA/cm²), the time between spikes (25 ms) and the time of the first (0 ms).
+    """
+
     kind = "periodic"
     label = "Periodic train"
     amplitude: float = _amplitude(5.0)
@@ -181,7 +198,13 @@ class PeriodicSpikes(SpikeInput):
 
 @dataclass(frozen=True, eq=False)
 class PoissonSpikes(SpikeInput):
-    """One train, the same for all neurons, all trials and the theory. A longer run extends it."""
+    """One random train of input spikes, shared by all neurons, all trials and the theory. A longer run extends it.
+
+    Attributes
+    ----------
+    amplitude, mean_interval, seed : float, float, int
+        The peak current (default 5 µA/cm²), the mean time between spikes (25 ms) and the train's random seed (0).
+    """
 
     kind = "poisson"
     label = "Poisson train"
@@ -209,7 +232,13 @@ class PoissonSpikes(SpikeInput):
 
 @dataclass(frozen=True, eq=False)
 class SpikeTimes(SpikeInput):
-    """Input spikes at given times, in any order."""
+    """Input spikes at given times, each an alpha function.
+
+    Attributes
+    ----------
+    times, amplitude : array_like, float
+        The times in ms, from 0 on and in any order (default empty), and the peak current (5 µA/cm²).
+    """
 
     kind = "times"
     label = "Your spike times"
@@ -218,10 +247,10 @@ class SpikeTimes(SpikeInput):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if id(self.times) in _SORTED_TIMES:  # a copy with another amplitude shares them
+        if id(self.times) in _SORTED_TIMES:  # A copy with another amplitude reuses the checked array.
             return
         times = _series("times", self.times, "ms", 1e13)
-        times.sort(kind="stable")  # which is quick if they are in order
+        times.sort(kind="stable")  # This sort is quick if the times are already in order.
         if times.size and times[0] < 0:
             raise BadValue(
                 f"The spike time {times[0]:g} is before the run starts. Shift the times to 0 or later.", "times"
@@ -244,6 +273,14 @@ class SpikeTimes(SpikeInput):
 
 @dataclass(frozen=True, eq=False)
 class ConstantCurrent(Input):
+    """A step of constant current.
+
+    Attributes
+    ----------
+    amplitude, start, stop : float
+        The current (default 10 µA/cm²), and the times in ms at which it begins (0) and ends (None, for never).
+    """
+
     kind = "constant"
     label = "Constant current"
     amplitude: float = _amplitude(10.0)
@@ -256,7 +293,13 @@ class ConstantCurrent(Input):
 
 @dataclass(frozen=True, eq=False)
 class Sinusoid(Input):
-    """amplitude·sin(2π(t − start)/period) from `start` to `stop`."""
+    """The current amplitude·sin(2π(t − start)/period).
+
+    Attributes
+    ----------
+    amplitude, period, start, stop : float
+        The peak current (default 5 µA/cm²), and in ms the period (25), the start (0) and the end (None, for never).
+    """
 
     kind = "sine"
     label = "Sinusoid"
@@ -279,7 +322,13 @@ def _gated(column: int, amplitude: float, start: float, stop: float | None, omeg
 
 @dataclass(frozen=True, eq=False)
 class PulseTrain(Input):
-    """Rectangular pulses of length `width`, one every `interval` from `start`."""
+    """A regular train of rectangular pulses of current.
+
+    Attributes
+    ----------
+    amplitude, width, interval, start : float
+        The current (default 15 µA/cm²), and in ms a pulse's length (1), the period (25) and the first onset (0).
+    """
 
     kind = "pulses"
     label = "Rectangular pulses"
@@ -305,7 +354,13 @@ class PulseTrain(Input):
 
 @dataclass(frozen=True, eq=False)
 class Waveform(Input):
-    """A sampled current: straight lines between samples, zero outside them. A time given twice is a jump."""
+    """A sampled current: straight lines between the samples, and zero outside them. A time given twice is a jump.
+
+    Attributes
+    ----------
+    t, current : array_like
+        The times of at least two samples, in ms, and the current at each, in µA/cm².
+    """
 
     kind = "waveform"
     label = "Your waveform"
@@ -335,22 +390,28 @@ class Waveform(Input):
         slope = np.append(np.divide(np.diff(current), gaps, out=np.zeros_like(gaps), where=gaps > 0), 0.0)
         edges = np.maximum(t, 0.0)
         level = np.append(current[:-1], 0.0) + slope * (edges - t)
-        # A sample inside a flat stretch is no edge, and would only slow the solver.
+        # A sample inside a flat stretch is dropped, because the solver stops at every edge.
         bends = np.append(True, (slope[1:] != 0) | (slope[:-1] != 0) | (level[1:] != level[:-1]))
-        del gaps  # a recording may have millions of samples
+        del gaps  # This frees memory, because a recording may have millions of samples.
         edges, level, slope = edges[bends], level[bends], slope[bends]
         return Drive.from_columns(edges, {LEVEL: level, SLOPE: slope})
 
 
-_KNOTS = 5  # of a frozen noise, in its correlation time
+_KNOTS = 5  # A frozen noise is drawn at this many points per correlation time.
 
 
 @dataclass(frozen=True, eq=False)
 class FrozenNoise(Input):
-    """A current that fluctuates about `amplitude`, in the same way for all neurons, all trials and the theory.
+    """One fluctuating current, shared by all neurons, all trials and the theory. A longer run extends it.
 
-    It is an Ornstein-Uhlenbeck process with the standard deviation `deviation`, drawn at five points a
-    `correlation_time` and joined by straight lines. A longer run extends it.
+    It is an Ornstein-Uhlenbeck process, drawn at five points per correlation time and joined by straight lines.
+
+    Attributes
+    ----------
+    amplitude, deviation, seed : float, float, int
+        The mean (default 7 µA/cm²), the standard deviation (5 µA/cm²) and the random seed (0).
+    correlation_time, start, stop : float
+        In ms, the correlation time (default 3), the start (0) and the end (None, for never).
     """
 
     kind = "frozen"
@@ -374,7 +435,7 @@ class FrozenNoise(Input):
         radius, angle = _uniform(self.seed, 2 * count + 2).reshape(-1, 2).T
         kept = math.exp(-1 / _KNOTS)
         path = _correlated(np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * angle), kept)
-        # Between its points a line varies less than they do.
+        # Interpolating between the points lowers the variance, and the square root makes up for that.
         current = self.amplitude + path * (self.deviation * math.sqrt(3 / (2 + kept)))
         edges, level, slope = self.start + gap * np.arange(count), current[:-1], np.diff(current) / gap
         if self.stop is not None and self.stop < duration:
@@ -401,7 +462,7 @@ INPUTS = {each.kind: each for each in _TYPES}
 
 
 def input_from_dict(values: object) -> Input:
-    """The inverse of `Input.to_dict`."""
+    """Build an input from the data that `Input.to_dict` gives."""
     for each in _TYPES:
         if isinstance(values, dict) and values.get("type") == each.__name__:
             try:

@@ -11,11 +11,32 @@ from hhdma_core.support.quantities import in_unit
 
 @dataclass(frozen=True)
 class Parameter:
-    """A number that users set.
+    """The declaration of a number that users can set: its name, unit, default and range.
 
-    In `symbol`, what follows "_" is a subscript. In `unit`, {v}, {t}, {i} and {g} stand for the
-    model's units of voltage, time, current and conductance. `low` and `high` bound what is accepted;
-    `slider` is the narrower range offered for exploring.
+    Attributes
+    ----------
+    key : str
+        The name by which it is set, as a keyword and in links. A model's constant has the name of its SymPy symbol.
+    symbol : str
+        The symbol shown on the page. What follows "_" is a subscript.
+    label : str
+        A short name in words.
+    default : float or None
+        The value used if none is given.
+    unit : str, default ""
+        The unit. {v}, {t}, {i} and {g} stand for the model's units of voltage, time, current and conductance.
+    low, high : float, default -1e6 and 1e6
+        The smallest and the largest value accepted.
+    help : str, default ""
+        A sentence that explains the parameter on the page.
+    slider : (float, float), optional
+        The narrower range that the page's slider covers.
+    integer : bool, default False
+        Whether only whole numbers are accepted.
+    log : bool, default False
+        Whether the slider is logarithmic.
+    optional : bool, default False
+        Whether None is accepted.
     """
 
     key: str
@@ -32,7 +53,23 @@ class Parameter:
     optional: bool = False
 
     def check(self, value: Any) -> Any:
-        """`value` as a plain int or float, or a `BadValue` that says what is allowed."""
+        """Check a value and return it as a plain number.
+
+        Parameters
+        ----------
+        value : number or None
+            The value. One that carries units is converted to `unit`.
+
+        Returns
+        -------
+        int, float or None
+            An int if the parameter is `integer`. None is returned only if the parameter is `optional`.
+
+        Raises
+        ------
+        BadValue
+            If the value is not a finite number in the range, or is not whole where it must be.
+        """
         if value is None and self.optional:
             return None
         if type(value) not in (float, int):
@@ -44,13 +81,29 @@ class Parameter:
             raise self._refusal(value, "is not a finite number")
         if value < self.low or not value <= self.high:
             raise self._refusal(value, "is out of range")
-        number = float(value) + 0.0  # -0.0 and 0.0 must be one cache key
+        number = float(value) + 0.0  # Adding 0.0 turns -0.0 into 0.0, so both give the same cache key.
         if self.integer and not number.is_integer():
             raise self._refusal(value, "is not a whole number")
         return int(number) if self.integer else number
 
     def parse(self, text: str) -> Any:
-        """The checked value of what was typed in a box or a link."""
+        """Read a value that was typed in a box or a link, and check it.
+
+        Parameters
+        ----------
+        text : str
+            A number with a decimal point, or an empty text for None if the parameter is `optional`.
+
+        Returns
+        -------
+        int, float or None
+            The value, as `check` returns it.
+
+        Raises
+        ------
+        BadValue
+            If the text is not a number, or `check` refuses it.
+        """
         text = text.strip().replace("\N{MINUS SIGN}", "-")
         if not text and self.optional:
             return None
@@ -62,7 +115,18 @@ class Parameter:
         return self.check(number)
 
     def given(self, value: Any) -> Any:
-        """Of an answer that may have been typed."""
+        """Check a value that may be either a number or typed text.
+
+        Parameters
+        ----------
+        value : number, str or None
+            Text goes to `parse`, and anything else to `check`.
+
+        Returns
+        -------
+        int, float or None
+            The checked value.
+        """
         return self.parse(value) if isinstance(value, str) else self.check(value)
 
     def _refusal(self, value: object, fault: str) -> BadValue:
@@ -74,7 +138,7 @@ class Parameter:
 
 
 def number_text(value: float | None) -> str:
-    """The shortest text that reads back as exactly `value`."""
+    """Return the shortest text that reads back as exactly `value`, or "" for None."""
     return "" if value is None else repr(value).removesuffix(".0")
 
 
@@ -97,7 +161,8 @@ ADVANCED = (
     Parameter("epsilon", "ε", "Sigmoid width", 10.0, "{v}", 0.01, 1000, "Width of the coupling sigmoid G."),
     Parameter("tau_s", "τ_s", "Synaptic time", 1.0, "{t}", 0.001, 1e4, "Time from an input spike to its peak current."),
 )
-# Beyond the paper. At its default each is switched off, and is in no key, link or file.
+# These are the extensions beyond the paper. At its default an extension is switched off, and is left out of cache keys,
+# links and files.
 NOISE = (
     Parameter("area", "A", "Patch size", None, "µm²", 1, 1e15,
               "A small patch has few channels, whose random opening is noise. Leave it empty for no channel noise.",
@@ -121,7 +186,7 @@ COUPLING = (
     Parameter("delay", "d", "Delay", 0.0, "{t}", 0, 100,
               "How much later the coupling J and the synapses act. Gap junctions act at once.", slider=(0, 25)),
 )
-BIAS = "current"  # the default of `spread_of`, which may also be one of the model's constants
+BIAS = "current"  # The default of `spread_of`. Its other possible values are the model's constants.
 EXTENSION_DEFAULTS: dict[str, Any] = {each.key: each.default for each in (*NOISE, *COUPLING)} | {"spread_of": BIAS}
 TRIALS = Parameter("trials", "", "Trials", 100, "", 1, 1e9,
                    "How often the whole ensemble is simulated. More trials give narrower intervals.", integer=True)

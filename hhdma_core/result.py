@@ -22,10 +22,21 @@ METHOD_LABELS = {
 
 @dataclass(frozen=True)
 class Firing:
-    """One population spike: its time, and the jitter of one neuron (δt_ℓ, Eq. 28) and of the mean (δt_g, Eq. 32).
+    """One population spike: when the neurons fire, how precisely, and how many of them.
 
-    All three are in ms. `probability` is the share of the neurons that fire; DMA takes it to
-    be 1. A simulation gives 95% `intervals`, by field name.
+    Attributes
+    ----------
+    time : float
+        The mean firing time, in ms.
+    jitter_l : float
+        The local jitter δt_ℓ: the standard deviation of one neuron's firing time, in ms (Eq. 28).
+    jitter_g : float
+        The global jitter δt_g: that of the time at which the ensemble's mean voltage crosses θ, in ms (Eq. 32). It is
+        NaN if a simulation has too few such crossings.
+    probability : float, default 1
+        The share of the neurons that fire. DMA and DMA2 always take it to be 1.
+    intervals : dict of str to (float, float)
+        A simulation's 95% bounds (low, high) for each of the fields above, by name. It is empty for a theory.
     """
 
     time: float
@@ -37,9 +48,10 @@ class Firing:
 
 @dataclass(frozen=True, eq=False)
 class Histogram:
-    """Firing-time density in 1/ms between `edges`. Its area over a spike is the firing probability.
+    """A histogram whose `density`, in 1/ms, has one value for each bin between the `edges`, in ms.
 
-    That of the intervals between spikes has area 1, and 95% `bounds` (low, high).
+    For firing times, the area over a spike is the firing probability. For the intervals between spikes, the area is 1
+    and `bounds` holds the 95% bounds (low, high).
     """
 
     edges: Floats
@@ -51,17 +63,21 @@ FIRST_RASTER_NEURONS = 200
 
 
 def raster_shape(N: int) -> tuple[int, int]:
-    """The trials whose spikes are kept, and the neurons of each: about a hundred in all. The first trial keeps more."""
+    """Return how many trials the raster keeps, and how many neurons of each: about a hundred neurons in all.
+
+    The first trial keeps up to `FIRST_RASTER_NEURONS` instead.
+    """
     each = min(N, 25)
     return 100 // each, each
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """A look at the first neurons of the first trials.
+    """The recorded states and spikes of a simulation's first few neurons, in its first few trials.
 
-    `states[time, trial, neuron, variable]` and the trials' mean voltages `trial_means[time, trial]` are on `t`.
-    `spikes` has a row (time, trial, neuron) for each spike in `raster_trials` trials; the neuron −1 is the mean.
+    `states[time, trial, neuron, variable]` and the trials' mean voltages `trial_means[time, trial]` are sampled at the
+    times `t`, in ms. `spikes` has a row (time, trial, neuron) for each spike in the first `raster_trials` trials. The
+    neuron −1 stands for the trial's mean voltage.
     """
 
     t: Floats
@@ -82,11 +98,12 @@ class Samples:
 
     @property
     def raster_times(self) -> Floats:
-        """The spikes of the first trial's first neurons."""
+        """The spike times of the first trial's recorded neurons, in ms."""
         return self._first_trial[:, 0]
 
     @property
     def raster_neurons(self) -> Ints:
+        """The neuron that fired each of the `raster_times`."""
         return self._first_trial[:, 2].astype(np.int64)
 
 
@@ -95,20 +112,57 @@ Variables = tuple[dict[str, Floats], dict[str, Floats]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Curves on the uneven grid `t` (ms), NaN where a quantity is undefined.
+    """The curves and spikes that `solve_dma` or `simulate` finds for a scenario.
 
-    mu_v, sigma_l, sigma_g   mean voltage, and the spread of one neuron and of the mean, in mV
-    U0                       the ensemble's output (Eq. 20)
-    Z_l, Z_g                 firing-time densities in 1/ms (Eqs. 26 and 31)
-    S, S_raw                 synchrony (Eq. 34), over a centred 0.2 ms window and pointwise
-    means, sigmas            each variable's mean, and its spread in one neuron, by its name
-    rate, cv                 a neuron's spikes a second over the run, and its intervals' CV (by simulation only)
-    diverged_at              None, or the time at which the arrays end
-    warnings                 why the result should not be trusted; empty if it can be
-    notes                    what is undefined or absent, and why
+    Each curve is an array on the times `t`, with NaN where the quantity is undefined. The suffix _l (local) refers to
+    one neuron, and _g (global) to the ensemble's mean. The units are those of Hodgkin-Huxley.
 
-    A simulation adds `intervals`: 95% bounds (low, high) for mu_v, sigma_l, sigma_g, S, S_max, rate and cv.
-    `steps` is how many a trial took, on average.
+    Attributes
+    ----------
+    scenario : Scenario
+        What was computed.
+    method : str
+        How it was computed: "dma", "dma2", "timing" or "simulation", or "live" for the page's live sample.
+    t : ndarray
+        The times, in ms. They are uneven, and closer together around spikes.
+    mu_v : ndarray
+        The mean voltage μ_v, in mV.
+    sigma_l, sigma_g : ndarray
+        The standard deviations of one neuron's voltage, √γ_vv, and of the ensemble's mean voltage, √ρ_vv, in mV.
+    U0 : ndarray
+        The ensemble's output, which is the mean of the sigmoid G (Eq. 20).
+    Z_l, Z_g : ndarray
+        The densities of the firing times of one neuron and of the mean voltage, in 1/ms (Eqs. 26 and 31).
+    S, S_raw : ndarray
+        The synchrony (Eq. 34), taken over a centred 0.2 ms window and at each instant.
+    firings : list of Firing
+        The population spikes, in order of time.
+    diverged_at : float or None
+        The time in ms at which the arrays end if the computation stopped early, and otherwise None.
+    warnings : list of str
+        The reasons not to trust the result. The list is empty if none was found.
+    notes : list of str
+        What is undefined, absent or easily misread, and why.
+    trials, seed : int or None
+        A simulation's number of trials and its random seed. They are None for a theory.
+    dt : float or None
+        A simulation's shortest step, in ms.
+    intervals : dict of str to ndarray
+        A simulation's 95% bounds (low, high) for "mu_v", "sigma_l", "sigma_g", "S", "S_max", "rate" and "cv".
+    histograms : dict of str to list of Histogram
+        The histograms from which a simulation's "Z_l" and "Z_g" are drawn.
+    samples : Samples or None
+        The states and spikes of a simulation's first few neurons.
+    rate : float
+        One neuron's mean firing rate over the whole run, in Hz.
+    cv : float
+        The coefficient of variation of the intervals between a neuron's spikes. It is NaN for a theory.
+    steps : float or None
+        The mean number of steps that a simulated trial took.
+    interval_histogram : Histogram or None
+        A simulation's histogram of the intervals between spikes, if it has at least three intervals.
+    other_variables : tuple or callable
+        The data behind `means` and `sigmas`, or a function that computes it. Read those two instead.
     """
 
     scenario: Scenario
@@ -136,7 +190,7 @@ class Result:
     cv: float = math.nan
     steps: float | None = None
     interval_histogram: Histogram | None = None
-    other_variables: Callable[[], Variables] | Variables = ({}, {})  # the theory finds them only when asked
+    other_variables: Callable[[], Variables] | Variables = ({}, {})  # A theory computes these only on request.
 
     def __post_init__(self) -> None:
         for name in ("warnings", "notes"):
@@ -144,6 +198,7 @@ class Result:
 
     @cached_property
     def S_max(self) -> float:
+        """The highest value of the synchrony `S`, or NaN if `S` is undefined throughout."""
         return float(np.fmax.reduce(self.S))
 
     @cached_property
@@ -154,20 +209,22 @@ class Result:
 
     @property
     def means(self) -> dict[str, Floats]:
+        """Each variable's mean on `t`, by its name. For a theory, the first use of this or `sigmas` solves again."""
         return self._variables[0]
 
     @property
     def sigmas(self) -> dict[str, Floats]:
+        """Each variable's standard deviation in one neuron on `t`, by its name."""
         return self._variables[1]
 
     @property
     def S_prime_max(self) -> float:
-        """The synchrony that firing adds to the background (Eq. 58)."""
+        """S′_max, the synchrony that firing adds to the background: S_max − (β1/β0)² (Eq. 58)."""
         return self.S_max - self.scenario.background_synchrony
 
     @cached_property
     def current(self) -> Floats:
-        """The input on `t`, in µA/cm²."""
+        """The input current on `t`, in µA/cm²."""
         return self.scenario.drive().current(self.t)
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""The one description of what is to be computed."""
+"""The `Scenario`, which describes everything that a solve or a simulation needs."""
 
 import hashlib
 import math
@@ -39,14 +39,65 @@ def _extension(key: str) -> Any:
 
 @dataclass(frozen=True, init=False)
 class Scenario:
-    """An ensemble, its noise and its input. What is left out takes the model's default.
+    """An ensemble of neurons, with its noise, its coupling and its input.
 
-    For Hodgkin-Huxley, `beta0` and `beta1` are in mV/√ms (Eq. 4), `J` in µA/cm², `duration`
-    and `tau_s` in ms, and `theta` and `epsilon` in mV. A model's own constants are keywords
-    too: `Scenario(g_Na=100)`. `model` is a built-in model's name or a `NeuronModel`.
+    A scenario is immutable, and each parameter can be read as `s["J"]`. What is left out takes the model's default. The
+    defaults and units below are those of Hodgkin-Huxley. A value that carries its own units is converted.
 
-    Beyond the paper, and off by default: `temperature` in °C, `area` in µm², `noise_tau`, `tau_syn` and `delay`
-    in ms, `g_syn` and `g_gap` in mS/cm², `E_syn` in mV, and `spread` in the unit of what it is a `spread_of`.
+    Parameters
+    ----------
+    beta0 : float, default 0.1
+        The strength β0 of the total noise on each neuron, in mV/√ms (Eq. 4).
+    beta1 : float, default 0
+        The strength β1 of the part of that noise that all neurons share, in mV/√ms. It cannot exceed `beta0`.
+    J : float, default 0
+        The all-to-all coupling, in µA/cm². Positive values excite and negative ones inhibit.
+    N : int, default 100
+        The number of neurons.
+    input : Input, default SingleSpike()
+        The current that every neuron receives.
+    duration : float, default 200
+        The length of the run, in ms.
+    model : str or NeuronModel, default "hh"
+        The neuron: "hh" (Hodgkin-Huxley), "wb" (Wang-Buzsáki), "fhn" (FitzHugh-Nagumo), "hr" (Hindmarsh-Rose) or a
+        declaration of your own.
+    constants : mapping, optional
+        Values for the model's constants, by key. The attribute holds all the constants, as (key, value) pairs.
+    extensions : tuple of (str, value), optional
+        Values for the extensions beyond the paper. The attribute holds those that differ from their defaults.
+    **others
+        Any of the model's constants, as in `Scenario(g_Na=100)`, and any of the attributes below. Those from
+        `temperature` on are the extensions, which are off by default.
+
+    Attributes
+    ----------
+    theta : float, default 0
+        The threshold θ, in mV. A spike is an upward crossing of it, and it is the middle of the sigmoid G.
+    epsilon : float, default 10
+        The width ε of the coupling sigmoid G, in mV.
+    tau_s : float, default 1
+        The time from an input spike to its peak current, in ms.
+    temperature : float, default 6.3
+        The temperature, in °C.
+    area : float or None, default None
+        The membrane's area, in µm². Giving it switches channel noise on.
+    noise_tau : float, default 0
+        The correlation time of the noise β, in ms. At 0 the noise is white.
+    spread : float, default 0
+        The standard deviation, across neurons, of the quantity that `spread_of` names, in that quantity's unit.
+    spread_of : str, default "current"
+        What differs between neurons: a bias current, or the constant with this key.
+    g_syn, E_syn, tau_syn : float, default 0, 0 and 2
+        The synapses' total conductance in mS/cm², reversal potential in mV and decay time in ms.
+    g_gap : float, default 0
+        The gap junctions' total conductance, in mS/cm².
+    delay : float, default 0
+        The delay of the coupling J and of the synapses, in ms.
+
+    Raises
+    ------
+    BadValue
+        If a keyword is unknown, a value is out of range, or two values cannot go together.
     """
 
     beta0: float
@@ -60,7 +111,7 @@ class Scenario:
     tau_s: float
     model: str | NeuronModel
     constants: tuple[tuple[str, float], ...]
-    extensions: tuple[tuple[str, Any], ...]  # only those that are not at their defaults
+    extensions: tuple[tuple[str, Any], ...]  # Only the extensions that differ from their defaults are listed.
 
     temperature, area, noise_tau = map(_extension, ("temperature", "area", "noise_tau"))
     spread, spread_of, g_gap, delay = map(_extension, ("spread", "spread_of", "g_gap", "delay"))
@@ -121,14 +172,23 @@ class Scenario:
 
     @property
     def headline(self) -> str:
-        """The four sliders, and any extensions. Jobs are named by a hash that includes it."""
+        """One line with β0, β1, J, N and any extensions that are set.
+
+        Rewording it changes the hashes that name jobs.
+        """
         beyond = (
             f", {key} {value:g}" if isinstance(value, float) else f", {key} {value}" for key, value in self.extensions
         )
         return f"β₀ {self.beta0:g}, β₁ {self.beta1:g}, J {self.J:g}, N {self.N:,}{''.join(beyond)}"
 
     def unusual_values(self) -> dict[str, Any]:
-        """The model and the seldom-changed parameters, where they differ from the defaults."""
+        """Return the seldom-changed settings that differ from their defaults.
+
+        Returns
+        -------
+        dict
+            Those of the model, `theta`, `epsilon`, `tau_s`, the constants and the extensions that differ, by key.
+        """
         rare = {key: self[key] for key in ("theta", "epsilon", "tau_s")} | dict(self.constants)
         changed = {key: value for key, value in rare.items() if value != self.neuron.parameters[key].default}
         changed |= dict(self.extensions)
@@ -136,38 +196,61 @@ class Scenario:
 
     @property
     def neuron(self) -> NeuronModel:
+        """The model's declaration, even if `model` is only its name."""
         return MODELS[self.model] if isinstance(self.model, str) else self.model
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
-        """Every numeric parameter by key, the input's included."""
+        """The declaration of every numeric parameter, including the input's, by key."""
         of_input = self.neuron.input_parameters(type(self.input)).values()
         spread = [self.neuron.spread_parameter(of) for key, of in self.extensions if key == "spread_of"]
         return self.neuron.parameters | {parameter.key: parameter for parameter in (*spread, *of_input)}
 
     @cached_property
     def extension_values(self) -> dict[str, Any]:
-        """All of them. Unlike the attributes, these are never a model's own constants of the same names."""
+        """The value of every extension, including those at their defaults, by key.
+
+        If the model has a constant with an extension's name, the attribute of that name gives the constant, whereas
+        this still gives the extension.
+        """
         return self.neuron.extension_defaults | dict(self.extensions)
 
     @cached_property
     def switches(self) -> Switches:
+        """Which extensions are switched on. Scenarios with the same model and switches share their compiled code."""
         return switches_of(self.neuron, self.extension_values, self.J, self.N)
 
     @property
     def ensemble(self) -> Ensemble:
-        """The equations."""
+        """The ensemble's equations, in SymPy."""
         return ensemble_of(self.neuron, self.switches)
 
     def __getitem__(self, key: str) -> Any:
-        """The value of any numeric parameter, the input's included."""
+        """Return the value of any parameter, including the input's, by its key."""
         if key in _SHARED:
             return getattr(self, key)
         of_input = {each.key: getattr(self.input, name) for name, each in self.input.parameters().items()}
         return (self.extension_values | of_input | dict(self.constants))[key]
 
     def with_values(self, **changes: Any) -> "Scenario":
-        """A copy with some parameters changed, the input's included: `s.with_values(amplitude=4)`."""
+        """Return a copy with some parameters changed.
+
+        Parameters
+        ----------
+        **changes
+            The new values. The keys are the constructor's keywords or the input's parameters, as in
+            `s.with_values(J=100, amplitude=4)`. The input's seed has the key `input_seed`.
+
+        Returns
+        -------
+        Scenario
+            The changed copy.
+
+        Raises
+        ------
+        BadValue
+            If the constructor refuses the new values.
+        """
         names = {each.key: name for name, each in self.input.parameters().items()}
         if of_input := {names[key]: changes.pop(key) for key in names.keys() & changes.keys()}:
             changes["input"] = replace(self.input, **of_input)
@@ -175,7 +258,7 @@ class Scenario:
 
     @cached_property
     def key(self) -> str:
-        """A hash that is equal for equal scenarios, in any process."""
+        """A hash that is the same for equal scenarios, in any process."""
         values = [
             self.neuron.name,
             self.input.digest,
@@ -187,13 +270,35 @@ class Scenario:
         return hashlib.sha256(repr(values).encode()).hexdigest()[:24]
 
     def to_dict(self) -> dict[str, Any]:
-        """Every value but the extensions that are at their defaults, as plain data for JSON."""
+        """Return the scenario as plain data for JSON.
+
+        Returns
+        -------
+        dict
+            The model's name, the input and every parameter, except the extensions that are at their defaults.
+        """
         values = {key: self[key] for key in _SHARED} | dict(self.constants) | dict(self.extensions)
         return {"model": self.neuron.name, **values, "input": self.input.to_dict()}
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Scenario":
-        """The inverse of `to_dict`. Absent keys take their defaults."""
+        """Build a scenario from the data that `to_dict` gives.
+
+        Parameters
+        ----------
+        values : mapping
+            The values by key. Absent keys take their defaults.
+
+        Returns
+        -------
+        Scenario
+            The scenario that they describe.
+
+        Raises
+        ------
+        BadValue
+            If a key is unknown or a value cannot be used.
+        """
         _check_keys(values.keys() - {"model", "input"}, find_model(values.get("model", "hh")))
         given = dict(values)
         if "input" in given:
@@ -201,48 +306,70 @@ class Scenario:
         return cls(**given)
 
     def drive(self) -> Drive:
-        """The input current over the run."""
+        """Return the input current over the run.
+
+        Returns
+        -------
+        Drive
+            The current in exact, piecewise form. Its `current(t)` gives values in µA/cm² at times in ms.
+        """
         is_small = not isinstance(self.input, SpikeTimes | Waveform) and self.input.event_count(self.duration) < 100
         return (_recent_drive if is_small else type(self.input).drive)(self.input, self.duration, self.tau_s)
 
     @property
     def kernel_constants(self) -> Floats:
-        """The values of the ensemble's `constant_symbols`."""
+        """The values of the ensemble's `constant_symbols`, in the order in which compiled code reads them."""
         settings = map(self.setting, self.ensemble.settings)
         return np.array([self.theta, self.epsilon, *(value for _, value in self.constants), *settings])
 
     def setting(self, key: str) -> float:
-        """As the equations take it: couplings are divided by the capacitance."""
+        """Return the coupling J or an extension in the form that the equations use.
+
+        Parameters
+        ----------
+        key : str
+            "J", or the key of a numeric extension.
+
+        Returns
+        -------
+        float
+            The value. J, `g_syn` and `g_gap` are divided by the capacitance.
+        """
         if key == "J":
             return self.coupling
         return float(self.extension_values[key] / (self.capacitance if key in ("g_syn", "g_gap") else 1))
 
     @cached_property
     def own_noise(self) -> float:
-        """Roughly the β that is worth as much as the channels' noise, the spread and what the model declares."""
+        """The rough size of channel noise, spread and the model's declared noise, as an equivalent β in mV/√ms."""
         return own_noise(self.neuron, self.extension_values, self.constants)
 
     @cached_property
     def noise(self) -> float:
-        """The same with β0. It is the unit in which fluctuations are solved for, and 0 only if there are none."""
+        """The rough size of all the noise, √(β0² + own_noise²), in mV/√ms.
+
+        The theory solves for the fluctuations in this unit. It is 0 only if there are no fluctuations.
+        """
         return math.hypot(self.beta0, self.own_noise)
 
     @cached_property
     def capacitance(self) -> float:
+        """The membrane capacitance C, in µF/cm²."""
         return _evaluate(self.neuron.capacitance, self.constants)
 
     @cached_property
     def voltage_span(self) -> float:
+        """The range that the voltage can cover with these constants, in mV."""
         return _evaluate(self.neuron.voltage_span, self.constants)
 
     @property
     def coupling(self) -> float:
-        """w = J/C. A lone neuron has nobody to couple to."""
+        """The coupling w = J/C, in mV/ms. It is 0 for a single neuron."""
         return self.J / self.capacitance if self.N > 1 else 0.0
 
     @property
     def rearm_level(self) -> float:
-        """The voltage must fall below this before another crossing of θ counts as a spike."""
+        """The level in mV below which the voltage must fall before another crossing of θ counts as a spike."""
         return self.theta - self.voltage_span / 25
 
     @property
@@ -252,7 +379,7 @@ class Scenario:
 
     @cached_property
     def pooling(self) -> float:
-        """ρ/γ without coupling (Eq. 22)."""
+        """The ratio ρ/γ without coupling, 1/N + (1 − 1/N)(β1/β0)² (Eq. 22)."""
         return 1 / self.N + (1 - 1 / self.N) * self.background_synchrony
 
 

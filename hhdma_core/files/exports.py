@@ -177,7 +177,23 @@ def write_npz(outcomes: Sequence[Outcome], file: BinaryIO, columns_of: Table = c
 
 
 def export(outcome: Outcome, path: str | os.PathLike[str], *, variables: bool = False) -> None:
-    """Write a result or a sweep as .csv or .npz, by the path's ending. With `variables`, the gates and channels too."""
+    """Write a result or a sweep to a CSV or .npz file, with its units, intervals, scenario and seed.
+
+    Parameters
+    ----------
+    outcome : Result or Sweep
+        What to write.
+    path : str or path-like
+        The file, which is overwritten if it exists. Its ending, .csv or .npz, chooses the format.
+    variables : bool, default False
+        Whether to add each variable's mean and standard deviation and, for a theory, each channel's conductance and
+        current. It has no effect on a sweep.
+
+    Raises
+    ------
+    BadValue
+        If the path has another ending.
+    """
     suffix = Path(path).suffix.lower()
     if suffix not in (".csv", ".npz"):
         raise BadValue(f"{quoted(Path(path).name)} has no known ending. Use .csv or .npz.", "path")

@@ -26,7 +26,11 @@ class Unanswered(BadValue):
 
 
 class AmbiguousFile(UserWarning):
-    """The file was read in the usual way, but could be meant in another. The message names the argument that says."""
+    """The warning given when a file was read in the usual way but could be meant in another.
+
+    It is also given for an argument that has no meaning for the file. The message names the argument that settles the
+    matter. `warnings.simplefilter("error", AmbiguousFile)` turns the warning into an error.
+    """
 
 
 def listed(options: Mapping[Any, str]) -> str:

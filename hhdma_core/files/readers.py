@@ -86,11 +86,60 @@ def read_spike_times(
     padding: float | str | None = None,
     sampling_rate: float | None = None,
 ) -> Floats:
-    """One train's spike times, sorted, in ms, from a file of up to 32 MB or from a spike sorter's folder.
+    """Read the spike times of one train, or of several pooled, from a file.
 
-    `unit` ("s", "ms" or "us") is needed unless the file gives it; sample numbers need `sampling_rate`, in Hz.
-    `train` is a place from 0 (neurons' numbers ascending), a name, a tuple of a name's parts, a list of those to
-    pool, or "all". A `ValueError` asks for the others if they are needed; docs/inputs.md describes them.
+    Most files need few arguments or none. If the file leaves something open, the error names the argument to add.
+    docs/inputs.md lists the formats.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A text file, workbook or binary file of up to 32 MB, or a spike sorter's folder.
+    unit : {"s", "ms", "us", "samples"}, optional
+        The unit of the times, if the file does not state it.
+    train : int, str, tuple or list, optional
+        Which train to read: its position from 0 (numbered neurons are in ascending order), its name, or a tuple of the
+        parts of its name. A list of those, or "all", pools several trains.
+    layout : {"rows", "columns", "pairs", "paired rows"}, optional
+        How the table is arranged: a train in each row, a train in each column, a spike and its train's name in each
+        row, or a row of times and a row of names.
+    decimal : {".", ","}, optional
+        The decimal mark, if the numbers leave it open.
+    sheet : str, optional
+        The name of the sheet to read from a workbook.
+    dataset : str or int, optional
+        The dataset to read from a binary file, by name or by position from 0.
+    header_rows : int, optional
+        How many rows come before the data, not counting comments and blank rows.
+    header_columns : int, optional
+        How many columns come before the data, for the layout "paired rows".
+    markers : bool, optional
+        Whether text, comments and blank rows within the data begin new blocks.
+    block : int, optional
+        The block to read, counting from 0.
+    roles : mapping, optional
+        The role "time", "name" or "ignored" for some columns, each given by its header or its position from 0.
+    blank_rows : {"skip", "silent"}, optional
+        Whether a blank row among rows of spikes is skipped, or is a train with no spikes.
+    padding : float or "none", optional
+        The number, such as 0, that fills up the shorter trains of a table.
+    sampling_rate : float, optional
+        The sampling rate in Hz, if the times are sample numbers.
+
+    Returns
+    -------
+    ndarray
+        The spike times, ascending, in ms. `SpikeTimes` makes an input of them.
+
+    Raises
+    ------
+    BadValue
+        If the file cannot be read, another argument is needed, or an argument does not fit the file.
+
+    Warns
+    -----
+    AmbiguousFile
+        If the usual reading was assumed for something that the file leaves open.
     """
     answers = _answers(dict(locals()))
     times = spike_times_in(read_table(content_of(path), answers), answers)
@@ -117,11 +166,62 @@ def read_waveform(
     trace: int | str | None = None,
     sampling_rate: float | None = None,
 ) -> Waveform:
-    """A current in µA/cm² against time in ms, from a file of up to 32 MB.
+    """Read a current against time from a file.
 
-    Units are needed unless the file gives them, `column` (from 0, after the time; or a header) if there are several,
-    `area_um2` for a current in pA or nA, and `sampling_rate`, in Hz, if there are no times or they count samples.
-    A `ValueError` asks for the others if they are needed; docs/inputs.md describes them.
+    Most files need few arguments or none. If the file leaves something open, the error names the argument to add.
+    docs/inputs.md lists the formats.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A text file, workbook or binary file of up to 32 MB.
+    time_unit : {"s", "ms", "us", "samples"}, optional
+        The unit of the times, if the file does not state it.
+    current_unit : str, optional
+        The unit of the current, if the file does not state it: a density such as "uA/cm2", or a whole-cell current such
+        as "pA" or "nA".
+    column : int or str, optional
+        The column of the current, if several could be: its header, or its position from 0 not counting the time.
+    area_um2 : float, optional
+        The membrane's area in µm², by which a whole-cell current is divided.
+    layout : {"columns", "rows"}, optional
+        Whether time runs down the columns or along the rows.
+    decimal : {".", ","}, optional
+        The decimal mark, if the numbers leave it open.
+    sheet : str, optional
+        The name of the sheet to read from a workbook.
+    dataset : str or int, optional
+        The dataset to read from a binary file, by name or by position from 0.
+    header_rows : int, optional
+        How many rows come before the data, not counting comments and blank rows.
+    header_columns : int, optional
+        How many columns come before the data, if time runs along the rows.
+    markers : bool, optional
+        Whether text, comments and blank rows within the data begin new blocks.
+    block : int, optional
+        The block to read, counting from 0.
+    roles : mapping, optional
+        The role "time", "current", "name" or "ignored" for some columns, each given by its header or its position from
+        0.
+    trace : int or str, optional
+        Which of several sweeps or neurons that lie one below another to read, by position from 0 or by name.
+    sampling_rate : float, optional
+        The sampling rate in Hz, if the file has no times or they are sample numbers.
+
+    Returns
+    -------
+    Waveform
+        The input, with its times in ms and its current in µA/cm².
+
+    Raises
+    ------
+    BadValue
+        If the file cannot be read, another argument is needed, or an argument does not fit the file.
+
+    Warns
+    -----
+    AmbiguousFile
+        If the usual reading was assumed for something that the file leaves open.
     """
     answers = _answers(dict(locals()))
     waveform = waveform_in(read_table(content_of(path), answers, for_waveform=True), answers)

@@ -79,10 +79,42 @@ def _has_half_a_character(value: object) -> bool:
 
 
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
-    """Write a file that `load_scenario` reads, and that can be dropped on the page."""
+    """Write a scenario to a JSON file that `load_scenario` reads, and that can be dropped on the page.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        What to save. The file holds all its values and its input's samples, but only the name of its model.
+    path : str or path-like
+        The file, which is overwritten if it exists.
+
+    Raises
+    ------
+    BadValue
+        If the model is neither built in nor loaded by `load_declarations` or `load_neuroml`.
+    """
     Path(path).write_bytes(ScenarioFile(scenario).to_bytes())
 
 
 def load_scenario(path: str | os.PathLike[str], model: NeuronModel | None = None) -> Scenario:
-    """A file holds only the name of a model that is not built in, so give that `model`."""
+    """Read a scenario from a file that `save_scenario` or the page has written.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The JSON file.
+    model : NeuronModel, optional
+        The model to use in place of the one that the file names. It is needed for a model that is not built in, because
+        the file holds no equations.
+
+    Returns
+    -------
+    Scenario
+        The saved scenario.
+
+    Raises
+    ------
+    BadValue
+        If the file cannot be read, is not a scenario file, or has an unknown model or a value that cannot be used.
+    """
     return ScenarioFile.from_bytes(read_bytes(path, most=-1), model).scenario

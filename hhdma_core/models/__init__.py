@@ -14,18 +14,18 @@ _offered = dict(MODELS)
 
 
 def offered_models() -> Mapping[str, NeuronModel]:
-    """The built-in ones, and those that this process's server has from its owner."""
+    """Return the built-in models, and those that the server's owner has added in this process, by name."""
     return _offered
 
 
 def offer_models(added: Iterable[NeuronModel]) -> None:
-    """In place of any that were added before."""
+    """Offer these models beside the built-in ones, replacing any that were added before."""
     global _offered
     _offered = MODELS | {model.name: model for model in added}
 
 
 def find_model(model: object) -> NeuronModel:
-    """The declaration for a model's name, or the declaration itself."""
+    """Return the declaration of the model with this name. A declaration is returned as it is."""
     if isinstance(model, NeuronModel):
         return model
     if isinstance(model, str) and (found := _offered.get(model)):

@@ -13,15 +13,46 @@ TEMPERATURE = sp.Symbol("temperature")
 
 
 def q10(factor: float, measured_at: float) -> sp.Expr:
-    """How much faster a rate is at the scenario's temperature than at the one, in °C, where it was measured."""
+    """Return the factor by which the scenario's temperature multiplies a rate, for use as a `Gate`'s `pace`.
+
+    Parameters
+    ----------
+    factor : float
+        The Q10: how many times faster the rate is at a temperature 10 °C higher.
+    measured_at : float
+        The temperature at which the rate was measured, in °C.
+
+    Returns
+    -------
+    sympy.Expr
+        factor^((temperature − measured_at)/10).
+    """
     return sp.Float(factor) ** ((TEMPERATURE - measured_at) / 10)
 
 
 @dataclass(frozen=True)
 class Gate:
-    """A channel has `power` gates of this kind, each of which is `opening` and `closing` at these rates, in 1/ms.
+    """One kind of gate of an ion channel. Its open share x obeys dx/dt = pace·(opening·(1 − x) − closing·x).
 
-    Both rates are multiplied by `pace`. With no `initial` share of open gates, it starts at its steady state.
+    Attributes
+    ----------
+    symbol : sympy.Symbol
+        The variable x.
+    opening, closing : sympy.Expr
+        The rates at which a gate opens and closes, in 1/ms. They usually depend on the voltage.
+    power : int, default 1
+        How many gates of this kind a channel has, such as 3 for m³.
+    initial : float, optional
+        The open share at the start. By default it is the steady state at the initial voltage.
+    meaning : str, default ""
+        A few words that describe the gate, such as "sodium activation".
+    pace : sympy.Expr or float, default 1
+        A factor on both rates, such as the one that `q10` gives.
+
+    Raises
+    ------
+    BadValue
+        If `power` is not a whole number of at least 1.
     """
 
     symbol: sp.Symbol
@@ -40,14 +71,32 @@ class Gate:
 
     @property
     def rate(self) -> sp.Expr:
+        """The rate of change dx/dt of the open share, in 1/ms."""
         return self.pace * (self.opening - (self.opening + self.closing) * self.symbol)
 
 
 @dataclass(frozen=True)
 class Channel:
-    """A kind of ion channel. `conductance` is that with all its `gates` open, and may depend on any variable.
+    """One kind of ion channel in the membrane.
 
-    `density` is the number of channels on a µm². Without it, they add no channel noise.
+    Attributes
+    ----------
+    name : str
+        The name under which its conductance and current are reported, such as "Na".
+    conductance : sympy.Expr or float
+        The conductance with all `gates` open, in mS/cm². It may depend on any variable, so an instantaneous gate
+        belongs here.
+    reversal : sympy.Expr or float
+        The reversal potential, in mV.
+    gates : sequence of Gate, default ()
+        The gates, all of which must be open for the channel to conduct.
+    density : float, optional
+        The number of channels per µm². Without it, the channel adds no channel noise.
+
+    Raises
+    ------
+    BadValue
+        If `density` is negative or is not a finite number.
     """
 
     name: str
@@ -63,12 +112,25 @@ class Channel:
 
     @property
     def open_share(self) -> sp.Expr:
+        """The share of the channels that conduct: the product of the gates, each to its power."""
         return sp.Mul(*(gate.symbol**gate.power for gate in self.gates))
 
     @property
     def is_noisy(self) -> bool:
+        """Whether the channel can have channel noise, which needs both gates and a density."""
         return bool(self.gates and self.density)
 
     def current(self, voltage: sp.Symbol) -> sp.Expr:
-        """Positive when it flows outward."""
+        """Return the formula for the channel's current.
+
+        Parameters
+        ----------
+        voltage : sympy.Symbol
+            The model's voltage.
+
+        Returns
+        -------
+        sympy.Expr
+            conductance·open_share·(voltage − reversal), in µA/cm². An outward current is positive.
+        """
         return self.conductance * self.open_share * (voltage - self.reversal)

@@ -21,9 +21,34 @@ def conductance_based(
     others: Sequence[Variable] = (),
     **declared: Any,
 ) -> NeuronModel:
-    """C dv/dt = −Σ g (v − reversal) (Eq. 37), from `initial` mV, with a variable for each of the channels' gates.
+    """Declare a neuron by its ion channels: C dv/dt = −Σ g·(v − reversal) (Eq. 37).
 
-    `others` are further variables, such as a concentration. The rest is `declared` as for a `NeuronModel`.
+    Parameters
+    ----------
+    name : str
+        The model's name.
+    voltage : sympy.Symbol
+        The symbol of the membrane potential v.
+    initial : float
+        The voltage at the start, in mV.
+    channels : sequence of Channel
+        The channels. Each of their gates becomes a variable.
+    capacitance : sympy.Expr or float, default 1
+        The membrane capacitance C, in µF/cm².
+    others : sequence of Variable, default ()
+        Further variables, such as a concentration.
+    **declared
+        Any other argument of `NeuronModel`. `voltage_span` is required.
+
+    Returns
+    -------
+    NeuronModel
+        The model. Its variables are the voltage, then the gates, then `others`.
+
+    Raises
+    ------
+    BadValue
+        If a gate has neither an initial value nor a steady state between 0 and 1, or `NeuronModel` refuses the model.
     """
     ionic = sum(channel.current(voltage) for channel in channels)
     membrane = Variable(voltage, -ionic / capacitance, initial, scale=1.0, meaning="membrane potential")

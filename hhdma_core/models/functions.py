@@ -10,12 +10,22 @@ import sympy as sp
 
 
 class sigmoid(sp.Function):  # type: ignore[misc]
-    """1/(1 + exp(−x)). Its derivatives are polynomials in itself, so they cannot overflow."""
+    """The SymPy function 1/(1 + exp(−x)), for use in a model's formulas.
+
+    Use it in place of the written-out form: its derivatives are polynomials in itself, so they cannot overflow.
+
+    Parameters
+    ----------
+    x : sympy.Expr
+        The dimensionless argument, such as `(v + 35) / 10`.
+    """
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
+        """Return the derivative, sigmoid − sigmoid². SymPy calls this when it differentiates."""
         return self - self**2
 
     def plain(self) -> sp.Expr:
+        """Return the written-out form 1/(1 + exp(−x))."""
         return 1 / (1 + sp.exp(-self.args[0]))
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
@@ -37,7 +47,21 @@ class Linoid(sp.Function):  # type: ignore[misc]
 
 
 def linoid(x: sp.Expr) -> sp.Expr:
-    """x/(1 − exp(−x)), computed from its series near x = 0, where it reads 0/0."""
+    """Return the SymPy function x/(1 − exp(−x)), for use in a model's formulas.
+
+    The written-out form is 0/0 at x = 0, and its derivatives lose their digits near there. This one is computed from a
+    series near 0.
+
+    Parameters
+    ----------
+    x : sympy.Expr
+        The dimensionless argument, such as `(v + 40) / 10`.
+
+    Returns
+    -------
+    sympy.Expr
+        The function of `x`. It is 1 at x = 0.
+    """
     return Linoid(0, x)
 
 
@@ -72,7 +96,10 @@ _NUMERICALLY: dict[Any, Callable[..., Any]] = {
 
 
 def numerically(expression: sp.Expr | float, values: Mapping[sp.Symbol, Any]) -> Any:
-    """For numbers or arrays, and NaN where it has no value. Kernels are for what is needed often."""
+    """Evaluate an expression for numbers or arrays, giving NaN where it has no value.
+
+    This is slow. Compile a kernel for anything that is evaluated often.
+    """
 
     @cache
     def value(part: sp.Expr) -> Any:

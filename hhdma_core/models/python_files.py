@@ -15,9 +15,28 @@ from hhdma_core.models.declaration import ModelFile, NeuronModel
 
 
 def load_declarations(path: str | os.PathLike[str]) -> dict[str, NeuronModel]:
-    """Run a Python file, and return by name the `NeuronModel`s that it leaves in its variables."""
+    """Run a Python file and return the neuron models that it declares.
+
+    The file runs with your own rights, so load only one that you trust. It may import the files in its folder.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file that assigns at least one `NeuronModel` to a top-level variable.
+
+    Returns
+    -------
+    dict of str to NeuronModel
+        The models by name. Built-in models that the file imports are left out.
+
+    Raises
+    ------
+    BadValue
+        If the file cannot be read, raises an error or declares no model, or if a model's name is repeated or unusable.
+    """
     path = Path(path)
-    sys.path.append(folder := str(path.resolve().parent))  # last, so that no neighbour stands in for a library
+    # The folder goes last, so that no file in it can hide an installed library.
+    sys.path.append(folder := str(path.resolve().parent))
     try:
         content = path.read_bytes()
         values = runpy.run_path(str(path), run_name="hhdma_model").values()
@@ -37,7 +56,7 @@ def load_declarations(path: str | os.PathLike[str]) -> dict[str, NeuronModel]:
         if not re.fullmatch(r"[\w.-]{1,60}", model.name, re.ASCII) or model.name in found:
             remedy = "Give each a name of its own, of letters, digits and _ . -"
             raise BadValue(f"{path.name}: the model's name {quoted(model.name)} cannot be used. {remedy}", "model")
-        # The file may take its equations from another.
+        # The fingerprint is hashed too, because the file may import its equations from another file.
         revision = hashlib.sha256(content.replace(b"\r\n", b"\n") + model.fingerprint.encode()).hexdigest()[:12]
         found[model.name] = replace(model, label=model.label or model.name, source=ModelFile(path.name, revision))
     return found

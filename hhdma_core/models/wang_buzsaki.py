@@ -17,7 +17,7 @@ C, g_Na, g_K, g_L, v_Na, v_K, v_L, phi = sp.symbols("C g_Na g_K g_L v_Na v_K v_L
 a_m, b_m = linoid((v + 35) / 10), 4 * sp.exp(-(v + 60) / 18)
 a_h, b_h = 0.07 * sp.exp(-(v + 58) / 20), sigmoid((v + 28) / 10)
 a_n, b_n = 0.1 * linoid((v + 34) / 10), 0.125 * sp.exp(-(v + 44) / 80)
-m = a_m / (a_m + b_m)  # so fast that it is always at its steady state
+m = a_m / (a_m + b_m)  # This gate is so fast that it is always at its steady state.
 
 _CONSTANTS = {"C": 1.0, "g_Na": 35.0, "g_K": 9.0, "g_L": 0.1, "v_Na": 55.0, "v_K": -90.0, "v_L": -65.0}
 
@@ -26,7 +26,7 @@ WANG_BUZSAKI = conductance_based(
     label="Wang-Buzsáki",
     voltage=v,
     initial=-64.0176,
-    # The densities are not published. These give a channel 20 pS, as Hodgkin-Huxley's do.
+    # The densities are not published. These give each channel 20 pS, as in the Hodgkin-Huxley model.
     channels=(
         Channel("Na", g_Na * m**3, v_Na, [Gate(h, a_h, b_h, meaning="sodium inactivation", pace=phi)], density=17.5),
         Channel("K", g_K, v_K, [Gate(n, a_n, b_n, 4, meaning="potassium activation", pace=phi)], density=4.5),

@@ -26,13 +26,41 @@ def simulate(
     precision: str = "auto",
     progress: bool | Report = False,
 ) -> Result:
-    """Simulate the ensemble (Eqs. 1–4) `trials` times by the stochastic Heun method.
+    """Simulate the ensemble (Eqs. 1–4) many times, by the stochastic Heun method.
 
-    On one machine the numbers depend on `seed`, and not on `workers` (threads; None for every
-    core) or on `executor` (any `concurrent.futures.Executor`, which is kept busy with up to
-    32 blocks unless `workers` is above 1). Steps are 0.01 ms, or less if the membrane needs it,
-    and up to eight times as long while the neurons are quiet. A `dt` makes them even.
-    `precision` is "float32", "float64" or "auto". `progress` is True, or a function of (done, total).
+    On one machine the numbers depend on `seed`, but not on `workers` or `executor`.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        What to simulate.
+    trials : int, default 100
+        How many times the whole ensemble is simulated. More trials give narrower intervals.
+    seed : int, default 0
+        The random seed, from 0 to 2³² − 1.
+    workers : int or None, default 1
+        The number of threads. None uses every core.
+    executor : concurrent.futures.Executor, optional
+        An executor, such as Dask's, that runs the blocks of trials in place of the threads. It is given up to 32 blocks
+        at a time, or twice `workers` if that is above 1.
+    dt : float, optional
+        A fixed step, in ms. By default the step is 0.01 ms for Hodgkin-Huxley, or less if the membrane needs it, and up
+        to eight times as long while the neurons are quiet.
+    precision : {"auto", "float32", "float64"}, default "auto"
+        The arithmetic. "auto" uses the faster float32 unless the noise is too weak for it. A block of trials that
+        diverges in float32 is always run again in float64.
+    progress : bool or callable, default False
+        True prints the progress. A function is called with (trials done, trials in all).
+
+    Returns
+    -------
+    Result
+        The curves and spikes, with their 95% `intervals`.
+
+    Raises
+    ------
+    BadValue
+        If an argument is out of range, or the run needs too many neurons, too many steps or too much memory.
     """
     trials, workers = TRIALS.check(trials), core_count() if workers is None else _WORKERS.check(workers)
     run = Run(make_plan(scenario, seed, dt, precision), trials)
@@ -40,7 +68,7 @@ def simulate(
     if executor is not None:
         _share_out(run, executor, 2 * workers if workers > 1 else 32, report)
     elif workers > 1:
-        with ThreadPoolExecutor(workers) as threads:  # the kernels release the GIL
+        with ThreadPoolExecutor(workers) as threads:  # Threads run in parallel because the kernels release the GIL.
             _share_out(run, threads, 2 * workers, report)
     else:
         while block := run.take():

@@ -21,15 +21,31 @@ _AFTER_THE_PULSE, _LONGEST_RUN = 100, 10_000  # ms
 
 
 def model_name(text: str) -> str:
-    """As it may stand in a link and in a file's name."""
+    """Return the text as a name that is safe in a link and in a file's name."""
     return re.sub(r"[^A-Za-z0-9_.-]+", "_", text).strip("_.-")[:60] or "cell"
 
 
 def load_neuroml(path: str | os.PathLike[str], cell: str | None = None) -> NeuronModel:
-    """The single-compartment cell of a NeuroML 2 cell, network or LEMS file, for `Scenario(model=…)`.
+    """Load a single-compartment cell from a NeuroML 2 cell file, network file or LEMS file.
 
-    It is named after the file. `cell` is the id of one cell among several. What cannot be taken raises a
-    `BadValue` with the file, the element and the reason.
+    Nothing in the file is run, and only local files are included. docs/models.md lists what is read.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. The model is named after it.
+    cell : str, optional
+        The id of the cell to load, if the file has several.
+
+    Returns
+    -------
+    NeuronModel
+        The model, for `Scenario(model=...)`. It has default inputs, noise and sliders that suit the cell.
+
+    Raises
+    ------
+    BadValue
+        If the file cannot be read or the cell is not supported. The message gives the file, the element and the reason.
     """
     try:
         return model_from(Documents(Path(path)), cell)
@@ -75,7 +91,10 @@ def _duration(protocol: Protocol) -> float:
 
 
 def _pulses_as_inputs(protocol: Protocol, area: float) -> tuple[Input, ...]:
-    """One pulse is a constant current. Several are added up into a waveform, which goes first."""
+    """Convert the file's pulses to inputs in µA/cm².
+
+    The strongest pulse becomes a constant current. If there are several, their sum comes before it as a waveform.
+    """
     pulses = [each._replace(current=float(f"{each.current * 1e14 / area:.5g}")) for each in protocol.pulses]
     if not pulses:
         return ()
@@ -87,7 +106,10 @@ def _pulses_as_inputs(protocol: Protocol, area: float) -> tuple[Input, ...]:
 
 
 def _ranged(model: NeuronModel, parts: Parts, own_inputs: tuple[Input, ...]) -> NeuronModel:
-    """θ stays at 0 mV, as for the built-in neurons, unless the spikes only reach the file's own threshold."""
+    """Return the model with inputs, noise and sliders that suit it.
+
+    θ stays at 0 mV, as for the built-in neurons, unless the spikes reach only the file's own, lower threshold.
+    """
     ranged = ranging.with_inputs(model, own_inputs)
     if not (fires := ranging.spike_count(ranged)) and -100 <= parts.threshold < 0:
         lowered = ranging.with_inputs(replace(model, defaults={**model.defaults, "theta": parts.threshold}), own_inputs)

@@ -29,8 +29,32 @@ POINT = np.dtype([("status", "u1"), ("doubtful", "?"), *((name, "f8", 3) for nam
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """`time`, `jitter_l`, `jitter_g`, `probability`, `S_max`, `S_prime_max`, `rate` and `cv` are arrays with a
-    dimension for each of `axes`, NaN where undefined. `status` says why; `doubtful` marks the points with a warning.
+    """The measures that `sweep` finds at each point of a grid of one or two parameters.
+
+    Each measure is an array with one dimension for each of the `axes`. It is NaN where it is undefined, and `status`
+    says why.
+
+    Attributes
+    ----------
+    time, jitter_l, jitter_g : ndarray
+        The firing time and the jitters δt_ℓ and δt_g of the chosen population spike, in ms, as in a `Firing`.
+    probability : ndarray
+        The share of the neurons that fire in that spike.
+    S_max, S_prime_max, rate, cv : ndarray
+        The highest synchrony, its excess over the background, the firing rate in Hz and the intervals' coefficient of
+        variation, as in a `Result`.
+    scenario : Scenario
+        The scenario that gives the parameters that are not swept.
+    method : str
+        "dma", "dma2", "timing" or "simulation".
+    axes : dict of str to ndarray
+        The values of each swept parameter, by key.
+    points : ndarray
+        The flat array of records in which the measures are stored. Read the measures by name instead.
+    spike : int, default 1
+        Which population spike is measured, counting from 1.
+    trials, seed : int or None
+        The number of trials and the random seed at each simulated point. They are None for a theory.
     """
 
     scenario: Scenario
@@ -52,15 +76,20 @@ class Sweep:
 
     @property
     def status(self) -> Any:
+        """Each point's outcome: "ok", "no spike", "diverged", "impossible" or "pending".
+
+        A point is "impossible" if its values cannot go together, such as β1 above β0.
+        """
         return np.array(STATUSES)[self._grid["status"]]
 
     @property
     def doubtful(self) -> Any:
+        """Whether each point's result has a warning. Points that diverged are marked by `status` instead."""
         return self._grid["doubtful"]
 
     @property
     def intervals(self) -> dict[str, Floats]:
-        """For a simulation, each measure's 95% bounds (low, high)."""
+        """A simulation's 95% bounds (low, high) for each measure, by name. It is empty for a theory."""
         return {name: np.moveaxis(self._grid[name][..., 1:], -1, 0) for name in MEASURE_UNITS} if self.trials else {}
 
     def __repr__(self) -> str:
@@ -81,7 +110,10 @@ def blank_points(count: int, status: str = "pending") -> Any:
 
 
 def measure_point(result: Result | None, spike: int) -> Any:
-    """A result as one `POINT`. None stands for values that cannot go together, such as β1 above β0."""
+    """Return a result's measures as one `POINT`.
+
+    A `result` of None stands for values that cannot go together, such as β1 above β0.
+    """
     if result is None or result.diverged_at is not None:
         return blank_points(1, "diverged" if result else "impossible")[0]
     fires, unknown = len(result.firings) >= spike, (math.nan, math.nan)
@@ -102,6 +134,7 @@ def grid_values(axes: Mapping[str, Floats]) -> list[dict[str, float]]:
 
 
 def scenario_at(scenario: Scenario, values: Mapping[str, float]) -> Scenario | None:
+    """Return the scenario with these values, or None if they cannot go together."""
     try:
         return scenario.with_values(**values)
     except BadValue:
@@ -127,10 +160,37 @@ def sweep(
     progress: bool | Report = False,
     **axes: Iterable[float],
 ) -> Sweep:
-    """Vary one or two parameters of `scenario`: `sweep(s, J=[0, 50, 100])`, or `sweep(s, J=..., beta1=...)`.
+    """Solve or simulate a scenario at every value of one parameter, or at every pair of values of two.
 
-    The times are those of the population spike number `spike`. With `trials`, each point is
-    simulated (with the same `seed`) instead of solved.
+    Parameters
+    ----------
+    scenario : Scenario
+        The scenario that gives the other parameters.
+    closure : {"dma", "dma2", "timing"}, default "dma"
+        The theory, as for `solve_dma`. It is ignored if `trials` is given.
+    spike : int, default 1
+        Which population spike's time, jitters and probability to report, counting from 1.
+    trials : int, optional
+        If given, each point is simulated with this many trials instead of being solved.
+    seed : int, default 0
+        The random seed, which is the same at every simulated point.
+    workers : int or None, default 1
+        The number of threads for each simulation. None uses every core.
+    progress : bool or callable, default False
+        True prints the progress. A function is called with (points done, points in all).
+    **axes : iterable of float
+        The values of one or two parameters, by key, as in `sweep(s, J=[0, 50, 100], beta1=[0, 0.05])`. The input's
+        parameters can be swept too.
+
+    Returns
+    -------
+    Sweep
+        The measures at each point, with the dimensions in the order of the keywords.
+
+    Raises
+    ------
+    BadValue
+        If there are not one or two axes, a key is unknown, or a value is out of its range.
     """
     if len(axes) not in (1, 2):
         raise BadValue(f"{len(axes)} parameters were given to sweep. Give one or two, as in J=[0, 50, 100].")

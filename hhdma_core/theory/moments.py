@@ -23,9 +23,10 @@ MAX_NEURONS = 20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Moments:
-    """`means[time, i, p]` and `covariances[time, i, p, j, q]` for neurons i, j and variables p, q (Eqs. A1, A2).
+    """A solution of the full moment method, at the times `t` in ms.
 
-    The variables are in the order of a `Result`'s `means`.
+    It holds `means[time, i, p]` and `covariances[time, i, p, j, q]` for neurons i, j and variables p, q (Eqs. A1 and
+    A2). The variables are in the order of a `Result`'s `means`. `equations` is the number of equations solved.
     """
 
     t: Floats
@@ -36,17 +37,18 @@ class Moments:
 
     @property
     def mu_v(self) -> Floats:
+        """The voltage averaged over the neurons, in mV."""
         return self.means[:, :, 0].mean(axis=1)
 
     @property
     def sigma_l(self) -> Floats:
-        """Eq. A6, in mV."""
+        """The standard deviation of one neuron's voltage, in mV (Eq. A6)."""
         own = np.einsum("tii->ti", self.covariances[:, :, 0, :, 0]).mean(axis=1)
         return np.sqrt(np.maximum(own + self.means[:, :, 0].var(axis=1), 0))
 
     @property
     def sigma_g(self) -> Floats:
-        """Eq. A7, in mV."""
+        """The standard deviation of the ensemble's mean voltage, in mV (Eq. A7)."""
         return np.sqrt(np.maximum(self.covariances[:, :, 0, :, 0].mean(axis=(1, 2)), 0))
 
     def __repr__(self) -> str:
@@ -54,9 +56,10 @@ class Moments:
 
 
 def _derivatives(ensemble: Ensemble) -> dict[tuple[int, ...], sp.Expr]:
-    """The rates, then what is sent, then the sources' variances, with their derivatives up to the third.
+    """Return the rates, the signals sent and the noise sources' variances, with their derivatives up to the third.
 
-    A key is the function's number and then those of its arguments: the variables, and then what is received.
+    A key is the function's index, followed by the indices of the arguments by which it is differentiated. The arguments
+    are the variables, followed by the signals received.
     """
     functions = [*ensemble.rates, *(each.sent for each in ensemble.couplings)]
     functions += [each.variance for each in ensemble.sources]
@@ -84,7 +87,8 @@ class _Equations:
         self.noise_index, self.noise = ensemble.noise_index, np.where(np.eye(N), scenario.beta0**2, scenario.beta1**2)
         self.moves = np.array([[each.moves.get(u, 0) for u in ensemble.symbols] for each in ensemble.sources])
         self.upper, self.outputs = np.triu_indices(N * K), len(derivatives) + 1
-        # For each order, which of the kernel's outputs each entry of the tensor is; one past the last is a zero.
+        # For each order of derivative, these map the tensor's entries to the kernel's outputs. The index one past the
+        # last output reads a zero.
         functions = K + self.signals + len(self.moves)
         self.places = [np.full((functions, *[K + self.signals] * order), self.outputs) for order in range(4)]
         for index, (function, *taken) in enumerate(derivatives):
@@ -98,7 +102,7 @@ class _Equations:
         return y[: N * K].reshape(N, K), covariance.reshape(N, K, N, K)
 
     def _gaussian_means(self, arguments: Floats, covariance: Floats) -> tuple[Floats, Floats, float]:
-        """For each neuron, those of every function and of its slopes; and the ensemble's `noise_gain`."""
+        """Return each neuron's Gaussian mean of every function and of its slopes, and the ensemble's `noise_gain`."""
         flat = np.zeros((self.N, self.outputs + 1))
         map_formulas(self.address, self.constants, arguments, flat)
         value, first, second, third = (flat[:, places] for places in self.places)
@@ -106,14 +110,15 @@ class _Equations:
         return means, first + np.einsum("ipuqs,iqs->ipu", third, covariance) / 2, flat[0, self.outputs - 1]
 
     def __call__(self, t: float, y: Floats, end: float) -> Floats:
-        """Eqs. A3 and A4, within a piece of the input that stops at `end`."""
+        """Return the rates of Eqs. A3 and A4, within a piece of the input that stops at `end`."""
         N, K, each = self.N, self.K, np.arange(self.N)
         (means, covariance), signals = self.unpack(y), slice(K, K + self.signals)
         arguments, own = np.zeros((N, signals.stop + 1)), np.zeros((N, signals.stop, signals.stop))
         arguments[:, :K], own[:, :K, :K] = means, covariance[each, :, each]
         arguments[:, -1] = self.drive.current(np.array([min(t, np.nextafter(end, 0))]))[0] / self.capacitance
 
-        # First what is sent, which gives what each neuron receives, and that one's covariance with everything.
+        # The signals sent are found first. They give what each neuron receives, and the covariance of that with every
+        # variable.
         expected, gain, _ = self._gaussian_means(arguments, own)
         received = np.tensordot(self.others, np.einsum("kcu,kujq->kcjq", gain[:, signals, :K], covariance), 1)
         arguments[:, signals] = self.others @ expected[:, signals]
@@ -140,8 +145,28 @@ def _check(scenario: Scenario) -> None:
 
 
 def solve_moments(scenario: Scenario) -> Moments:
-    """Solve the KN(KN + 3)/2 moment equations, for N up to 20, on the solver's own steps."""
-    from scipy.integrate import solve_ivp  # slow to import, and seldom needed
+    """Solve the full moment method (Appendices A and C), which follows every neuron and every pair of neurons.
+
+    It has KN(KN + 3)/2 equations for N neurons of K variables. It assumes no symmetry between the neurons, so it serves
+    as a check on DMA.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        What to solve. N can be at most 20, or less if extensions add variables, and the coupling cannot be delayed.
+
+    Returns
+    -------
+    Moments
+        The arrays `means[time, i, p]` and `covariances[time, i, p, j, q]`, for neurons i, j and variables p, q, at the
+        solver's own times `t`, in ms. It also has `mu_v`, `sigma_l`, `sigma_g` and `diverged_at`, like a `Result`.
+
+    Raises
+    ------
+    BadValue
+        If N is too large or the coupling is delayed.
+    """
+    from scipy.integrate import solve_ivp  # It is slow to import and seldom needed.
 
     _check(scenario)
     equations, ensemble = _Equations(scenario), scenario.ensemble
@@ -156,7 +181,7 @@ def solve_moments(scenario: Scenario) -> Moments:
     room.terminal = True  # type: ignore[attr-defined]
     times, states = [0.0], [np.concatenate((initial, np.diag(offsets**2)[equations.upper]))]
     for end in [*equations.drive.edges[1:][equations.drive.edges[1:] < scenario.duration], scenario.duration]:
-        with np.errstate(over="ignore", invalid="ignore"):  # a trial step may overflow; it is then rejected
+        with np.errstate(over="ignore", invalid="ignore"):  # A trial step may overflow, and is then rejected.
             piece = solve_ivp(equations, (times[-1], end), states[-1], args=(end,), events=room, **options)
         times += list(piece.t[1:])
         states += list(piece.y.T[1:])

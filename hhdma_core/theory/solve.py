@@ -20,8 +20,26 @@ def check_closure(closure: object) -> str:
 def solve_dma(scenario: Scenario, closure: str = "dma", *, max_steps: int = MAX_STEPS) -> Result:
     """Solve the dynamical mean-field approximation (Eqs. 16–21). The cost does not depend on N.
 
-    `closure` is "dma"; "dma2", which leaves out the fourth-order terms (Appendix B); or "timing",
-    this project's own extension, which holds at stronger noise. Read the result's `warnings`.
+    Parameters
+    ----------
+    scenario : Scenario
+        What to solve.
+    closure : {"dma", "dma2", "timing"}, default "dma"
+        "dma" is the paper's theory, and "dma2" leaves out its fourth-order terms (Appendix B). "timing" is this
+        project's own extension, which holds at stronger noise but does not support a delay.
+    max_steps : int, default 5,000,000
+        The limit on the solver's steps, at which the result ends early with a warning. A step that costs more than one
+        of DMA for Hodgkin-Huxley counts as several.
+
+    Returns
+    -------
+    Result
+        The curves and spikes. Read its `warnings`, which say when the approximation should not be trusted.
+
+    Raises
+    ------
+    BadValue
+        If the closure is unknown, or is "timing" for a scenario with delayed coupling.
     """
     if check_closure(closure) == "timing":
         return with_variables(solve_timing(scenario, max_steps), max_steps)

@@ -1,4 +1,4 @@
-"""The theory's view of every variable, and not only the voltage. It is solved for when it is asked for."""
+"""The theory's means and covariances for all the variables. They are solved for only on request."""
 
 from dataclasses import replace
 from functools import partial
@@ -18,9 +18,9 @@ from hhdma_core.theory.trajectory import MAX_STEPS, solve_equations
 def moments_of(
     scenario: Scenario, closure: str, t: Floats, pairs: Pairs = (), max_steps: int = MAX_STEPS
 ) -> tuple[Floats, Floats]:
-    """At the ascending times `t`: a row for each shown variable's mean, and one for γ of each pair of variables.
+    """Return the shown variables' means, and γ for each of the `pairs`, as rows on the ascending times `t`.
 
-    The closure "linear" gives the noise-free orbit as its means.
+    With the closure "linear", the means are the noise-free orbit.
     """
     if closure == "timing":
         return timing_moments(scenario, t, pairs, max_steps)
@@ -39,13 +39,32 @@ def _other_variables(scenario: Scenario, closure: str, t: Floats, max_steps: int
 
 
 def with_variables(result: Result, max_steps: int) -> Result:
+    """Return a copy of a theory's result that solves for its `means` and `sigmas` when they are first read."""
     return replace(
         result, other_variables=partial(_other_variables, result.scenario, result.method, result.t, max_steps)
     )
 
 
 def covariance(result: Result, first: str, second: str) -> Floats:
-    """A theory's γ for two variables of one neuron (Eq. 9), on its times `t`."""
+    """Compute the covariance γ between two variables of one neuron (Eq. 9), by solving the theory again.
+
+    Parameters
+    ----------
+    result : Result
+        A result of `solve_dma`.
+    first, second : str
+        The variables' names, such as "v" and "n". They are the keys of `result.means`.
+
+    Returns
+    -------
+    ndarray
+        The covariance on `result.t`, in the product of the two variables' units.
+
+    Raises
+    ------
+    BadValue
+        If the result is a simulation's, or a name is unknown.
+    """
     names = list(result.scenario.ensemble.shown)
     if result.trials:
         raise BadValue("A simulation keeps no covariances. Use a theory's result, or the neurons in `samples.states`.")
