@@ -13,7 +13,7 @@ LEVEL, SLOPE, DECAY, RISE, SINE = range(5)
 
 @dataclass(frozen=True, eq=False)
 class Drive:
-    """A current that is smooth between `edges`.
+    """An input current, in µA/cm², that is smooth between the times `edges`, in ms.
 
     At a time s after `edges[k]`, with the five numbers of `pieces[k]`, it is
 
@@ -29,7 +29,10 @@ class Drive:
 
     @classmethod
     def from_columns(cls, edges: Floats, columns: dict[int, Floats], tau: float = 1.0, omega: float = 1.0) -> "Drive":
-        """Zero until the first edge. Of several edges at one time, the last counts."""
+        """Build a drive from its edges and the coefficients that are not zero, keyed by `LEVEL`, `SLOPE` and so on.
+
+        The current is zero before the first edge. If several edges have the same time, the last one counts.
+        """
         starts = np.concatenate(([0.0], edges))
         lasting = np.append(starts[1:] > starts[:-1], True)
         pieces = np.zeros((np.count_nonzero(lasting), 5))
@@ -38,7 +41,7 @@ class Drive:
         return cls(starts[lasting], pieces, tau, omega)
 
     def between(self, start: float, end: float) -> "Drive":
-        """Only the pieces that reach into this span, outside which the result is not to be read."""
+        """Return a drive with only the pieces that overlap this span. It is not valid outside the span."""
         first, last = np.searchsorted(self.edges, (start, end), side="right")
         return replace(self, edges=self.edges[first - 1 : last], pieces=self.pieces[first - 1 : last])
 
@@ -87,7 +90,10 @@ def _charge_in_piece(pieces: Floats, k: int, s: float, tau: float, omega: float)
 
 @jit
 def _charges(edges: Floats, pieces: Floats, tau: float, omega: float, t: Floats) -> Floats:
-    """Each value depends on its own two times alone, so a run may be cut anywhere."""
+    """Integrate the current between neighbouring times.
+
+    Each value depends only on its own two times, so cutting a run into slices does not change the rounding.
+    """
     charges, k, so_far = np.empty(len(t)), 0, 0.0
     for step in range(len(t)):
         total = -so_far

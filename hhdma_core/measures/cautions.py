@@ -1,4 +1,4 @@
-"""What theory and simulation both remark on: what is undefined, and what could be misread."""
+"""The notes that theory and simulation both add to a result, on what is undefined or could be misread."""
 
 import math
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.support.arrays import Floats
 from hhdma_core.theory.rest import starting_state
 
-# How the notes begin that must not be overlooked.
+# A note that begins with one of these phrases is a caution, which the user must not overlook.
 CAUTIONS = _NO_REST, _LATE_INPUT, CUT, _OSCILLATION, _NEGATIVE, _FEW = (
     "The neuron has no stable rest",
     "The input comes after the end",
@@ -26,7 +26,7 @@ _FEWEST_CHANNELS = 100
 
 
 def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list[Firing]) -> list[str]:
-    """`voltage` is a typical neuron's, on `t`."""
+    """Return the notes on a result. `voltage` is a typical neuron's voltage at the times `t`."""
     model, notes = scenario.neuron, []
     if (start := starting_state(scenario)).lacks_rest:
         notes.append(
@@ -43,7 +43,7 @@ def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list
             f"{CUT}. A simulation misses the neurons that fire after {scenario.duration:g} {model.time_unit}, "
             "so its share and jitter are too small. Lengthen the duration."
         )
-    stunted = start.state[0] + scenario.voltage_span / 6  # well above a response that merely fails to fire
+    stunted = start.state[0] + scenario.voltage_span / 6  # A mere subthreshold response stays well below this.
     swings, highest = _swings_below(voltage, stunted, scenario.theta, scenario.voltage_span / 20)
     if swings >= 3:
         notes.append(
@@ -60,7 +60,7 @@ def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list
 
 
 def idle_settings(scenario: Scenario, keys: Iterable[str]) -> list[str]:
-    """A note for each of these that another value leaves with nothing to act on."""
+    """Return a note for each extension in `keys` that has no effect because of another setting."""
     values = scenario.extension_values
     causes = {
         "delay": "J and g_syn are 0" * (not scenario.J and not values["g_syn"]),
@@ -93,6 +93,7 @@ def _of_extensions(scenario: Scenario) -> list[str]:
 
 
 def _is_cut_short(scenario: Scenario, t: Floats, voltage: Floats, firings: list[Firing]) -> bool:
+    """Return whether the run ends during a spike's upstroke, or before the latest neurons have fired."""
     if len(t) < 2 or t[-1] < scenario.duration * (1 - 1e-9):
         return False
     if firings and firings[-1].time + 3 * firings[-1].jitter_l > scenario.duration:
@@ -103,7 +104,7 @@ def _is_cut_short(scenario: Scenario, t: Floats, voltage: Floats, firings: list[
 
 @jit_brief
 def _swings_below(voltage: Floats, floor: float, theta: float, least: float) -> tuple[int, float]:
-    """How often it rises and falls by at least `least` with a peak between `floor` and θ, and the highest such peak."""
+    """Count the voltage's swings of at least `least` that peak between `floor` and θ, and find the highest peak."""
     count, highest, turn, is_rising = 0, -np.inf, voltage[0], False
     for value in voltage:
         if (value > turn) == is_rising:

@@ -11,14 +11,14 @@ from hhdma_core.montecarlo.tables import REPLICATES, SpikeTable, sums_about_the_
 from hhdma_core.result import Firing, Histogram
 from hhdma_core.support.arrays import Floats
 
-# In cells, of a quarter of a spike's width each.
+# These are measured in the spike table's cells of time. A cell is a quarter of the model's time scale.
 _SMOOTHING, _FINEST_SMOOTHING, _LEAST_GAP, _REACH = 3, 0.75, 16, 30
 MIN_PROBABILITY = 0.01
 Window = tuple[int, int]
 
 
 def find_windows(table: SpikeTable, neurons: int) -> list[Window]:
-    """The cells, first to one past the last, of each distinct peak of firing with at least 1% of the neurons."""
+    """Return a window (first cell, one past the last) for each peak of firing that has at least 1% of the neurons."""
     if not len(table.cells):
         return []
     counts = np.bincount(table.cells // REPLICATES, table.moments[:, 0])
@@ -28,10 +28,10 @@ def find_windows(table: SpikeTable, neurons: int) -> list[Window]:
 
 
 def _peaks(counts: Floats, neurons: int, start: int, stop: int, smoothing: float) -> list[tuple[int, int, int]]:
-    """Each peak's cell, between the valleys on either side.
+    """Return the cells (valley before, peak, valley after) of each peak in the smoothed spike counts.
 
-    Close peaks count as one spike with a ragged shape, unless they hold more spikes than there are neurons.
-    Then they are looked at more closely, and are parted wherever the firing all but stops.
+    Close peaks count as one ragged population spike, unless together they hold more spikes than there are neurons. In
+    that case they are smoothed less, and are split wherever the firing nearly stops.
     """
     margin, depth = math.ceil(4 * smoothing), 0.7 if smoothing == _SMOOTHING else 0.3
     bell = np.exp(-0.5 * (np.arange(-margin, margin + 1) / smoothing) ** 2)
@@ -59,14 +59,14 @@ def _valley(rate: Floats, first: int, second: int) -> int:
 
 
 def _window_sums(table: SpikeTable, window: Window) -> tuple[float, Floats]:
-    """An origin, and for each replicate the count, Σx and Σx² of the times measured from it."""
+    """Return an origin of time, and each replicate's count, Σx and Σx² of the spike times x measured from it."""
     rows = slice(*np.searchsorted(table.cells, np.array(window) * REPLICATES))
     cells, replicates = np.divmod(table.cells[rows], REPLICATES)
     return sums_about_the_peak(cells * table.cell_width, replicates, *table.moments[rows].T)
 
 
 def measure_firing(statistics: Statistics, window: Window, N: int, noisy: bool) -> Firing:
-    """Mean time, RMS jitters (Eqs. 25 and 30) and firing probability in one window."""
+    """Measure the mean time, the RMS jitters (Eqs. 25 and 30) and the firing probability in one window."""
     origin, of_neurons = _window_sums(statistics.neuron_spikes, window)
     _, of_means = _window_sums(statistics.mean_spikes, window)
     sums = np.column_stack((of_neurons, of_means, statistics.replicate_trials))[: statistics.trials]
@@ -82,7 +82,7 @@ def measure_firing(statistics: Statistics, window: Window, N: int, noisy: bool) 
     values, half = jackknife(measures, sums)
     bounds = np.array([values - half, values + half])
     bounds[:, 1:3] = positive_bounds(values[1:3], half[1:3])
-    if half[3] == 0 and values[3] == 1:  # no trial failed: the exact binomial bound
+    if half[3] == 0 and values[3] == 1:  # Every neuron fired in every trial, so the exact binomial bound is used.
         bounds[0, 3] = 0.025 ** (1 / statistics.trials)
     values[3], bounds[:, 3] = min(values[3], 1.0), bounds[:, 3].clip(0, 1)
     names = "time", "jitter_l", "jitter_g", "probability"
@@ -92,14 +92,17 @@ def measure_firing(statistics: Statistics, window: Window, N: int, noisy: bool) 
 
 
 def histograms(table: SpikeTable, windows: list[Window], units: int) -> list[Histogram]:
-    """One for each window, and for each stretch of stray spikes between. Each has an empty bin at both ends."""
+    """Return a histogram of firing times for each window, and for each stretch of stray spikes outside them.
+
+    Each has an empty bin at both ends. The counts are divided by `units`, the number of neurons or trials.
+    """
     cuts = np.array([0, *itertools.chain(*windows), math.inf]) * table.cell_width
     found = []
     for first, last in itertools.pairwise(np.searchsorted(table.bins * table.bin_width, cuts)):
         bins, counts = table.bins[first:last], table.counts[first:last]
         if not len(bins):
             continue
-        # Freedman and Diaconis's width, in whole stored bins so that the counts stay exact.
+        # The width follows Freedman and Diaconis, rounded to whole stored bins so that the counts stay exact.
         total = counts.sum()
         lower, upper = bins[np.searchsorted(np.cumsum(counts), [total / 4, 3 * total / 4])]
         merged = max(1, round(2 * (upper - lower) / total ** (1 / 3)), (bins[-1] - bins[0]) // 300)

@@ -1,4 +1,4 @@
-"""Observables that theory and simulation compute in the same way."""
+"""The synchrony S (Eq. 34), which theory and simulation compute in the same way."""
 
 import numpy as np
 
@@ -6,12 +6,12 @@ from hhdma_core.compiler.jit import jit, jit_brief
 from hhdma_core.scenario import Scenario
 from hhdma_core.support.arrays import Floats
 
-SYNCHRONY_WINDOW = 0.2  # in units of the model's time scale: 0.2 ms for Hodgkin-Huxley
+SYNCHRONY_WINDOW = 0.2  # This is in units of the model's time scale, so 0.2 ms for Hodgkin-Huxley.
 
 
 @jit
 def _window_ratio(t: Floats, above: Floats, below: Floats, width: float) -> Floats:
-    """∫above / ∫below over a centred window, cut at the ends, with straight lines between points."""
+    """Return ∫above / ∫below over a window centred on each time. The window is cut off at the ends of the run."""
     size = len(t)
     ratio = np.zeros(size)
     sums = np.zeros((size, 2))
@@ -44,9 +44,10 @@ def _synchrony(
 ) -> tuple[Floats, Floats]:
     excess, pointwise = np.empty(len(t)), np.empty(len(t))
     for k in range(len(t)):
-        # ζ − S_b·γ: the part that coupling adds, which keeps its digits at any N.
+        # This is ζ − S_b·γ, the part that coupling adds. Working with it avoids losing digits at any N.
         added = (rho[k] - pooling * gamma[k]) * weight
-        excess[k] = 0.0 if abs(added) < 1e-10 * rho[k] else added  # rounding, which a plot would magnify
+        # A value this small is rounding error, which a plot would magnify.
+        excess[k] = 0.0 if abs(added) < 1e-10 * rho[k] else added
         pointwise[k] = background + (excess[k] / gamma[k] if gamma[k] != 0 else 0.0)
     windowed = _window_ratio(t, excess, gamma, width)
     for k in range(len(t)):
@@ -55,10 +56,10 @@ def _synchrony(
 
 
 def synchrony(scenario: Scenario, t: Floats, gamma: Floats, rho: Floats) -> tuple[Floats, Floats]:
-    """S and S_raw (Eq. 34) from γ_vv and ρ_vv.
+    """Return S and S_raw (Eq. 34) at the times `t`, from γ_vv and ρ_vv. They are NaN for one neuron or no noise.
 
-    At the top of a spike γ_vv nearly vanishes and the pointwise ratio has a needle whose height
-    depends on the grid. S therefore averages ζ_vv and γ_vv over a window before it divides.
+    At the top of a spike γ_vv nearly vanishes, so the pointwise ratio S_raw has a narrow peak whose height depends on
+    the grid. S therefore averages ζ_vv and γ_vv over a window before it divides.
     """
     if scenario.N == 1 or scenario.noise == 0:
         return np.full(len(t), np.nan), np.full(len(t), np.nan)
@@ -70,5 +71,5 @@ def synchrony(scenario: Scenario, t: Floats, gamma: Floats, rho: Floats) -> tupl
 
 
 def is_resolved(time: float, jitter: float) -> bool:
-    """Whether a density of this width can be laid on a float64 time axis."""
+    """Return whether a density of width `jitter` is wide enough for float64 times to resolve it near `time`."""
     return jitter > 1e-13 * max(time, 1.0)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[Any]  # float64, which NumPy's stubs cannot follow through most functions
+Floats = NDArray[Any]  # These hold float64, but NumPy's stubs lose that type in most functions.
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
 def bytes_held(value: object) -> int:
-    """The size of the arrays and strings in a value, through its containers and attributes, each counted once."""
+    """Estimate the bytes that a value holds, following its containers and attributes and counting each object once."""
     total, seen, pending = 0, set(), [value]
     while pending:
         if id(item := pending.pop()) in seen:

@@ -29,7 +29,10 @@ def private_folder(path: Path) -> Path:
 
 
 def retry_if_in_use(action: Callable[..., Any], *arguments: Any) -> Any:
-    """Windows refuses to replace or remove a file while it is being read, or to open one while it is replaced."""
+    """Call `action`, and try again for up to a second while it raises `PermissionError`.
+
+    Windows refuses to replace or remove a file while it is being read, or to open one while it is being replaced.
+    """
     for pause in (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4):
         try:
             return action(*arguments)
@@ -45,7 +48,7 @@ def remove_if_possible(path: Path) -> None:
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that replaces `path` in one move, so that a crash leaves the old content or the new."""
+    """Open a temporary file that replaces `path` in one move, so that a crash leaves the old content or the new."""
     draft = path.with_name(f"{path.name}.{os.urandom(4).hex()}.part")
     try:
         with draft.open("wb") as file:

@@ -11,12 +11,13 @@ _SPELLINGS = {
 
 
 def in_ascii(text: str) -> str:
+    """Return the text in ASCII, with Greek letters spelled out and other characters simplified or dropped."""
     spelled = text.translate(str.maketrans(_SPELLINGS))
     return unicodedata.normalize("NFKD", spelled).encode("ascii", "ignore").decode()
 
 
 def printable(text: str) -> str:
-    """The text itself if both standard output and a newly opened file can take it; otherwise in ASCII."""
+    """Return the text unchanged if standard output and a new file can both encode it, and otherwise in ASCII."""
     try:
         for encoding in (getattr(sys.stdout, "encoding", None), locale.getpreferredencoding(False)):
             text.encode(encoding or "utf-8")
@@ -26,7 +27,7 @@ def printable(text: str) -> str:
 
 
 class Sentence(str):
-    """A string that can always be printed."""
+    """A string that falls back to ASCII when it is printed to a stream that cannot encode it."""
 
     __slots__ = ()
 

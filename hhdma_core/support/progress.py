@@ -7,7 +7,11 @@ Report = Callable[[int, int], None]
 
 
 def reporter(progress: bool | Report, unit: str) -> Report:
-    """`progress` itself if it is a function of (done, total); if True, a line that rewrites itself."""
+    """Return a function of (done, total) that reports progress.
+
+    A callable `progress` is returned as it is. True gives one line on standard error that rewrites itself, and False
+    gives no output.
+    """
     if callable(progress):
         return progress
     shown = -1

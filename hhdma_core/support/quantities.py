@@ -1,6 +1,6 @@
-"""Values that carry their own units: from Neo and quantities, Brian2, pint and astropy, and time differences.
+"""Converts values that carry units: those of Neo, quantities, Brian2, pint and astropy, and time differences.
 
-They are known by their methods, so that none of those libraries is imported.
+They are recognised by their methods, so that none of those libraries has to be imported.
 """
 
 import datetime
@@ -13,7 +13,7 @@ from hhdma_core.support.arrays import Floats
 
 
 class _Unit(NamedTuple):
-    """Its size in SI units, and its powers of metre, kilogram, second and ampere."""
+    """A unit, given by its size in SI units and its powers of the metre, kilogram, second and ampere."""
 
     size: float
     powers: tuple[float, float, float, float]
@@ -40,7 +40,7 @@ _TIME_DIFFERENCES, _DATES = (datetime.timedelta, np.timedelta64), (datetime.date
 
 
 def without_rounding_noise(values: Floats) -> Floats:
-    """So that 0.0615 s and 61.5 ms are one input."""
+    """Round converted values below a million to nine decimals, so that 0.0615 s and 61.5 ms give the same input."""
     with np.errstate(over="ignore", invalid="ignore"):
         rounded = np.array(np.round(values, 9), copy=None)
     np.copyto(rounded, values, where=(values >= 1e6) | (values <= -1e6))
@@ -48,12 +48,16 @@ def without_rounding_noise(values: Floats) -> Floats:
 
 
 def in_unit(value: Any, unit: str, key: str) -> Any:
-    """Plain numbers in `unit`, if the value or its items carry units; and otherwise the value as it is."""
+    """Convert a value that carries units, or a list of such values, to plain numbers in `unit`.
+
+    A value without units is returned as it is. `key` names the value in the `BadValue` raised if it cannot be
+    converted.
+    """
     if type(value) in _PLAIN:
         return value
     if np.ma.is_masked(value):
         raise BadValue(f"{key} has masked values. Fill them, or leave them out with .compressed().", key)
-    if getattr(value, "unit", None) is not None and hasattr(value, "quantity"):  # a column of astropy's
+    if getattr(value, "unit", None) is not None and hasattr(value, "quantity"):  # This is an astropy column.
         value = value.quantity
     kind = getattr(getattr(value, "dtype", None), "kind", "")
     if kind == "b" and unit == "ms" and np.ndim(value):
@@ -87,13 +91,12 @@ def _converted(value: Any, unit: str, key: str) -> Any:
     try:
         target = _UNITS[unit]
         numbers = np.asarray(_in_si(value, target), dtype=float) / target.size
-    except Exception as error:  # each library has errors of its own
+    except Exception as error:  # Each library raises its own kinds of error.
         hint = ": divide a current by the membrane's area" if unit == "µA/cm²" else ""
         found = f"{key} = {quoted(value)} has units that do not fit"
         raise BadValue(f"{found}. Give it {wanted}{hint}.", key) from error
-    numbers = without_rounding_noise(
-        numbers[:, 0] if numbers.shape[1:] == (1,) else numbers
-    )  # Neo's signals are columns
+    # Neo stores a signal as a matrix with one column.
+    numbers = without_rounding_noise(numbers[:, 0] if numbers.shape[1:] == (1,) else numbers)
     return numbers if numbers.ndim else float(numbers)
 
 
@@ -107,7 +110,7 @@ def _in_si(value: Any, target: _Unit) -> Any:
         ]:
             raise ValueError("other dimensions")
         return np.asarray(value)
-    if hasattr(value, "rescale"):  # float32 would lose digits on the way
+    if hasattr(value, "rescale"):  # Convert to float64 first, because rescaling float32 would lose digits.
         return (value.magnitude.astype(float) * value.units).rescale(target.in_base_units).magnitude
     if _has_units(value):
         return value.m_as(target.in_base_units) if hasattr(value, "m_as") else value.to_value(target.in_base_units)

@@ -1,4 +1,4 @@
-"""Fewer points for a plot, with no peak lost."""
+"""Reduces a curve to fewer points for a plot, without losing a peak."""
 
 import math
 
@@ -10,9 +10,10 @@ from hhdma_core.support.arrays import Floats, Ints
 
 @jit_brief
 def thin(t: Floats, y: Floats, start: float, end: float, slivers: int) -> Ints:
-    """The indices of the lowest and highest finite point in each sliver of time, and of the ends.
+    """Return the indices of the points to plot: the lowest and highest finite one in each sliver of time, and the ends.
 
-    There are `slivers` from `start` to `end`, and an eighth as many over the rest, which only fills a pan.
+    The visible span from `start` to `end` is cut into `slivers` equal parts. The rest of the curve is seen only while
+    the user pans, so its parts are coarser: an eighth as many would cover the whole curve.
     """
     picked, count = np.empty(len(t), np.int64), 0
     fine, coarse = slivers / (end - start), slivers / 8 / max(t[-1] - t[0], 1e-300)
@@ -28,7 +29,7 @@ def thin(t: Floats, y: Floats, start: float, end: float, slivers: int) -> Ints:
             lowest = k if y[k] < y[lowest] or y[lowest] != y[lowest] else lowest
             highest = k if y[k] > y[highest] or y[highest] != y[highest] else highest
             k += 1
-        # A line must also reach the frame's edges from outside.
+        # The nearest point outside each edge is kept too, so that the line reaches the plot's frame.
         opens, closes = first == 0 or t[first - 1] < end <= t[first], k == len(t) or t[k - 1] < start <= t[k]
         for index in (first if opens else -1, min(lowest, highest), max(lowest, highest), k - 1 if closes else -1):
             if index > (picked[count - 1] if count else -1) and math.isfinite(y[index]):
@@ -39,7 +40,7 @@ def thin(t: Floats, y: Floats, start: float, end: float, slivers: int) -> Ints:
 
 @jit_brief
 def extremes(values: Floats) -> tuple[float, float]:
-    """The lowest and the highest finite value; infinite if there is none."""
+    """Return the lowest and the highest finite value, or (inf, −inf) if there is none."""
     low, high = math.inf, -math.inf
     for value in values:
         if math.isfinite(value):

@@ -1,12 +1,14 @@
-"""What the moment equations must remember when coupling is delayed.
+"""The history that the moment equations need when the coupling is delayed.
 
-A fluctuation has two independent parts, the mean's and a neuron's deviation from it. For each, the signals that
-were sent are kept at some *nodes* in time, with their covariances with the state and with one another. What arrives is
-a cubic through four nodes, of which the last may be the present. That is a random variable like any other, so the
-covariances stay those of a linear system, and a delay may be shorter than a step.
+A fluctuation has two independent *parts*: that of the ensemble's mean, and a neuron's deviation from the mean. For each
+part, the signals that were sent are stored at some times, the *nodes*, together with their covariances with the state
+and with one another. The signal that arrives is interpolated by a cubic through four nodes. The last of the four may be
+the present, so a delay can be shorter than a step. The interpolated signal is a linear combination of random variables,
+so the covariances remain those of a linear system.
 
-Within a step, the solver's state carries two more things: the integral of each signal, so that the steps resolve it;
-and the *carriers*, which give each part from its value at the step's start and from the few nodes within reach.
+Within a step, the solver's state has two additions. The integral of each signal makes the steps short enough to resolve
+that signal. The *carriers* are the coefficients that give each part in terms of its value at the step's start and of
+the signals at the `REACH` oldest nodes, which are the only ones that one step may use.
 """
 
 from typing import NamedTuple
@@ -33,14 +35,18 @@ from hhdma_core.theory.equations import matrix_places
 
 OLDEST, COUNT = range(2)
 FIRST_NODES, MAX_NODES = 512, 2048
-_WIDEST_GAP, _SURPRISE = 0.25, 1e-5  # a node is added after this many time scales, or where a signal departs so far
+# A node is added after a gap of this many time scales, or when a signal is this far from its extrapolation.
+_WIDEST_GAP, _SURPRISE = 0.25, 1e-5
 
 
 class DelayHistory(NamedTuple):
-    """Node k is kept at k modulo the length of `times`, and its signal c at that place times `signals`, plus c.
+    """The stored nodes, in a ring buffer, and the work arrays that go with them.
 
-    `marks` holds the number of the oldest node that is still needed, and the count of all so far.
-    `with_state[part, variable, signal]` and `with_itself[part, signal, signal]` are scaled as ρ and γ are.
+    Node k is in the slot k modulo the length of `times`, and its signal c has the index slot·`signals` + c. `marks`
+    holds the number of the oldest node that is still needed, and the count of all the nodes added so far.
+
+    `means` holds each signal's mean. The covariances `with_state[part, variable, signal]` and
+    `with_itself[part, signal, signal]` are scaled in the same way as ρ and γ. `out` receives the kernel's output.
     """
 
     delay: float
@@ -59,7 +65,7 @@ class DelayHistory(NamedTuple):
 
 
 def added_size(ensemble: Ensemble) -> int:
-    """Of the integrals and the carriers."""
+    """Return how many components the integrals and the carriers add to the solver's state."""
     return len(ensemble.delayed) + 2 * ensemble.size * carried_width(ensemble)
 
 
@@ -76,6 +82,7 @@ def blank_history(scenario: Scenario) -> DelayHistory:
 
 
 def with_more_room(history: DelayHistory) -> DelayHistory:
+    """Return a copy of the history with room for half as many nodes again, up to `MAX_NODES`."""
     room = min(3 * len(history.times) // 2, MAX_NODES)
     nodes, width = np.arange(*history.marks), room * history.signals
     old, new = (
@@ -100,10 +107,13 @@ def is_full(history: DelayHistory) -> bool:
 
 @jit_inner
 def begin_step(history: DelayHistory, address: int, constants: Floats, t: float, y: Floats) -> float:
-    """Forget what has arrived, and start the carriers afresh. Returns the longest step that stays within reach."""
+    """Drop the nodes that are no longer needed, and reset the integrals and the carriers in `y`.
+
+    Returns the longest step that needs no more than `REACH` nodes.
+    """
     times, marks, room, size = history.times, history.marks, len(history.times), history.with_state.shape[1]
     moments = size * (size + 2)
-    if not marks[COUNT]:  # before t = 0 the signals have their initial values
+    if not marks[COUNT]:  # Before t = 0, the signals have their initial values.
         call_kernel(address, (constants, y, history.out))
         for node in range(4):
             _add_node(history, (node - 3) * history.widest_gap / 25, y)
@@ -118,7 +128,7 @@ def begin_step(history: DelayHistory, address: int, constants: Floats, t: float,
 
 @jit_inner
 def _cubic_weights(a: float, b: float, c: float, d: float, t: float) -> tuple[float, float, float, float]:
-    """Lagrange's, at t, for nodes at these four times."""
+    """Return Lagrange's weights for interpolating at t between nodes at the times a, b, c and d."""
     return (
         (t - b) * (t - c) * (t - d) / ((a - b) * (a - c) * (a - d)),
         (t - a) * (t - c) * (t - d) / ((b - a) * (b - c) * (b - d)),
@@ -129,7 +139,7 @@ def _cubic_weights(a: float, b: float, c: float, d: float, t: float) -> tuple[fl
 
 @jit_inner
 def delayed_rates(history: DelayHistory, address: int, constants: Floats, t: float, y: Floats) -> None:
-    """Leaves the rates of the whole state in `past.out`. The last of the `constants` must be the input."""
+    """Write the rates of the whole state into `history.out`. The last of the `constants` must be the input I/C."""
     times, with_state, with_itself, signals = history.times, history.with_state, history.with_itself, history.signals
     room, size, oldest, count = len(times), with_state.shape[1], history.marks[OLDEST], history.marks[COUNT]
     width, sent_at = size + REACH * signals, max(t - history.delay, 0.0)
@@ -169,7 +179,7 @@ def delayed_rates(history: DelayHistory, address: int, constants: Floats, t: flo
 
 @jit_inner
 def _stretches(history: DelayHistory) -> tuple[tuple[int, int], tuple[int, int]]:
-    """The places that are in use, before and after the ring's end."""
+    """Return the two ranges of signal indices that are in use: before the ring wraps round, and after."""
     places, first = len(history.means), history.marks[OLDEST] % len(history.times) * history.signals
     last = first + (history.marks[COUNT] - history.marks[OLDEST]) * history.signals
     return (first, min(last, places)), (0, max(last - places, 0))
@@ -177,7 +187,7 @@ def _stretches(history: DelayHistory) -> tuple[tuple[int, int], tuple[int, int]]
 
 @jit_inner
 def _carry(history: DelayHistory, part: int, carriers: Floats, first: int, last: int) -> None:
-    """The state's covariances with the signals kept from the place `first` up to `last`."""
+    """Advance to the step's end the state's covariances with the stored signals from `first` up to `last`."""
     _, size, places = history.with_state.shape
     width = size + REACH * history.signals
     for p in range(size):
@@ -200,7 +210,10 @@ def _carry(history: DelayHistory, part: int, carriers: Floats, first: int, last:
 
 @jit_inner
 def end_step(history: DelayHistory, t: float, y: Floats) -> None:
-    """Carry the covariances with every node to the step's end, where the rates were last taken. It may be a node."""
+    """Advance the state's covariances with every node to the step's end, and add a node there if one is needed.
+
+    The latest call of `delayed_rates` must have been at this time and state.
+    """
     times, with_state, signals, count = history.times, history.with_state, history.signals, history.marks[COUNT]
     room, size = len(times), with_state.shape[1]
     moments, width = size * (size + 2), size + REACH * signals
@@ -216,7 +229,7 @@ def end_step(history: DelayHistory, t: float, y: Floats) -> None:
             expected += weights[k] * history.means[slots[k] * signals + signal]
         surprise = max(surprise, abs(history.out[moments + signal] - expected))
     gap = t - times[slots[3]]
-    # Nodes that all but coincide would magnify the noise between them.
+    # Nodes that nearly coincide would magnify numerical errors in the interpolation.
     if (gap >= history.widest_gap or surprise > _SURPRISE) and gap > 0.05 * (times[slots[3]] - times[slots[2]]):
         _add_node(history, t, y)
 
