@@ -25,7 +25,7 @@ from hhdma_core.version import __version__
 FORMAT = 1
 _ROWS_AT_ONCE = 4096
 Outcome = Result | Sweep
-Columns = dict[str, tuple[Any, str]]  # name: (values, unit)
+Columns = dict[str, tuple[Any, str]]  # Each column's name maps to its values and its unit.
 Table = Callable[[Result], Columns]
 
 
@@ -34,7 +34,7 @@ def swept_keys(outcome: Outcome) -> list[str]:
 
 
 def file_stem(outcome: Outcome) -> str:
-    """A name that tells what is in the file."""
+    """Return a file name, without an ending, that gives the model, the input and the main parameters."""
     scenario, swept = outcome.scenario, swept_keys(outcome)
     fixed = [f"{key}-{scenario[key]:g}" for key in ("beta0", "beta1", "J", "N") if key not in swept]
     beyond = [(key, value) for key, value in scenario.extensions if key not in swept]
@@ -53,13 +53,13 @@ def _with_bounds(name: str, values: Any, bounds: Any, unit: str) -> Columns:
 
 
 def curve_columns(outcome: Outcome) -> Columns:
-    """A row for each time of a result, or for each point of a sweep."""
+    """Return the columns of a table with a row for each time of a result, or for each point of a sweep."""
     unit = outcome.scenario.neuron.unit
     if isinstance(outcome, Result):
         columns: Columns = {"t": (outcome.t, unit("{t}")), "current": (outcome.current, unit("{i}"))}
     else:
         grids = zip(outcome.axes, np.meshgrid(*outcome.axes.values(), indexing="ij"), strict=True)
-        # "time" is also a parameter of the single spike.
+        # The single spike's parameter "time" is renamed, because a measure has the same name.
         columns = {
             ("input_time" if key == "time" else key): (grid, outcome.scenario.parameters[key].unit)
             for key, grid in grids
@@ -71,7 +71,7 @@ def curve_columns(outcome: Outcome) -> Columns:
 
 
 def variable_columns(outcome: Result) -> Columns:
-    """The curves, with every variable's mean and spread, and each channel along those means."""
+    """Return the curves, each variable's mean and spread and, for a theory, each channel's conductance and current."""
     columns = curve_columns(outcome)
     model = outcome.scenario.neuron
     units = {str(each.symbol): each.unit for each in model.variables}
@@ -88,7 +88,10 @@ def variable_columns(outcome: Result) -> Columns:
 
 
 def spike_columns(result: Result) -> Columns:
-    """A row for each spike in a simulation's raster. Trials and neurons count from 1, and neuron 0 is the mean."""
+    """Return the columns of a table with a row for each spike in a simulation's raster.
+
+    Trials and neurons count from 1, and neuron 0 stands for the trial's mean voltage.
+    """
     times, trials, neurons = result.samples.spikes.T if result.samples else np.zeros((3, 0))
     order = np.lexsort((times, neurons, trials))
     numbers = {name: (each[order].astype(int) + 1, "") for name, each in (("trial", trials), ("neuron", neurons))}
@@ -104,7 +107,10 @@ def _rhythm(result: Result) -> Columns:
 
 
 def interval_columns(result: Result) -> Columns:
-    """A row for each bin of the intervals' histogram, or one empty row. Each repeats the rate and the CV."""
+    """Return the columns of a table with a row for each bin of the interspike intervals' histogram.
+
+    Every row repeats the rate and the CV. Without a histogram there is one row, which holds only those.
+    """
     unit, histogram = result.scenario.neuron.unit, result.interval_histogram or Histogram(*np.full((2, 2), np.nan))
     density = histogram.density[: len(histogram.edges) - 1]
     columns: Columns = {"from": (histogram.edges[:-1], unit("{t}")), "to": (histogram.edges[1:], unit("{t}"))}
@@ -113,7 +119,7 @@ def interval_columns(result: Result) -> Columns:
 
 
 def firing_columns(result: Result) -> Columns:
-    """A row for each population spike."""
+    """Return the columns of a table with a row for each population spike."""
     columns: Columns = {"spike": (np.arange(len(result.firings)) + 1, "")}
     for name in ("time", "jitter_l", "jitter_g", "probability"):
         values = np.array([getattr(firing, name) for firing in result.firings], dtype=float)
@@ -123,21 +129,25 @@ def firing_columns(result: Result) -> Columns:
 
 
 def _cells(values: Any) -> list[bytes]:
-    """Each number in the fewest digits that read back exactly, and nothing for NaN. Words are our own, and plain."""
+    """Format a column: each number in the fewest digits that read back exactly, and NaN as an empty cell.
+
+    Text is not quoted, because the only texts are this package's own plain words.
+    """
     if values.dtype.kind != "f":
         return [str(each).encode() for each in values.tolist()]
-    listed = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)  # ten times `repr`'s speed
+    # orjson is ten times as fast as `repr`.
+    listed = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
     return listed[1:-1].replace(b"null", b"").split(b",")
 
 
 def _csv_line(cells: Sequence[object]) -> bytes:
-    """Spreadsheets guess the encoding of a CSV file, and get only ASCII right every time."""
+    """Return one line of CSV in ASCII, the only encoding that spreadsheets always guess correctly."""
     csv.writer(text := io.StringIO()).writerow(cells)
     return in_ascii(text.getvalue()).encode()
 
 
 def write_csv(outcomes: Sequence[Outcome], file: BinaryIO, columns_of: Table = curve_columns) -> None:
-    """One plain table, the methods one below another. The scenario and any warnings are in each one's first row."""
+    """Write the outcomes as one table, one below another. Each one's first row has its scenario and warnings."""
     tables = [columns_of(each) if isinstance(each, Result) else curve_columns(each) for each in outcomes]
     units = {name: unit for table in sorted(tables, key=len, reverse=True) for name, (_, unit) in table.items()}
     named = [f"{name} ({unit})" if unit else name for name, unit in units.items()]
@@ -158,7 +168,7 @@ def write_csv(outcomes: Sequence[Outcome], file: BinaryIO, columns_of: Table = c
 
 
 def write_npz(outcomes: Sequence[Outcome], file: BinaryIO, columns_of: Table = curve_columns) -> None:
-    """Arrays named by method, such as `dma_mu_v`, and `metadata`, which is JSON. Nothing is pickled."""
+    """Write arrays that are named by method, such as `dma_mu_v`, and `metadata` in JSON. Nothing is pickled."""
     arrays: dict[str, Any] = {}
     units, methods = {}, {}
     for outcome in outcomes:

@@ -1,4 +1,4 @@
-"""What a file leaves open is asked, never guessed."""
+"""The questions asked when a file can be read in several ways, and the record of the user's answers."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,9 +13,10 @@ class UnreadableFile(BadValue):
 
 
 class Unanswered(BadValue):
-    """The file can be read once the argument named by `key` is given. `options` describes its possible values.
+    """The file can be read only once the argument named by `key` is given, or is corrected.
 
-    For `roles` they are those of one `column`. `question` is the message without its advice for Python.
+    `options` maps that argument's possible values to descriptions. If the key is "roles", they are the possible roles
+    of one `column`. `question` is the message without its closing "Give ...", which is advice for Python users.
     """
 
     def __init__(
@@ -34,16 +35,20 @@ class AmbiguousFile(UserWarning):
 
 
 def listed(options: Mapping[Any, str]) -> str:
+    """Return the first few options as text for a message."""
     shown = [f"{value!r} ({label})" if label != value else repr(value) for value, label in islice(options.items(), 6)]
     return ", ".join(shown) + (f" and so on, up to {list(options)[-1]!r}" if len(options) > 6 else "")
 
 
 @dataclass
 class Answers:
-    """The user's answers by key, and the record of one reading.
+    """The user's answers, `given` by key, and the record of one reading of a file.
 
-    `asked` has the options of whatever can be chosen, for a form to show, and `settled` what was chosen. `notes` say
-    what was left out. While `may_assume`, a question that has a usual answer takes it, and goes into `doubts`.
+    `asked` holds the options of everything that can be chosen, for a form to show. `settled` holds what was chosen, and
+    `used` the keys that the reading acted on. `notes` say what was left out of the result.
+
+    While `may_assume` is true, an unanswered question that has a usual answer takes that answer, and is recorded in
+    `doubts`. Otherwise it raises `Unanswered`.
     """
 
     given: Mapping[str, Any]
@@ -55,11 +60,12 @@ class Answers:
     doubts: list[str] = field(default_factory=list)
 
     def get(self, key: str) -> Any:
+        """Return the answer for `key`, or None, and mark it as used."""
         self.used.add(key)
         return self.given.get(key)
 
     def peek(self, key: str) -> Any:
-        """For a look that does not act on the answer."""
+        """Return the answer for `key`, or None, without marking it as used."""
         return self.given.get(key)
 
     @property
@@ -67,13 +73,13 @@ class Answers:
         return [key for key, value in self.given.items() if value is not None and key not in self.used]
 
     def offer(self, key: str, options: Mapping[Any, str], evident: Any) -> Any:
-        """The `evident` option, unless the user has chosen another."""
+        """Return the `evident` option, unless the user has chosen another."""
         self.asked[key] = options
         self.settled[key] = evident if self.get(key) is None else self._checked(key, options)
         return self.settled[key]
 
     def choose(self, key: str, question: str, options: Mapping[Any, str], usual: Any = None) -> Any:
-        """One of the keys of `options`. With only one there is nothing to ask."""
+        """Return the key of `options` that the user chose, or the only one. Failing that, `assume` the `usual` one."""
         if len(options) > 1:
             self.asked.setdefault(key, options)
         if self.get(key) is not None:
@@ -88,6 +94,7 @@ class Answers:
         return self.settled[key]
 
     def assume(self, question: Unanswered, usual: Any) -> Any:
+        """Return the `usual` answer and record a doubt, or raise the question if no answer may be assumed."""
         if usual is None or not self.may_assume:
             raise question
         if (doubt := f"{question} For now it is taken as {usual!r}.") not in self.doubts:
@@ -95,7 +102,7 @@ class Answers:
         return usual
 
     def _checked(self, key: str, options: Mapping[Any, str]) -> Any:
-        """An option by its key, or by its name."""
+        """Return the option that the user's answer names, by its key or its label."""
         answer, is_switch = self.get(key), isinstance(next(iter(options), None), bool)
         if isinstance(answer, bool) == is_switch and getattr(answer, "ndim", 0) == 0:
             named = [value for value, label in options.items() if label.strip("'") == answer]

@@ -1,4 +1,4 @@
-"""Spike times and current waveforms, from files as people have them."""
+"""Reads spike times and current waveforms from users' files, in any of the supported formats."""
 
 import os
 import warnings
@@ -21,11 +21,13 @@ from hhdma_core.files.waveforms.samples import waveform_in
 from hhdma_core.inputs import Waveform
 from hhdma_core.support.arrays import Floats
 
-# Scripts that give only these may be older than some questions, and must go on working.
+# A call with only these arguments gets the usual answer and a warning where the page would ask a question. Such a
+# script may be older than the question, and must keep working.
 _LONG_STANDING = {"unit", "train", "layout", "decimal", "sheet", "time_unit", "current_unit", "column", "area_um2"}
 
 
 def spike_times_in(table: Table, answers: Answers) -> Floats:
+    """Return the chosen trains' spike times from a table, ascending, in ms."""
     table = table.chosen_block(answers)
     answers.may_assume &= not table.is_missing.any() or bool(table.headers)
     doubt_numbered_columns(table, answers)
@@ -43,7 +45,7 @@ def spike_times_in(table: Table, answers: Answers) -> Floats:
 
 
 def _doubt_gaps(table: Table, trains: Trains, chosen: list[int], answers: Answers) -> None:
-    """Times that start again after a blank row or a comment may be another train's."""
+    """Ask whether a new block begins, if the times start again only after blank rows or comments."""
     if trains.lines is not None and answers.peek("markers") is None:
         own, gaps = trains.owners == chosen[0], np.union1d(table.blanks, table.comments)
         falls, parts = np.diff(trains.times[own]) < 0, np.diff(np.searchsorted(gaps, trains.lines[own])) > 0
@@ -58,7 +60,8 @@ def _answers(arguments: dict[str, Any]) -> Answers:
     return Answers(given, may_assume=is_long_standing)
 
 
-def _speak_up(answers: Answers) -> None:
+def _warn_of_doubts(answers: Answers) -> None:
+    """Warn of each assumption, and warn of or refuse each argument that the reading did not use."""
     for key in answers.unused:
         idle = f"{key} = {quoted(answers.peek(key))} has no meaning for this file. Leave it out."
         if key not in _LONG_STANDING:
@@ -143,7 +146,7 @@ def read_spike_times(
     """
     answers = _answers(dict(locals()))
     times = spike_times_in(read_table(content_of(path), answers), answers)
-    _speak_up(answers)
+    _warn_of_doubts(answers)
     return times
 
 
@@ -225,5 +228,5 @@ def read_waveform(
     """
     answers = _answers(dict(locals()))
     waveform = waveform_in(read_table(content_of(path), answers, for_waveform=True), answers)
-    _speak_up(answers)
+    _warn_of_doubts(answers)
     return waveform

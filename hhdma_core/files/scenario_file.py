@@ -20,7 +20,11 @@ KIND, FORMAT = "hhdma-scenario", 1
 
 @dataclass(frozen=True)
 class ScenarioFile:
-    """`page` is "explorer" or "sweep", and `view` holds the keys of its link that are not the scenario's."""
+    """The contents of a scenario file: the scenario, and how the page showed it.
+
+    `page` is "explorer" or "sweep". `view` holds the keys of the page's link that are not part of the scenario.
+    `pinned` is the scenario that was pinned for comparison, if any.
+    """
 
     scenario: Scenario
     page: str = "explorer"
@@ -40,7 +44,7 @@ class ScenarioFile:
 
     @classmethod
     def from_bytes(cls, content: bytes, model: NeuronModel | None = None) -> "ScenarioFile":
-        """`model` stands for the one that the file names."""
+        """Parse a scenario file. If `model` is given, it replaces the model that the file names."""
         effort.spend(len(content) * prices.SCENARIO_FILE_BYTE)
         text = decode(content)
         try:
@@ -66,7 +70,7 @@ class ScenarioFile:
 
 
 def _has_half_a_character(value: object) -> bool:
-    """JSON can hold a lone surrogate, which no page, link or log can."""
+    """Return whether any string has a lone surrogate. JSON can hold one, but a page, a link or a log cannot."""
     pending = [value]
     while pending:
         if isinstance(item := pending.pop(), dict):

@@ -8,11 +8,15 @@ from hhdma_core.errors import BadValue
 from hhdma_core.inputs import SpikeTimes, Waveform
 from hhdma_core.support.arrays import Floats
 
-_LEAD, _TAIL, _WHOLE, _FIRST_PART = 20, 30, 5000, 2000  # ms
+_LEAD, _TAIL, _WHOLE, _FIRST_PART = 20, 30, 5000, 2000  # These are in ms.
 
 
 def suggested_window(recording: Floats | Waveform, start: float | None = None) -> tuple[float, float]:
-    """From zero unless the recording starts far from it; all of a short one, and the start of a long one."""
+    """Suggest a window (start, end) into a recording, in ms.
+
+    Unless `start` is given, it starts at zero, or at the recording's beginning if that is negative or far from zero. It
+    covers all of a short recording, and the first part of a long one.
+    """
     is_waveform = isinstance(recording, Waveform)
     times = recording.t if isinstance(recording, Waveform) else recording
     if not len(times):
@@ -24,6 +28,7 @@ def suggested_window(recording: Floats | Waveform, start: float | None = None) -
 
 
 def cut(recording: Floats | Waveform, start: float, end: float, amplitude: float) -> SpikeTimes | Waveform:
+    """Return the recording from `start` to `end` (ms) as an input that starts at t = 0. Spikes get the `amplitude`."""
     if end <= start:
         raise BadValue(f"The window from {start:.12g} to {end:.12g} is empty. Make its end later.", "window")
     times = recording.t if isinstance(recording, Waveform) else recording
@@ -33,5 +38,6 @@ def cut(recording: Floats | Waveform, start: float, end: float, amplitude: float
         raise BadValue(f"{span}, and has nothing from {start:.12g} to {end:.12g}. Move the window.", "window")
     if not isinstance(recording, Waveform):
         return SpikeTimes(np.round(times[first:last] - start, 9), amplitude)
-    kept = slice(max(first - 1, 0), last + 1)  # the samples just outside fix the lines up to the window's edges
+    # One sample beyond each edge is kept, because the current at the edge is interpolated from it.
+    kept = slice(max(first - 1, 0), last + 1)
     return Waveform(np.round(times[kept] - start, 9), recording.current[kept])

@@ -1,6 +1,6 @@
-"""Binary files. Each is read in a process of its own, which a damaged file can crash or stall without harm.
+"""Reads binary files, each in a child process, so that a damaged file cannot crash or stall the caller.
 
-The readers' libraries are imported there alone. What comes back is plain arrays and JSON.
+Only the child imports the formats' libraries. It hands back plain arrays and JSON.
 """
 
 import json
@@ -25,7 +25,7 @@ _SIGNATURES = {
     b"\x93NUMPY": ".npy", b"MATLAB 5": ".mat", b"MATLAB 7.3": "HDF5", b"\x89HDF\r\n\x1a\n": "HDF5",
     b"ABF2\x00": ".abf", b"ABF ": ".abf", b"NEX1": ".nex",
 }  # fmt: skip
-# The package's own __init__ would load the compiler, which takes longer than most files.
+# The child bypasses the package's __init__, because loading the compiler takes longer than reading most files.
 _START = """
 import sys, types
 sys.path[:] = sys.argv[2:]
@@ -38,10 +38,11 @@ _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "HDF5_PLUGIN_PRELOAD": "::", "HDF5_
 
 
 def kind_of(content: bytes) -> str | None:
+    """Return the binary format that the content's signature shows, or None for a text or a workbook."""
     if content.startswith(b"PK\x03\x04"):
         return None if b"[Content_Types].xml" in content or b".npy" not in content else ".npz"
     kind = next((kind for signature, kind in _SIGNATURES.items() if content.startswith(signature)), None)
-    return kind if b"\x00" in content[:4096] else None  # a text may begin with those letters
+    return kind if b"\x00" in content[:4096] else None  # A text may begin with the same letters, but has no zero byte.
 
 
 def read_table(content: bytes, kind: str, answers: Answers, for_waveform: bool) -> Table:
@@ -57,7 +58,7 @@ def read_table(content: bytes, kind: str, answers: Answers, for_waveform: bool) 
             arrays = {key: np.load(Path(name) / f"{key}.npy", allow_pickle=False) for key in reply.get("arrays", ())}
     except OSError as error:
         raise StorageError(f"The file cannot be unpacked ({error.strerror}). Check the temporary folder.") from error
-    return _understood(reply, arrays, answers)
+    return _table_from_reply(reply, arrays, answers)
 
 
 def _run_reader(folder: str, kind: str) -> None:
@@ -77,7 +78,8 @@ def _run_reader(folder: str, kind: str) -> None:
         raise UnreadableFile(f"This {kind} file crashed or stalled its reader, and is probably damaged. Save it again.")
 
 
-def _understood(reply: dict[str, Any], arrays: dict[str, Any], answers: Answers) -> Table:
+def _table_from_reply(reply: dict[str, Any], arrays: dict[str, Any], answers: Answers) -> Table:
+    """Turn the child's reply into a table, or raise the question or the error that it holds."""
     answers.may_assume = False
     answers.notes += reply["notes"]
     if len(options := dict(enumerate(reply["datasets"]))) > 1:

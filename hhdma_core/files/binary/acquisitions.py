@@ -1,4 +1,4 @@
-"""Axon's and NeuroExplorer's files, through Neo."""
+"""Reads Axon (.abf) and NeuroExplorer (.nex) files with Neo."""
 
 from functools import partial
 from typing import Any
@@ -20,12 +20,12 @@ def _opened(reader_type: Any, source: BinaryFile) -> Any:
 
 
 def _sweeps(reader: Any, source: BinaryFile) -> Table:
-    """A column for each channel of each sweep, as in Axon's text files. Each sweep starts at 0."""
+    """Return a table with a column for each channel of each sweep, as in Axon's text files. Sweeps start at t = 0."""
     sweeps = [reader.get_analogsignal_chunk(0, k, stream_index=0) for k in range(reader.segment_count(0))]
     source.take(sum(each.nbytes for each in sweeps))
     facts, columns = reader._axon_info, []
     if len(sweeps) == 1 and facts.get("protocol", facts)["nOperationMode"] == _EPISODIC:
-        # Without a table of their starts, Neo joins the sweeps.
+        # Neo joins the sweeps into one if the file has no table of their starts.
         sweeps = np.split(sweeps[0], max(int(facts["lActualEpisodes"]), 1))
     for k, raw in enumerate(sweeps):
         values = reader.rescale_signal_raw_to_float(raw, "float64", stream_index=0)
@@ -40,7 +40,7 @@ def axon(source: BinaryFile) -> Datasets:
 
 
 def _timestamps(reader: Any, source: BinaryFile) -> Table:
-    """The neurons, and after them the events."""
+    """Return a table with a train for each neuron, followed by one for each channel of events."""
     names, trains = [], []
     for kind in ("spike", "event"):
         for k, channel in enumerate(reader.header[f"{kind}_channels"]):

@@ -1,4 +1,4 @@
-"""NumPy's files, a spike sorter's, and MATLAB's up to version 7."""
+"""Reads NumPy files, a spike sorter's output, and MATLAB files up to version 7."""
 
 import re
 import struct
@@ -15,7 +15,7 @@ from hhdma_core.files.binary.sorters import CLUSTERS, SETTINGS, TEMPLATES, TIMES
 from hhdma_core.files.binary.tables import BinaryFile, Datasets, of_array, of_columns, of_variables
 from hhdma_core.files.questions import UnreadableFile
 
-_COMPRESSED = 15  # MATLAB's code for such an element
+_COMPRESSED = 15  # This is MATLAB's type code for a compressed element.
 
 
 def _load(file: Any, name: str) -> Any:
@@ -49,7 +49,10 @@ def npz(source: BinaryFile) -> Datasets:
 
 
 def _sorted_spikes(arrays: dict[str, Any], settings: bytes, source: BinaryFile) -> Any:
-    """The times count samples. The settings are Python, and are searched, never run."""
+    """Return a table of a spike sorter's sample numbers and clusters.
+
+    The `settings` are Python source. They are searched for the sampling rate, and never run.
+    """
     columns = [("spike_times", arrays[TIMES].ravel())]
     if (name := CLUSTERS if CLUSTERS in arrays else TEMPLATES) in arrays:
         columns.append(("cluster", arrays[name].ravel()))
@@ -68,7 +71,7 @@ def _sorted_spikes(arrays: dict[str, Any], settings: bytes, source: BinaryFile) 
 
 
 def _count_unpacked(source: BinaryFile) -> None:
-    """SciPy would unpack whatever it is given."""
+    """Check the unpacked size of a .mat file against the limit, because SciPy would unpack any amount."""
     content, start = memoryview(source.path.read_bytes()), 128
     order = "<" if bytes(content[126:128]) == b"IM" else ">"
     while start + 8 <= len(content):
@@ -82,7 +85,10 @@ def _count_unpacked(source: BinaryFile) -> None:
 
 
 def _matlab_variables(name: str, value: Any, source: BinaryFile) -> Iterator[tuple[str, Any]]:
-    """Structures are taken apart. A cell array, or one field of a structure array, is a list."""
+    """Yield (name, value) for each array in a MATLAB variable, taking structures apart.
+
+    A cell array of numbers, or one field of a structure array, gives a list of arrays.
+    """
     if type(value) is not np.ndarray:
         source.notes.append(f"{quoted(name)}, which is not a plain array")
     elif value.dtype.names:

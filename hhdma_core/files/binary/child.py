@@ -1,4 +1,4 @@
-"""The process that reads one binary file, in a folder that holds it and the request."""
+"""The child process that reads one binary file. Its working folder holds the file, the request and the reply."""
 
 import contextlib
 import importlib
@@ -67,7 +67,7 @@ def main() -> None:
         reply["error"] = (
             f"Reading a {request['kind']} file needs the package {error.name}. Install hhdma's requirements."
         )
-    except Exception as error:  # each library has errors of its own
+    except Exception as error:  # Each library raises its own kinds of error.
         cause = "it claims more memory than it may have" if isinstance(error, MemoryError) else type(error).__name__
         reply["error"] = (
             f"This {request['kind']} file cannot be read ({cause}), and may be damaged or cut short. Save it again."

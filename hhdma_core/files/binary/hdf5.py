@@ -1,4 +1,4 @@
-"""NWB, SONATA, MATLAB 7.3 and plain HDF5. No link is followed, and no data outside the file is read."""
+"""Reads NWB, SONATA, MATLAB 7.3 and plain HDF5 files. No link is followed, and no data outside the file is read."""
 
 from functools import partial
 from typing import Any
@@ -22,7 +22,7 @@ class _File:
     def __init__(self, source: BinaryFile) -> None:
         self.source, self.root = source, h5py.File(source.path, "r")
         self.links: dict[str, Any] = {}
-        self.root.visititems_links(self.links.__setitem__)  # it enters groups by hard links alone
+        self.root.visititems_links(self.links.__setitem__)  # This enters a group only through a hard link.
 
     def groups_with(self, name: str) -> list[str]:
         return [path.removesuffix(name) for path in self.links if path.rpartition("/")[2] == name]
@@ -74,7 +74,8 @@ def _signals(name: str, values: Any, unit: str, ids: Any = None) -> list[tuple[s
 
 def _nwb_series(file: _File, group: str) -> Table:
     data = group + "data"
-    scale = float(_text(file.attribute(data, "conversion", 1)))  # by way of text, so that float32's 1e-12 is 1e-12
+    # Going through text makes a float32 1e-12 exactly the float64 1e-12.
+    scale = float(_text(file.attribute(data, "conversion", 1)))
     scale = scale * file.array(group + "channel_conversion") if group + "channel_conversion" in file.links else scale
     values = file.array(data).astype(float) * scale + float(file.attribute(data, "offset", 0))
     columns = _signals("signal", values, _text(file.attribute(data, "unit")))
@@ -130,7 +131,10 @@ def _sonata_report(file: _File, group: str) -> Table:
 
 
 def _matlab_value(file: _File, dataset: Any) -> Any:
-    """MATLAB stores its arrays transposed, text as numbers, and a cell array as references."""
+    """Return a dataset as the value that MATLAB saved, or None if it is not a plain array or a cell array of those.
+
+    MATLAB stores arrays transposed, text as numbers, and a cell array as references.
+    """
     if dataset.attrs.get("MATLAB_empty"):
         return np.zeros(0)
     values = file.values(dataset)
@@ -181,7 +185,7 @@ def datasets(source: BinaryFile) -> Datasets:
         return _variables(file)
     for path in file.links:
         if path.count("/") < 2:
-            file.item(path)  # a population behind a link must not go missing in silence
+            file.item(path)  # This raises for a link, so that a linked population is not silently left out.
     if source.for_waveform:
         return {group[:-1]: partial(_sonata_report, file, group) for group in reports}
     return {"spikes": partial(_sonata_spikes, file, spikes)} if spikes else {}

@@ -1,4 +1,4 @@
-"""Phy's and Kilosort's output is several files. Packed into one archive, they are read as any other."""
+"""Packs the several files that Phy and Kilosort write into one archive, which is then read like any .npz file."""
 
 import io
 import os
@@ -30,7 +30,7 @@ def packed(files: Mapping[str, bytes]) -> bytes:
 
 
 def content_of(path: str | os.PathLike[str]) -> bytes:
-    """The file; or all of a sorter's, given their folder or one of the pair."""
+    """Return a file's bytes. For a sorter's folder, or its file of times or clusters, return all its files packed."""
     path = Path(path)
     is_folder = os.path.isdir(path)
     if not is_folder and path.name not in (TIMES, CLUSTERS):

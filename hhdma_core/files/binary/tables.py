@@ -16,14 +16,15 @@ from hhdma_core.files.text.headers import names_trains
 from hhdma_core.files.text.sources import MAX_UNPACKED_BYTES
 
 Datasets = dict[str, Callable[[], Table]]
-MAX_CELLS = 2**24  # as many as the largest text can have
-_SETTING = re.compile(r"(?i)(.*[./])?(fs|sr|dt|.*rate|.*freq.*|duration)")  # MATLAB has no true scalars
+MAX_CELLS = 2**24  # The largest text file can have this many.
+# MATLAB saves a scalar as a 1×1 array, so only its name tells a setting from a train with one spike.
+_SETTING = re.compile(r"(?i)(.*[./])?(fs|sr|dt|.*rate|.*freq.*|duration)")
 _NOT_FINITE = {"NaN": np.isnan, "inf": np.isinf}
 
 
 @dataclass
 class BinaryFile:
-    """The file, what it has unpacked to so far, and what is to be said of it."""
+    """A binary file that is being read, with the bytes `unpacked` so far and the `notes` and `doubts` for the user."""
 
     path: Path
     for_waveform: bool
@@ -32,7 +33,7 @@ class BinaryFile:
     unpacked: int = 0
 
     def take(self, size: int) -> None:
-        """To be called before so many bytes are unpacked."""
+        """Count `size` more bytes against the limit on unpacked data. Call this before unpacking them."""
         self.unpacked += size
         if self.unpacked > MAX_UNPACKED_BYTES:
             found = f"The file unpacks to more than {MAX_UNPACKED_BYTES >> 20} MB"
@@ -74,7 +75,7 @@ class _Cells:
 
 
 def of_columns(columns: Sequence[tuple[str, Any]], **facts: Any) -> Table:
-    """The shorter ones end in empty cells."""
+    """Return a table of these (header, array) columns. The shorter ones end in empty cells."""
     height = max(len(array) for _, array in columns)
     cells, headers = _Cells((height, len(columns))), []
     for k, (name, array) in enumerate(columns):
@@ -86,7 +87,7 @@ def of_columns(columns: Sequence[tuple[str, Any]], **facts: Any) -> Table:
 
 
 def of_trains(trains: Sequence[Any], names: Sequence[str] | None = None, **facts: Any) -> Table:
-    """A row for each, after its name. Without names, they are numbered from 0."""
+    """Return a table with a row for each train, which begins with its name. Unnamed trains are numbered from 0."""
     lengths = np.array([each.size + 1 for each in trains], dtype=np.int64)
     cells, start = _Cells((int(lengths.sum()),)), 0
     for k, train in enumerate(trains):
@@ -116,7 +117,10 @@ def of_array(name: str, array: Any) -> Table:
 
 
 def of_variables(variables: Mapping[str, Any], source: BinaryFile) -> Datasets:
-    """Vectors of one length are the columns of one table. A matrix, or a list of vectors, is a dataset by itself."""
+    """Group a file's named arrays into the datasets from which the user chooses.
+
+    Vectors of one length are the columns of one table. A matrix, or a list of vectors, is a dataset by itself.
+    """
     datasets: Datasets = {}
     vectors: dict[str, Any] = {}
     for name, value in variables.items():

@@ -1,4 +1,4 @@
-"""A table whose spikes run down: columns of times, and columns that name each row's train."""
+"""Reads spike trains that run down a table: from columns of times, and columns that name each row's train."""
 
 import re
 
@@ -30,7 +30,7 @@ _SUMMARY = re.compile(r"(?i)(total|sum|mean|average|count)s?:?")
 
 
 def _time_of_pairs(data: list[Column], roles: Roles) -> None:
-    """Finds the one column of times."""
+    """Give the time role to one column of a table of (time, name) pairs, asking which if several could have it."""
     fractional = [each for each in data if not each.is_whole]
     if len(candidates := fractional or data) == 1:
         roles.set(candidates[0], TIME)
@@ -67,14 +67,14 @@ def _times(columns: list[Column], layout: str, roles: Roles) -> list[Column]:
 
 
 def _is_remarks(column: Column, times: list[Column], has_names: bool) -> bool:
-    """Whether a column with gaps cannot be names that hold for the rows below them."""
+    """Return whether a column with gaps holds remarks, and not names that each apply to the rows below them."""
     filled = np.flatnonzero(column.codes != EMPTY)
     starts_again = (np.diff(times[0].values, prepend=-np.inf)[filled] < 0).any()
     return bool(not starts_again and (has_names or filled[0] > 0)) or bool(filled[0] > 0 and not column.repeats)
 
 
 def _side_role(column: Column, times: list[Column], names: list[Column], roles: Roles) -> None:
-    """For a column that neither holds times nor is evidently a name."""
+    """Settle the role of a column that neither holds times nor is evidently a name."""
     table, header, has_gaps = column.table, column.header, (column.codes == EMPTY).any()
     groups = len(groups_of(names, table.height)[1])
     is_numbers = not column.has_text
@@ -87,7 +87,8 @@ def _side_role(column: Column, times: list[Column], names: list[Column], roles: 
     ):
         roles.set(column, IGNORED)
     elif len(groups_of([*names, column], table.height)[1]) == groups and not has_gaps:
-        roles.set(column, NAME if not header or (column.is_text and not names) else IGNORED)  # it parts no train
+        # The column splits none of the trains that the other names define.
+        roles.set(column, NAME if not header or (column.is_text and not names) else IGNORED)
     elif not (names or has_gaps or headers.is_remark(header) or "(" in header) and (
         (column.repeats or (not table.headers and len(times) == 1)) and (column.is_whole or column.is_text)
     ):
@@ -103,14 +104,14 @@ def _names(columns: list[Column], times: list[Column], roles: Roles, answers: An
             roles.set(column, NAME)
         elif column.is_text:
             column.refuse(mistyped_numbers(column), "name", answers)
-    # Whole numbers first, so that a neuron's number comes before the words that describe it.
+    # Whole numbers go first, so that a neuron's number comes before the words that describe it.
     for column in sorted(roles.open(columns), key=lambda each: (not each.is_whole, not each.repeats)):
         _side_role(column, times, roles.having(NAME, columns), roles)
     return roles.having(NAME, columns)
 
 
 def _refuse_shifted_cells(table: Table) -> None:
-    """Spaces alone cannot show which cell of a row is the empty one."""
+    """Refuse a row whose empty cell is marked only by spaces, since its later cells would shift to the left."""
     lengths = table.lengths[: len(table.opening)]
     if (
         not len(lengths)
@@ -128,6 +129,7 @@ def _refuse_shifted_cells(table: Table) -> None:
 
 
 def _doubt_numbers_as_header(table: Table, times: list[Column], answers: Answers) -> None:
+    """Ask whether the first row is a header if its numbers could be the trains' names."""
     if table.height < 2 or table.headers or not table.opening:
         return
     firsts, seconds = (np.array([each.values[row] for each in times]) for row in (0, 1))
@@ -135,17 +137,17 @@ def _doubt_numbers_as_header(table: Table, times: list[Column], answers: Answers
     is_plain = not re.search(r"\d[.eE]", table.opening[0])
     if len(times) > 1:
         is_suspect = could_be_labels(firsts, seconds, rest)
-    else:  # unless it is written unlike the others, or is their only one out of order, it is a spike
+    else:  # The first number is a spike unless it is written unlike the others, or is the only one out of order.
         is_odd = any(re.search(r"\.0\s*$", line) for line in table.opening[1:])
         is_odd |= bool(firsts[0] > seconds[0] and (np.diff(rest) > 0).all())
-        is_number = float(firsts[0]) in range(table.width) and _has_lone_name(table)  # a column's
+        is_number = float(firsts[0]) in range(table.width) and _has_lone_name(table)  # It could be a column's number.
         is_suspect = is_plain and (is_odd if table.width == 1 else is_number)
     if is_suspect:
         doubt_first_row(table, answers)
 
 
 def _doubt_what_they_are(times: list[Column], columns: list[Column], roles: Roles) -> None:
-    """Intervals, a recording's samples and a table's total are not spike times, whatever their unit."""
+    """Ask before taking as spike times what looks like intervals, a recording's sample times or a row of totals."""
     table, time = times[0].table, times[0]
     if time.index in roles.given:
         return
@@ -165,13 +167,13 @@ def _doubt_what_they_are(times: list[Column], columns: list[Column], roles: Role
 
 
 def _has_lone_name(table: Table) -> bool:
-    """Whether the first row has a word that no other has."""
+    """Return whether the first row has a word that appears nowhere else."""
     first = table.codes[: table.lengths[0]]
     return any(np.count_nonzero(table.codes == code) == 1 for code in first[table.is_text[first]])
 
 
 def _spikes(column: Column, groups: Ints, is_ragged: bool, answers: Answers) -> np.ndarray:
-    """The rows that hold them. What else the column has must be padding."""
+    """Return the rows in which the column has a spike. Its other cells must be empty or padding."""
     is_spike, is_missing = column.codes == NUMBER, column.table.is_missing[column.codes]
     if is_ragged and is_missing.any():
         is_missing &= ~are_trailing(groups, is_spike)
@@ -204,7 +206,8 @@ def trains_in_columns(table: Table, layout: str, answers: Answers) -> Trains:
     has_time = np.any([each.codes != EMPTY for each in times], axis=0)
     if names and len(times) == 1:
         times[0].refuse(~has_time & np.any([each.codes != EMPTY for each in names], axis=0), "time", answers)
-    for column in names:  # a name holds for the empty cells below it only if it is written once, or on request
+    # A name also applies to the empty cells below it only if it is written once, or the user gave the role.
+    for column in names:
         if column.repeats and column.index not in roles.given:
             column.refuse(has_time & (column.codes == EMPTY), "name", answers)
     names = [each.filled_down() for each in names]
@@ -218,7 +221,8 @@ def trains_in_columns(table: Table, layout: str, answers: Answers) -> Trains:
         return *(column.text(firsts[k // len(times)]) for column in names), *filter(None, own)
 
     def header(k: int) -> str:
-        written = (canonical(each.text(firsts[k // len(times)])) for each in names if not each.header)  # as in "20 ms"
+        # A column without a header may hold the unit, as in "20 ms".
+        written = (canonical(each.text(firsts[k // len(times)])) for each in names if not each.header)
         unit = table.unit or next((each for each in written if each in MILLISECONDS), "")
         return f"time ({unit})" if unit else times[k % len(times)].header
 

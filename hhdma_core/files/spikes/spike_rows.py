@@ -1,4 +1,4 @@
-"""A table with a train in each row, after any labels."""
+"""Reads spike trains from a table that has one train in each row, after any labels."""
 
 from itertools import pairwise
 
@@ -28,7 +28,7 @@ _MOST_LABELS = 6
 
 
 def _labels(table: Table, roles: Roles, answers: Answers) -> list[Column]:
-    """The columns that name the rows."""
+    """Return the columns that name the rows."""
     leading = [Column(table, k, *table.column(k)) for k in range(min(table.width, _MOST_LABELS) + 1)]
     for column, following in pairwise(leading):
         before = leading[: column.index]
@@ -54,7 +54,7 @@ def _labels(table: Table, roles: Roles, answers: Answers) -> list[Column]:
 
 
 def _doubt_silent_rows_above(table: Table, answers: Answers) -> None:
-    """A name with no spikes after it looks like a title."""
+    """Ask whether a short line above the data is a title, or the name of a train with no spikes."""
     lone = 0
     while lone < len(table.above) and [bool(cell) for cell in table.above[-1 - lone][1]].count(True) == 1:
         if not table.above[-1 - lone][1][0] or len(table.above[-1 - lone][1][0].split()) > 2:

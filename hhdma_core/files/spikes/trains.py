@@ -22,10 +22,10 @@ _PADDING = Parameter("padding", "", "", None, low=-1e300, high=1e300)
 
 @dataclass(frozen=True, eq=False)
 class Trains:
-    """Each spike's time, in the file's unit, and its train's place.
+    """The spikes of `count` trains: their `times`, in the file's unit, and in `owners` the index of each one's train.
 
-    For a place, `name` gives the parts of the train's name, `label` how it is shown, and `header` that of its times.
-    `lines` are the spikes', where blank rows or comments lie among them.
+    Given a train's index, `name` returns the parts of its name, `label` the text shown for it, and `header` the header
+    of its times. `lines` holds each spike's line in the file, and is set only if the data has blank rows or comments.
     """
 
     times: Floats
@@ -38,7 +38,10 @@ class Trains:
     may_be_padded: bool = False
 
     def choose(self, answers: Answers) -> list[int]:
-        """By `train`, which is a place, a name, a tuple of a name's parts, a list of those, or "all"."""
+        """Return the indices of the trains that the answer `train` selects.
+
+        The answer is an index, a name, a tuple of a name's parts, a list of those, or "all".
+        """
         options: dict[Any, str] = {k: self.label(k) for k in range(min(self.count, _MOST_OFFERED))}
         if self.count > 1:
             answers.asked["train"], answers.asked["pooled"] = options | {ALL: "All, pooled"}, options
@@ -76,7 +79,7 @@ class Trains:
         return named or (list(range(self.count)) if wanted == ALL else [])
 
     def _unpadded(self, spikes: Ints, answers: Answers) -> Floats:
-        """A rectangular table may fill up its shorter trains with a number."""
+        """Return these spikes' times without the number with which a rectangular table fills up its shorter trains."""
         if not self.may_be_padded and answers.peek("padding") is None:
             return self.times[spikes]
         spikes = spikes[np.argsort(self.owners[spikes], kind="stable")]
@@ -92,7 +95,7 @@ class Trains:
         return times[~are_trailing(owners, times != _PADDING.given(filler))]
 
     def milliseconds(self, chosen: list[int], rate: float | None, answers: Answers) -> Floats:
-        """Their spikes together, sorted. Each is in its own column's unit."""
+        """Return the chosen trains' spikes, pooled and sorted, in ms. Each train is converted from its own unit."""
         by_header: dict[str, list[int]] = {}
         for k in chosen:
             by_header.setdefault(self.header(k), []).append(k)

@@ -1,4 +1,7 @@
-"""Which ways a table of spikes could run. A train's name may come first, its times ascend, and padding comes last."""
+"""Works out the layout of a table of spikes: whether its trains run in rows, in columns or as (time, name) pairs.
+
+A layout fits if each train's times ascend, after any name and before any padding.
+"""
 
 from typing import Any
 
@@ -22,7 +25,10 @@ _MOST_LABELS, _LOOKED_AT = 3, 300
 
 
 def padded_length(values: Floats) -> int:
-    """How many come before a run of zeros, or of one negative number, that follows ascending times."""
+    """Return a train's length without its padding: a final run of zeros, or of one negative number.
+
+    The run counts as padding only if the times before it ascend.
+    """
     if len(values) < 2 or values[-1] > 0:
         return len(values)
     others = np.flatnonzero(values != values[-1])
@@ -41,7 +47,10 @@ def _ends_in_padding(codes: Any) -> bool:
 
 
 def could_be_labels(firsts: Floats, seconds: Floats, rest: Floats) -> bool:
-    """Whether the numbers that begin the trains could be their names. `seconds` follow them, and are in the `rest`."""
+    """Return whether the numbers `firsts` that begin the trains could be their names instead of spike times.
+
+    `seconds` are the numbers that come next in each train, and `rest` are all those after `firsts`.
+    """
     if not are_whole(firsts) or (firsts < 0).any():
         return False
     if (firsts > seconds).any() or (count_up(firsts) and (len(firsts) > 1 or firsts[0] == 0)):
@@ -51,7 +60,7 @@ def could_be_labels(firsts: Floats, seconds: Floats, rest: Floats) -> bool:
 
 
 def label_count(data: list[Column]) -> int:
-    """How many columns of whole numbers it takes to give each row a name of its own; 0 if the first few cannot."""
+    """Return how many leading columns of whole numbers give each row a distinct name, or 0 if the first few do not."""
     for count, column in enumerate(data[: min(_MOST_LABELS, len(data) - 1)], start=1):
         if not (column.is_full and column.is_whole):
             break
@@ -63,7 +72,7 @@ def label_count(data: list[Column]) -> int:
 
 
 def is_counter(column: Column) -> bool:
-    """By its header, it only numbers the rows."""
+    """Return whether the column only numbers the rows, judging by its header and its distinct whole numbers."""
     return bool(column.table.headers) and headers.counts_rows(column.header) and column.is_whole and not column.repeats
 
 
@@ -72,7 +81,10 @@ def is_name(column: Column) -> bool:
 
 
 def time_columns(columns: list[Column]) -> list[Column]:
-    """Those that could hold times. A named one counts even if it is empty: a silent neuron keeps its place."""
+    """Return the columns that could hold times.
+
+    An empty column counts if it has a header, so that a silent neuron keeps its position.
+    """
     found = [each for each in columns if each.header or not each.is_empty]
     found = [each for each in found if not is_name(each) or (headers.is_time(each.header) and each.is_text)]
     found = [each for each in found if not is_counter(each)] or [each for each in found if each.header] or found[-1:]
@@ -84,13 +96,16 @@ def time_columns(columns: list[Column]) -> list[Column]:
 
 
 def _names_in(values: Floats) -> bool:
-    """Whole numbers that repeat, which a train's times do not."""
+    """Return whether the values look like trains' names: whole numbers that repeat, as a train's times do not."""
     values = values[:100_000]
     return are_whole(values) and len(np.unique(values)) < len(values)
 
 
 def _fitting(table: Table, columns: list[Column], data: list[Column]) -> tuple[list[str], str | None]:
-    """The layouts that fit; and the usual one, which needs no numbers to be taken as labels."""
+    """Return the layouts that fit the table, and the usual one or None.
+
+    The usual layout is the one that may be assumed, because it needs no numbers to be taken as labels.
+    """
     is_full = all(each.is_full for each in data)
     owners = [each for each in data if _names_in(each.values)] if is_full else []
     grid = np.column_stack([each.values[:_LOOKED_AT] for each in data])
@@ -104,7 +119,7 @@ def _fitting(table: Table, columns: list[Column], data: list[Column]) -> tuple[l
 
     possible = [COLUMNS] * all(_ends_in_padding(each.codes[each.codes != EMPTY]) for each in data)
     possible += [ROWS] * (may_run_across and all(map(_ends_in_padding, codes)))
-    if not possible:  # reading it will name the cell at fault
+    if not possible:  # No layout fits. Reading the table in either will name the cell at fault.
         return [ROWS if columns[0].is_text and not columns[0].repeats else COLUMNS], None
     has_head = is_bare and are_whole(grid[0])
     down, down_headed = (
@@ -136,11 +151,12 @@ def _fitting(table: Table, columns: list[Column], data: list[Column]) -> tuple[l
 
 
 def _one_counts(grid: Floats) -> bool:
-    """Two rows, of which one could name trains that have a spike each."""
+    """Return whether there are two rows, of which one could number trains that have one spike each."""
     return len(grid) == 2 and any(count_up(row) or (are_whole(row) and not _ascends(row, True)) for row in grid)
 
 
 def layout_of(table: Table, answers: Answers) -> str:
+    """Return the table's layout, one of `LAYOUTS`. If the table leaves it open, the user is asked."""
     if table.layout or not table.is_narrow:
         return answers.offer("layout", LAYOUTS, table.layout or ROWS)
     columns = columns_of(table)

@@ -1,4 +1,4 @@
-"""What the cells of a column show, and the role that it is given."""
+"""A table's columns: what their cells contain, and the role (time, current, name or ignored) that each is given."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -25,12 +25,12 @@ def are_whole(values: Floats) -> bool:
 
 
 def count_up(values: Floats) -> bool:
-    """0, 1, 2, … or 1, 2, 3, …"""
+    """Return whether the values are 0, 1, 2, … or 1, 2, 3, …"""
     return bool(len(values)) and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def are_trailing(trains: Ints, is_spike: Any) -> Any:
-    """For each cell, whether it comes after the last spike of its train, where padding may be."""
+    """Return for each cell whether it comes after the last spike of its train, where padding is allowed."""
     last = np.full(trains.max(initial=-1) + 1, -1)
     last[trains[is_spike]] = np.flatnonzero(is_spike)
     return np.arange(len(trains)) > last[trains]
@@ -38,6 +38,8 @@ def are_trailing(trains: Ints, is_spike: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One column of a `Table`, with its cells' `values` and `codes`."""
+
     table: Table
     index: int
     values: Floats
@@ -67,7 +69,7 @@ class Column:
 
     @property
     def is_full(self) -> bool:
-        """Of numbers."""
+        """Whether every cell is a number."""
         return len(self.numbers) == len(self.values)
 
     @cached_property
@@ -80,7 +82,7 @@ class Column:
 
     @cached_property
     def ranks(self) -> Ints:
-        """Equal for equal cells. Numbers come first, ascending, and then words as they first appear."""
+        """Each cell's rank, which is equal for equal cells. Numbers ascend, and words follow as they first appear."""
         if self.is_full:
             return np.unique(self.values, return_inverse=True)[1]
         distinct = np.unique(self.numbers)
@@ -97,7 +99,7 @@ class Column:
         return self.distinct < int(np.count_nonzero(self.codes != EMPTY))
 
     def filled_down(self) -> "Column":
-        """With each name carried on to the empty cells below it, as in merged cells."""
+        """Return a copy in which each name also fills the empty cells below it, as merged cells would."""
         source = np.maximum.accumulate(np.where(self.codes != EMPTY, np.arange(len(self.codes)), 0))
         return Column(self.table, self.index, self.values[source], self.codes[source])
 
@@ -105,7 +107,7 @@ class Column:
         return f"{self.values[row]:.15g}" if self.codes[row] == NUMBER else self.table.words[self.codes[row]]
 
     def refuse(self, is_bad: Any, meaning: str, answers: Answers) -> None:
-        """Raises for the first of these rows."""
+        """Raise `UnreadableFile` for the first row marked in `is_bad`, if any. `meaning` is what it should hold."""
         if not is_bad.any():
             return
         row, table = int(is_bad.argmax()), self.table
@@ -124,7 +126,7 @@ def refused_cell(table: Table, row: int, column: int, answers: Answers) -> Unrea
 
 
 def mistyped_numbers(column: Column) -> Any:
-    """The rows whose words are neither names nor remarks, but have swallowed a number or are a slip for one."""
+    """Mark the rows whose word is no name or remark, but a mistyped number or a text that has run into a number."""
     table, is_word = column.table, column.table.is_text[column.codes]
     if table.layout:
         return is_word & False
@@ -143,11 +145,14 @@ def columns_of(table: Table) -> list[Column]:
 
 
 def groups_of(names: Sequence[Column], height: int) -> tuple[Ints, Ints]:
-    """Each row's group by these columns, and each group's first row. Groups are in the order of their names."""
+    """Group the rows by the columns `names`, and return each row's group and each group's first row.
+
+    The groups are numbered in the order of their names.
+    """
     groups = np.zeros(height, np.int64)
     for column in names:
         groups = np.unique(groups * (column.ranks.max() + 1) + column.ranks, return_inverse=True)[1]
-    # A neuron's number keeps its order beside a column that only describes it.
+    # If one column of numbers tells all the groups apart, the others only describe them. Its order is used.
     for column in names if len(names) > 1 else ():
         if column.is_full and column.distinct == groups.max() + 1:
             groups = column.ranks
@@ -156,7 +161,10 @@ def groups_of(names: Sequence[Column], height: int) -> tuple[Ints, Ints]:
 
 
 class Roles:
-    """The role of each column: as the user gives it, as is evident, or as is asked."""
+    """The role of each column, which the user gives, or the table makes evident, or a question settles.
+
+    `of` maps a column's index to its role, and `given` holds the indices of those that the user gave.
+    """
 
     def __init__(self, table: Table, answers: Answers, allowed: Sequence[str]) -> None:
         self._answers, self._table = answers, table
@@ -181,12 +189,15 @@ class Roles:
         return [column for column in columns if self.of.get(column.index) == role]
 
     def open(self, columns: Sequence[Column]) -> list[Column]:
+        """Return those of the columns that have no role yet."""
         return [column for column in columns if column.index not in self.of]
 
     def set(self, column: Column, role: str) -> str:
+        """Give the column this role unless it already has one, and return the role that it has."""
         return self.of.setdefault(column.index, role)
 
     def ask(self, column: Column, question: str, options: Sequence[str], usual: str | None = None) -> str:
+        """Return the column's role. If it has none, assume the `usual` one if allowed, or raise the question."""
         if column.index not in self.of:
             ways = " or ".join(repr({column.index: role}) for role in options)
             described = {role: ROLES[role] for role in options}

@@ -1,4 +1,4 @@
-"""Numbers that could be a header, or a row's label, and not data."""
+"""Asks about leading rows and columns of numbers that could be headers or labels instead of data."""
 
 import re
 
@@ -14,7 +14,7 @@ HEADER_COLUMNS = Parameter("header_columns", "", "", None, low=0, high=100, inte
 
 
 def doubt_first_row(table: Table, answers: Answers) -> None:
-    """Asks if it is a header. An answer that it is has the file parsed again."""
+    """Ask whether the first row is a header. If the user says so, the file is parsed again with that answer."""
     if table.opening and not table.headers and answers.peek("header_rows") is None:
         above = answers.settled["header_rows"]
         question = f"Is line {table.lines[0]}, {quoted(table.opening[0].strip(), 30)}, data or a header?"
@@ -22,7 +22,7 @@ def doubt_first_row(table: Table, answers: Answers) -> None:
 
 
 def doubt_numbered_columns(table: Table, answers: Answers) -> None:
-    """pandas heads nameless columns 0, 1, 2 and so on."""
+    """Ask whether the first row is a header if it looks like the 0, 1, 2, … that pandas gives unnamed columns."""
     if not len(first := table.row(0)):
         return
     is_numbered = len(first) == table.width and first.min() == 0 and count_up(np.sort(first))
@@ -32,7 +32,7 @@ def doubt_numbered_columns(table: Table, answers: Answers) -> None:
 
 
 def across(table: Table, answers: Answers) -> Table:
-    """The rows as columns. Words at their beginning are their headers."""
+    """Return the table transposed. Any labels that begin its rows become the columns' headers."""
     count = 0
     while count < min(table.width - 1, 3) and table.is_text[table.column(count)[1]].all():
         count += 1

@@ -1,4 +1,4 @@
-"""A file's data as rows of cells, each a number, a word or empty. What they mean is for a plan to say."""
+"""A file's data as rows of cells, each a number, a word or empty. Other modules decide what the cells mean."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -18,7 +18,7 @@ MISSING = re.compile(r"(?i)[-+]?nan|<?n/?a>?|#n/a|null|none")
 
 
 class Section(NamedTuple):
-    """The rows from `first_row` on, under a heading of their own."""
+    """One block of a file: the rows from `first_row` up to the next block, under a heading of their own."""
 
     first_row: int
     label: str
@@ -31,14 +31,19 @@ def _no_numbers() -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Rows may differ in length: row k is `cells[starts[k]:starts[k + 1]]`, and came from `lines[k]`.
+    """The cells of a file, in rows that may differ in length.
 
-    A cell that is not a number is NaN, and its `codes` entry is EMPTY or an index into `words`.
+    Row k is `cells[starts[k]:starts[k + 1]]`, and came from the line `lines[k]`. A number has NUMBER in `codes`. Any
+    other cell is NaN, and its code is EMPTY or an index into `words`.
 
-    Of a text: `above` has the (line, cells) of the titles and headers, and `opening` the first rows as they were
-    written. `blanks` and `comments` are the lines skipped within the data.
+    For a text file, `above` holds the (line, cells) of the titles and headers, and `opening` the first rows as they
+    were written. `blanks` and `comments` are the numbers of the lines skipped within the data. `blocks` lists the
+    `Section`s, if there are several.
 
-    Of a binary file: it may fix the `layout`, and give a sampling `rate` in Hz, from the time `origin` in ms.
+    A binary file or a list may fix the `layout` and the times' `unit`. A binary file may also give a sampling `rate`,
+    in Hz, and the time `origin` of the first sample, in ms.
+
+    Messages call a row a `noun`. In a transposed table, `lines_across` holds the line that each column came from.
     """
 
     cells: Floats
@@ -73,18 +78,19 @@ class Table:
 
     @cached_property
     def is_missing(self) -> Any:
-        """By code: whether the word is NaN, NA or the like."""
+        """For each code, whether its word marks a missing value, as NaN and NA do."""
         return np.array([bool(MISSING.fullmatch(word)) for word in self.words])
 
     @cached_property
     def is_text(self) -> Any:
-        """By code: whether it is any other word."""
+        """For each code, whether it stands for a word that does not mark a missing value."""
         return ~self.is_missing & (np.arange(len(self.words)) >= FIRST_WORD)
 
     def header(self, column: int) -> str:
         return self.headers[column] if column < len(self.headers) else ""
 
     def place(self, row: int, column: int) -> str:
+        """Return where a cell is in the file, such as "Line 12", for a message."""
         return f"{self.noun} {self.lines[row] if self.lines_across is None else self.lines_across[column]}"
 
     def text(self, row: int, column: int) -> str:
@@ -97,7 +103,7 @@ class Table:
         return self.cells[self.starts[index] : self.starts[index + 1]]
 
     def column(self, index: int) -> tuple[Floats, Any]:
-        """Its cells and their codes."""
+        """Return a column's cells and their codes. Rows that are too short give empty cells."""
         if index < self.width and len(self.cells) == self.height * self.width:
             return self.cells[index :: self.width], self.codes[index :: self.width]
         is_there, at = self.lengths > index, np.minimum(self.starts[:-1] + index, len(self.cells) - 1)
@@ -105,7 +111,7 @@ class Table:
 
     @property
     def is_narrow(self) -> bool:
-        """Whether it can be taken column by column in about the time of reading it."""
+        """Whether the table has few enough columns to be examined one by one in about the time it took to read."""
         return self.width <= MAX_COLUMNS and self.width * self.height <= 50 * len(self.cells) + 10**6
 
     def bad_cell(self, row: int, column: int, remedy: str = "") -> UnreadableFile:
@@ -113,7 +119,7 @@ class Table:
         return UnreadableFile(f"{found}. Correct it{remedy}.")
 
     def transposed(self, header_columns: int) -> "Table":
-        """The rows as columns, named by their first cells."""
+        """Return the table with its rows as columns. Each row's first `header_columns` cells become a header."""
         length = max(self.width - header_columns, 0)
         if self.height > MAX_COLUMNS or length * self.height > 50 * len(self.cells) + 10**6 or not length:
             found = f"{self.height:,} rows of up to {length:,} numbers cannot be read across"
@@ -130,6 +136,7 @@ class Table:
         )  # fmt: skip
 
     def chosen_block(self, answers: Answers) -> "Table":
+        """Return the block that the user chooses, or the whole table if it has no blocks."""
         if not self.blocks:
             return self
         labels = {k: block.label for k, block in enumerate(self.blocks)}

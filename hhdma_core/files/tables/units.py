@@ -14,8 +14,9 @@ from hhdma_core.support.arrays import Floats
 from hhdma_core.support.quantities import without_rounding_noise
 
 MILLISECONDS = {"s": 1e3, "ms": 1.0, "us": 1e-3}
-ALL_TIMES = MILLISECONDS | {"ns": 1e-6, "min": 6e4}  # as a header may state them
-DENSITIES = {"uA/cm2": 1.0, "mA/cm2": 1e3, "nA/cm2": 1e-3, "A/m2": 100.0, "pA/um2": 100.0, "nA/mm2": 0.1}  # in µA/cm²
+ALL_TIMES = MILLISECONDS | {"ns": 1e-6, "min": 6e4}  # A header may also state these two.
+# The values are the units' sizes in µA/cm².
+DENSITIES = {"uA/cm2": 1.0, "mA/cm2": 1e3, "nA/cm2": 1e-3, "A/m2": 100.0, "pA/um2": 100.0, "nA/mm2": 0.1}
 MICROAMPERES = {"pA": 1e-6, "nA": 1e-3, "uA": 1.0, "mA": 1e3, "A": 1e6}
 CURRENTS = DENSITIES | MICROAMPERES
 SAMPLES = "samples"
@@ -37,7 +38,7 @@ _SUFFIXED = re.compile(r"(_|/|\bin |\s)\s*([^\s_/]{1,14}(?:(?:/|_per_|_)[cuμm]?
 
 
 def canonical(text: object) -> str | None:
-    """The usual name of a unit: "us" for "µsec", "uA/cm2" for "µA/cm²"."""
+    """Return a unit's standard spelling, such as "us" for "µsec" or "uA/cm2" for "µA/cm²", or None if unknown."""
     plain = unicodedata.normalize("NFKC", str(text)).lower().replace("μ", "u").replace("^", "").replace(" ", "")
     return _SPELLINGS.get(re.sub(r"_(per_)?", "/", re.sub(r"(?<=a)[*·.]?([cum]?m)[-−]2$", r"/\g<1>2", plain)))
 
@@ -47,7 +48,7 @@ def names_time(header: str) -> bool:
 
 
 def header_unit(header: str) -> str | None:
-    """The unit at the end of a header, as in "Time (s)", "time_ms", "t / µs" or just "pA"."""
+    """Return the unit at the end of a header, as in "Time (s)", "time_ms", "t / µs" or just "pA", or None."""
     text = unicodedata.normalize("NFKC", header[-200:]).strip()
     if found := _BRACKETED.search(text):
         return canonical(found[1])
@@ -60,9 +61,10 @@ def header_unit(header: str) -> str | None:
 
 
 def settle_unit(answers: Answers, key: str, header: str, units: Collection[str], quantity: str) -> str:
-    """The header's unit, or else the user's."""
+    """Return the unit that the header states, or else the user's answer for `key`. If both exist they must agree."""
     stated, given = header_unit(header), answers.get(key)
-    if re.search(r"A\s*/\s*\w+\s*[)\]]\s*$", header[-40:]) and stated is None:  # such as pA/pF: no whole-cell current
+    # An unknown unit such as pA/pF is a current divided by something, so it cannot be a whole-cell current.
+    if re.search(r"A\s*/\s*\w+\s*[)\]]\s*$", header[-40:]) and stated is None:
         units = [unit for unit in units if unit not in MICROAMPERES]
     if stated is not None and stated not in units:
         raise Unanswered(
@@ -79,7 +81,7 @@ def settle_unit(answers: Answers, key: str, header: str, units: Collection[str],
 
 
 def in_milliseconds(values: Floats, header: str, answers: Answers, key: str, rate: float | None = None) -> Floats:
-    """From the header's unit, or the user's. Whole numbers may count samples."""
+    """Convert times to ms from the header's unit, or else the user's. Whole numbers may be sample numbers."""
     are_whole, has_rate = not (values % 1).any(), answers.peek(RATE.key) is not None
     if re.fullmatch(r"(?i)(spike[ _]?)?(sample|frame)s?([ _]?(index|number|no|nr))?", header):
         header = SAMPLES
@@ -107,7 +109,7 @@ def in_milliseconds(values: Floats, header: str, answers: Answers, key: str, rat
 
 
 def sample_times(numbers: Floats, stated_rate: float | None, answers: Answers, reason: str) -> Floats:
-    """In ms. A rate in the file and one given must agree."""
+    """Convert sample numbers to ms. If both the file and the user give a sampling rate, they must agree."""
     rate = RATE.given(answers.get(RATE.key))
     if stated_rate is None:
         answers.asked[RATE.key] = {}
@@ -128,7 +130,7 @@ def _scaled(values: Floats, factor: float) -> Floats:
 
 
 def to_density(values: Floats, unit: str, answers: Answers) -> Floats:
-    """In µA/cm². A whole-cell current is divided by the membrane's area."""
+    """Convert currents to µA/cm². A whole-cell current is divided by the membrane's area."""
     if unit in DENSITIES:
         return values * DENSITIES[unit]
     answers.asked[AREA.key] = {}

@@ -16,7 +16,7 @@ _PADDING = " \t\xa0\u202f\u200b\u3000'"
 
 @dataclass(frozen=True)
 class Dialect:
-    """A `separator` of None means any run of spaces and tabs."""
+    """A text's cell `separator` and `decimal` mark. A separator of None means any run of spaces and tabs."""
 
     separator: str | None
     decimal: str = "."
@@ -35,7 +35,7 @@ class Dialect:
         return re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3}(?!\d))", "", line).split()
 
     def number(self, cell: str) -> float | None:
-        """None if the cell is not a number."""
+        """Return the cell's value, or None if it is not a number."""
         text = re.sub(r"(?<=\d)['’ \xa0\u202f](?=\d{3}(?!\d))", "", clean(cell).replace("−", "-"))
         grouping = "," if self.decimal == "." else "."
         if grouped := _GROUPED[grouping].match(text):
@@ -59,7 +59,7 @@ def _numbers_found(dialect: Dialect, lines: list[str]) -> list[str]:
 
 
 def detect(sample: list[str], header: str, answers: Answers, needs_two_columns: bool) -> Dialect:
-    """`sample` is lines that begin like data, and `header` the line above them."""
+    """Work out the dialect from a `sample` of lines that look like data, and the `header` line above them."""
     unquoted = [re.sub(r'"[^"]*"', "0", line) for line in sample]
     separator = next((mark for mark in ";|" if any(mark in line for line in unquoted)), None)
     if separator is None and any("," in line for line in unquoted):
@@ -67,7 +67,7 @@ def detect(sample: list[str], header: str, answers: Answers, needs_two_columns: 
             "," if '","' in sample[0] or _commas_separate(unquoted, header, answers, needs_two_columns) else None
         )
     if separator is None and any("\t" in line.strip(" ") for line in sample):
-        # Tabs keep empty cells in their places; but if spaces separate numbers too, tabs only pad.
+        # Splitting at tabs keeps empty cells in place. But if spaces also separate numbers, the tabs only align them.
         padded = any(re.search(r"\d +[-+.]?\d(?!\d\d(?!\d))", line) for line in sample)
         separator = None if padded else "\t"
     if separator is None and _has_empty_cells(sample, header):
@@ -76,16 +76,17 @@ def detect(sample: list[str], header: str, answers: Answers, needs_two_columns: 
 
 
 def _has_empty_cells(lines: list[str], header: str) -> bool:
-    """As a CSV writer leaves them between single spaces."""
+    """Return whether single spaces separate the cells and some cells are empty, as a CSV writer would leave them."""
     counts, (slots, *others) = {len(line.split()) for line in lines}, {line.count(" ") + 1 for line in lines}
     return not others and min(counts) < slots and slots in (max(counts), (header.count(" ") + 1) * ("(" not in header))
 
 
 def _commas_separate(lines: list[str], header: str, answers: Answers, needs_two_columns: bool) -> bool:
+    """Return whether the commas separate cells, as opposed to being decimal marks or grouping digits."""
     text = "\n".join(lines)
     if re.search(r"(?<![\d,]),(?!\d)|,(?!\d)|[^\d\s,.+-],|,[^\s,]*+,(?!\d{3}\.)|\.\d+,(?=\d+[.eE])", text):
         return True
-    if re.search(r"[\d.,][ \t]+[-+]?\d", text):  # spaces separate, so commas are inside numbers
+    if re.search(r"[\d.,][ \t]+[-+]?\d", text):  # Spaces separate the cells, so the commas are inside numbers.
         return False
     if "." in text or (needs_two_columns and answers.peek("sampling_rate") is None and answers.peek("decimal") != ","):
         return True
@@ -114,7 +115,8 @@ def _evident_mark(numbers: list[str], separator: str | None, answers: Answers) -
         for mark, other in (".,", ",."):
             if number.count(mark) > 1 and _GROUPED[mark].fullmatch(number):
                 return other
-    if len(marks) != 1:  # with both, the comma's line is reported as broken, unless it only groups digits
+    # If both marks occur, the point wins. A comma that does not group digits is then reported as an error.
+    if len(marks) != 1:
         return "," if not marks and separator != "," and answers.peek("decimal") == "," else "."
     (mark,) = marks
     marked = [number for number in numbers if mark in number]

@@ -33,7 +33,7 @@ def is_time(header: str) -> bool:
 
 
 def is_measure(header: str) -> bool:
-    """Something measured of each spike, and not a stimulus."""
+    """Return whether the header names a property of each spike, such as its amplitude, or a voltage."""
     unit = header_unit(header)
     return unit in ("V", "mV", "uV") or (unit is None and bool(_MEASURE.fullmatch(header[:200])))
 
@@ -51,11 +51,15 @@ def ends_pulses(header: str) -> bool:
 
 
 def is_numbered(header: str) -> bool:
-    """As a program heads columns that have no names, which could as well hold each train's first and later spikes."""
+    """Return whether the header is empty or automatic, such as "3" or "V3".
+
+    Such columns need not be trains: they could hold the first, second and later spikes of trains that run in rows.
+    """
     return not header or bool(_NUMBERED.fullmatch(header))
 
 
 def header_cells(line: str, dialect: Dialect, width: int) -> list[str]:
+    """Split a header line into its cells. Without the separator in it, it must give `width` cells or gives none."""
     if dialect.separator and dialect.separator in line:
         cells = [clean(cell) for cell in dialect.split(line)]
         return cells[:width] + [cell for cell in cells[width:] if cell]
@@ -69,18 +73,21 @@ def header_cells(line: str, dialect: Dialect, width: int) -> list[str]:
         r"\S+(?: [(\[]\S*[)\]])?",
     ):
         if len(cells := [clean(cell).strip(",;") for cell in re.findall(pattern, line)]) == width:
-            return [] if dialect.separator and cells[-1].isdigit() else cells  # "Sweep 1" is a title
+            return [] if dialect.separator and cells[-1].isdigit() else cells  # A line such as "Sweep 1" is a title.
     return []
 
 
 def find_headers(above: list[str], dialect: Dialect, width: int, is_indexed: bool = False) -> list[str]:
-    """None if no line fits. Rows that are `is_indexed` begin with their number, which R and pandas may not head."""
+    """Return the columns' headers from the lines `above` the data, or an empty list if no line fits.
+
+    If `is_indexed`, each row begins with its number, and R and pandas may give that column no header.
+    """
     above = [line[:20_000] for line in above]
     settings = {cells[0]: cells[1:] for cells in (line.split("\t") for line in above[-50:]) if len(cells) == width}
-    if "ChannelTitle=" in settings:  # LabChart
+    if "ChannelTitle=" in settings:  # LabChart writes its channels' names and units as settings.
         named = zip(settings["ChannelTitle="], settings.get("UnitName=", [""] * (width - 1)), strict=True)
         return ["time", *(f"{clean(name)} ({clean(unit)})".removesuffix(" ()") for name, unit in named)]
-    if above and COMMENT.match(above[-1]):  # numpy.savetxt writes its header as a comment
+    if above and COMMENT.match(above[-1]):  # numpy.savetxt writes its header as a comment.
         cells = header_cells(above[-1].lstrip('#%/!" '), dialect, width)
         if len(cells) == width and any(map(names_time, cells)) and (width > 1 or header_unit(cells[0])):
             return cells

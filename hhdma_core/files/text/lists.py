@@ -24,7 +24,7 @@ _TOKEN = re.compile(
     |(?P<other>\.\.\.|\S++|\s)""",
     re.VERBOSE,
 )
-# A bracket with numbers after it, and at most a short name before.
+# This matches the start of a list: a bracket with numbers after it, and at most a short name before it.
 _BEGINS = re.compile(
     r"""\s*+(?:\{?[\w.'" -]{0,80}+[=:,;\t]\s*+"?)?(?:(?:[\w.]{0,20}(?:array|list|tensor)|c)?[\[({]\s*+)++"""
     r"""(?:\][\s,"]*+(?:[\w, =:]{0,80}"?\[|array\(\[|dtype|$)|(?:np\.\w{1,8}\()?[-+−]?\.?\d)"""
@@ -35,7 +35,11 @@ _WRAPPED_WIDTH, _DEEPEST, _MOST_LISTS = 60, 20, 10**6
 
 @dataclass
 class _List:
-    """`rows` are those that semicolons part; `breaks` where a line ended in the last, with no comma to carry it on."""
+    """A list whose closing bracket has not been reached yet.
+
+    `rows` holds its numbers, split at semicolons. `breaks` has (line, count of numbers so far) for each line that ended
+    without a comma. `inner` holds the rows of the lists nested in it.
+    """
 
     label: str
     line: int
@@ -46,7 +50,7 @@ class _List:
 
 
 def without_prompts(lines: list[str]) -> list[str]:
-    """What IPython and R put before a value."""
+    """Remove the prompts and indices that IPython and R print before a value."""
     if re.match(r"\s*\[1\] +[-\d]", lines[0][:50]):
         return [f"[{' '.join(re.sub(_R_INDEX, '', line) for line in lines)}]"]
     lines[0] = re.sub(r"^(Out\[\d+\]:|[\w.]{1,80} *<-)", "", lines[0])
@@ -78,7 +82,11 @@ def _refusal(line: int, found: str) -> UnreadableFile:
 
 
 def _rows_of(closed: _List, longest_line: int) -> Iterator[tuple[int, str, list[str]]]:
-    """In MATLAB the end of a line ends a row. NumPy only wraps a long one."""
+    """Yield the rows of a finished list as (line, name, numbers).
+
+    A line break ends a row in MATLAB, whereas NumPy only wraps a long row. They are told apart by the length of the
+    lines, and by whether the list has a name.
+    """
     rows = [row for row in closed.rows if row]
     if closed.inner:
         if rows:
@@ -97,7 +105,7 @@ def _rows_of(closed: _List, longest_line: int) -> Iterator[tuple[int, str, list[
 
 
 def list_rows(lines: list[str], notes: list[str]) -> tuple[list[tuple[int, str, list[str]]], str]:
-    """Each innermost list's line, name and numbers; and the unit that they were multiplied by, if any."""
+    """Return each innermost list's (line, name, numbers), and the unit that the lists are multiplied by, if any."""
     if lines[0].lstrip().startswith("{"):
         with contextlib.suppress(ValueError, RecursionError):
             return list(_of_json(json.loads("\n".join(lines)), "", notes)), ""

@@ -1,4 +1,4 @@
-"""From a file's bytes to a table. Above the data, lines may be titles; within it, every cell is kept."""
+"""Parses a file's bytes into a `Table`. Lines above the data may be titles, but within the data every cell is kept."""
 
 import re
 from array import array
@@ -22,15 +22,18 @@ from hhdma_core.files.text.sources import check_size, text_lines, unzipped
 from hhdma_core.parameters import Parameter
 
 HEADER_ROWS = Parameter("header_rows", "", "Header rows", None, low=0, high=10**6, integer=True, optional=True)
-PARSING_KEYS = "sheet", "dataset", "decimal", "header_rows", "markers", "sampling_rate"  # all that a table depends on
+# These are the only answers on which the parsed table depends.
+PARSING_KEYS = "sheet", "dataset", "decimal", "header_rows", "markers", "sampling_rate"
 _HAS_NUMBER = re.compile(r"""(?:^|[\s;,|"'])[-+−]?[.,]?\d""")
 _HAS_WORDS = re.compile(r"[^\W\deED_]|(?<![\d.])[eED]|\d[-:/]\d")
 _PADDING = re.compile(r"(?i)(?<![a-z])(nan|n/?a)(?![a-z])")
-_LABELLED = re.compile(r"^([^\W\d][^,;:=\t]{0,80}+)[:=\t] *+(?=[-+]?[\d.]++\s*+(?:[,;]|$))")  # "unit1: 20, 61.5"
+# This matches the label in "unit1: 20, 61.5".
+_LABELLED = re.compile(r"^([^\W\d][^,;:=\t]{0,80}+)[:=\t] *+(?=[-+]?[\d.]++\s*+(?:[,;]|$))")
 _SAMPLE, _CHUNK, _SHOWN, _MOST_BLOCKS = 400, 4096, 12, 20_000
 
 
 def read_table(content: bytes, answers: Answers, for_waveform: bool = False) -> Table:
+    """Parse the bytes of any supported file, text or binary, into a table."""
     check_size(len(content))
     content = unzipped(content, answers)
     if kind := binary.kind_of(content):
@@ -47,7 +50,7 @@ def read_table(content: bytes, answers: Answers, for_waveform: bool = False) -> 
 
 
 def _names_like_numbers(table: Table, dialect: Dialect) -> frozenset[int]:
-    """The columns in which 1.1 and 1.10, or the wells 1E1 and 1D1, are different things."""
+    """Return the columns whose names must not be read as numbers, such as 1.1 and 1.10, or the wells 1E1 and 1D1."""
     found, rows = set(), [dialect.split(line) for line in table.opening] if any(map(is_time, table.headers)) else []
     for k, header in enumerate(table.headers[:60] if rows else ()):
         cells = {clean(row[k]) for row in rows if k < len(row)}
@@ -82,11 +85,13 @@ def _is_skipped(line: str) -> bool:
 
 
 def _outline(line: str) -> str:
-    """What "Sweep 1" and "Sweep 12" have in common."""
+    """Return a line's first cell with its numbers replaced by 0, so that "Sweep 1" and "Sweep 12" compare equal."""
     return re.sub(r"\d+", "0", re.split(r"[\t;,|=]", line.strip(' \t"')[:200])[0])
 
 
 class _Text:
+    """The lines of a text, with their dialect, the `shape` of their rows of data and the index of the `first` one."""
+
     def __init__(self, lines: list[str], answers: Answers, is_sheet: bool, for_waveform: bool) -> None:
         self.lines, self.answers = lines, answers
         self.header_rows: int | None = HEADER_ROWS.given(answers.get("header_rows"))
@@ -94,7 +99,7 @@ class _Text:
         sample = [uncommented(lines[k][:20_000]) for k in likely]
         above = next((lines[k] for k in range(likely[0] - 1, -1, -1) if not BLANK.fullmatch(lines[k])), "")
         self.dialect = Dialect("\t") if is_sheet else detect(sample, above, answers, for_waveform)
-        if is_sheet and re.search(r"\d,\d", "".join(sample)):  # numbers stored as text
+        if is_sheet and re.search(r"\d,\d", "".join(sample)):  # The sheet stores numbers as text.
             self.dialect = detect([line + "\t" for line in sample], above, answers, for_waveform)
         if self.dialect.separator in (",", ";") and all(_LABELLED.match(line[:200]) for line in sample):
             lines[:] = [_LABELLED.sub(rf"\1{self.dialect.separator}", line, count=1) for line in lines]
@@ -106,7 +111,7 @@ class _Text:
         return (k for k in places if not _is_skipped(self.lines[k]))
 
     def _likely_rows(self) -> list[int]:
-        """A sample of the lines that look like data."""
+        """Return the indices of a sample of the lines that look like data."""
         lines, count = self.lines, len(self.lines)
         opening = list(islice(self._filled(range(count)), self.header_rows or 0, (self.header_rows or 0) + _SAMPLE))
         if not opening:
@@ -122,7 +127,7 @@ class _Text:
             raise UnreadableFile(f"{found}. Give one row for each spike or sample.")
         if 2 * len(plain) > len(likely) or (plain[-1:] == likely[-1:]):
             return plain
-        # Titles and remarks have their own punctuation. The later lines show which is the data's.
+        # Titles and remarks have their own punctuation, so the later lines decide which separator the data uses.
         for mark in (";", r"\|", "\t", r",(?!\d)"):
             has_it = [bool(re.search(mark, re.sub(r'"[^"]*"', "", lines[k][:2000]))) for k in likely]
             later_ones = has_it[len(has_it) // 2 :]
@@ -144,10 +149,10 @@ class _Text:
                     self._refuse_if_broken_row(before, was_headed)
                 return k
             before, was_headed = k, is_headed
-        return first_likely  # whose fault the plan will name
+        return first_likely  # No line is valid data. Reading this one will report what is wrong with it.
 
     def _heads_columns(self, k: int) -> bool:
-        """Whether the line is a header in spite of its numbers: pandas numbers the columns that have no names."""
+        """Return whether line k is a header despite its numbers, as when pandas numbers the unnamed columns."""
         if (following := next(self._filled(range(k + 1, len(self.lines))), None)) is None:
             return False
         cells, below = ([*map(clean, self.dialect.split(self.lines[each][:20_000]))] for each in (k, following))
@@ -160,13 +165,13 @@ class _Text:
         if len(cells) < 2 or not all(each >= 0 and each.is_integer() for each in numbers):
             return False
         if self.dialect.number(below[0]) is None and (is_time(cells[0]) or is_time(below[0])):
-            return False  # named rows that run across
+            return False  # These are named rows that run across.
         if any(names_trains(word) or is_time(word) for word in words if len(word) > 1 or word == "t"):
             return all(each <= len(cells) for each in numbers) or cells[0] in words[:1]
         return not cells[0] and (values[1:] == list(range(len(cells) - 1)) or below[0] == "0")
 
     def _refuse_if_broken_row(self, k: int, is_headed: bool) -> None:
-        """The line above the data may be a header, but a first row with a slip in it must not pass for one."""
+        """Raise if line k, just above the data, may be a row of data with a typing error and not a header."""
         cells = self.shape.cells(self.lines[k])
         wrong, is_as_long = self.shape.wrong(cells), len(self.dialect.split(self.lines[k])) == self.shape.longest
         if wrong and (all(map(is_slip, wrong)) or (len(wrong) < len(cells) and is_as_long)):
@@ -189,12 +194,13 @@ class _Text:
         return bool(wrong)
 
     def table(self, has_blocks: bool, names: frozenset[int] = frozenset()) -> Table:
+        """Parse all the rows. The columns in `names` are read as words, even if they look like numbers."""
         lines, rows = self.lines, Rows(self.dialect, names)
         heading = [k for k in range(self.first) if not BLANK.fullmatch(lines[k])]
         outlines = {_outline(lines[k]) for k in heading[-200:]} - {"0", ""}
         markers = self.answers.peek("markers")
         markers = True if has_blocks else markers if markers is None else self.answers.offer("markers", MARKERS, None)
-        headings: dict[int, list[int]] = {}  # by the row that follows
+        headings: dict[int, list[int]] = {}  # Each heading's lines are keyed by the row that follows them.
         blanks, comments = array("q", self._leading_blanks(heading)), array("q")
         for start in range(self.first, len(lines), _CHUNK):
             if rows.add_plain(start + 1, chunk := lines[start : start + _CHUNK]):
@@ -209,13 +215,13 @@ class _Text:
                 elif not is_skipped:
                     rows.add_line(k + 1, line)
         if blanks and blanks[-1] == len(lines) and not lines[-1]:
-            blanks.pop()  # only the end of the last line
+            blanks.pop()  # This is only the newline that ends the last line.
         if not len(rows):
             raise UnreadableFile("No line has numbers to read. Give one row for each spike or sample.")
         return self._headed(rows.table(), heading, headings, np.array(blanks), np.array(comments))
 
     def _leading_blanks(self, heading: list[int]) -> range:
-        """One blank line after a heading only sets it off."""
+        """Return the numbers of the blank lines before the data, except one that only separates it from a heading."""
         return range(heading[-1] + 3 if heading else 1, self.first + 1)
 
     def _headed(

@@ -1,4 +1,4 @@
-"""Lines that some programs write among their data, and that are not data."""
+"""Handles the lines that Igor, Axon, NEURON and MATLAB write among their data."""
 
 import itertools
 import re
@@ -8,7 +8,7 @@ from hhdma_core.files.text.dialect import BLANK, COMMENT
 
 
 def tidy(lines: list[str]) -> None:
-    """Turns them into comments or headers, in place, so that lines keep their numbers."""
+    """Turn those lines into comments or headers, in place, so that every line keeps its number."""
     opening = [k for k, line in enumerate(lines[:50]) if not BLANK.fullmatch(line) and not COMMENT.match(line)]
     if opening and lines[opening[0]].strip(' \t",;') == "IGOR":
         return _tidy_igor(lines)
@@ -29,7 +29,7 @@ def tidy(lines: list[str]) -> None:
 
 
 def _tidy_igor(lines: list[str]) -> None:
-    """Each WAVES line becomes a header, which begins a block if it is not the first."""
+    """Turn each WAVES line of an Igor text into a header, and Igor's other commands into comments."""
     is_inside = False
     for k, line in enumerate(lines):
         word = line.strip(' \t",;')

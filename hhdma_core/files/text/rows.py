@@ -10,8 +10,9 @@ from hhdma_core.files.text.dialect import Dialect, clean, uncommented
 
 
 class Rows:
+    """Builds a `Table` row by row. The columns in `names` are read as words, even if they look like numbers."""
+
     def __init__(self, dialect: Dialect, names: frozenset[int] = frozenset()) -> None:
-        """The columns of `names` hold words, whatever they look like."""
         self._names = names
         self._dialect, self._line_end = dialect, f"{dialect.separator or ' '}\n"
         self._cells, self._codes, self._starts, self._lines = array("d"), array("i"), array("q", [0]), array("q")
@@ -21,13 +22,16 @@ class Rows:
         return len(self._lines)
 
     def _with_points(self, text: str) -> str | None:
-        """As Python writes numbers, if that takes no more than changing the decimal mark."""
+        """Return the text with decimal points, or None if that takes more than replacing the decimal mark."""
         if self._dialect.decimal == ".":
             return text
         return None if "." in text or self._dialect.separator == "," else text.replace(",", ".")
 
     def add_plain(self, first_line: int, lines: list[str]) -> bool:
-        """Takes the lines at NumPy's speed if they are all equally many finite numbers, and else none of them."""
+        """Add the lines quickly with NumPy, and return True, if each has the same count of finite numbers.
+
+        Otherwise add none of them, and return False.
+        """
         if (
             (text := self._with_points("\n".join(map(str.rstrip, lines)).replace(self._line_end, "\n"))) is None
             or not text.isascii()
@@ -55,14 +59,15 @@ class Rows:
         self.add(number, row)
 
     def add(self, number: int, row: list[str], label: str | None = None) -> None:
-        """A `label` goes in front, and is a word even if it looks like a number."""
+        """Add the row of line `number`. A `label` goes in front, and is a word even if it looks like a number."""
         cells, codes, words = self._cells, self._codes, self._words
         if label is not None:
             cells.append(math.nan)
             codes.append(words.setdefault(f"{label} ", len(words) + 1))
         for column, cell in enumerate(row):
             if column in self._names and clean(cell):
-                code = words.setdefault(f"{clean(cell)} ", len(words) + 1)  # apart from the number that it resembles
+                # The added space keeps this name distinct from the same text read as a number.
+                code = words.setdefault(f"{clean(cell)} ", len(words) + 1)
             elif (code := words.get(cell, NUMBER)) == NUMBER:
                 value = self._number(cell)
                 if value is not None and math.isfinite(value):
@@ -77,7 +82,7 @@ class Rows:
 
     def _number(self, cell: str) -> float | None:
         if "_" not in cell and cell.isascii() and (text := self._with_points(cell)) is not None:
-            try:  # the usual cell, quickly
+            try:  # Most cells are plain numbers, which `float` reads quickly.
                 return float(text)
             except ValueError:
                 pass

@@ -26,7 +26,7 @@ _UNCOMPUTED = re.compile(rb'<c r="(\w+)"[^<>]*><f[^<>]*>[^<]*</f>(?:<v\s*/>|<v><
 
 
 def read_bytes(path: str | os.PathLike[str], most: int = MAX_BYTES + 1) -> bytes:
-    """By default, just enough for `check_size` to tell that a file is too large; -1 reads it all."""
+    """Read up to `most` bytes of a file, or all for -1. The default lets `check_size` see that a file is too large."""
     try:
         with Path(path).open("rb") as file:
             return file.read(most)
@@ -54,13 +54,15 @@ def unzipped(content: bytes, answers: Answers) -> bytes:
 
 
 def decode(content: bytes) -> str:
+    """Decode a text, working out its encoding. Raise `UnreadableFile` if it is not text."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and content[:400].count(0) > len(content[:400]) / 4:  # UTF-16 with no mark
+    # So many zero bytes mean UTF-16 without a byte-order mark.
+    if encoding == "utf-8" and content[:400].count(0) > len(content[:400]) / 4:
         encoding = "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        # Digits are the same in every code page. A unit garbled by the wrong one is not recognised, and so is asked.
+        # Digits are the same in every code page. If the wrong one garbles a unit, the user is asked for the unit.
         text = content.decode("cp1252" if encoding.startswith("utf-8") else encoding, errors="replace")
         text = text.removeprefix("ï»¿")
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
@@ -70,7 +72,7 @@ def decode(content: bytes) -> str:
 
 
 def text_lines(content: bytes, answers: Answers) -> tuple[list[str], bool]:
-    """The lines, and whether they are a worksheet's rows: separated by tabs, with decimal points."""
+    """Return the file's lines, and whether they are a worksheet's rows, which have tabs and decimal points."""
     if content.startswith(b"PK\x03\x04"):
         return _worksheet_rows(content, answers), True
     text = decode(content)
@@ -82,7 +84,7 @@ def text_lines(content: bytes, answers: Answers) -> tuple[list[str], bool]:
 
 
 def _worksheet_rows(content: bytes, answers: Answers) -> list[str]:
-    import openpyxl  # slow to import, and seldom needed
+    import openpyxl  # It is slow to import and seldom needed.
 
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings(action="ignore"):
@@ -92,7 +94,7 @@ def _worksheet_rows(content: bytes, answers: Answers) -> list[str]:
                 )
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             for sheet in book.worksheets:
-                sheet.reset_dimensions()  # the stated size is often wrong, and would cut rows off
+                sheet.reset_dimensions()  # The stated size is often wrong, and would cut rows off.
             filled = [sheet for sheet in book.worksheets if next(sheet.values, None) is not None] or book.worksheets[:1]
             names = {sheet.title: sheet.title for sheet in filled}
             sheet = book[answers.choose("sheet", "The workbook has several sheets.", names)]
@@ -100,7 +102,7 @@ def _worksheet_rows(content: bytes, answers: Answers) -> list[str]:
                 remedy = "Open the workbook in a spreadsheet and save it again."
                 raise UnreadableFile(f"Cell {formula[1].decode()} has a formula but no value. {remedy}")
             return _rows(sheet)
-    except Exception as error:  # zipfile, the XML parser and openpyxl each have errors of their own
+    except Exception as error:  # zipfile, the XML parser and openpyxl each raise their own kinds of error.
         if hasattr(error, "key"):
             raise
         raise UnreadableFile("This is not a readable .xlsx workbook. Save it again as .xlsx or CSV.") from error

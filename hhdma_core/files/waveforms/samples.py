@@ -1,4 +1,4 @@
-"""The current against time in a table."""
+"""Reads a current against time from a table."""
 
 import numpy as np
 
@@ -24,7 +24,11 @@ def _is_own_export(table: Table) -> bool:
 
 
 def _current(table: Table, columns: list[Column], time: Column | None, roles: Roles, answers: Answers) -> Column:
-    """`column` counts the columns of numbers, without the time, a counter and a headless name."""
+    """Return the column of the current.
+
+    The answer `column` counts only the columns of numbers, leaving out the time, a row counter, and a name or an
+    ignored column that has no header.
+    """
     others = [each for each in columns if each is not time and (each.header or not each.is_empty)]
     others = [each for each in others if not each.is_text and not (is_counter(each) and len(others) > 1)]
     others = [each for each in others if each.header or roles.of.get(each.index) not in (NAME, IGNORED)]
@@ -50,7 +54,7 @@ def _current(table: Table, columns: list[Column], time: Column | None, roles: Ro
 
 
 def _own_time(first: Column, current: Column, columns: list[Column], roles: Roles) -> Column:
-    """Where each current has a column of times, the one beside it."""
+    """Return the column of times that belongs to the current. It is `first`, unless each current has its own."""
     others = [each for each in roles.open(columns) if headers.is_time(each.header) and first.index not in roles.given]
     for column in others:
         if headers.ends_pulses(column.header):
@@ -70,7 +74,10 @@ def _labels(names: list[Column], firsts: Ints) -> list[str]:
 
 
 def _traces(table: Table, t: Floats, current: Column, columns: list[Column], roles: Roles) -> tuple[Ints, list[str]]:
-    """Each row's trace, and their labels: by the columns that name them, or by where the time starts again."""
+    """Return the trace to which each row belongs, and the traces' labels.
+
+    Traces are told apart by the columns that name them, or else by where the time starts again.
+    """
     for column in roles.open(columns):
         is_complete = not (column.codes == EMPTY).any()
         if is_complete and names_traces(column) and column.repeats and not (_is_own_export(table) and column.index):
@@ -93,7 +100,10 @@ def _traces(table: Table, t: Floats, current: Column, columns: list[Column], rol
 
 
 def _clash(table: Table, rows: Ints, t: Floats, current: Column) -> str:
-    """Two neighbouring rows with one time are a jump. Any others must agree."""
+    """Describe two rows that give different currents at the same time, or return "" if there are none.
+
+    Two neighbouring rows with the same time are allowed, because they describe a jump.
+    """
     if (np.diff(t[rows]) >= 0).all():
         return ""
     order = np.argsort(t[rows], kind="stable")
@@ -119,7 +129,7 @@ def _chosen_rows(
         spans = np.array(sorted((t[each].min(), t[each].max()) for each in parts))
         are_alike = all(np.array_equal(x[each], x[parts[0]]) for each in parts for x in (t, current.values))
         chosen = None
-        if _is_own_export(table) or are_alike:  # every method was given the same current
+        if _is_own_export(table) or are_alike:  # The traces have the same current, so the longest is taken.
             chosen = answers.offer("trace", options, int(np.argmax([t[each].max() for each in parts])))
         elif answers.peek("trace") is not None or (spans[1:, 0] < spans[:-1, 1]).any() or not np.ptp(spans[:, 0]):
             clash = _clash(table, rows, t, current)

@@ -14,7 +14,7 @@ _LAYOUTS = {COLUMNS: "time runs down the columns", ROWS: "time runs along the ro
 
 
 def names_traces(column: Column) -> bool:
-    """Here I is a current, and no neuron's number."""
+    """Return whether the column names traces. In a waveform the header I means a current, not a neuron's index."""
     return is_name(column) and column.header not in ("i", "I")
 
 
@@ -23,7 +23,10 @@ def _rises(values: Floats) -> bool:
 
 
 def could_be_time(values: Floats) -> bool:
-    """It ascends or descends, and stands still for no longer than a jump; or it does so sweep after sweep."""
+    """Return whether the values could be times.
+
+    They must descend, or ascend, perhaps starting again for each sweep. A time may come twice in a row, for a jump.
+    """
     if len(values) < 2 or np.isnan(values).any():
         return False
     gaps = np.diff(values)
@@ -34,7 +37,10 @@ def could_be_time(values: Floats) -> bool:
 
 
 def direction(table: Table, answers: Answers) -> str:
-    """Time may run across only if there are at least as many columns as rows, and they have no names."""
+    """Return COLUMNS if time runs down the table, or ROWS if it runs across, asking if both fit.
+
+    Time can run across only if there are at least as many columns as rows, and the columns have no names.
+    """
     labels = int(table.is_text[table.codes[0]] or bool(table.headers and not table.header(0)))
     is_wide = table.height <= table.width - table.is_text[table.codes[0]] and table.layout != COLUMNS
     if not is_wide or not all(map(headers.is_numbered, table.headers)) or answers.peek("layout") is not None:
@@ -56,7 +62,7 @@ def direction(table: Table, answers: Answers) -> str:
 
 
 def _numbers_neurons(column: Column, following: Column) -> bool:
-    """A headless column of neurons' numbers, before their times."""
+    """Return whether a column without a header holds neurons' numbers, with their times in the `following` one."""
     values = column.values
     if not (column.is_full and column.is_whole and following.is_full) or column.distinct * 2 > len(values):
         return False
@@ -68,12 +74,12 @@ def _numbers_neurons(column: Column, following: Column) -> bool:
 
 
 def _is_rival(column: Column, usual: Column | None, width: int) -> bool:
-    """Whether it could be the time as well as the `usual` column, among `width` of numbers."""
+    """Return whether this column could be the time instead of the `usual` one. `width` counts the numeric columns."""
     if not could_be_time(column.values):
         return False
     if usual is None or not could_be_time(usual.values):
         return True
-    if column.index < usual.index:  # an index
+    if column.index < usual.index:  # An earlier column is no rival if it only counts the rows.
         return not (count_up(column.values) and _rises(usual.values))
     if count_up(usual.values) and width > 2:
         return column.index == usual.index + 1
@@ -81,17 +87,17 @@ def _is_rival(column: Column, usual: Column | None, width: int) -> bool:
 
 
 def _candidates(data: list[Column], width: int) -> tuple[list[Column], Column | None]:
-    """The columns that could be the time; and the usual one, which is the first that is not an index."""
+    """Return the columns that could be the time, and the usual one: the first that does not count the rows."""
     usual = data[0] if not is_counter(data[0]) else data[1] if width > 2 and len(data) > 1 else None
     rivals = [each for each in data if each is not usual and _is_rival(each, usual, width)]
-    # The rows may be shuffled, but then no time comes twice.
+    # Times out of order may be shuffled rows, but only if no time comes twice.
     if usual is None or (rivals and usual.repeats and not could_be_time(usual.values)):
         return rivals, None
     return [usual, *rivals], usual
 
 
 def time_column(table: Table, columns: list[Column], roles: Roles, answers: Answers) -> Column | None:
-    """None if the samples are evenly spaced, at a given rate."""
+    """Return the column of times, or None if there is none and the times must come from a sampling rate."""
     if len(given := roles.having(TIME, columns)) > 1:
         raise Unanswered(f"Both {given[0].label} and {given[1].label} have the role time. Give it to one.", "roles")
     if given or table.rate:
