@@ -31,7 +31,10 @@ def evaluate(expressions: Sequence[sp.Expr], known: Mapping[sp.Symbol, Value]) -
 
 
 def basic_exponentials(expressions: Sequence[sp.Expr], symbol: sp.Symbol) -> list[sp.Expr]:
-    """The few exp(a·symbol) whose powers give the others. `evaluate` takes them as known, if they are given."""
+    """Return the few exp(a·symbol) whose powers give the expressions' other exponentials of that symbol.
+
+    A caller can compute them once, and pass them to `evaluate` among the known values.
+    """
     bases: list[sp.Expr] = []
     for other, slope in _exponent_slopes(_by_exponentials(expressions)):
         if other == symbol and not any(_whole_power(slope, base) for base in bases):
@@ -136,7 +139,7 @@ class _Emitter:
         return self._exp(exponent * sp.log(base))
 
     def _exp(self, exponent: sp.Expr) -> Value:
-        """exp(−v/10) is exp(−v/80) to the eighth, so one exponential serves several rates."""
+        """Emit an exponential, as a power of a shared one if possible: exp(−v/10) is exp(−v/80) to the eighth."""
         if line := _as_line(exponent):
             symbol, slope, offset = line
             for other, base in self.slopes:
@@ -166,7 +169,7 @@ class _Emitter:
 
 
 def _linoid_series(order: int, x: Value) -> Value:
-    """x/(1 − exp(−x)) is x/2 plus an even series with Bernoulli's numbers."""
+    """Emit a derivative of x/(1 − exp(−x)) from its series, which is x/2 plus even terms with Bernoulli numbers."""
     powers = range(order + order % 2, 5 if x.element == F32 else 19, 2)
     series = horner(x * x, [float(sp.bernoulli(k) / sp.factorial(k - order)) for k in powers])
     if order % 2:

@@ -31,12 +31,12 @@ def _entry(a: int, b: int, c: int, d: int, e: int) -> None:
 
 
 def build_kernel(name: str, emit: Callable[..., None], cached: bool = True) -> Any:
-    """A C function of five addresses, whose body `emit` writes. `emit` runs only if the disk has no copy."""
+    """Compile a C function of five addresses, whose body `emit` writes. A copy cached on disk is used instead."""
 
     @intrinsic  # type: ignore[untyped-decorator]
     def body(typing_context: Any, a: Any, b: Any, c: Any, d: Any, e: Any) -> Any:
         def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Sequence[ir.Value]) -> None:
-            # Unasked, LLVM spills vectors across cache lines.
+            # Without this alignment, LLVM spills vectors to the stack across cache lines.
             builder.function.attributes.alignstack = 64
             builder.function.attributes.add("noinline")
             emit(*(Value(builder, each) for each in arguments))
@@ -66,9 +66,10 @@ Formulas = tuple[Sequence[sp.Symbol], Sequence[sp.Symbol], Sequence[sp.Expr]]
 
 
 def formula_address(name: str, ensemble: Ensemble, derive: Callable[[Ensemble], Formulas], width: int = 1) -> int:
-    """A kernel (constants, state, out) for the (constants, state, expressions) that `derive` gives.
+    """Return the address of a kernel (constants, state, out) that evaluates some formulas.
 
-    With a `width`, the state and the output have that many lanes each.
+    `derive` gives their constants' symbols, their state's symbols and the expressions. With a `width`, each entry of
+    the state and of the output has that many lanes.
     """
 
     def emit(constants_at: Value, state_at: Value, out_at: Value, *unused: Value) -> None:

@@ -33,7 +33,7 @@ class Value:
         return Value(self.builder, getattr(self.builder, instruction)(*arguments, **options))
 
     def like(self, other: "Value | float") -> "Value":
-        """`other` with this value's type, and at least its width."""
+        """Return `other` with at least this value's width. A Python number also takes this value's type."""
         if not isinstance(other, Value):
             other = Value(self.builder, ir.Constant(self.element, float(other) if self.is_real else int(other)))
         return other.spread(self.width)
@@ -74,7 +74,7 @@ class Value:
         return self._arithmetic("div", other)
 
     def __mod__(self, other: "Value") -> "Value":
-        """Of whole numbers that are not negative."""
+        """Return the remainder. Both operands must be integers that are not negative."""
         return self._emit("urem", *self._operands(other))
 
     __radd__, __rmul__ = __add__, __mul__
@@ -116,18 +116,18 @@ class Value:
         return self._emit("shl", *self._operands(bits))
 
     def __rshift__(self, bits: int) -> "Value":
-        """Shifts zeros in."""
+        """Shift right, filling with zeros."""
         return self._emit("lshr", *self._operands(bits))
 
     def signed_shift(self, bits: int) -> "Value":
         return self._emit("ashr", *self._operands(bits))
 
     def where(self, condition: "Value", otherwise: "Value | float") -> "Value":
-        """This value in the lanes where `condition` holds."""
+        """Return this value in the lanes where `condition` holds, and `otherwise` in the rest."""
         return self._emit("select", condition.raw, *self.spread(condition.width)._operands(otherwise))
 
     def clip(self, low: float, high: float) -> "Value":
-        """Bounded on both sides; NaN passes through."""
+        """Return the value limited to the range from `low` to `high`. NaN passes through."""
         raised = self.like(low).where(self < low, self)
         return self.like(high).where(raised > high, raised)
 
@@ -140,7 +140,7 @@ class Value:
         return other.where(other > self, self)
 
     def fold(self, combine: Callable[["Value", "Value"], "Value"]) -> "Value":
-        """One scalar from all the lanes, whose number is a power of two."""
+        """Combine all the lanes into one scalar. Their number must be a power of two."""
         if self.width == 2:
             return combine(*(self._emit("extract_element", self.raw, I32(lane)) for lane in range(2)))
         lanes = list(range(self.width))
@@ -150,7 +150,7 @@ class Value:
         return self._emit("bitcast", self.raw, shaped(element, self.width))
 
     def to(self, element: ir.Type) -> "Value":
-        """Converted to a floating-point type."""
+        """Return the value converted to a floating-point type."""
         if self.element == element:
             return self
         instruction = "sitofp" if not self.is_real else "fpext" if element == F64 else "fptrunc"

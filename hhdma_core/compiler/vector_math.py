@@ -1,4 +1,4 @@
-"""exp, log and normal deviates as inline arithmetic; a call to libm would work a lane at a time."""
+"""exp, log and normal deviates as inline vector arithmetic. A call to libm would handle one lane at a time."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -55,7 +55,7 @@ def random_bits(state: list[Value]) -> Value:
 
 
 def normal_pair(state: list[Value], element: object = F64) -> tuple[Value, Value]:
-    """Two independent standard normal deviates a lane, by Box and Muller's method. Tails reach 6.6."""
+    """Return two independent standard normal deviates per lane, by Box and Muller's method. They reach ±6.6."""
     uniform = (random_bits(state) >> 1).to(F32) * 2.0**-31 + 2.0**-32
     radius = (log(uniform) * -2).call("sqrt")
     bits = random_bits(state)

@@ -1,4 +1,4 @@
-"""From a neuron model to the ensemble's equations, one extension at a time. What is off adds nothing."""
+"""Builds the ensemble's equations from a neuron model, one extension at a time. One that is off adds nothing."""
 
 import hashlib
 from collections.abc import Callable
@@ -17,14 +17,14 @@ from hhdma_core.support import effort, prices
 
 
 class Switches(NamedTuple):
-    """What a scenario has switched on. Scenarios that agree in this share their kernels."""
+    """Which extensions a scenario has switched on. Scenarios with the same model and switches share their kernels."""
 
     temperature: bool = False
     channel_noise: bool = False
     coloured_noise: bool = False
     synapses: bool = False
     gap_junctions: bool = False
-    delay: tuple[str, ...] = ()  # the keys of the couplings that it acts on
+    delay: tuple[str, ...] = ()  # These are the keys of the couplings that are delayed.
     spread_of: str = ""
 
 
@@ -32,7 +32,10 @@ _built: dict[tuple[str, Switches], Ensemble] = {}
 
 
 def ensemble_of(model: NeuronModel, switches: Switches) -> Ensemble:
-    """By the fingerprint, because a worker is sent a new copy of a user's model with each block."""
+    """Return the equations of a model with these extensions, building them on first use.
+
+    The cache is keyed by the model's fingerprint, because a worker gets a new copy of a user's model with each block.
+    """
     if (key := (model.fingerprint, switches)) not in _built:
         effort.require(prices.CHANNEL_NOISE_EQUATIONS * switches.channel_noise)
         _built[key] = _build(model, switches)
@@ -55,7 +58,7 @@ def _build(model: NeuronModel, switches: Switches) -> Ensemble:
 
 
 def _as_in_the_paper(model: NeuronModel, switches: Switches) -> Ensemble:
-    """With the noise that the model declares, and at its usual temperature unless that is switched on."""
+    """Return the paper's ensemble, plus any noise that the model declares and the temperature if that is set."""
     formula = sp.sympify if switches.temperature else model.at_usual_temperature
     w = own_symbol("J/C")
     return Ensemble(
@@ -73,7 +76,7 @@ def _as_in_the_paper(model: NeuronModel, switches: Switches) -> Ensemble:
 
 
 def _free_name(ensemble: Ensemble, name: str) -> str:
-    """Hindmarsh-Rose has an s and a z of its own."""
+    """Return `name`, with underscores added if the model already uses it, as Hindmarsh-Rose does s and z."""
     taken = {*ensemble.shown, *map(str, ensemble.constant_symbols)}
     return _free_name(ensemble, f"{name}_") if name in taken else name
 
@@ -84,6 +87,7 @@ def _extended(ensemble: Ensemble, settings: list[str], *variables: Variable, **c
 
 
 def _pushed(ensemble: Ensemble, push: sp.Expr) -> Ensemble:
+    """Return the ensemble with `push` added to the voltage's rate."""
     voltage, *others = ensemble.variables
     return replace(ensemble, variables=(replace(voltage, rate=voltage.rate + push), *others))
 
@@ -116,7 +120,10 @@ def _with_channel_noise(ensemble: Ensemble) -> Ensemble:
 
 
 def _with_synapses(ensemble: Ensemble) -> Ensemble:
-    """Wang and Buzsáki's. A voltage that is not in mV opens them around the model's own threshold."""
+    """Add the synapses of Wang and Buzsáki.
+
+    They open as the voltage passes 0 mV, or the model's default threshold if its voltage is not in mV.
+    """
     model, v, s = ensemble.model, ensemble.symbols[0], own_symbol("s")
     middle, width = (
         (0, 2) if model.voltage_unit == "mV" else (model.default_values[THETA], model.default_values[EPSILON] / 5)
@@ -146,7 +153,8 @@ def _with_spread(ensemble: Ensemble, of: str) -> Ensemble:
         ensemble = _pushed(ensemble, z / capacitance)
     else:
         constant = sp.Symbol(of)
-        # What comes from outside was divided by the usual capacitance, and this neuron may have another.
+        # The input and the couplings are divided by the mean capacitance. This factor corrects them to the neuron's
+        # own, if the capacitance is what is spread.
         reach = capacitance / capacitance.xreplace({constant: constant + z})
         ensemble = _rewritten(ensemble, lambda each: each.xreplace({constant: constant + z}))
         if "g_gap" in ensemble.settings:

@@ -1,10 +1,12 @@
-"""Channel noise: the share of a kind of channel in each of its states, with one source for each transition.
+"""Channel noise: the share of the channels in each of their states, with one noise source for each transition.
 
-Noise on the gates themselves would be simpler, and gives the wrong intervals (Pu and Thomas, Neural Computation 32,
-2020). A state is the number of open gates of each kind. Endlessly many channels have binomial shares, which the gates
-give, so the variables are the shares' *excesses* over those. The transitions are linear, and move the excesses just
-as they move the shares. With no noise every excess stays 0, and the equations and their closure are the paper's.
-The excesses sum to 0, so that of the state with nothing open is left out.
+Noise on the gates themselves would be simpler, but gives the wrong interspike intervals (Pu and Thomas, Neural
+Computation 32, 2020). A state is the number of open gates of each kind. With infinitely many channels the states'
+shares are binomial, and follow from the gates. The new variables are therefore the *excesses* of the shares over those
+binomial values. The transitions are linear, so they move the excesses just as they move the shares.
+
+Without noise every excess stays 0, and the equations and their closure are the paper's. The excesses sum to 0, so that
+of the state with no open gate is left out.
 """
 
 import itertools
@@ -20,7 +22,11 @@ from hhdma_core.models.declaration import NeuronModel, Variable
 
 
 class States(NamedTuple):
-    """`gates` has the true open share of each kind of gate, and `conducting` is that of the channels."""
+    """The variables and noise sources that channel noise adds for one kind of channel.
+
+    `gates` gives each kind of gate's actual open share, including the noise, and `conducting` the share of the channels
+    that are open.
+    """
 
     excesses: list[Variable]
     sources: list[NoiseSource]
@@ -33,7 +39,7 @@ def channel_state_count(model: NeuronModel) -> int:
 
 
 def channel_states(channel: Channel, declared: Mapping[sp.Symbol, Variable], area: sp.Symbol) -> States:
-    """`declared` has the gates' variables, whose rates are linear in themselves."""
+    """Derive a channel's states. `declared` holds its gates' variables, each with a rate that is linear in itself."""
     gates = [declared[gate.symbol] for gate in channel.gates]
     powers = tuple(gate.power for gate in channel.gates)
     shut, *states = itertools.product(*(range(power + 1) for power in powers))
@@ -54,7 +60,8 @@ def channel_states(channel: Channel, declared: Mapping[sp.Symbol, Variable], are
                 NoiseSource(1 / (channel.density * area) * (up * share[state] + down * share[opened]), moves)
             )
 
-    # A share's fluctuation goes with its root, and the one that conducts may be very small.
+    # A share fluctuates in proportion to its square root, and the conducting share may be very small. Each excess is
+    # therefore given a scale of its own.
     at_start = {gate.symbol: gate.initial for gate in gates}
     sizes = {state: math.sqrt(max(_binomial(gates, powers, state).xreplace(at_start), 1e-4)) for state in states}
     excesses = [Variable(excess[state], rates[state], 0.0, gates[0].scale * sizes[state]) for state in states]

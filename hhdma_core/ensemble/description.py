@@ -18,7 +18,7 @@ from hhdma_core.support.arrays import Bools, Floats
 
 
 def own_symbol(name: str) -> sp.Symbol:
-    """One that no model's declaration uses."""
+    """Return a symbol for the library's own use. Its brackets keep it apart from any symbol of a model."""
     return sp.Symbol(f"({name})")
 
 
@@ -26,7 +26,11 @@ DRIVE = own_symbol("I/C")
 
 
 class Coupling(NamedTuple):
-    """`strength` is a setting. `gain` is of the neuron that receives, and `sent` of the others."""
+    """One coupling, which adds strength · gain · (the other neurons' mean of `sent`) to the voltage's rate.
+
+    `strength` is one of the ensemble's settings. `gain` depends on the state of the neuron that receives, and `sent` on
+    that of a neuron that sends.
+    """
 
     strength: sp.Symbol
     gain: sp.Expr
@@ -35,7 +39,7 @@ class Coupling(NamedTuple):
 
 
 class NoiseSource(NamedTuple):
-    """A neuron's own noise: √variance dW, times each weight of `moves`, is added to that variable (Itô)."""
+    """A noise that is independent in each neuron. It adds weight·√variance·dW to each variable in `moves` (Itô)."""
 
     variance: sp.Expr
     moves: Mapping[sp.Symbol, int]
@@ -43,14 +47,30 @@ class NoiseSource(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """The `variables` have the rates F. The model's come first, and the others start at 0.
+    """The equations of one model with its extensions, in the form given at the top of this module.
 
-    couplings  the first is the paper's
-    settings   the scenario's values that the equations read, by key, after the model's constants
-    filter     the variable η, if the paper's noise passes τ dη = −η dt + β dW before it reaches the voltage
-    offset     the variable that never moves, if each neuron starts it at a normal deviate of size `spread`
-    shown      what results report, by name, from the variables: one for each of the model's comes first
-    channels   each channel's conductance and then each one's current, from what is shown, by symbols of its names
+    Attributes
+    ----------
+    model, fingerprint : NeuronModel, str
+        The neuron, and a hash of it and the switches, which names the kernels.
+    variables : tuple of Variable
+        The state, with the rates F. The model's variables come first, and those that extensions add start at 0.
+    couplings : tuple of Coupling
+        The couplings, of which the first is the paper's.
+    settings : mapping of str to Symbol
+        The scenario's values that the equations read besides the model's constants, by key.
+    shown : mapping of str to Expr
+        The quantities that results report, by name, as formulas in the variables. The model's own come first.
+    channels : tuple of Expr
+        Each channel's conductance and then each one's current, in symbols named after the `shown` quantities.
+    reach : Expr
+        The factor on the input, which is 1 unless the neurons' capacitances differ.
+    sources : tuple of NoiseSource
+        Each neuron's own noise, apart from the paper's.
+    filter : Symbol or None
+        With coloured noise, the variable η. It obeys τ dη = −η dt + β dW, and is added to the voltage's rate.
+    offset : Symbol or None
+        With a spread, the variable that each neuron draws once, with the standard deviation `spread`, and keeps.
     """
 
     model: NeuronModel
@@ -79,17 +99,17 @@ class Ensemble:
 
     @cached_property
     def constant_symbols(self) -> list[sp.Symbol]:
-        """In the order of `Scenario.kernel_constants`."""
+        """The symbols of the constants and settings, in the order of `Scenario.kernel_constants`."""
         return [*self.model.constant_symbols, *self.settings.values()]
 
     @cached_property
     def own_rates(self) -> list[sp.Expr]:
-        """F."""
+        """The rates F of a neuron by itself, without the input or what it receives from the others."""
         return [variable.rate for variable in self.variables]
 
     @cached_property
     def received(self) -> list[sp.Symbol]:
-        """For each coupling, the others' mean of what is sent."""
+        """For each coupling, a symbol for the other neurons' mean of what is sent."""
         return [own_symbol(f"received {index}") for index in range(len(self.couplings))]
 
     @cached_property
@@ -99,42 +119,46 @@ class Ensemble:
         return [self.own_rates[0] + self.reach * DRIVE + sum(pulls), *self.own_rates[1:]]
 
     def among_equals(self, formula: sp.Expr) -> sp.Expr:
-        """Where all neurons are alike, so that each receives what it sends."""
+        """Return the formula for the case that all neurons are alike, so that each receives what it sends."""
         return formula.xreplace({y: each.sent for y, each in zip(self.received, self.couplings, strict=True)})
 
     @cached_property
     def delayed(self) -> list[int]:
-        """Which couplings are."""
+        """The indices of the couplings that are delayed."""
         return [index for index, each in enumerate(self.couplings) if each.is_delayed]
 
     @cached_property
     def stepped(self) -> list[int]:
-        """The variables that need a solver: all but the filter and the offset."""
+        """The indices of the variables that a simulation steps numerically: all but the filter and the offset."""
         return [p for p, symbol in enumerate(self.symbols) if symbol not in (self.filter, self.offset)]
 
     @property
     def allows_long_steps(self) -> bool:
-        """In a simulation. The past is kept at even steps, and a source's size changes too fast."""
+        """Whether a simulation may lengthen its steps while the neurons are quiet.
+
+        A delay forbids it because its history is stored at even steps, and a noise source because its size changes too
+        fast.
+        """
         return not (self.sources or self.delayed)
 
     @property
     def noise_index(self) -> int:
-        """The variable on which the paper's noise acts."""
+        """The index of the variable on which the paper's noise acts: the voltage, or else the filter."""
         return 0 if self.filter is None else self.symbols.index(self.filter)
 
     @property
     def noise_gain(self) -> sp.Expr:
-        """The variance that it gets in a unit of time, for β0 = 1."""
+        """The variance that the paper's noise adds to that variable per unit of time, for β0 = 1."""
         return sp.S.One if self.filter is None else self.settings["noise_tau"] ** -2
 
     def diffusion(self, p: int, q: int) -> sp.Expr:
-        """D = Σ B Bᵀ over the `sources`, for two variables."""
+        """Return the entry [p, q] of the diffusion matrix D = Σ B Bᵀ, summed over the `sources`."""
         first, second = self.symbols[p], self.symbols[q]
         return sp.Add(*(each.moves.get(first, 0) * each.moves.get(second, 0) * each.variance for each in self.sources))
 
     @cached_property
     def gates(self) -> list[str]:
-        """The shown variables that are drawn together: the model's after the voltage, and those that are sent."""
+        """The names of the shown variables that are plotted as gates: the model's without a unit, and the synapse."""
         sent = {each.sent for each in self.couplings}
         own = [str(each.symbol) for each in self.model.variables if not each.unit]
         return [name for name, each in list(self.shown.items())[1:] if name in own or each in sent]

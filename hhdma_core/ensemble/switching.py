@@ -14,8 +14,9 @@ from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.models.functions import as_number
 from hhdma_core.parameters import BIAS, EXTENSION_DEFAULTS
 
-MAX_CHANNEL_STATES = 32  # the theory's equations grow with the square
-_INSTANT = 1e-6  # in time scales: a filter or a delay this short changes less than the solver's tolerance
+MAX_CHANNEL_STATES = 32  # The number of the theory's equations grows with the square of this.
+# A noise time or a delay this short, in time scales, is ignored: its effect is below the solver's tolerance.
+_INSTANT = 1e-6
 _LACKS = {
     "area": "has no channels with gates and a density, so it can have no channel noise",
     "temperature": "has no rate that depends on the temperature",
@@ -23,7 +24,7 @@ _LACKS = {
 
 
 def checked_extensions(model: NeuronModel, given: Mapping[str, Any]) -> tuple[tuple[str, Any], ...]:
-    """Those that differ from their defaults, in a fixed order."""
+    """Check the given extensions, and return those that differ from their defaults, in a fixed order."""
     if not given:
         return ()
     defaults, of = model.extension_defaults, given.get("spread_of", BIAS)
@@ -64,19 +65,26 @@ def switches_of(model: NeuronModel, values: Mapping[str, Any], J: float, N: int)
 
 
 def own_noise(model: NeuronModel, values: Mapping[str, Any], constants: tuple[tuple[str, float], ...]) -> float:
-    """Each source moves its variable by so many of its scales in a time scale; this is the β that does the same."""
+    """Return the β that is roughly equivalent to the channel noise, the spread and the model's declared noise.
+
+    Each is measured by how far it moves its variable in one time scale, in units of that variable's `scale`. The result
+    is the β that moves the voltage as far.
+    """
     sizes = [_declared_noise(model, constants)]
     if values["spread"]:
         sizes.append(values["spread"] / model.spread_scale(values["spread_of"]))
     for channel in (each for each in model.channels if each.is_noisy and values["area"]):
-        # A share of so many coins varies by at most this, and a gate's scale is 0.01.
+        # The open share of n channels has a standard deviation of at most 0.5/√n, and a gate's scale is 0.01.
         sizes.append(0.5 / math.sqrt(channel.density * values["area"]) / 0.01)
     return math.hypot(*sizes) * model.variables[0].scale / math.sqrt(model.time_scale)
 
 
 @lru_cache(maxsize=256)
 def _declared_noise(model: NeuronModel, constants: tuple[tuple[str, float], ...]) -> float:
-    """At the start, and a little above and below it, since the noise may vanish just there."""
+    """Return the size of the model's declared noise, in variables' scales per time scale.
+
+    It is averaged over the initial state and one a little to each side, because it may vanish at the initial state.
+    """
     sizes = []
     for variable in (each for each in model.variables if each.noise != 0):
         for shift in (-1, 0, 1):

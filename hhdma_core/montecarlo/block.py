@@ -20,15 +20,17 @@ from hhdma_core.result import FIRST_RASTER_NEURONS, raster_shape
 from hhdma_core.support.arrays import Floats
 from hhdma_core.version import release
 
-SLICE_WORK = 60_000_000  # even neuron-steps: at most about a tenth of a second
-_OF_SOURCES, _OF_OFFSETS = 1 << 32, 2 << 32  # added to the seed, for generators of their own
+SLICE_WORK = 60_000_000  # A slice takes at most this many neuron-steps, which is about a tenth of a second.
+# These are added to the seed, to give the noise sources and the spread their own random generators.
+_OF_SOURCES, _OF_OFFSETS = 1 << 32, 2 << 32
 
 
 @dataclass(eq=False)
 class Block:
-    """`trials` trials from `first_trial` on, which have covered the `share` of the run before `next_sample`.
+    """The state of `trials` trials, numbered from `first_trial`, that are simulated together.
 
-    `statistics` holds the latest slice's samples alone. `held` is its spikes in a cell of time that is not over.
+    They have run up to the sample `next_sample`, which is the `share` of the run. `statistics` holds only the latest
+    slice's samples. `held` holds the spikes that wait to be counted because their cell of time is not over yet.
     """
 
     first_trial: int
@@ -55,7 +57,7 @@ class Block:
 
 
 def next_slice(plan: Plan, block: Block, parts: int = 1) -> Plan:
-    """The piece of the plan that the block runs next: at most 1/`parts` of it."""
+    """Return the piece of the plan that the block runs next, which is at most about 1/`parts` of the run."""
     layout, start = plan.layout, block.next_sample
     steps = SLICE_WORK // (layout.columns * layout.rows * at.WIDTH * (3 if block.is_float64 else 1) * plan.step_cost)
     last_step = plan.sample_steps[start - plan.first_sample] + min(steps, math.ceil(1.01 * plan.steps / parts))
@@ -112,7 +114,7 @@ def advance(plan: Plan, block: Block) -> Block:
 
 
 def blank_statistics(plan: Plan, block: Block) -> Statistics:
-    """Zeros on the plan's samples."""
+    """Return statistics that are zero at each of the plan's samples."""
     t, size, real = plan.sample_steps * plan.dt, plan.reference.shape[1], np.float64 if plan.is_float64 else np.float32
     no_spikes = SpikeTable.empty(plan.steps * plan.dt, find_model(plan.model).time_scale)
     kept = len(t), min(max(plan.kept[0] - block.first_trial, 0), block.trials)
@@ -125,7 +127,8 @@ def blank_statistics(plan: Plan, block: Block) -> Statistics:
 
 
 def _with_spikes(tally: Statistics, spikes: Floats, N: int) -> Statistics:
-    spikes = spikes[np.lexsort(spikes.T[INTERVAL - 1 :: -1])]  # by time, so that slicing cannot change the order
+    # The spikes are sorted by time, so that slicing cannot change their order.
+    spikes = spikes[np.lexsort(spikes.T[INTERVAL - 1 :: -1])]
     times, trials, neurons = spikes[:, TIME], spikes[:, TRIAL].astype(np.int64), spikes[:, NEURON]
     single, (raster_trials, each) = neurons >= 0, raster_shape(N)
     shown = (trials < raster_trials) & (neurons < np.where(trials == 0, FIRST_RASTER_NEURONS, each))
@@ -156,7 +159,10 @@ def _copied(block: Block) -> Block:
 
 
 def lane_seeds(seed: int, first_lane: int, columns: int, streams: int = 1) -> Any:
-    """Generator states (column, word, lane). Philox is a keyed hash of the lane's number, so they are unrelated."""
+    """Return each lane's random generator state, indexed [column, word, lane].
+
+    Philox acts as a keyed hash of the lane's number, so the lanes' streams are unrelated.
+    """
     bits = np.random.Philox(key=seed, counter=first_lane * streams).random_raw(4 * streams * columns * at.WIDTH)
     return np.ascontiguousarray(bits.astype(np.uint32).reshape(columns, at.WIDTH, -1).transpose(0, 2, 1))
 

@@ -14,7 +14,11 @@ from hhdma_core.montecarlo.layout import WIDTH
 
 
 class ColumnEmitter:
-    """The row after the last holds what belongs to a whole trial: mean voltage, sums of what is sent, common noise."""
+    """Emits the instructions that read and write one column, whose layout is described in `layout.py`.
+
+    An extra row after the neurons', the `trial_row`, holds what belongs to a whole trial: the mean voltage, the sums of
+    the signals sent, and the common noise.
+    """
 
     def __init__(self, ensemble: Ensemble, is_float64: bool, work: Value, reals: Value, counts: Value) -> None:
         self.ensemble, self.is_float64, self.fields = ensemble, is_float64, at.fields_of(ensemble)

@@ -11,7 +11,7 @@ from hhdma_core.montecarlo.layout import WIDTH
 
 
 class _Slots(NamedTuple):
-    """In the ring of past steps: the one to write, and those just after and just before the delay."""
+    """Three slots in the delay's ring: the one to write, and the steps just after and just before one delay ago."""
 
     now: Value
     later: Value
@@ -19,10 +19,10 @@ class _Slots(NamedTuple):
 
 
 class Sending:
-    """Takes what the rows send, for some of the couplings, at the end of the run's even step number `step`.
+    """Collects the signals that the rows send for some couplings, at the end of the run's even step `step`.
 
-    What is delayed goes into a ring, indexed [step, coupling, row], and what arrives is a straight line
-    between two of its steps. The nearer may be this one, so that a delay can be shorter than a step.
+    A delayed signal goes into a ring, indexed [step, coupling, row], and what arrives is interpolated linearly between
+    two stored steps. The later of those may be the present one, so a delay can be shorter than a step.
     """
 
     def __init__(self, column: ColumnEmitter, couplings: Sequence[int], step: Value) -> None:
@@ -34,7 +34,7 @@ class Sending:
             self.delay_ring = Memory(column.counts[at.DELAY_RING], column.real, WIDTH)
 
     def send(self, index: Value, state: list[Value]) -> None:
-        """From the row number `index`."""
+        """Send the signals of the neurons in the row `index`, which have this `state`."""
         column, ensemble, row = self.column, self.column.ensemble, index * self.column.fields.total
         values = column.evaluate([ensemble.couplings[coupling].sent for coupling in self.totals], state)
         for (coupling, total), value in zip(self.totals.items(), values, strict=True):
@@ -53,7 +53,7 @@ class Sending:
 
 @contextmanager
 def sending(column: ColumnEmitter, couplings: Sequence[int], step: Value) -> Iterator[Sending]:
-    """Around a loop over the rows. Afterwards the trial's row has the sums."""
+    """Provide a `Sending` for a loop over the rows, and afterwards store the signals' sums in the trial's row."""
     yield (under_way := Sending(column, couplings, step))
     for coupling, total in under_way.totals.items():
         column.work[column.trial_row + column.fields.sent + coupling] = column.trial_sum(total.value)

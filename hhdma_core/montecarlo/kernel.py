@@ -28,12 +28,13 @@ from hhdma_core.montecarlo.column import ColumnEmitter
 from hhdma_core.montecarlo.exchange import Receiving, sending
 from hhdma_core.montecarlo.layout import WIDTH
 
-# The most that a long step may cover of a variable's scale, and of its time constant: the voltage's, and the others'.
+# A long step may move a variable by this share of its scale, and may last this share of its time constant. Each pair is
+# for the voltage, and then for the other variables.
 _DRIFTS, _RELAXATIONS = (0.15, 0.45), (0.25, 0.7)
 
 
 def step_address(ensemble: Ensemble, is_float64: bool) -> int:
-    """The usual kernel is float32. The float64 one is slower, and survives stiff gates."""
+    """Return the stepping kernel's address. The float64 kernel is slower than float32, but copes with stiff gates."""
     return kernel_address("step64" if is_float64 else "step32", ensemble, step_emitter(ensemble, is_float64))
 
 
@@ -42,7 +43,11 @@ def step_emitter(ensemble: Ensemble, is_float64: bool) -> Callable[..., None]:
 
 
 class _Stepper(ColumnEmitter):
-    """The paper's coupling is costly and often 0, so it has loops of its own. The `further` ones share the others."""
+    """Emits the stepping kernel.
+
+    The paper's coupling is costly and often 0, so it has loops of its own, which can be skipped. The `further`
+    couplings are computed inside the other loops.
+    """
 
     def __init__(
         self,
@@ -112,7 +117,7 @@ class _Stepper(ColumnEmitter):
         return {each: self.work[row + at.EXPONENTIALS + slot] for slot, each in enumerate(self.exponentials)}
 
     def _kick(self) -> None:
-        """Draw the sources' noise for a step, as a rate. Its size is that at the step's start, as Itô has it."""
+        """Draw the sources' noise for one step, as a rate. Its size is taken at the step's start, as Itô requires."""
         ensemble, first_word = self.ensemble, 4 * at.STREAMS
         if not ensemble.sources:
             return
@@ -122,7 +127,8 @@ class _Stepper(ColumnEmitter):
             for k, word in enumerate(words):
                 self.random[first_word + k] = word
             variances = self.evaluate([each.variance for each in ensemble.sources], self.state(row))
-            # A share may stray below 0. Clipping it would bias the mean.
+            # A channel state's share may stray below 0. Clipping it would bias the mean, so the variance's absolute
+            # value is used.
             sizes = [(each.call("fabs") * (1 / self.reals[at.STEP])).call("sqrt") for each in variances]
             for p, field in self.fields.kicks.items():
                 kick = self.zero
@@ -134,10 +140,10 @@ class _Stepper(ColumnEmitter):
                     self.work[row + self.slopes + p] += kick
 
     def _draw_noise(self, pairs_left: Value) -> None:
-        """The noise of two steps, as a rate.
+        """Draw the noise for a pair of steps, as rates.
 
-        REMAINDER is the total that is left for the stride, scaled to a variance of 1. A rotation with a
-        fresh deviate takes this pair's share from it. For the last pair, that deviate becomes the next total.
+        REMAINDER is the total noise that is left for the stride, scaled to a variance of 1. A rotation with a fresh
+        deviate takes this pair's share from it. At the stride's last pair, that deviate gives the next stride's total.
         """
         work, share = self.work, 1 / pairs_left.to(self.real)
         taken, kept = share.call("sqrt"), (1 - share).call("sqrt")
@@ -199,7 +205,10 @@ class _Stepper(ColumnEmitter):
         self._detect(self.trial_row, before, mean, step)
 
     def _filter(self, row: Value, noise: Value, is_final: bool) -> Value:
-        """The filter's mean over the step. It is exact for noise that is level within it, however short τ is."""
+        """Return the noise filter's mean over the step, and advance the filter if `is_final`.
+
+        This is exact for noise that is constant within the step, however short τ is.
+        """
         place = row + at.STATE + self.ensemble.noise_index
         before = self.work[place]
         if is_final:
@@ -230,10 +239,10 @@ class _Stepper(ColumnEmitter):
             work[self.trial_row + at.PACE] = pace.value.fold(Value.larger)
 
     def _pace(self, state: list[Value], slopes: list[Value], forcing: Value, stored: dict[sp.Expr, Value]) -> Value:
-        """The square of the steps that a unit of time needs, by how fast the variables drift and relax."""
+        """Return the square of the steps needed per unit of time, from how fast the variables drift and relax."""
         ensemble = self.ensemble
         speeds = [ensemble.rates[p].diff(ensemble.symbols[p]) for p in ensemble.stepped]
-        # Filtered noise is noise, and no drift.
+        # The filtered noise is left out, because it is not drift.
         drift = ensemble.own_rates[0].xreplace({ensemble.filter: 0})
         voltage_rate, *relaxations = self.evaluate([drift, *map(ensemble.among_equals, speeds)], state, stored)
         by_drift = by_relaxation = self.zero

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 from hhdma_core.ensemble.description import Ensemble
 
-# Four AVX-512 registers: independent chains of instructions that hide each other's latency.
+# 64 lanes fill four AVX-512 registers, whose independent chains of instructions hide each other's latency.
 WIDTH = 64
-_BLOCK_NEURONS = 1536  # half as many in float64
+_BLOCK_NEURONS = 1536  # A block has half as many neurons in float64.
 
 # A row's fields. The state's K variables follow, and then those of `Fields`.
 WEIGHT, LEVEL, CROSSED, REMAINDER, NOISE, EXPONENTIALS, STATE = 0, 1, 2, 3, 4, 6, 9
@@ -28,15 +28,17 @@ ROWS, LANES, PAIRS, PAIRS_LEFT, COUPLED, COMMON, USED_LANES, FIRED, FIRST_STEP, 
 )
 # ...and its real ones. Each coupling's weight for one partner follows, and then the ensemble's constants.
 STEP, OWN_NOISE, COMMON_NOISE, PER_NEURON, REARM_LEVEL, LAG_EXCESS, FILTER_STEP, FILTER_MEAN, WEIGHTS = range(9)
-# A lane's generators: for own and for common noise, one for a stride's total and one for the detail within it.
-# The ensemble's sources have one more.
+# A lane has two random generators for its own noise and two for the common noise. One of each pair gives a stride's
+# total, and the other the detail within it. The ensemble's noise sources, if any, add a fifth.
 STREAMS = 4
 
 
 class Fields(NamedTuple):
-    """Where a row has the first stage's `slopes` and what each coupling delivers from it (`sent`).
+    """The positions in a row of the fields whose number depends on the ensemble.
 
-    `kicks` is the sources' noise, for each variable that has any, and `shown` has a field for each shown variable.
+    `slopes` is the first of the rates at Heun's first stage, and `sent` the first of the couplings' signals. `kicks`
+    gives the field for the sources' noise on each variable that has any, and `shown` that of each shown variable. A row
+    has `total` fields.
     """
 
     slopes: int
@@ -63,7 +65,7 @@ class Layout:
 
     @classmethod
     def for_size(cls, N: int, is_float64: bool = False) -> "Layout":
-        """As many lanes a trial as leave at most a twentieth of them idle."""
+        """Return the layout that gives a trial the most lanes while leaving no more than about a twentieth idle."""
         lanes = WIDTH
         while math.ceil(N / lanes) * lanes > 1.05 * N:
             lanes //= 2

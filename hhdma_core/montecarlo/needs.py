@@ -12,9 +12,10 @@ from hhdma_core.theory.trajectory import Trajectory
 
 
 def is_faint(scenario: Scenario, dt: float) -> bool:
-    """float32 loses increments near its resolution: below 0.005 mV/√ms for Hodgkin-Huxley at the usual step.
+    """Return whether the noise is so weak that float32 would round its increments away.
 
-    White noise carries the voltage over its rounding, and slower kinds do so less.
+    For Hodgkin-Huxley at the usual step, the limit is β0 = 0.005 mV/√ms. Coloured noise and a neuron's own noise count
+    for less than white noise, because they move the voltage less in one step.
     """
     model = scenario.neuron
     fast_part = scenario.beta0 / math.sqrt(1 + scenario.setting("noise_tau") / model.time_scale)
@@ -23,7 +24,7 @@ def is_faint(scenario: Scenario, dt: float) -> bool:
 
 
 def step_cost(scenario: Scenario) -> int:
-    """Of a neuron's step, against one of the paper's."""
+    """Return the cost of one neuron's step, relative to that of the paper's Hodgkin-Huxley neuron."""
     states = channel_state_count(scenario.neuron) if scenario.switches.channel_noise else 0
     return max(1, round((len(scenario.neuron.variables) + 2 * states) / 4))
 
@@ -39,10 +40,11 @@ def delay_bytes(scenario: Scenario, dt: float | None = None) -> float:
 
 
 def stable_step(scenario: Scenario, quiet: Trajectory, usual: float) -> float:
-    """The usual step, halved up to five times until it is short beside the membrane's time constant.
+    """Return the usual step, halved up to five times until it is short compared with the fastest time constant.
 
-    Gates that outrun it are left to the float64 kernel, unless they carry noise or are warmed. Far below the rest,
-    where any gate is fast, a warmed one is left to it too.
+    Normally only the voltage's time constant counts, because the float64 kernel copes with gates that are faster than
+    the step. The gates count too if there are noise sources, or if the temperature is changed. In the latter case they
+    are ignored far below rest, where every gate is fast.
     """
     ensemble, fastest = scenario.ensemble, 0.0
     for states in (part.quartics[:, :, 0] for part in quiet.parts()):

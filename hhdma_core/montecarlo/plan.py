@@ -27,23 +27,28 @@ from hhdma_core.theory.trajectory import solve_equations
 from hhdma_core.version import release
 
 _MAX_SAMPLES = 50_000
-_STRIDE, _LONGEST_STEP = 0.16, 8  # in time scales, and in even steps
-# In the voltage's scale, the most that a long step may be: kicked by noise, and moved by a change of the input.
+_STRIDE, _LONGEST_STEP = 0.16, 8  # A stride is measured in time scales, and the longest step in even steps.
+# These limit how far the noise, and a change of the input, may move the voltage in one long step. Both are in units of
+# the voltage's scale.
 _KICK, _INPUT_CHANGE = 0.3, 0.02
 KEPT_NEURONS, _KEPT_BYTES = 24, 4 * 2**20
-_MAX_PAST_BYTES = 2**31
-_MAX_NEURONS, _MAX_STEPS = 20_000_000, 100_000_000  # a few gigabytes, and several minutes a trial
+_MAX_DELAY_BYTES = 2**31
+_MAX_NEURONS, _MAX_STEPS = 20_000_000, 100_000_000  # These limits mean a few gigabytes, and several minutes a trial.
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Statistics are taken after `sample_steps`, as differences from `reference`, the noise-free state,
-    to keep their digits. The run has `steps` and `samples` in all; these two arrays start at `first_sample`.
+    """The numbers that define a simulation, apart from how many trials it has.
 
-    Steps are counted as even ones, of `dt`. A stride has `stride` pairs of them. One with no sample inside it may
-    be covered in fewer and longer steps, down to `fewest_pairs`. `kept` is the trials, and the neurons of each,
-    whose states are recorded. A delay is `lag` whole steps and a part of one, and until it is over `first_sent`
-    arrives.
+    The whole run has `steps` steps and `samples` samples. Statistics are taken after each of the `sample_steps`. They
+    are measured from `reference`, the noise-free state, so that no digits are lost. In a plan that has been `cut`,
+    those two arrays start at the sample `first_sample`.
+
+    Steps are counted as *even* steps, of length `dt`, and a stride has `stride` pairs of them. A stride with no sample
+    inside it may be covered in fewer and longer steps, down to `fewest_pairs` pairs.
+
+    `kept` gives the number of trials, and of neurons in each, whose states are recorded. The delay is `lag` whole steps
+    and a fraction of one. Until the first delay has passed, the signals that arrive are `first_sent`.
     """
 
     model: str | NeuronModel
@@ -81,17 +86,17 @@ class Plan:
 
     @property
     def delay_shape(self) -> tuple[int, ...]:
-        """Of what a column has sent during the last delay."""
+        """The shape of the ring that holds what one column has sent during the last delay."""
         return self.lag + 2, len(self.ensemble.delayed), self.layout.rows, WIDTH
 
     @property
     def delay_bytes(self) -> int:
-        """For a block."""
+        """The bytes that one block needs for the delay."""
         return self.layout.columns * math.prod(self.delay_shape) * (8 if self.is_float64 else 4)
 
     @property
     def trial_work(self) -> int:
-        """In even steps of one of the paper's neurons."""
+        """The cost of one trial, counted in even steps of one Hodgkin-Huxley neuron."""
         return self.N * self.steps * self.step_cost
 
     def block_count(self, trials: int) -> int:
@@ -99,13 +104,13 @@ class Plan:
 
     @property
     def sample_bytes(self) -> int:
-        """What one sample adds to the statistics."""
+        """The bytes that one sample adds to the statistics."""
         return 24 * REPLICATES + self.reference.shape[1] * (32 + (8 if self.is_float64 else 4) * math.prod(self.kept))
 
     def cut(self, start: int, stop: int) -> "Plan":
-        """Only what is needed to take the samples from `start` up to `stop`."""
+        """Return a plan with only what is needed to take the samples from `start` up to `stop`."""
         if stop - start == self.samples:
-            return self  # so that the blocks of a short run share its currents
+            return self  # The blocks of a short run then share the cached `currents`.
         first = max(start - 1, 0)
         kept = slice(first - self.first_sample, stop - self.first_sample)
         steps = self.sample_steps[kept]
@@ -142,25 +147,26 @@ def make_plan(
     dt = scenario.duration / steps
     stride = max(1, round(_STRIDE * model.time_scale / (2 * dt)))
     events = quiet.crossings.times
-    if ensemble.delayed:  # S is as sharp where a spike arrives as where it is fired
+    if ensemble.delayed:  # S changes as sharply when a spike arrives as when it is fired.
         events = np.concatenate((events, events + scenario.setting("delay")))
     sample_steps = _sample_steps(steps, 2 * stride, events / dt, model.time_scale / dt)
 
     scale = model.variables[0].scale
     faint = is_faint(scenario, dt)
     is_float64 = faint if precision == "auto" else precision == "float64"
-    # Beside noise that faint, the errors of columns that chose different steps would count as spread.
+    # Faint noise needs even steps. Otherwise columns that chose different steps would have different errors, which
+    # would be mistaken for spread.
     for_noise = stride * dt * (scenario.beta0 / (_KICK * scale)) ** 2
     fewest_pairs = stride if is_even or faint else min(stride, math.ceil(max(stride / _LONGEST_STEP, for_noise)))
     layout = Layout.for_size(scenario.N, is_float64)
     common = scenario.beta1 if scenario.N > 1 else 0.0
-    if (needed := delay_bytes(scenario, dt)) > _MAX_PAST_BYTES:
+    if (needed := delay_bytes(scenario, dt)) > _MAX_DELAY_BYTES:
         found = f"With N = {scenario.N:,}, the delay takes {needed / 2**30:.1f} GB to simulate, and 2 GB is the most"
         raise BadValue(f"{found}. Lower N or shorten the delay.", "delay")
     lag, lag_excess = divmod(min(scenario.setting("delay") / dt, steps), 1)
     settings = np.zeros(at.WEIGHTS)
     settings[at.OWN_NOISE] = math.sqrt(scenario.beta0**2 - common**2)
-    settings[at.COMMON_NOISE] = common / math.sqrt(layout.lanes)  # it is summed over a trial's lanes
+    settings[at.COMMON_NOISE] = common / math.sqrt(layout.lanes)  # It is summed over a trial's lanes.
     settings[[at.PER_NEURON, at.REARM_LEVEL, at.LAG_EXCESS]] = 1 / scenario.N, scenario.rearm_level, lag_excess
     constants = dict(zip(ensemble.constant_symbols, scenario.kernel_constants.tolist(), strict=True))
     weights = [constants[each.strength] / max(scenario.N - 1, 1) for each in ensemble.couplings]
@@ -191,13 +197,19 @@ def _first_sent(scenario: Scenario) -> Floats:
 
 
 def _kept(N: int, neurons: int) -> tuple[int, int]:
-    """About that many in all: from four trials if there is room, and from more if N is small."""
+    """Return how many trials to record, and how many neurons of each, for about `neurons` in all.
+
+    They come from four trials if that leaves at least four neurons for each, and from more trials if N is small.
+    """
     each = min(N, max(neurons // 4, 4))
     return max(neurons // each, 1), each
 
 
 def _sample_steps(steps: int, stride_steps: int, spikes: Floats, spike_steps: float) -> Ints:
-    """One sample a stride, and fifty to a spike's width around each noise-free spike; fewer in a long run."""
+    """Return the steps after which statistics are taken.
+
+    There is one for each stride, and fifty per time scale around each noise-free spike. A long run gets fewer.
+    """
     wanted = steps / stride_steps + 175 * len(spikes)
     coarsening = min(5.0, max(1.0, wanted / _MAX_SAMPLES))
     fine, coarse = 2 * max(1, round(coarsening * spike_steps / 100)), stride_steps * min(3, round(coarsening))

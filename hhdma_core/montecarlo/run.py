@@ -11,27 +11,29 @@ from hhdma_core.montecarlo.statistics import Statistics
 from hhdma_core.montecarlo.tables import REPLICATES
 from hhdma_core.support.arrays import bytes_held
 
-# Blocks that finish early wait for those before them.
+# Blocks are merged in order. No new one is started while this many finished ones wait for an earlier one.
 _MAX_WAITING = 32
 
 
 class Run:
-    """`whole` is the statistics of the full blocks so far. Any longer run can start from it.
+    """The progress of one simulation. Workers `take` blocks from it, advance them and `give_back` the results.
 
-    The blocks that are begun and not yet merged hold about `room` bytes at most, or one block's.
+    `statistics` covers all the trials merged so far. `whole` covers only the full blocks among them, so that a run with
+    more trials can start from it. The blocks that are begun but not yet merged hold at most about `room` bytes,
+    although one block is always allowed.
     """
 
     def __init__(self, plan: Plan, trials: int, whole: Statistics | None = None, room: int = 2**31) -> None:
         self.plan, self.trials, self.room = plan, trials, room
         self.whole = self.statistics = whole
-        # Until a block is in, assume that there are spikes in every cell of time.
+        # Until the first block has finished, assume that there are spikes in every cell of time.
         cells = 4 * plan.steps * plan.dt / find_model(plan.model).time_scale
         self._statistics_bytes = (
             bytes_held(whole) if whole else plan.sample_bytes * plan.samples + int(REPLICATES * 32 * cells)
         )
         self._next_block = self.merged // plan.layout.block_trials
         self._paused: deque[Block] = deque()
-        # By each block's first trial:
+        # These are keyed by each block's first trial.
         self._growing: dict[int, Statistics] = {}
         self._waiting: dict[int, Statistics] = {}
         self._partial: dict[int, float] = {}
@@ -72,7 +74,7 @@ class Run:
         return not self._partial or (len(self._partial) + 1) * self._block_bytes() <= self.room
 
     def peak_bytes(self) -> int:
-        """About the most memory that it holds while a few blocks are under way."""
+        """Estimate the most memory that the run holds while a few blocks are under way."""
         blocks = max(1, min(3, self.plan.block_count(self.trials), self.room // self._block_bytes()))
         return self.plan.drive.pieces.nbytes + self._statistics_bytes + blocks * self._block_bytes()
 

@@ -37,7 +37,7 @@ class SliceInputs(NamedTuple):
 
 
 class SliceOutputs(NamedTuple):
-    """Where the samples go: a `Statistics`' arrays, and those of the trials that it keeps, from `first_kept` on."""
+    """The arrays of a `Statistics` that a slice fills. The recorded trials are numbered from `first_kept`."""
 
     sums: Floats
     other_sums: Floats
@@ -49,7 +49,10 @@ class SliceOutputs(NamedTuple):
 
 @jit
 def _pairs_needed(inputs: SliceInputs, first: int, pace_squared: float) -> int:
-    """For the stride from the slice's step `first`: by the neurons' state before it, and the input's change in it."""
+    """Return how many pairs of steps the stride that begins at the slice's step `first` needs.
+
+    That depends on how fast the neurons were changing just before it, and on how much the input changes within it.
+    """
     low = high = inputs.currents[first]
     for step in range(first + 1, first + 2 * inputs.stride):
         low, high = min(low, inputs.currents[step]), max(high, inputs.currents[step])

@@ -15,14 +15,17 @@ _SAMPLED = ("sums", "other_sums", "output", "states", "trial_means")
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
-    """For each time `t` and replicate, `sums` holds Σd, Σd² and ΣW over trials, where d is the trial's mean
-    voltage less its `reference` and W the variance within the trial. `other_sums` holds the same for each other
-    variable, over all replicates. `output` is the sum of the trials' mean G. Only the run's first `valid` times
-    count: a trial diverged after them. `steps` is the sum of the trials' steps.
+    """The sums over a simulation's trials from which all its results are computed.
 
-    The first few neurons of the first few trials are kept: their `states[time, trial, neuron, variable]`, the
-    trials' `trial_means` of the voltage, and `raster`, with a row (time, trial, neuron) for each spike.
-    `intervals` is None in results of format 1, which also have no variable but the voltage.
+    For each time `t` and replicate, `sums` holds Σd, Σd² and ΣW over the trials. Here d is a trial's mean voltage less
+    the `reference`, and W is the variance within the trial. `other_sums` holds the same for each other variable, with
+    the replicates pooled. `output` is the sum of the trials' mean G, and `steps` the sum of their steps. Only the first
+    `valid` times count, because a trial diverged after them.
+
+    The first few neurons of the first few trials are recorded in `states[time, trial, neuron, variable]`, and those
+    trials' mean voltages in `trial_means`. `raster` has a row (time, trial, neuron) for each recorded spike.
+
+    Results stored in format 1 have no variable but the voltage, and their `intervals` is None.
     """
 
     dt: float
@@ -47,7 +50,10 @@ class Statistics:
         return replace(self, **tables, raster=raster, steps=self.steps + other.steps)
 
     def with_trials(self, later: "Statistics") -> "Statistics":
-        """Add the trials that follow these, using up their sums. Always merging in order makes the rounding repeat."""
+        """Return these statistics merged with those of the `later` trials, whose arrays of sums are overwritten.
+
+        Trials are always merged in order, so that the rounding is the same in every run.
+        """
         summed = {name: getattr(later, name) for name in ("sums", "other_sums", "output")}
         merged = {name: np.add(getattr(self, name), values, out=values) for name, values in summed.items()}
         for name in ("states", "trial_means") if later.states.size else ():
@@ -56,7 +62,7 @@ class Statistics:
         return replace(self._with_spikes_of(later), **merged, valid=valid, trials=trials)
 
     def writable(self) -> "Statistics":
-        """What has come from another process may not be."""
+        """Return the statistics with writable arrays. Those that come from another process may be read-only."""
         return replace(self, **{name: np.require(getattr(self, name), requirements="W") for name in _SAMPLED})
 
     def of_the_voltage(self) -> "Statistics":
@@ -94,7 +100,7 @@ class Statistics:
 
 
 def _from_format_1(plain: dict[str, Any]) -> dict[str, Any]:
-    """It kept the voltage alone, of the first trial."""
+    """Convert statistics stored in format 1, which kept only the voltage and recorded only the first trial."""
     times, neurons, traces = (plain.pop(name) for name in ("raster_times", "raster_neurons", "traces"))
     return plain | {
         "reference": plain["reference"][:, None],

@@ -17,7 +17,7 @@ from hhdma_core.support.arrays import Floats
 
 
 def _variances(scenario: Scenario, sums: Floats, trials: float, starts_spread: bool = False) -> tuple[Floats, Floats]:
-    """γ and ρ of one variable, without bias, from its three sums."""
+    """Return unbiased estimates of one variable's γ and ρ, from its three sums."""
     offset, square, within = sums
     if scenario.noise == 0:
         return np.zeros_like(offset), np.zeros_like(offset)
@@ -40,11 +40,14 @@ def _other_variables(scenario: Scenario, statistics: Statistics, t: Floats) -> V
 
 
 def _highest_synchrony(scenario: Scenario, S: Floats, half_width: Floats, trials: int, end: float) -> Floats:
-    """95% bounds for S_max. The highest of many noisy values is too high, so the lower bound holds for all at once."""
+    """Return the 95% bounds for S_max.
+
+    The highest of many noisy values is biased upwards, so the lower bound is widened to hold at all times at once.
+    """
     if np.isnan(half_width).all():
         return np.full(2, np.nan)
     units, looks = min(trials, REPLICATES), max(end / scenario.neuron.time_scale, 1)
-    floor = 1 / (scenario.N - 1)  # S + floor is a ratio of variances, whose errors are even in its logarithm
+    floor = 1 / (scenario.N - 1)  # S + floor is a ratio of variances, so its errors are symmetric in its logarithm.
     low = positive_bounds(S + floor, half_width * student_95(units, looks) / student_95(units))[0]
     high = np.minimum(positive_bounds(S + floor, half_width)[1], S + floor + 1.5 * half_width)
     return np.minimum(np.fmax.reduce([low, high], axis=1) - floor, 1)
@@ -82,7 +85,7 @@ def _centres(histogram: Histogram) -> Floats:
 
 
 def _density(t: Floats, parts: list[Histogram]) -> Floats:
-    """Straight lines through the bins' centres, which keeps each histogram's area."""
+    """Return the histograms as a curve on `t`. Straight lines through the bins' centres keep each one's area."""
     density = np.zeros_like(t)
     for part in parts:
         near = slice(*np.searchsorted(t, part.edges[[0, -1]]))
@@ -91,7 +94,11 @@ def _density(t: Floats, parts: list[Histogram]) -> Floats:
 
 
 def _step_error(scenario: Scenario, statistics: Statistics, firings: list[Firing]) -> list[str]:
-    """Noise moves a spike by less than its jitter, so a larger shift from the noise-free one is the step's."""
+    """Return a note if the step's error shifts the last spike.
+
+    Noise shifts the mean firing time by less than the jitter, so a much larger shift from the noise-free time must come
+    from the step.
+    """
     t, excess = statistics.t, statistics.reference[:, 0] - scenario.theta
     rises = np.flatnonzero((excess[:-1] < 0) & (excess[1:] >= 0))
     if not firings or len(rises) != len(firings):

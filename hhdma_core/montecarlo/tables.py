@@ -18,7 +18,7 @@ _BINS_AN_OCTAVE, _WITHIN_A_BIN = 512, 2.0**22
 
 @jit
 def _merged(keys: Ints, rows: Floats, more_keys: Ints, more_rows: Floats) -> tuple[Ints, Floats]:
-    """The total row for each distinct key of two tables that are in order, added from first to last."""
+    """Merge two tables that are sorted by key, adding up in order the rows that have the same key."""
     most, columns = len(keys) + len(more_keys), rows.shape[1]
     distinct, totals, count, k = np.empty(most, np.int64), np.empty((most, columns)), 0, 0
     for taken in range(most):
@@ -87,10 +87,11 @@ class SpikeTable:
 
 @dataclass(frozen=True, eq=False)
 class IntervalTable:
-    """The intervals between a neuron's spikes, in bins that are 0.14% wide.
+    """The intervals between a neuron's spikes, in logarithmic bins that are 0.14% wide.
 
-    For each (bin, replicate) in `cells`, `moments` holds the count, Σx and Σx², where x is the excess over the
-    bin's start in whole units of 2⁻²² of it. Whole numbers add up to the same in any order.
+    For each (bin, replicate) in `cells`, `moments` holds the count, Σx and Σx². Here x is an interval's excess over the
+    bin's start, in units of 2⁻²² of that start. It is rounded to a whole number, so that the sums do not depend on the
+    order of addition.
     """
 
     cells: Ints
@@ -128,7 +129,10 @@ class IntervalTable:
 def sums_about_the_peak(
     starts: Floats, replicates: Ints, count: Floats, x: Floats, square: Floats
 ) -> tuple[float, Floats]:
-    """From cells' moments about their `starts` to each replicate's about one origin, which comes first."""
+    """Return an origin, and each replicate's count, Σx and Σx² measured from it.
+
+    The given moments are measured from each cell's own start. The origin is the start of the fullest cell.
+    """
     origin = starts[np.argmax(count)] if len(starts) else 0.0
     shift = starts - origin
     columns = count, x + count * shift, square + shift * (2 * x + count * shift)

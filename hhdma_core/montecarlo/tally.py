@@ -11,15 +11,16 @@ from hhdma_core.montecarlo.column import ColumnEmitter
 from hhdma_core.montecarlo.layout import WIDTH
 from hhdma_core.montecarlo.statistics import OFFSET, OFFSET_SQUARED, WITHIN
 
-# The rows of the kernel's output. The first is given: each lane's number.
+# These are the rows of the kernel's output. The caller fills the first with each lane's number.
 LANE, SUM, SUM_OF_SQUARES, TOTALS = range(4)
 
 
 def tally_address(ensemble: Ensemble, is_float64: bool) -> int:
-    """A kernel (work, reals, counts, centres, out). All is measured from the `centres`, to keep its digits.
+    """Return the address of the sampling kernel, whose arguments are (work, reals, counts, centres, out).
 
-    For the voltage, each lane gets its trial's sum and sum of squares. From the row TOTALS on come the
-    sum over trials of the mean G, and then for each other shown variable the three sums of `Statistics`.
+    Every variable is measured from its entry in `centres`, so that no digits are lost. For the voltage, each lane gets
+    its trial's sum and sum of squares. From the row TOTALS on come the sum over trials of the mean G, and then the
+    three sums of `Statistics` for each other shown variable.
     """
 
     def emit(work: Value, reals: Value, counts: Value, centres: Value, out: Value) -> None:
@@ -48,7 +49,7 @@ def _work_out_shown(column: ColumnEmitter) -> None:
 
 
 def _output(column: ColumnEmitter) -> Value:
-    """Each trial's ΣG. The stepper has it already, unless it is delayed."""
+    """Return each trial's ΣG. The stepping kernel has already stored it, unless the coupling is delayed."""
     if not column.ensemble.couplings[0].is_delayed:
         return column.work[column.trial_row + column.fields.sent]
     total = Local(column.zero)
@@ -69,7 +70,7 @@ def _add_up(column: ColumnEmitter, centres: Memory, by_lane: Memory, totals: Mem
 
     totals[0] = over_trials(_output(column) * per_neuron)
     for p, field in enumerate(column.fields.shown):
-        # Exact laws hold for the voltage's spread, so it gets all the digits.
+        # The voltage is summed in float64, because its spread must obey exact laws.
         real = column.real if p else F64
         centre, offsets, squares = centres[p].to(real), Local(column.zero.to(real)), Local(column.zero.to(real))
         with column.each_row() as row:

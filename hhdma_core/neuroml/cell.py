@@ -18,7 +18,7 @@ from hhdma_core.parameters import Parameter
 
 
 class Parts(NamedTuple):
-    """In µm², µF/cm² and mV."""
+    """What a cell consists of. The `area` is in µm², the `capacitance` in µF/cm², and the two voltages in mV."""
 
     area: float
     capacitance: float
@@ -30,7 +30,7 @@ class Parts(NamedTuple):
 
 
 def _of_point_cell(system: System, cell: Element) -> Parts:
-    """It has no area, and is given the one on which its capacitance is 1 µF/cm²."""
+    """Read a point cell. It has no area, so it is given the area on which its capacitance is 1 µF/cm²."""
     cell.only("channelPopulation")
     initial, threshold = (float(1000 * system.units.read(cell, name, "voltage")) for name in ("v0", "thresh"))
     if (area := float(system.units.read(cell, "C", "capacitance") * 10**14)) <= 0:
@@ -72,7 +72,7 @@ def read_parts(system: System, cell: Element) -> Parts:
 
 
 def _rates(system: System) -> dict[sp.Symbol, sp.Expr]:
-    """In 1/ms. Reading one may find more variables."""
+    """Return every state variable's rate of change, per ms. Reading one rate may reveal more variables."""
     rates: dict[sp.Symbol, sp.Expr] = {}
     while waiting := [symbol for symbol in system.states if symbol not in rates]:
         rates |= {symbol: system.states[symbol].rate() / 1000 for symbol in waiting}
@@ -80,7 +80,10 @@ def _rates(system: System) -> dict[sp.Symbol, sp.Expr]:
 
 
 def _channel(system: System, current: Current, rates: dict[sp.Symbol, sp.Expr]) -> Channel:
-    """A variable is a gate if it relaxes linearly, and the conductance is proportional to a power of it."""
+    """Return a current as a `Channel`.
+
+    A variable becomes one of its gates if it relaxes linearly and the conductance is proportional to a power of it.
+    """
     conductance, gates = current.conductance, []
     for symbol, found in system.states.items():
         rest, factor = conductance.as_independent(symbol, as_Add=False)
@@ -102,7 +105,7 @@ def _other_variable(system: System, symbol: sp.Symbol, rate: sp.Expr) -> Variabl
 
 
 def _steps_in_a_ms(system: System, rates: dict[sp.Symbol, sp.Expr]) -> int:
-    """So many that the simulation follows the fastest gate through a spike."""
+    """Return how many steps per ms the simulation needs to follow the fastest gate through a spike."""
     values = system.usual | {VOLTAGE: np.linspace(-90.01, 50.01, 57)}
     fastest = max((np.abs(numerically(rate.diff(symbol), values)).max() for symbol, rate in rates.items()), default=0)
     return next((steps for steps in (100, 200, 400) if fastest < steps), 800)
@@ -123,7 +126,8 @@ def declare(system: System, name: str, cell: Element, parts: Parts) -> NeuronMod
     for current in currents:
         system.check_smooth(current.conductance, current.element, "its conductance")
     for symbol, rate in rates.items():
-        # At rest a gate's rate is 0, and a jump in it could not be told from rounding.
+        # A gate's two terms are checked separately. Their sum is 0 at rest, where a jump would look like rounding
+        # error.
         for part in (
             (rate.xreplace({symbol: sp.S.Zero}), rate.diff(symbol))
             if system.states[symbol].dimension == "none"

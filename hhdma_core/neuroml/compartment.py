@@ -8,14 +8,14 @@ from hhdma_core.neuroml.units import Units
 
 
 def part_of(documents: Documents, cell: Element, *tags: str) -> Element:
-    """A child, or the top-level element that the cell names instead."""
+    """Return the cell's child with one of these tags, or the top-level element that the cell names in its place."""
     if named := next((cell.attributes[tag] for tag in tags if tag in cell.attributes), None):
         return documents.named(named, cell, lambda each: each.tag in tags)
     return cell.one(*tags)
 
 
 class Compartment:
-    """`area` is in µm²."""
+    """A cell's single segment, with its membrane `area` in µm²."""
 
     def __init__(self, morphology: Element, units: Units) -> None:
         if (count := len(morphology.all("segment"))) != 1:
@@ -28,7 +28,7 @@ class Compartment:
             [float(units.read(segment.one(end), name, "none")) for name in ("x", "y", "z", "diameter")]
             for end in ("proximal", "distal")
         )
-        # Ends that coincide make a sphere; otherwise it is the side of a cut cone.
+        # A segment whose ends coincide is a sphere. Any other has the area of the side of a truncated cone.
         length = math.dist(near, far)
         side = (first + second) / 2 * math.hypot(length, (first - second) / 2)
         self.area = math.pi * (side if length else second**2)

@@ -1,4 +1,4 @@
-"""An element with its type: it works out any of its values, in SI, and finds the state variables on the way."""
+"""Evaluates an element by its component type, in SI units, and registers the state variables that it meets."""
 
 from collections.abc import Callable, Mapping
 from typing import Protocol
@@ -18,7 +18,7 @@ class Scope(Protocol):
 
 
 class Surroundings:
-    """What an enclosing element offers. Each value is made when it is asked for."""
+    """The values that an enclosing element offers to those inside it. Each is computed only on request."""
 
     def __init__(self, values: Mapping[str, Callable[[], sp.Expr]], outer: Scope | None = None) -> None:
         self._values, self._outer = values, outer
@@ -30,7 +30,7 @@ class Surroundings:
 
 
 class Component:
-    """`owner` names the channel or the ion that it belongs to."""
+    """An element together with its type. `owner` names the channel or the ion that it belongs to."""
 
     def __init__(self, system: System, element: Element, outer: Scope, owner: str) -> None:
         self.system, self.element, self.outer, self.owner = system, element, outer, owner
@@ -45,7 +45,7 @@ class Component:
             self.children[child.tag if child.tag in fitting else fitting[0]].append(component)
 
     def __getitem__(self, name: str) -> sp.Expr:
-        """What it exposes to the one that encloses it."""
+        """Return a value that this component exposes to the one that encloses it."""
         own = self.dynamics.get(f"exposed {name}", name)
         if (value := self._own(str(own))) is None:
             raise self.element.refusal(f"its type {quoted(self.element.kind)} gives no {name}")

@@ -11,12 +11,12 @@ from hhdma_core.errors import BadValue, quoted
 
 MAX_BYTES = 32 * 2**20
 REMARKS = frozenset({"notes", "annotation", "property"})
-# The standard's own definitions, which `standard.py` stands for.
+# These files hold the standard's own definitions. They are not read, because `standard.py` replaces them.
 _CORE = re.compile(r"(Cells|Channels|Inputs|Networks|PyNN|Simulation|Synapses|NeuroML2?Core\w+)\.xml")
 
 
 class NoCell(BadValue):
-    """The file may be sound, but is not about a cell: it holds only a channel, say."""
+    """The file may be valid but describes no cell. It might hold only a channel, for example."""
 
 
 @dataclass(eq=False)
@@ -50,7 +50,7 @@ class Element:
         return found[0]
 
     def only(self, *tags: str) -> None:
-        """Refuse any other child, so that none is passed over."""
+        """Refuse any child that has none of these tags, so that nothing is silently ignored."""
         for child in self.children:
             if child.tag not in tags and child.tag not in REMARKS:
                 raise child.refusal(f"this element is not known inside <{self.tag}>, and cannot be left out")
@@ -84,7 +84,7 @@ def _parsed(content: bytes, file: str) -> Element:
 
 
 class Documents:
-    """`elements` are the top-level ones of all the `paths`, of which the first is the one that was asked for."""
+    """A file and all that it includes. `paths` begins with that file, and `elements` has all the top-level ones."""
 
     def __init__(self, path: Path) -> None:
         self.paths: list[Path] = []
@@ -132,7 +132,10 @@ class Documents:
         return (each for each in self.elements if each.tag in kinds or each.kind in kinds)
 
     def named(self, name: str, asker: Element, fits: Callable[[Element], bool] = bool) -> Element:
-        """The top-level element with this id. A cell and its channel may share one, so those that fit go first."""
+        """Return the top-level element with this id, which the element `asker` refers to.
+
+        A cell and its channel may share an id, so an element that `fits` is preferred.
+        """
         found = [each for each in self.elements if each.id == name and each is not asker]
         found = list(filter(fits, found)) or found
         if not found:

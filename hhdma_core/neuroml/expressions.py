@@ -13,7 +13,7 @@ from hhdma_core.errors import quoted
 from hhdma_core.models.functions import Branch
 from hhdma_core.neuroml.units import NUMBER
 
-# Given the values for where it holds and where it does not, a condition gives the one for everywhere.
+# A condition is a function of (value if true, value if false) that returns the piecewise expression.
 Condition = Callable[[sp.Expr, sp.Expr], sp.Expr]
 
 _WORDS = {
@@ -37,11 +37,11 @@ _RELATIONS = {
 
 
 class Unusable(Exception):
-    """Why an expression is. The caller knows where it stands."""
+    """An expression cannot be used. The message says why, and the caller adds where it is in the file."""
 
 
 class _Reader:
-    """Each name and number becomes a placeholder, so that Python's parser sees nothing but those and operators."""
+    """Parses one expression. Names and numbers become placeholders, so Python's parser sees no text from the file."""
 
     def __init__(self, text: str, look_up: Callable[[str], sp.Expr]) -> None:
         self.look_up, self.fault = look_up, Unusable(f"{quoted(text, 80)} is not an expression that LEMS allows")
@@ -89,14 +89,15 @@ class _Reader:
             raise self.fault
         gap, relation = self.value(node.left) - self.value(node.comparators[0]), _RELATIONS[type(node.ops[0])]
         if gap.is_number or relation in (operator.eq, operator.ne):
-            # A quantity that moves equals another only for an instant: such a case guards a 0/0.
+            # A changing quantity equals another only for an instant. Such a test guards a 0/0, so the two are taken to
+            # differ.
             holds = relation(float(gap) if gap.is_number and gap.is_real else 1, 0)
             return lambda a, b: a if holds else b
         return lambda a, b: Branch(gap if relation(1, 0) else -gap, a, b)
 
 
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """Exact powers can have endlessly many digits."""
+    """Return base**exponent, in floating point where an exact power of two numbers could have too many digits."""
     if base.is_number and exponent.is_number and not (exponent.is_Integer and abs(exponent) <= 12):
         return sp.Float(base.evalf()) ** exponent.evalf() if base.is_real else sp.nan
     if exponent.is_number and exponent.is_real and abs(exponent) > 100:

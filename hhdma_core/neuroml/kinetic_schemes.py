@@ -1,4 +1,4 @@
-"""A gate that is a Markov scheme: the share of it in each state but the first is a variable."""
+"""Gates that are Markov schemes. The share of the gates in each state but the first becomes a variable."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache, partial
@@ -19,9 +19,12 @@ def open_share(
     transitions: Sequence[tuple[Element, sp.Expr, sp.Expr]],
     pace: sp.Expr,
 ) -> sp.Expr:
-    """`conductances` are the states' relative ones, and each transition has a forward and a backward rate."""
+    """Add a scheme's states to the system, and return the formula for the gate's relative conductance.
+
+    `conductances` holds each state's relative conductance. Each transition is (element, forward rate, backward rate).
+    """
     names = list(conductances)
-    rates = sp.zeros(len(names))  # [to, from]
+    rates = sp.zeros(len(names))  # The matrix is indexed [to, from].
     for element, forward, backward in transitions:
         if unknown := [end for end in (element["from"], element["to"]) if end not in names]:
             raise element.refusal(f"it names the state {quoted(unknown[0])}, which its gate does not have")

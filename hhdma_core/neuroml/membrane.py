@@ -24,7 +24,7 @@ _CALCIUM_VOLTAGE = 1000 * _GAS / (2 * _FARADAY) * _KELVIN  # RT/zF, in mV
 
 
 class Current(NamedTuple):
-    """The outward current is `conductance` × (v − `reversal`). `density` is in channels a µm², if it is known."""
+    """One outward current, `conductance` × (v − `reversal`). `density` is in channels per µm², if it is known."""
 
     element: Element
     name: str
@@ -34,7 +34,7 @@ class Current(NamedTuple):
 
 
 class Membrane:
-    """`area` is in µm²."""
+    """Reads the `currents` and the ion pools of a membrane whose `area` is in µm²."""
 
     def __init__(self, system: System, area: float, currents: list[Element], species: list[Element]) -> None:
         self.system, self.area, self._species = system, area, species
@@ -73,7 +73,10 @@ class Membrane:
         return self._pool(ion)[side]
 
     def _inflow(self, ion: str) -> sp.Expr:
-        """In amperes. Only a state's rate may ask for it, and that is read after all the currents."""
+        """Return the inward current of an ion, in amperes.
+
+        Only a state's rate may ask for it, because the rates are read after all the currents are known.
+        """
         own = [each for each in self.currents if each.element.attributes.get("ion") == ion]
         return sum((each.conductance * (each.reversal - VOLTAGE) for each in own), sp.S.Zero) * (self.area * 1e-14)
 
@@ -126,13 +129,13 @@ class Membrane:
         inside, outside = self._calcium(element)
         if kind in _NERNST:
             return Current(element, name, size * share, _CALCIUM_VOLTAGE * sp.log(outside / inside), density)
-        # Goldman's current, as a conductance times a driving force that both stay finite.
+        # Goldman's current is written as a conductance times a driving force, both of which stay finite.
         unit = _CALCIUM_VOLTAGE if kind == "channelDensityGHK" else 25 / (2 * 293.15) * _KELVIN
         force = unit * (inside / outside * sp.exp(VOLTAGE / unit) - 1)
         return Current(element, name, size * share * linoid(-VOLTAGE / unit), VOLTAGE - force, density)
 
     def _calcium(self, element: Element) -> tuple[sp.Expr, sp.Expr]:
-        """Inside and outside."""
+        """Return the calcium concentrations inside and outside the cell."""
         ion = "ca2" if element.kind.endswith("Ca2") else "ca"
         if element.attributes.get("ion", ion) not in ("ca", "ca2"):
             raise element.refusal("the standard defines it for calcium only. Use a channelDensity with a fixed erev")

@@ -14,7 +14,7 @@ _OTHER_CELLS = re.compile(r"\w+Cell|HH_cond_exp")
 
 
 class Pulse(NamedTuple):
-    """In ms and amperes."""
+    """A pulse of current, with its times in ms and its `current` in amperes."""
 
     start: float
     stop: float
@@ -36,7 +36,7 @@ def _within(element: Element) -> Iterator[Element]:
 
 
 def _network(documents: Documents, simulation: Element | None) -> Element | None:
-    """A tissue has a temperature and holds a network."""
+    """Return the network that the simulation targets, or else the first. A tissue that holds a network counts too."""
     networks = [each for each in documents.elements if each.kind.startswith("network") or each.all("network")]
     if simulation:
         networks = [each for each in networks if each.id == simulation.attributes.get("target")] or networks
@@ -77,7 +77,7 @@ def _choose_cell(documents: Documents, populations: list[Element], wanted: str |
 
 
 def _inputs(network: Element, populations: set[str], units: Units) -> list[tuple[str, Element, float]]:
-    """(input's id, element, weight) for the first neuron of these populations that has any."""
+    """Return (input's id, element, weight) for each input to the first neuron of these populations that has any."""
     found: dict[tuple[str, ...], list[tuple[str, Element, float]]] = {}
     for element in _within(network):
         targets = (

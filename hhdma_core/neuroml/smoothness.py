@@ -10,12 +10,12 @@ import sympy as sp
 from hhdma_core.models.functions import Branch, as_number, linoid, numerically, sigmoid
 from hhdma_core.support.arrays import Floats
 
-_SAME_ROOT = 0.05  # mV: published constants are rounded, so a numerator may just miss its denominator's zero
-_LARGEST_JUMP = 0.02  # likewise for two pieces that are meant to meet
+_SAME_ROOT = 0.05  # Published constants are rounded, so a numerator's zero may miss its denominator's by this many mV.
+_LARGEST_JUMP = 0.02  # For the same reason, two pieces that are meant to meet may differ by this share.
 
 
 def _slope(line: sp.Expr, v: sp.Symbol) -> sp.Expr | None:
-    """If it is a straight line in the voltage."""
+    """Return the expression's slope if it is a straight line in the voltage, and otherwise None."""
     if v not in line.free_symbols or line.has(sp.Function):
         return None
     return None if v in (slope := line.diff(v)).free_symbols else slope
@@ -51,7 +51,7 @@ def _safe_product(product: sp.Expr, v: sp.Symbol, usual: Mapping[sp.Symbol, Any]
 
 
 def made_safe(expression: sp.Expr, v: sp.Symbol, usual: Mapping[sp.Symbol, Any]) -> sp.Expr:
-    """1/(1 + eˣ) becomes a sigmoid, and x/(eˣ − 1) a linoid. `usual` has the other symbols' values."""
+    """Rewrite each 1/(1 + eˣ) as a sigmoid, and each x/(eˣ − 1) as a linoid. `usual` has the other symbols' values."""
 
     @cache
     def rewritten(part: sp.Expr) -> sp.Expr:
@@ -64,7 +64,7 @@ def made_safe(expression: sp.Expr, v: sp.Symbol, usual: Mapping[sp.Symbol, Any])
 
 
 def _zeros(function: Callable[[Any], Any], points: Floats) -> list[tuple[float, float]]:
-    """Just before and just after each change of sign."""
+    """Return a point just before and a point just after each change of the function's sign."""
     is_positive, found = np.broadcast_to(function(points) > 0, points.shape), []
     for place in np.flatnonzero(is_positive[1:] != is_positive[:-1]):
         low, high = points[place : place + 2]
@@ -78,7 +78,10 @@ def _zeros(function: Callable[[Any], Any], points: Floats) -> list[tuple[float, 
 def first_fault(
     expression: sp.Expr, usual: Mapping[sp.Symbol, Any], ranges: Mapping[sp.Symbol, Floats]
 ) -> tuple[str, sp.Symbol, float] | None:
-    """What is wrong and where, as each variable goes through its range with the others at their `usual` values."""
+    """Return (fault, variable, value) for the first pole, jump or undefined value in the expression, or None.
+
+    Each variable in turn goes through its range, while the others keep their `usual` values.
+    """
     edges = [each.args[0] for each in expression.atoms(Branch)]
     edges += [each.base for each in expression.atoms(sp.Pow) if each.exp.is_negative]
     for symbol in (each for each in ranges if each in expression.free_symbols):

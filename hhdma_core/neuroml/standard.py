@@ -1,6 +1,6 @@
-"""The standard's component types for channels and concentrations (NeuroML 2.3), in the form that a file's take.
+"""The component types of NeuroML 2.3 for channels and concentrations, in the same form as types read from a file.
 
-All is in SI. Each type says what it derives from its parameters, its children and what encloses it.
+All values are in SI units. Each type says what it derives from its parameters, its children and what encloses it.
 """
 
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from hhdma_core.neuroml.documents import Element
 
 
 class Selection(NamedTuple):
-    """A value of some children: of the only one, or all of them combined by "add" or "multiply"."""
+    """The value `name` of some `children`: that of the only child, or all combined by "add" or "multiply"."""
 
     children: str
     name: str
@@ -19,7 +19,7 @@ class Selection(NamedTuple):
 
 
 class State(NamedTuple):
-    """With no `rate` it keeps its `start`."""
+    """A state variable, with the formulas for its `rate` and its `start`. Without a rate it stays constant."""
 
     rate: str | None
     start: str = "0"
@@ -31,9 +31,11 @@ Cases = list[tuple[str | None, str]]  # (condition, value)
 
 @dataclass(frozen=True)
 class Type:
-    """`parameters` have dimensions, and `children` base types. `dynamics` replace those of the type that it `extends`.
+    """A LEMS component type.
 
-    `fixed` are values that the type gives, each by an element. A file's type has a `declaration`.
+    `parameters` maps names to dimensions, and `children` maps names to base types. `dynamics`, if given, replaces that
+    of the type that this one `extends`. `fixed` maps the names of constants to the elements that give their values.
+    `declaration` is the element that declares the type, if it comes from a file.
     """
 
     extends: str = ""
@@ -63,7 +65,7 @@ _WARMED = "q10Factor ^ ((temperature - experimentalTemp) / 10)"
 
 
 def _gate(*parts: str, **changes: Any) -> Type:
-    """What its `parts` do not give follows from its two rates."""
+    """Return the type of a gate whose children give these `parts`. The others follow from its two rates."""
     dynamics: dict[str, Any] = {
         "inf": "alpha / (alpha + beta)",
         "tau": "tauUnscaled / rateScale" if "tauUnscaled" in parts else "1 / ((alpha + beta) * rateScale)",

@@ -19,12 +19,16 @@ from hhdma_core.parameters import ADVANCED, ENSEMBLE, EXTENSION_DEFAULTS, Parame
 
 VOLTAGE = sp.Symbol("v")  # in mV
 MAX_VARIABLES = 32
-# Off the round numbers at which a published rate reads 0/0.
+# These points avoid the round numbers at which a published rate may be 0/0.
 _VOLTAGES, _CONCENTRATIONS = np.linspace(-105.013, 60.017, 661), np.geomspace(1.01e-6, 1.01, 301)
 
 
 class Found(NamedTuple):
-    """`rate`, in 1/s, and `start` are made when they are asked for, since they may need variables yet to be found."""
+    """A state variable that has been found in the files.
+
+    Its `rate`, per second, and its `start` are computed only on request, because they may need variables that have not
+    been found yet.
+    """
 
     element: Element
     owner: str
@@ -34,12 +38,15 @@ class Found(NamedTuple):
 
 
 def plain_name(text: str) -> str:
-    """An id as it may stand in a link, a label or a formula."""
+    """Return an id as a name that is safe in a link, a label and a formula."""
     return re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")[:40] or "x"
 
 
 class System:
-    """`usual` has the value of each constant, and of each variable at the start once that is known."""
+    """The constants and the state variables of one cell.
+
+    `usual` holds each constant's value, and each variable's initial value once that is known.
+    """
 
     def __init__(self, documents: Documents, temperature: float) -> None:
         self.documents, self.types, self.units = documents, Types(documents), Units(documents)
@@ -50,7 +57,7 @@ class System:
         self._starting: set[sp.Symbol] = set()
 
     def new_symbol(self, *wishes: str) -> sp.Symbol:
-        """The first of these names that is free."""
+        """Return a symbol with the first of these names that is free, or else with a variant of the last."""
         names = [name if name[0].isalpha() else f"x{name}" for name in map(plain_name, wishes)]
         name = next((each for each in names if each not in self._taken), names[-1])
         while name in self._taken or keyword.iskeyword(name):
@@ -99,7 +106,7 @@ class System:
         return float(self.usual[symbol])
 
     def check_smooth(self, expression: sp.Expr, element: Element, what: str) -> None:
-        """Over the voltages and concentrations that a cell can have."""
+        """Refuse an expression with a pole, a jump or no value at a voltage or concentration that a cell can have."""
         self.at_start(expression)
         ranges = {symbol: _CONCENTRATIONS for symbol, each in self.states.items() if each.dimension == "concentration"}
         if fault := first_fault(expression, self.usual, {VOLTAGE: _VOLTAGES, **ranges}):

@@ -20,7 +20,10 @@ def _selection(element: Element) -> Selection:
 
 
 def _only_keeps_positive(event: Element) -> bool:
-    """As the standard's pools do. A concentration that follows its current never gets there."""
+    """Return whether the event only resets a negative variable to 0, as in the standard's pools.
+
+    Such an event can be ignored, because a concentration that follows its current never becomes negative.
+    """
     test = re.fullmatch(r"\s*(\w+)\s*\.lt\.\s*0\.?0*\s*", event.attributes.get("test", ""))
     actions = [
         (each.attributes.get("variable"), each.attributes.get("value", "").strip("0. ")) for each in event.children
@@ -67,13 +70,13 @@ def _declared_type(element: Element) -> Type:
 
 
 class Types:
-    """A type is read only when it is used, so one that belongs to a synapse, say, does no harm."""
+    """Looks up component types. Each is read only when it is used, so an unsupported one does no harm otherwise."""
 
     def __init__(self, documents: Documents) -> None:
         self._declared = {each.attributes.get("name"): each for each in documents.of_kind("ComponentType")}
 
     def lineage(self, name: str) -> list[str]:
-        """The name and those of all that it extends, as far as they are known."""
+        """Return the type's name, followed by those of the types that it extends, as far as they are known."""
         names: list[str] = []
         while name not in names and (name in self._declared or name in STANDARD):
             names.append(name)

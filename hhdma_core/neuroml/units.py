@@ -32,12 +32,12 @@ ZERO_CELSIUS = sp.Rational("273.15")
 
 class Unit(NamedTuple):
     size: sp.Rational
-    powers: Counter[str] | None  # None for a dimension of the file's own
+    powers: Counter[str] | None  # This is None for a dimension that the file itself defines.
     offset: sp.Rational = sp.S.Zero
 
 
 def _standard_unit(symbol: str) -> Unit | None:
-    """Factors are joined by "_", and "per" inverts the next one."""
+    """Parse a unit's symbol, or return None if it is unknown. "_" joins factors, and "per" inverts the next one."""
     size, powers = sp.S.One, Counter[str]()
     for per, name, digit in re.findall(r"(?:^|_)(per_)?([^_]*?)([23]?)(?=_|$)", symbol) if symbol else ():
         prefix, base = ("", name) if name in _UNITS else (name[:1], name[1:])
@@ -50,7 +50,7 @@ def _standard_unit(symbol: str) -> Unit | None:
 
 
 class Units:
-    """The standard's, and those that the files declare."""
+    """Reads quantities in the standard's units, and in those that the files declare."""
 
     def __init__(self, documents: Documents) -> None:
         self._declared = {each["symbol"]: each for each in documents.of_kind("Unit")}

@@ -15,22 +15,23 @@ from hhdma_core.support.arrays import Floats
 
 # A theory is wrong where it is further off than this, even allowing for the simulation's error.
 LIMITS = {"jitter_l": 0.15, "jitter_g": 0.15, "probability": 0.05, "sigma_l": 0.3, "sigma_g": 0.3, "S_max": 0.05}
-_NEGLIGIBLE = 0.03  # of a limit: the simulation's steps alone can cause this much
+_NEGLIGIBLE = 0.03  # The simulation's steps alone can cause this share of a limit.
 FEWEST_TRIALS = 10
-_SAME_SPIKE = 6  # time scales
+_SAME_SPIKE = 6  # Two spikes within this many time scales can be paired as the same spike.
 
 
 class Grade(IntEnum):
-    """UNSETTLED is a real difference that is over the limit, but not by more than the simulation's error."""
+    """How serious a difference is. UNSETTLED is over the limit, but by less than the simulation's error."""
 
     WITHIN_ERROR, SMALL, UNSETTLED, WRONG = range(4)
 
 
 @dataclass(frozen=True)
 class Difference:
-    """The theory's `measure` less the simulation's, with its 95% bounds. `spike` counts from 1, and is 0 for a curve.
+    """The theory's value of a `measure` less the simulation's, as a `size` with its 95% bounds.
 
-    It is relative for a jitter, and for σ it is the root mean square over the run, as a share of the simulation's.
+    For a jitter the size is relative. For σ it is the root mean square difference over the run, as a share of the
+    simulation's root mean square. `spike` counts from 1, and is 0 for a measure of the whole run.
     """
 
     measure: str
@@ -44,7 +45,7 @@ class Difference:
 
     @property
     def beyond_error(self) -> float:
-        """The least that it can be; 0 if the simulation has no intervals."""
+        """The smallest magnitude within the bounds, or 0 if the simulation has no intervals."""
         return max(0.0, self.low, -self.high)
 
     @property
@@ -62,7 +63,10 @@ class Difference:
 
 
 def _paired(theory: list[Firing], simulated: list[Firing], reach: float) -> list[tuple[Firing | None, Firing | None]]:
-    """In the order of time. A spike's partner is the nearest within reach, if it is that one's nearest too."""
+    """Pair the theory's spikes with the simulated ones, in order of time, with None for a missing partner.
+
+    Two spikes are paired if they are within `reach` and each is the other's nearest.
+    """
     both = sorted([(each, 0) for each in theory] + [(each, 1) for each in simulated], key=lambda entry: entry[0].time)
 
     def gap(k: int) -> float:
@@ -77,7 +81,7 @@ def _paired(theory: list[Firing], simulated: list[Firing], reach: float) -> list
 
 
 def _widened(value: Any, bounds: Any, factor: float, is_spread: bool = False) -> list[Any]:
-    """A spread's errors are even in its logarithm."""
+    """Widen the bounds about `value` by `factor`. For a spread, this is done on a logarithmic scale."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if is_spread:
             return [value * np.where(value > 0, np.divide(each, value), 1) ** factor for each in bounds]
@@ -85,7 +89,7 @@ def _widened(value: Any, bounds: Any, factor: float, is_spread: bool = False) ->
 
 
 def _knows_the_mean(simulation: Result) -> bool:
-    """Whether it can tell the spread of the ensemble's mean, of which each trial has only one."""
+    """Return whether there are enough trials to estimate the spread of the mean, of which each gives one sample."""
     return simulation.scenario.N > 1 and (simulation.trials or 0) >= FEWEST_TRIALS
 
 
@@ -102,11 +106,12 @@ def _of_spikes(theory: Result, simulation: Result, end: float, widening: float) 
         firing = own or true
         assert firing
         if firing.time + 3 * np.nan_to_num(firing.jitter_l) + 0.5 * scale * (not own or not true) > end:
-            continue  # cut short, which a note says
+            continue  # The run's end cuts this spike short, and a note already says so.
         place = number, firing.time
         share, seen = own.probability if own else 0.0, true.probability if true else 0.0
         low, high = bounds(true, "probability") if true else (0.0, 1.01 - 0.025 ** (1 / trials))
-        if math.isnan(low) and scenario.N >= 100 and scenario.beta1 == 0:  # one trial still shows a gross difference
+        # Even a single trial can show a gross difference.
+        if math.isnan(low) and scenario.N >= 100 and scenario.beta1 == 0:
             low, high = seen - 0.25, seen + 0.25
         found.append(Difference("probability", share - seen, share - high, share - low, LIMITS["probability"], *place))
         if not (own and true):
@@ -122,15 +127,16 @@ def _of_spikes(theory: Result, simulation: Result, end: float, widening: float) 
 
 
 def stray_spikes(simulation: Result) -> float:
-    """How often a neuron fires outside any population spike."""
+    """Return the mean number of spikes that a neuron fires outside any population spike."""
     stray = simulation.rate * simulation.t[-1] / 1000 - sum(each.probability for each in simulation.firings)
     return float(stray) if stray > 1e-9 else 0.0
 
 
 def _lag(theory: Result, simulation: Result, t: Floats) -> Floats | float:
-    """By how much the theory is late, where that is far more than noise explains.
+    """Return how late the theory's nearest spike is at each time, or 0 where the jitter can explain the lag.
 
-    The simulation's steps shift its spikes a little. That is judged as a difference in time, and not again in σ.
+    The simulation's steps shift its spikes a little. That counts as a difference in time, so it is removed before the
+    curves of σ are compared.
     """
     scale = theory.scenario.neuron.time_scale
     pairs = [
@@ -155,14 +161,15 @@ def _of_spread(theory: Result, simulation: Result, name: str, end: float, wideni
 
 
 def differences(theory: Result, simulation: Result, at_once: bool = True) -> list[Difference]:
-    """Everything that can be compared, the worst first.
+    """Return every difference that can be measured between a theory and a simulation, the worst first.
 
-    Of a hundred numbers, five lie outside their own intervals by chance. So the bounds hold for all `at_once`.
+    Five in a hundred numbers lie outside their own 95% intervals by chance. With `at_once`, the bounds are therefore
+    widened so that they all hold together.
     """
     end, units = min(theory.t[-1], simulation.t[-1]), min(simulation.trials or 1, REPLICATES)
     widening = student_95(units, 3 + 4 * len(simulation.firings) if at_once else 1) / student_95(units)
     found = _of_spikes(theory, simulation, end, widening)
-    if at_once:  # a curve is looked at anew every few time scales
+    if at_once:  # A curve counts as a new comparison every four time scales.
         widening = max(
             widening, student_95(units, max(end / theory.scenario.neuron.time_scale / 4, 1)) / student_95(units)
         )

@@ -15,14 +15,17 @@ from hhdma_core.theory.solve import solve_dma
 
 @dataclass(frozen=True)
 class Comparison:
-    """`published` is text, since its digits say how exact it is. `margin` is a simulation's 95% half-width."""
+    """One number from the paper, beside the computed one.
+
+    `published` is text, because its digits show its precision. `margin` is a simulation's 95% half-width.
+    """
 
     quantity: str
     published: str
     computed: float
     margin: float = 0.0
     remark: str = ""
-    slack: float = 0.0  # for a value that the paper gives only roughly
+    slack: float = 0.0  # This is extra tolerance for a value that the paper gives only roughly.
 
     @property
     def agrees(self) -> bool | None:
@@ -49,7 +52,7 @@ def _peak_of_gain(key: str, low: float, high: float) -> float:
 
 
 def _last_stable_noise(scenario: Scenario) -> float:
-    """To three decimals and rounded down, as the paper gives it."""
+    """Return the largest β0 at which DMA2 does not diverge, rounded down to three decimals as in the paper."""
     limit = _edge(lambda beta0: solve_dma(scenario.with_values(beta0=beta0), "dma2").diverged_at is not None, 0, 0.3)
     return math.floor(limit * 1000) / 1000
 
@@ -89,7 +92,7 @@ def theory_numbers() -> list[Comparison]:
 
 
 def simulation_numbers(simulation: Result | None) -> list[Comparison]:
-    """From a simulation of the default scenario, if there is one."""
+    """Compare the paper's simulated jitters with a simulation of the default scenario, or with NaN without one."""
 
     def measured(name: str) -> tuple[float, float]:
         if not simulation or not simulation.firings:

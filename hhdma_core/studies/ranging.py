@@ -13,7 +13,7 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.theory.trajectory import Trajectory, solve_equations
 
 _MOST_STEPS = 300_000
-_WEAK_SPREAD = 0.008  # σ_ℓ at a spike, as a share of the voltage's range, up to which DMA is safe
+_WEAK_SPREAD = 0.008  # DMA is safe while σ_ℓ at a spike is below this share of the voltage span.
 
 
 def _rounded(value: float, digits: int = 2) -> float:
@@ -26,7 +26,7 @@ def _solved(model: NeuronModel, given: Input, duration: float) -> Trajectory:
 
 
 def _threshold(model: NeuronModel, given: Callable[[float], Input], length: float) -> float | None:
-    """The least amplitude, to a tenth, that adds a spike to those of no input."""
+    """Return the smallest amplitude, to within 10%, that gives more spikes than no input does, or None."""
     idle = len(_solved(model, given(0), length).crossings.times)
 
     def fires(amplitude: float) -> bool:
@@ -41,12 +41,15 @@ def _threshold(model: NeuronModel, given: Callable[[float], Input], length: floa
 
 
 def spike_count(model: NeuronModel) -> int:
-    """For its default input, without noise."""
+    """Return how many spikes the model fires for its default input, without noise."""
     return len(_solved(model, model.inputs[0], model.parameters["duration"].default or 0).crossings.times)
 
 
 def with_inputs(model: NeuronModel, first: tuple[Input, ...] = ()) -> NeuronModel:
-    """With an input of each type, after those that come `first`, and with sliders to suit. Its own are kept."""
+    """Return the model with inputs that should make it fire, and with sliders to suit them.
+
+    The inputs in `first` come first, and one of each other type follows. Sliders that the model declares are kept.
+    """
     scale = model.time_scale
     brief = _threshold(model, lambda size: inputs.SingleSpike(size, 100 * scale), 200 * scale)
     steady = _threshold(model, lambda size: inputs.ConstantCurrent(size, 20 * scale), 200 * scale)
@@ -74,7 +77,10 @@ def with_inputs(model: NeuronModel, first: tuple[Input, ...] = ()) -> NeuronMode
 
 
 def with_weak_noise(model: NeuronModel) -> NeuronModel:
-    """With a default β0, unless it has one, at which DMA holds for the default input, and a slider that goes beyond."""
+    """Return the model with a default β0 at which DMA holds for its default input, and sliders that go beyond it.
+
+    A default or a slider that the model declares is kept.
+    """
     scenario = Scenario(model=model)
     widest = math.sqrt(_solved(model, scenario.input, scenario.duration).crossings.values[1].max(initial=1e-9))
     usual = 0.1 * model.variables[0].scale / math.sqrt(model.time_scale)

@@ -10,7 +10,7 @@ from hhdma_core.support.arrays import Floats
 
 @dataclass(frozen=True)
 class SmallCouplingLaws:
-    """The coefficients, fitted for J from 0 to `reach`; the jitters (ms) are those at J = 0."""
+    """The laws' coefficients, fitted for J from 0 to `reach`. The jitters, in ms, are those at J = 0."""
 
     reach: float
     jitter_l: float
@@ -33,7 +33,7 @@ class SmallCouplingLaws:
 
 
 def fit_small_coupling(over_J: Sweep) -> SmallCouplingLaws | None:
-    """Least squares on a sweep over J that starts at 0. None unless every point has a jitter and a synchrony."""
+    """Fit the laws by least squares to a sweep over J from 0. Return None if a point lacks a jitter or S_max."""
     J, scenario = over_J.axes["J"], over_J.scenario
     if not (over_J.jitter_l > 0).all() or not np.isfinite(over_J.S_max).all():
         return None

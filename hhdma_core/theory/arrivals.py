@@ -1,6 +1,6 @@
-"""The symbolic half of delayed coupling: what arrives from the past, and the carriers' equations.
+"""The symbolic half of delayed coupling: the formulas for the signals that arrive, and the carriers' equations.
 
-`delay_history.py` has the numerical half.
+`delay_history.py` has the numerical half, and explains the terms part, node and carrier.
 """
 
 from typing import NamedTuple
@@ -11,9 +11,10 @@ from hhdma_core.ensemble.description import Ensemble, own_symbol
 
 Vector = list[sp.Expr]
 MEAN, DEVIATION = range(2)
-REACH = 6  # the nodes that one step may use
-# What the solver gives the kernel: three numbers, each node's weight, and then for each signal its mean and,
-# for each part, its covariance with whatever that part's carriers carry.
+REACH = 6  # One step may use this many nodes.
+# These are positions among the values that the solver gives the kernel. Three numbers come first, and then each node's
+# weight. Each signal follows, with its mean and, for each part, its covariances with the `carried_width` quantities
+# that the carriers multiply.
 POOLING, PARTNER_WEIGHT, PRESENT, NODE_WEIGHTS, ARRIVING = 0, 1, 2, 3, 3 + REACH
 
 
@@ -30,7 +31,7 @@ def dot(first: Vector, second: Vector) -> sp.Expr:
 
 
 def carried_width(ensemble: Ensemble) -> int:
-    """The carriers carry the state at the step's start, and each signal at each node within reach."""
+    """Return how many quantities the carriers multiply: the state at the step's start, and the signals in reach."""
     return ensemble.size + REACH * len(ensemble.delayed)
 
 
@@ -39,7 +40,7 @@ def given_count(ensemble: Ensemble) -> int:
 
 
 class Arrivals:
-    """Without a delay, nothing is `given` and there is no more `state`."""
+    """The symbols that a delay adds: values `given` by the solver, and more `state`. Both are empty without one."""
 
     def __init__(self, ensemble: Ensemble) -> None:
         self.delayed, self.size, self.width = ensemble.delayed, ensemble.size, carried_width(ensemble)
@@ -52,7 +53,7 @@ class Arrivals:
         self.state += [entry for part in self.carriers for row in part for entry in row]
 
     def signal(self, index: int, now: Signal) -> Signal:
-        """That of a delayed coupling: the nodes', and by a share the present's."""
+        """Return what a delayed coupling delivers: the nodes' weighted sum, plus a share of the signal `now`."""
         given, first = self.given, ARRIVING + self.delayed.index(index) * (1 + 2 * self.width)
         of_mean, of_deviation = (
             [dot(row, given[first + 1 + part * self.width :][: self.width]) for row in self.carriers[part]]
@@ -66,7 +67,10 @@ class Arrivals:
         )
 
     def carrier_rates(self, A: list[Vector], gains: Vector, U1: list[Vector]) -> Vector:
-        """The mean feels all that its partners send, and a deviation −1/(N − 1) of its own."""
+        """Return the carriers' rates of change.
+
+        The mean receives its own signal in full. A deviation receives −1/(N − 1) of its own, since deviations sum to 0.
+        """
         at_once = [gain * (self.given[PRESENT] if index in self.delayed else 1) for index, gain in enumerate(gains)]
         pull = [dot([slopes[q] for slopes in U1], at_once) for q in range(self.size)]
         from_nodes = [sp.S.Zero] * self.size

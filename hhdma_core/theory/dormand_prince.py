@@ -38,10 +38,13 @@ _STIFF_STEPS, _STIFF_STEP = 2000, 0.002
 def integrate(
     problem: Problem, origin: Checkpoint, room: int, after_first_piece: Floats, history: DelayHistory | None
 ) -> tuple[Floats, Floats, int, Checkpoint]:
-    """Up to `room` steps: their times, a quartic in the step's fraction for each kept component, a status and the end.
+    """Take up to `room` steps from `origin`, and return their times, their quartics, a status and a checkpoint.
 
-    If the run passes the second edge, the whole state there is left in `after_first_piece`. With a `history`, it pauses
-    when that is full. Numba compiles the two cases apart, so the other pays nothing for it.
+    Each step has a quartic for each kept component, in the fraction of the step. If the run passes the input's second
+    edge, the whole state there is written to `after_first_piece`.
+
+    With a `history`, the call pauses when that is full. Numba compiles the cases with and without one separately, so a
+    run without a delay is not slowed.
     """
     address, constants, scales, kept = problem.address, problem.constants.copy(), problem.scales, problem.kept
     edges, pieces, tau, omega = problem.edges, problem.pieces, problem.tau, problem.omega
@@ -52,7 +55,8 @@ def integrate(
     slope, k, checked = np.empty(size) if history is None else history.out, np.zeros((7, size)), len(scales)
     times, quartics = np.empty(room + 1), np.empty((room, len(kept), 5))
     times[0], steps, status = t, 0, FINISHED
-    short_step = time_scale * (_STIFF_STEP if history is None else _STIFF_STEP / 20)  # no other solver takes a delay
+    # The stiff solver cannot handle a delay, so with one this solver accepts much shorter steps before it gives up.
+    short_step = time_scale * (_STIFF_STEP if history is None else _STIFF_STEP / 20)
     while t < problem.duration and status == FINISHED:
         start = edges[piece]
         end = min(edges[piece + 1], problem.duration) if piece + 1 < len(edges) else problem.duration
@@ -109,7 +113,7 @@ def integrate(
                 status = STIFF
             elif not error <= 1:
                 h = step * (max(0.2, 0.9 * error**-0.2) if error < math.inf else 0.2)
-                for stage in range(1, 7):  # a NaN here would survive its zero weight
+                for stage in range(1, 7):  # Clear the stages, since a NaN times a zero weight is still NaN.
                     for i in range(size):
                         k[stage, i] = 0.0
             elif not -1e-3 * highest <= trial[watched] <= problem.ceiling:

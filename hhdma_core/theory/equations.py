@@ -21,7 +21,7 @@ from hhdma_core.theory.rest import starting_state
 
 
 class _Weights(NamedTuple):
-    """What closes and scales the equations: symbols in the derivation, and numbers in a solve."""
+    """The factors that choose the closure and scale the equations: symbols in the derivation, numbers in a solve."""
 
     variance: sp.Expr
     fourth_order: sp.Expr
@@ -68,7 +68,7 @@ class _Derivation:
         self.feedback = [self.mean_of(_slope(ensemble.rates[0], y)) for y in ensemble.received]
 
     def curvature(self, function: sp.Expr) -> sp.Expr:
-        """½ Σ ∂²f/∂q∂s · γ[q, s]"""
+        """Return ½ Σ ∂²f/∂q∂s · γ[q, s] for the function f."""
         terms = (
             (sp.S.Half if q == s else 1) * self.gamma[q][s] * second
             for q, s in upper_triangle(len(self.u))
@@ -77,7 +77,11 @@ class _Derivation:
         return sp.Add(*terms)
 
     def mean_of(self, function: sp.Expr, variance: sp.Expr | None = None) -> sp.Expr:
-        """Its Gaussian mean to second order. In a slope, that is the paper's fourth order."""
+        """Return the function's Gaussian mean, to second order in the fluctuations.
+
+        For a derivative of a rate, the correction is the paper's fourth-order term, so `fourth_order` weights it unless
+        a `variance` is given.
+        """
         correction, means = self.curvature(function), {}
         for index, y in enumerate(self.ensemble.received):
             if (gain := _slope(function, y)) != 0:
@@ -105,14 +109,14 @@ class _Derivation:
         ]
 
     def for_the_history(self) -> Vector:
-        """The rates of each delayed signal's integral and of the carriers, and then each one's U1."""
+        """Return the rates of the delayed signals' integrals and of the carriers, followed by each signal's U1."""
         delayed = self.ensemble.delayed
         carriers = self.arrivals.carrier_rates(self.A, self.feedback, self.U1)
         return [*(self.U0[k] for k in delayed), *carriers, *(entry for k in delayed for entry in self.U1[k])]
 
 
 def derive_equations(ensemble: Ensemble) -> Formulas:
-    """The last constant is the input, which the solver sets before each call."""
+    """Derive the moment equations' formulas. The last constant is the input, which the solver sets for each call."""
     derived = _Derivation(ensemble)
     moments = [matrix[p][q] for matrix in (derived.gamma, derived.rho) for p, q in upper_triangle(ensemble.size)]
     constants = [*ensemble.constant_symbols, *derived.weights, *derived.arrivals.given, DRIVE]
@@ -156,7 +160,7 @@ def state_scales(ensemble: Ensemble) -> Floats:
 
 
 def initial_state(scenario: Scenario) -> Floats:
-    """All neurons start alike, but for their fixed offsets."""
+    """Return the state at t = 0, when the neurons are identical except for the fixed offsets of a spread."""
     ensemble = scenario.ensemble
     state, start = np.zeros(len(state_scales(ensemble))), starting_state(scenario).state
     state[: len(start)] = start
@@ -181,5 +185,5 @@ def matrix_places(size: int) -> Ints:
 
 
 def covariances(size: int, states: Floats) -> Floats:
-    """The scaled γ and ρ as matrices, indexed [γ or ρ, time, p, q], from whole states (one column a time)."""
+    """Return the scaled γ and ρ as matrices, indexed [γ or ρ, time, p, q]. `states` has a column for each time."""
     return states[matrix_places(size)].transpose(0, 3, 1, 2)

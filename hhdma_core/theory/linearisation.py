@@ -10,9 +10,11 @@ from hhdma_core.support.arrays import Floats
 
 
 class Linearised(NamedTuple):
-    """For each state: the rates, their slopes in a neuron's own variables, the voltage's in its `partners`', and D.
+    """The equations linearised about some states, with one entry in each array for each state.
 
-    `diffusion` is of the neuron's own sources. The paper's noise adds β0² times `noise_gain` to one variable.
+    `jacobians` holds the rates' derivatives by the neuron's own variables, and `partners` the derivatives of the
+    voltage's rate by the other neurons' variables. `diffusion` is the matrix D of the neuron's own noise sources. The
+    paper's noise adds β0² times `noise_gain` to the variance of one variable.
     """
 
     rates: Floats
@@ -36,7 +38,7 @@ def _derive(ensemble: Ensemble) -> Formulas:
 
 
 def linearise(ensemble: Ensemble, constants: Floats, states: Floats, drives: Floats | float = 0.0) -> Linearised:
-    """At each row of `states`, with its input I/C, for a scenario's `kernel_constants`."""
+    """Linearise about each row of `states`, with the input I/C in `drives` and a scenario's `kernel_constants`."""
     count, size = states.shape
     given, out = np.empty((count, size + 1)), np.empty((count, 2 * size * (size + 1) + 1))
     given[:, :size], given[:, size] = states, drives

@@ -4,15 +4,18 @@ from typing import NamedTuple
 
 from hhdma_core.support.arrays import Floats, Ints
 
-# How a call ends. After PAUSED, or STIFF from the explicit solver, the next call goes on.
+# These say how a solver's call ended. After PAUSED, or STIFF from the explicit solver, another call continues.
 FINISHED, DIVERGED, STIFF, OUT_OF_STEPS, PAUSED, OUT_OF_ROOM = range(6)
 
 
 class Problem(NamedTuple):
-    """The kernel at `address` gives the rates. Its last constant is the `Drive` over the `capacitance`.
+    """The equations, the input and the limits that an ODE solver is given.
 
-    The run ends early when the variance in component `watched` leaves the range from 0 to `ceiling`.
-    A step costs `step_effort` times as much as one of the paper's equations.
+    The kernel at `address` gives the rates. Its last constant is the input over the `capacitance`, and the fields from
+    `edges` to `omega` are that input's `Drive`. Only the `kept` components are recorded.
+
+    The run ends early if the variance in the component `watched` leaves the range from 0 to `ceiling`. A step costs
+    `step_effort` times as much as a step of the paper's 24 equations.
     """
 
     address: int

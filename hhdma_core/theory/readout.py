@@ -20,10 +20,10 @@ from hhdma_core.theory.shown import shown_slopes, shown_values
 from hhdma_core.theory.trajectory import Trajectory
 
 Pairs = Sequence[tuple[int, int]]
-_REACH = 8.0  # in standard deviations
+_REACH = 8.0  # A firing density is drawn out to this many standard deviations.
 # A run is given fewer points once it has this many steps, or this many points around its firings.
 _MOST_STEPS, _MOST_AROUND_FIRINGS = 130_000, 200_000
-_AT_ONCE = 20_000  # times
+_AT_ONCE = 20_000  # Moments are read at this many times at once, to limit the memory.
 
 
 def variances(scenario: Scenario, scaled_gamma: Floats, scaled_rho: Floats) -> tuple[Floats, Floats]:
@@ -41,18 +41,18 @@ def _unscaled(scaled: Floats, variance: float, share: float) -> Floats:
 
 
 def _places(ensemble: Ensemble, p: int, q: int) -> Ints:
-    """Of the γ between the variables that two shown ones are made of."""
+    """Return where the state holds γ between the variables on which the shown variables p and q depend."""
     return matrix_places(ensemble.size)[0][np.ix_(ensemble.reads[p], ensemble.reads[q])]
 
 
 def moment_components(ensemble: Ensemble, pairs: Pairs) -> list[int]:
-    """Where the means are in the state, and then the γ that those pairs of shown variables need."""
+    """Return the state's indices of the means, and then of the γ that these pairs of shown variables need."""
     of_pairs = (place for p, q in pairs for place in _places(ensemble, p, q).ravel().tolist())
     return [*range(ensemble.size), *dict.fromkeys(of_pairs)]
 
 
 def read_moments(scenario: Scenario, trajectory: Trajectory, t: Floats, pairs: Pairs) -> tuple[Floats, Floats]:
-    """Each shown variable at the mean state, and γ for the `pairs` of them, to first order."""
+    """Return each shown variable at the mean state, and γ to first order for the `pairs`, as rows on the times `t`."""
     ensemble, components = scenario.ensemble, moment_components(scenario.ensemble, pairs)
     rows = np.zeros(max(components) + 1, np.int64)
     rows[components] = np.arange(len(components))
@@ -67,7 +67,7 @@ def read_moments(scenario: Scenario, trajectory: Trajectory, t: Floats, pairs: P
 
 
 def mean_rate(firings: list[Firing], end: float) -> float:
-    """A neuron's spikes in a thousand units of time."""
+    """Return one neuron's firing rate, in spikes per 1000 units of time (Hz for ms)."""
     return 1000 * sum(each.probability for each in firings) / float(end)
 
 
@@ -87,7 +87,10 @@ def _offsets(each_side: int) -> Floats:
 def output_grid(
     scenario: Scenario, trajectory: Trajectory, firings: list[Firing], of_means: list[Firing], parts: int = 2
 ) -> Floats:
-    """The solver's steps, refined until Z_ℓ is resolved around each of `firings`, and Z_g around each `of_means`."""
+    """Return the times of a result: the solver's steps, each cut into at least `parts`, and more around the spikes.
+
+    The added times resolve Z_ℓ around each of `firings`, and Z_g around each of `of_means`.
+    """
     spacing = max(0.2 * scenario.neuron.time_scale, scenario.duration / 200_000)
     peaks = {(each.time, each.jitter_l) for each in firings} | {(each.time, each.jitter_g) for each in of_means}
     offsets = _offsets(min(max(_MOST_AROUND_FIRINGS // (2 * len(peaks) + 1), 16), 80))
@@ -101,7 +104,10 @@ def output_grid(
 
 
 def firing_density(t: Floats, firings: list[Firing], width: str) -> Floats:
-    """A normal density about each firing, of area 1. (Eqs. 26 and 31 as printed are no densities.)"""
+    """Return Z: a normal density about each firing, whose area is the firing probability.
+
+    `width` names the jitter to use. This replaces Eqs. 26 and 31, which as printed are not densities.
+    """
     density = np.zeros(len(t))
     for firing in firings:
         jitter = getattr(firing, width)
@@ -162,9 +168,10 @@ def assemble(
     of_means: list[Firing],
     typical: Floats | None = None,
 ) -> Result:
-    """The result for `moments` = (μ_v, γ_vv, ρ_vv, U0) on the grid `t`. Z_g is drawn about `of_means`.
+    """Build the result from `moments` = (μ_v, γ_vv, ρ_vv, U0) on the times `t`.
 
-    `typical` is one neuron's voltage, where μ_v is an average over very different ones.
+    Z_ℓ is drawn about `firings`, and Z_g about `of_means`. The notes need a single neuron's voltage, so give that as
+    `typical` if μ_v is an average over very different ones.
     """
     mu_v, gamma, rho, U0 = moments
     S, S_raw = synchrony(scenario, t, gamma, rho)

@@ -12,10 +12,13 @@ LANES = 64
 
 
 class Representatives(NamedTuple):
-    """The lanes from `groups[k]` to `groups[k + 1]` form an ensemble, in which they have these `weights`.
+    """The neurons that stand for the ensemble around one spike, each in one lane of a vector.
 
-    The kernel at `address` gives F, the input's reach, and for each coupling its gain and what is sent. A lane
-    receives `of_mean` times its group's mean of that, less `of_self` times its own.
+    The lanes from `groups[k]` to `groups[k + 1]` form one ensemble, in which they have these `weights`. `scores` holds
+    each lane's two normal scores, for the mean and for its deviation.
+
+    The kernel at `address` gives F, the factor on the input, and each coupling's gain and sent signal. A lane receives
+    `of_mean` times its group's mean signal, less `of_self` times its own.
     """
 
     address: int
@@ -58,7 +61,7 @@ def timing_sensitivity(jacobians: Floats, h: float) -> Floats:
 def run_representatives(
     neurons: Representatives, state: Floats, drives: Floats, noise: Floats, h: float, recorded: int
 ) -> tuple[Floats, Floats]:
-    """RK4 for `LANES` neurons, which returns their first `recorded` variables, side by side, and the slopes, every h.
+    """Integrate `LANES` neurons by RK4, and return their first `recorded` variables and those slopes every h.
 
     The input I/C in `drives`, and `noise[score, time, variable]` for one unit of each score, are given every h/2.
     """
@@ -101,7 +104,7 @@ def run_representatives(
 
 @jit
 def cubic_values(values: Floats, slopes: Floats, h: float, times: Floats) -> Floats:
-    """Each column at `times`, counted from the first row, by Hermite's cubic."""
+    """Interpolate each column by Hermite's cubic at `times`, which are measured from the first row."""
     found = np.empty((len(times), values.shape[1]))
     for k in range(len(times)):
         step = min(max(int(times[k] / h), 0), len(values) - 2)

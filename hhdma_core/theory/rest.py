@@ -15,7 +15,11 @@ _GUESSES = 24
 
 
 class Start(NamedTuple):
-    """`lacks_rest` if the constants leave the neuron no stable rest, so that it starts where it was declared to."""
+    """A neuron's initial state.
+
+    `lacks_rest` is true if it should start at rest but the constants give it no stable rest. It then starts at the
+    declared initial values.
+    """
 
     state: Floats
     lacks_rest: bool = False
@@ -26,7 +30,7 @@ def starting_state(scenario: Scenario) -> Start:
 
 
 def ensemble_start(scenario: Scenario) -> Floats:
-    """The same for the ensemble's variables."""
+    """Return the initial state of all the ensemble's variables. Those that extensions add start at 0."""
     of_model = starting_state(scenario).state
     return np.concatenate((of_model, np.zeros(scenario.ensemble.size - len(of_model))))
 
@@ -39,11 +43,12 @@ def _start(model: NeuronModel, constants: tuple[float, ...]) -> Start:
     if constants == usual or not model.follows_rest or (usual_rest := _stable_rest(model, usual)) is None:
         return Start(declared)
     scales = np.array([variable.scale for variable in model.variables])
-    if np.abs((declared - usual_rest) / scales).max() > 1:  # it was put elsewhere on purpose
+    if np.abs((declared - usual_rest) / scales).max() > 1:  # The model is declared to start away from rest.
         return Start(declared)
     if (rest := _stable_rest(model, constants)) is None:
         return Start(declared, lacks_rest=True)
-    # The declared start is the usual rest rounded. That difference fades, or it could make a shut gate negative.
+    # The declared start is the default rest, rounded. That rounding error fades out as the rest moves away, because
+    # otherwise it could make a closed gate negative.
     distance = np.sum(((rest - usual_rest) / scales) ** 2)
     return Start(declared if distance < 1e-16 else rest + (declared - usual_rest) * np.exp(-distance))
 
@@ -52,7 +57,7 @@ def _start(model: NeuronModel, constants: tuple[float, ...]) -> Start:
 def _stable_rest(model: NeuronModel, constants: tuple[float, ...]) -> Floats | None:
     """The stable equilibrium of a lone neuron with no input that is nearest to the declared start."""
     declared = np.array([variable.initial for variable in model.variables], dtype=float)
-    values = np.array([0.0, 1.0, *constants, 0.0])  # θ and ε play no part where J is 0
+    values = np.array([0.0, 1.0, *constants, 0.0])  # θ and ε have no effect when J is 0.
     if len(found := _stable_equilibria(model, values, declared[None].copy())):
         return np.array(found[0])
     guesses = np.tile(declared, (_GUESSES, 1))
@@ -62,7 +67,10 @@ def _stable_rest(model: NeuronModel, constants: tuple[float, ...]) -> Floats | N
 
 
 def _stable_equilibria(model: NeuronModel, constants: Floats, states: Floats) -> Floats:
-    """Newton's method from each of the `states`. A slight damping lets a variable that never moves stay as it is."""
+    """Return the stable equilibria that Newton's method finds from the `states`.
+
+    A slight damping keeps the Jacobian invertible if a variable never changes.
+    """
     scales = np.array([variable.scale for variable in model.variables])
     damping = np.eye(len(scales)) * 1e-10 / model.time_scale
     with np.errstate(all="ignore"):

@@ -21,7 +21,7 @@ def _are_variables(ensemble: Ensemble) -> bool:
 
 
 def shown_values(ensemble: Ensemble, states: Floats) -> Floats:
-    """The variables are along the last axis."""
+    """Return the shown variables for these states. In both arrays the variables run along the last axis."""
     if _are_variables(ensemble):
         return np.take(states, ensemble.reads.argmax(axis=1), axis=-1)
     rows = np.ascontiguousarray(states.reshape(-1, ensemble.size))
@@ -31,7 +31,7 @@ def shown_values(ensemble: Ensemble, states: Floats) -> Floats:
 
 
 def shown_slopes(ensemble: Ensemble, states: Floats) -> list[Floats]:
-    """For each shown variable, a row for each of the `states`: its slopes in the variables that it `reads`."""
+    """Return each shown variable's derivatives by the variables that it `reads`, with a row for each state."""
     if _are_variables(ensemble):
         return [np.ones((len(states), 1))] * len(ensemble.shown)
     out = np.empty((len(states), np.count_nonzero(ensemble.reads)))

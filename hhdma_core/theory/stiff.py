@@ -10,15 +10,15 @@ from hhdma_core.support import effort, prices
 from hhdma_core.support.arrays import Floats
 from hhdma_core.theory.problem import DIVERGED, FINISHED, OUT_OF_STEPS, PAUSED, STIFF, Checkpoint, Problem
 
-# A step taken from Python costs about this many compiled ones, and the limit is on time.
-_STEP_COST = 40  # a step counts as this many explicit ones against the limit on steps
+# A step taken from Python is as slow as this many compiled ones, and counts as that many against the limit on steps.
+_STEP_COST = 40
 
 
 def integrate_stiff(
     problem: Problem, origin: Checkpoint, room: int, after_first_piece: Floats
 ) -> tuple[Floats, Floats, int, Checkpoint]:
-    """The same contract as `dormand_prince.integrate`, without a delay."""
-    from scipy.integrate import LSODA  # slow to import, and seldom needed
+    """Integrate with the same arguments and results as `dormand_prince.integrate`, but without a delay."""
+    from scipy.integrate import LSODA  # It is slow to import and seldom needed.
 
     fractions = np.linspace(0, 1, 5)
     to_quartic = np.linalg.inv(np.vander(fractions, increasing=True)).T

@@ -38,19 +38,20 @@ from hhdma_core.theory.representatives import (
 from hhdma_core.theory.shown import shown_values
 from hhdma_core.theory.trajectory import Trajectory, solve_equations
 
-_STEP, _BEFORE, _AFTER = 0.04, 5.0, 4.0  # in units of the model's time scale
-# Scores for the mean × scores for the deviation. The last three lanes measure the linear response.
+# RK4's step, and a window's reach before and after its spike, are in units of the model's time scale.
+_STEP, _BEFORE, _AFTER = 0.04, 5.0, 4.0
+# Each grid is (scores for the mean, scores for the deviation). The last three lanes measure the linear response.
 _GRIDS = ((2, 30), (3, 20), (5, 12), (7, 8), (8, 7), (12, 5), (20, 3), (30, 2))
 _QUIET, _PROBE_OF_DEVIATION, _PROBE_OF_MEAN = range(LANES - 3, LANES)
 _PROBES, _PROBE = slice(_PROBE_OF_DEVIATION, None), 1e-4
-_STABLE = 2.7  # RK4's limit for a step times a rate of decay
-_LINEAR_BELOW = 1e-3  # a jitter this small, in time scales, leaves nothing to correct
-_KEPT_SPIKES = 50  # the others are run a second time, so that memory does not grow with the spikes
+_STABLE = 2.7  # RK4 is stable while the step times a rate of decay is below this.
+_LINEAR_BELOW = 1e-3  # A jitter below this, in time scales, needs no correction.
+_KEPT_SPIKES = 50  # Later spikes are run again instead of being kept, so that memory does not grow with them.
 
 
 @dataclass(frozen=True, eq=False)
 class _Grid:
-    """For each lane: its two `scores`, its weight `within` its group, and its `overall` weight."""
+    """The representative neurons' two `scores`, weight `within` their group and `overall` weight, by lane."""
 
     scores: Floats
     within: Floats
@@ -58,11 +59,14 @@ class _Grid:
     groups: Ints
     to_group_means: Floats
     group_weights: Floats
-    mirror: Ints  # the lane of the same group with the opposite deviation
+    mirror: Ints  # This is the lane in the same group that has the opposite deviation.
 
 
 def _normal_nodes(count: int) -> tuple[Floats, Floats]:
-    """Gauss-Hermite nodes if few. If many, evenly spaced ones, which leave no gaps in a steep curve."""
+    """Return nodes and weights for averaging over a standard normal variable.
+
+    A few nodes are Gauss-Hermite ones. Many are evenly spaced instead, so that they leave no gaps in a steep curve.
+    """
     if count < 12:
         nodes, weights = np.polynomial.hermite_e.hermegauss(count)
         return nodes, weights / weights.sum()
@@ -77,7 +81,7 @@ def _grid(means: int, deviations: int) -> _Grid:
     scores, within, to_means = np.zeros((2, LANES)), np.zeros(LANES), np.zeros((LANES, means))
     scores[:, :used] = np.repeat(outer, deviations), np.tile(inner, means)
     within[:used], to_means[:used] = np.tile(weights, means), np.kron(np.eye(means), weights[:, None])
-    # A noise-free neuron with a slightly deviating partner, and then a slightly shifted ensemble.
+    # The probes are a slightly deviating partner of the noise-free neuron, and a slightly shifted ensemble.
     scores[1, _PROBE_OF_DEVIATION] = scores[0, _PROBE_OF_MEAN] = _PROBE
     within[_QUIET] = within[_PROBE_OF_MEAN] = 1
     mirror = np.append(np.arange(used).reshape(means, deviations)[:, ::-1], range(used, LANES)).astype(np.int64)
@@ -98,7 +102,7 @@ def _lane_formulas(ensemble: Ensemble) -> Formulas:
 
 
 def _mean_and_spread(times: Floats, weights: Floats) -> tuple[float, float, float]:
-    """Of the times that are not NaN; and their total weight."""
+    """Return the weighted mean, the standard deviation and the total weight of the times that are not NaN."""
     fired = ~np.isnan(times)
     times, weights = times[fired], weights[fired]
     if not (total := float(weights.sum())):
@@ -108,7 +112,11 @@ def _mean_and_spread(times: Floats, weights: Floats) -> tuple[float, float, floa
 
 
 class _Part(NamedTuple):
-    """Its covariance at the window's start and at the spike, its shares of the noise, and its partners' weight."""
+    """One of a fluctuation's two independent parts: the ensemble's mean, or a neuron's deviation from it.
+
+    `covariance` holds its matrices at the window's start and at the spike. It gets these shares of the paper's noise
+    and of a neuron's own, and `feedback` is the weight with which the coupling acts on it.
+    """
 
     covariance: Floats
     of_paper_noise: float
@@ -117,9 +125,9 @@ class _Part(NamedTuple):
 
 
 class _Spike:
-    """The representative neurons around one noise-free spike, over about the `window`.
+    """The representative neurons around one noise-free spike, run over about the `window`.
 
-    Their first `recorded` variables are kept.
+    Their first `recorded` variables are kept. `is_sound` is false if the integration was unstable at every step tried.
     """
 
     def __init__(
@@ -132,7 +140,7 @@ class _Spike:
         recorded: int = 1,
     ) -> None:
         self.scenario, self.h, self.recorded = scenario, _STEP * scenario.neuron.time_scale, recorded
-        for _ in range(3):  # a stiffer membrane than the model's usual one needs a shorter step
+        for _ in range(3):  # A membrane that is stiffer than usual needs a shorter step.
             with np.errstate(over="ignore", invalid="ignore"):
                 self._run(drive, path, linear, *window)
             self.is_sound = self.is_stable and bool(np.abs(self.voltages).max() < 10 * scenario.voltage_span)
@@ -183,7 +191,7 @@ class _Spike:
         )
 
     def _expected(self, part: _Part, along: Linearised) -> tuple[Floats, Floats]:
-        """The covariances of the voltage at the spike with the state at the window's start, and with the noise."""
+        """Return the covariances of the spike's voltage with the state at the window's start and with the noise."""
         jacobians, noise_index = along.jacobians.copy(), self.scenario.ensemble.noise_index
         jacobians[:, 0] += part.feedback * along.partners
         sensitivity = np.empty(along.rates.shape)
@@ -196,7 +204,7 @@ class _Spike:
         return part.covariance[0] @ sensitivity[0], noise
 
     def firings(self) -> tuple[Firing, Firing]:
-        """The firing, and the same centred on the time at which the mean voltage crosses."""
+        """Return the firing of single neurons, and a copy with the time and probability of the mean's crossing."""
         grid, theta = self.grid, self.scenario.theta
         of_neurons = first_crossings(self.voltages, self.slopes, self.h, theta)
         of_means = first_crossings(
@@ -225,11 +233,11 @@ class _Spike:
         moments[:, near] += self._fade(t[near]) * np.array([mean, gamma, rho, output])
 
     def _fade(self, t: Floats) -> Floats:
-        """So that there is no step where the window ends."""
+        """Return a weight that falls to 0 over the window's last tenth, so that the curves do not jump at its end."""
         return np.minimum((self.end - t) / (0.1 * (self.end - self.start)), 1)
 
     def correct_variables(self, t: Floats, pairs: Pairs, means: Floats, gammas: Floats) -> None:
-        """The same for every variable's mean, and for γ of the `pairs`."""
+        """Apply the correction of `correct` to every variable's mean, and to γ for the `pairs`."""
         near, weights = slice(*np.searchsorted(t, (self.start, self.end))), self.grid.overall
         values = cubic_values(self.values, self.value_slopes, self.h, t[near] - self.start)
         states = values.reshape(-1, self.recorded, LANES).transpose(0, 2, 1)
@@ -243,7 +251,7 @@ class _Spike:
 
 
 def _windows(scenario: Scenario, firings: list[Firing], last: float) -> list[tuple[float, float]]:
-    """Around each spike, wider for a larger jitter, and never over a neighbour's."""
+    """Return a span of time around each spike. It is wider for a larger jitter, but never overlaps a neighbour's."""
     scale = scenario.neuron.time_scale
     borders = [0.0, *(a.time + 0.45 * (b.time - a.time) for a, b in itertools.pairwise(firings)), last + _AFTER * scale]
     reaches = [min(5 * firing.jitter_l, 15 * scale) for firing in firings]
@@ -269,7 +277,7 @@ def _linear_path(scenario: Scenario, drive: Drive, max_steps: int) -> Trajectory
 
 
 def timing_moments(scenario: Scenario, t: Floats, pairs: Pairs, max_steps: int) -> tuple[Floats, Floats]:
-    """`variables.moments_of` for this closure."""
+    """Return what `variables.moments_of` does, for the timing closure."""
     model, drive = scenario.neuron, scenario.drive()
     path = _linear_path(scenario, drive, max_steps)
     means, gammas = readout.read_moments(scenario, path, t, pairs)
@@ -298,7 +306,7 @@ def solve_timing(scenario: Scenario, max_steps: int) -> Result:
                 unsound.append(linear[k].time)
 
     of_means = [each for each in of_means if each.probability]
-    # At the top of a spike this σ dips more sharply than the linear path's steps expect.
+    # The grid is finer than DMA's, because the corrected σ dips more sharply at the top of a spike than the linear one.
     t = readout.output_grid(scenario, path, firings, of_means, parts=3)
     mu_v, *scaled = path.at(t, equations.voltage_components(scenario.ensemble))
     moments = np.array([mu_v, *readout.variances(scenario, *scaled), readout.sigmoid_output(scenario, mu_v)])

@@ -1,7 +1,7 @@
 """A solution of the moment equations that can be read at any time.
 
-It is solved in parts. The first few are kept, and of the others only where each begins: they are
-solved again when they are read. So memory does not grow with the steps.
+It is solved in parts. The first few parts are kept. For each later one only its starting point is kept, and it is
+solved again when it is read, so that memory does not grow with the number of steps.
 """
 
 import itertools
@@ -100,7 +100,8 @@ class Trajectory:
             return self._kept[index]
         if self._latest is None or self._latest[0] != index:
             first = index
-            if self._scenario.switches.delay:  # a past is too large to keep for each part, so it is lived again
+            # A delay history is too large to keep for each part, so it is rebuilt by solving the earlier parts.
+            if self._scenario.switches.delay:
                 first = self._latest[0] + 1 if self._latest and self._latest[0] < index else 0
                 self._history = self._history if first else blank_history(self._scenario)
             for again in range(first, index + 1):
@@ -128,9 +129,9 @@ class Trajectory:
         return values
 
     def grid(self, spacing: float, most_steps: int, parts: int) -> Floats:
-        """The step times, with each step cut into at least `parts`, and no points further apart than `spacing`.
+        """Return the step times, with each step cut into at least `parts`, and no gap wider than `spacing`.
 
-        Beyond `most_steps`, neighbouring steps count as one.
+        If there are more than `most_steps` steps, neighbouring ones are joined first.
         """
         stride = math.ceil(self.steps / most_steps)
         times = np.concatenate([*(part.times[:-1:stride].copy() for part in self.parts()), [self.end]])
@@ -139,7 +140,7 @@ class Trajectory:
 
 
 def _standing_still(start: Checkpoint, kept: Ints) -> Part:
-    """For a solution that fails at once."""
+    """Return a part that holds only the starting state, for a solution that fails at its first step."""
     quartics = np.zeros((1, len(kept), 5))
     quartics[0, :, 0] = start.state[kept]
     return Part(np.array([start.t, max(np.nextafter(start.t, math.inf), 1e-300)]), quartics)
@@ -156,12 +157,13 @@ def solve_equations(
     after_first_piece: Floats | None = None,
     duration: float | None = None,
 ) -> Trajectory:
-    """Integrate, keeping μ_v and the scaled γ_vv and ρ_vv, or else the given `components`.
+    """Integrate the moment equations, keeping μ_v and the scaled γ_vv and ρ_vv, or else the given `components`.
 
-    It starts at t = 0, or with the state `after_first_piece` at the input's second edge, if nothing is delayed.
+    The solution starts at t = 0. If the state `after_first_piece` is given, it starts from that at the input's second
+    edge instead, which is possible only without a delay.
     """
     model, ensemble = scenario.neuron, scenario.ensemble
-    # A long run is seldom cheap, so do not spend the allowance on finding that out.
+    # A long run is seldom cheap, so refuse it before spending the allowance of effort on it.
     effort.require(prices.SOLVING_A_TIME_SCALE * scenario.duration / model.time_scale)
     usual, scales = equations.initial_state(scenario), equations.state_scales(ensemble)
     voltage, step_effort = equations.voltage_components(ensemble), max(len(scales) / 24, 1)

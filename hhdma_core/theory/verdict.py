@@ -1,7 +1,7 @@
-"""Says when the theory should not be trusted, from one cheap extra solve: the linear limit, with all noise → 0.
+"""Says when the theory should not be trusted, by comparing it with its linear limit, in which all noise → 0.
 
-The limits below were tuned on Hodgkin-Huxley simulations (docs/validity.md). Other models get them
-in their own units of time and voltage.
+That takes one cheap extra solve. The limits below were tuned on Hodgkin-Huxley simulations (docs/validity.md), and are
+scaled to other models by their time scale and voltage span.
 """
 
 import math
@@ -18,22 +18,26 @@ from hhdma_core.theory.problem import FINISHED
 from hhdma_core.theory.readout import find_firings, variances
 from hhdma_core.theory.trajectory import Trajectory, solve_equations
 
-MAX_GAP = 0.07  # between δt_ℓ and its linear limit
-MAX_JITTER = 0.25  # in time scales
-MAX_QUIET_SPREAD = 0.0047  # σ_ℓ away from any spike, as a share of the voltage range
-MAX_INHIBITION = 0.05  # what inhibition takes from the voltage within one jitter, as a share of the same
-MAX_SYNCHRONY_GAP = 0.02  # between S_max and its linear limit
+MAX_GAP = 0.07  # This limits the relative difference between δt_ℓ and its linear limit.
+MAX_JITTER = 0.25  # This limits δt_ℓ, in time scales.
+MAX_QUIET_SPREAD = 0.0047  # This limits σ_ℓ away from any spike, as a share of the voltage span.
+MAX_INHIBITION = 0.05  # This limits how far inhibition lowers the voltage in one jitter, as the same share.
+MAX_SYNCHRONY_GAP = 0.02  # This limits the difference between S_max and its linear limit.
 _MOST_POINTS = 130_000
-_LOOSE_TOLERANCE, _FOR_SLOW_VARIABLES = 3e-4, 1e-5  # an adapting neuron carries errors from spike to spike
+# Models other than Hodgkin-Huxley get the tighter tolerance, because slow variables carry errors from spike to spike.
+_LOOSE_TOLERANCE, _FOR_SLOW_VARIABLES = 3e-4, 1e-5
 
 
 def linear_limit(
     scenario: Scenario, drive: Drive, solved: Trajectory, firings: list[Firing], max_steps: int
 ) -> Trajectory:
-    """The linear limit over the part of the run in which something happens. It takes over from `solved` at rest."""
+    """Solve the linear limit over the part of the run in which something happens.
+
+    If the input begins after a quiet time, the solution starts there, from the state that `solved` had reached.
+    """
     edges, scale = drive.edges[drive.edges < scenario.duration], scenario.neuron.time_scale
     end, initial = solved.end, None
-    if scenario.switches.delay:  # anything sent may still arrive, and errors go round with it
+    if scenario.switches.delay:  # Delayed signals keep arriving and feed errors back, so the whole run is solved.
         return solve_equations(scenario, drive, "linear", max_steps=max_steps, duration=end)
     if len(edges) > 1 and not drive.pieces[0].any() and edges[1] < min([end, *(each.time for each in firings[:1])]):
         initial = solved.after_first_piece
@@ -69,7 +73,7 @@ def _unseen_firing(scenario: Scenario, linear: Trajectory, spikes: list[Firing])
 
 
 def _held_back(scenario: Scenario, spikes: list[Firing]) -> list[str]:
-    """A neuron that is late meets the others' inhibition before its own spike."""
+    """Warn if inhibition from the early neurons could stop the late ones from firing."""
     for spike in spikes if scenario.coupling < 0 else ():
         own_share = math.sqrt(max(spike.jitter_l**2 - spike.jitter_g**2, 0))
         if -scenario.coupling * own_share > MAX_INHIBITION * scenario.voltage_span:
@@ -79,7 +83,7 @@ def _held_back(scenario: Scenario, spikes: list[Firing]) -> list[str]:
 
 
 def _synchrony_gap(scenario: Scenario, solved: Trajectory, linear: Trajectory) -> list[str]:
-    """Synapses and delay can put S wrong while the jitters are still right."""
+    """Warn if S_max is far from its linear limit. With synapses or a delay, S can be wrong while the jitters hold."""
     if not (scenario.switches.synapses or scenario.switches.delay):
         return []
     t = linear.grid(scenario.neuron.time_scale, _MOST_POINTS, 1)
@@ -93,7 +97,7 @@ def _synchrony_gap(scenario: Scenario, solved: Trajectory, linear: Trajectory) -
 def dma_doubts(
     scenario: Scenario, drive: Drive, solved: Trajectory, firings: list[Firing], max_steps: int
 ) -> list[str]:
-    """Why DMA or DMA2 may be wrong here; nothing if it can be trusted."""
+    """Return the warnings on why DMA or DMA2 may be wrong here, or none if it can be trusted."""
     if scenario.noise == 0:
         return []
     linear = linear_limit(scenario, drive, solved, firings, max_steps)
@@ -115,7 +119,7 @@ def dma_doubts(
 
 
 def timing_doubts(scenario: Scenario, linear: Trajectory, firings: list[Firing], unsound: list[float]) -> list[str]:
-    """Why the timing closure may be wrong here. `unsound` is the times of the spikes that it could not correct."""
+    """Return the warnings for the timing closure. `unsound` holds the times of spikes that it could not correct."""
     doubts = [f"The spike at {_at(scenario, time)} is shown in its weak-noise limit only." for time in unsound[:1]]
     for firing in firings:
         if firing.probability < 0.99 or firing.jitter_l > 2 * MAX_JITTER * scenario.neuron.time_scale:
