@@ -146,7 +146,7 @@ def number_text(value: float | None) -> str:
 # fmt: off
 ENSEMBLE = (
     Parameter("beta0", "β_0", "Total noise", 0.1, "{v}/√{t}", 0, 100,
-              "How hard noise shakes each neuron.", slider=(0, 0.5)),
+              "The strength of the noise on each neuron's voltage.", slider=(0, 0.5)),
     Parameter("beta1", "β_1", "Common noise", 0.0, "{v}/√{t}", 0, 100,
               "The part of the noise that all neurons share.", slider=(0, 0.5)),
     Parameter("J", "J", "Coupling", 0.0, "{i}", -1e4, 1e4,
@@ -168,14 +168,15 @@ NOISE = (
               "A small patch has few channels, whose random opening is noise. Leave it empty for no channel noise.",
               slider=(10, 100_000), log=True, optional=True),
     Parameter("noise_tau", "τ_η", "Noise time", 0.0, "{t}", 0, 1e4,
-              "How long the noise β remembers itself. 0 is white noise.", slider=(0, 10)),
+              "The correlation time of the noise β. 0 is white noise.", slider=(0, 10)),
     Parameter("spread", "Δ", "Spread", 0.0, "{i}", 0, 1e4,
               "How much the neurons differ: the standard deviation of a fixed offset, drawn anew in each trial."),
-    Parameter("temperature", "", "Temperature", 6.3, "°C", -10, 50, "Warmth quickens the gates.", slider=(0, 40)),
+    Parameter("temperature", "", "Temperature", 6.3, "°C", -10, 50,
+              "A higher temperature makes the gates faster.", slider=(0, 40)),
 )
 COUPLING = (
     Parameter("g_syn", "g_syn", "Synapses", 0.0, "{g}", 0, 1000,
-              "The conductance that a neuron gets if all the others' synapses are open.", slider=(0, 2)),
+              "A neuron's total synaptic conductance when the synapses from all the others are open.", slider=(0, 2)),
     Parameter("E_syn", "E_syn", "Synaptic reversal", 0.0, "{v}", -200, 200,
               "Open synapses pull the voltage here: above the rest they excite, and below it they inhibit.",
               slider=(-100, 20)),

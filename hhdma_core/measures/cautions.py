@@ -30,8 +30,8 @@ def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list
     model, notes = scenario.neuron, []
     if (start := starting_state(scenario)).lacks_rest:
         notes.append(
-            f"{_NO_REST}. With these constants it starts at {start.state[0]:.4g} {model.voltage_unit}, and what it "
-            "does need not be a response to the input."
+            f"{_NO_REST}. With these constants it starts at {start.state[0]:.4g} {model.voltage_unit}, and it "
+            "may be active even without the input."
         )
     if scenario.duration <= (onset := scenario.input.onset) < math.inf:
         notes.append(
@@ -41,7 +41,7 @@ def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list
     if _is_cut_short(scenario, t, voltage, firings):
         notes.append(
             f"{CUT}. A simulation misses the neurons that fire after {scenario.duration:g} {model.time_unit}, "
-            "so its share and jitter are too small. Lengthen the duration."
+            "so its firing probability and jitter are too small. Lengthen the duration."
         )
     stunted = start.state[0] + scenario.voltage_span / 6  # A mere subthreshold response stays well below this.
     swings, highest = _swings_below(voltage, stunted, scenario.theta, scenario.voltage_span / 20)
@@ -88,7 +88,9 @@ def _of_extensions(scenario: Scenario) -> list[str]:
             )
     others = [each for each in model.channels if values["area"] and not each.is_noisy]
     if quiet := [each.name for each in others if (each.conductance * each.open_share).has(*model.symbols[1:])]:
-        notes.append(f"No channel noise comes from {', '.join(quiet)}, for want of plain gates or a density.")
+        notes.append(
+            f"No channel noise comes from {', '.join(quiet)}: it needs independent gates and a channel density."
+        )
     return notes
 
 

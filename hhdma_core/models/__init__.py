@@ -30,5 +30,5 @@ def find_model(model: object) -> NeuronModel:
         return model
     if isinstance(model, str) and (found := _offered.get(model)):
         return found
-    remedy = f"Use one of {', '.join(_offered)}, or load its file: on a server, only the owner can"
+    remedy = f"Use one of {', '.join(_offered)}, or load the model's file (on a server, only its owner can do that)"
     raise BadValue(f"model = {quoted(model, 70)} is not known here. {remedy}.", "model")

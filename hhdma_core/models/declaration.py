@@ -139,7 +139,7 @@ class NeuronModel:
             raise BadValue(f"The model {self.name} uses {names} without declaring it. {remedy}", "model")
         gates = [gate.symbol for channel in self.channels if channel.is_noisy for gate in channel.gates]
         if wrong := [gate for gate in gates if gates.count(gate) > 1 or gate not in self.symbols[1:]]:
-            remedy = "Give each channel that has a density gates of its own, and declare it with conductance_based."
+            remedy = "A channel with a density cannot share a gate. Give it its own, and use conductance_based."
             raise BadValue(f"The model {self.name} cannot put channel noise on {wrong[0]}. {remedy}", "model")
 
     def __repr__(self) -> str:

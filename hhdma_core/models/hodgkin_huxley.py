@@ -29,7 +29,7 @@ HODGKIN_HUXLEY = conductance_based(
         Channel("leak", g_L, v_L),
     ),
     constants=(
-        Parameter("C", "C", "Capacitance", 1.0, "µF/cm²", 0.01, 100, "More of it slows the voltage."),
+        Parameter("C", "C", "Capacitance", 1.0, "µF/cm²", 0.01, 100, "A larger one slows the voltage's changes."),
         Parameter(
             "g_Na", "g_Na", "Sodium conductance", 120.0, "mS/cm²", 0, 2000, "With all gates open. It drives the spike."
         ),

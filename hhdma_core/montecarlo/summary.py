@@ -108,7 +108,7 @@ def _step_error(scenario: Scenario, statistics: Statistics, firings: list[Firing
     if not abs(shift) > max(3 * firings[-1].jitter_l, 0.05 * model.time_scale):
         return []
     effect = f"puts the last spike {abs(shift):.2g} {model.time_unit} {'late' if shift > 0 else 'early'}"
-    return [f"The step of {statistics.dt:.3g} {model.time_unit} {effect}. In Python, a smaller dt mends that."]
+    return [f"The step of {statistics.dt:.3g} {model.time_unit} {effect}. In Python, a smaller dt corrects that."]
 
 
 def _notes(scenario: Scenario, statistics: Statistics, firings: list[Firing]) -> list[str]:

@@ -118,7 +118,7 @@ def declare(system: System, name: str, cell: Element, parts: Parts) -> NeuronMod
         raise cell.refusal(f"it starts at {parts.initial:g} mV. Check the unit of its initial potential")
     system.usual[VOLTAGE] = parts.initial
     capacitance = Parameter(
-        "C", "C", "Capacitance", parts.capacitance, "µF/cm²", 0.01, 100, "More of it slows the voltage."
+        "C", "C", "Capacitance", parts.capacitance, "µF/cm²", 0.01, 100, "A larger one slows the voltage's changes."
     )
     C = system.add_constant(cell, capacitance)
     currents = Membrane(system, parts.area, parts.currents, parts.species).currents

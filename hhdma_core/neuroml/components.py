@@ -41,7 +41,9 @@ class Component:
             component, lineage = Component(system, child, self, owner), system.types.lineage(child.kind)
             fitting = [name for name, base in self.type.children.items() if base in lineage]
             if child.tag not in fitting and len(fitting) != 1:
-                raise child.refusal(f"this element has no place in a {element.kind}, and cannot be left out")
+                raise child.refusal(
+                    f"this element has no place in a {element.kind}, and ignoring it could change the cell"
+                )
             self.children[child.tag if child.tag in fitting else fitting[0]].append(component)
 
     def __getitem__(self, name: str) -> sp.Expr:

@@ -53,7 +53,9 @@ class Element:
         """Refuse any child that has none of these tags, so that nothing is silently ignored."""
         for child in self.children:
             if child.tag not in tags and child.tag not in REMARKS:
-                raise child.refusal(f"this element is not known inside <{self.tag}>, and cannot be left out")
+                raise child.refusal(
+                    f"this element is not known inside <{self.tag}>, and ignoring it could change the cell"
+                )
 
     def __str__(self) -> str:
         name = next((f" {key}={quoted(self.attributes[key])}" for key in ("id", "name") if key in self.attributes), "")

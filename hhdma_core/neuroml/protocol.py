@@ -104,7 +104,7 @@ def _pulses(source: Element, weight: float, units: Units, notes: list[str]) -> l
             for pulse in _pulses(child, weight, units, notes)
         ]
     if source.kind != "pulseGenerator":
-        notes.append(f"The file's input {quoted(source.id)} is a {source.kind}, and is not used. Only pulses are.")
+        notes.append(f"The file's input {quoted(source.id)} is a {source.kind}, and is not used. Only pulses are read.")
         return []
     start, length = (float(1000 * units.read(source, name, "time")) for name in ("delay", "duration"))
     current = weight * float(units.read(source, "amplitude", "current"))

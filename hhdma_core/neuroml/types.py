@@ -105,5 +105,5 @@ class Types:
             )
         if not self.lineage(element.kind):
             remedy = "Include the file with its ComponentType"
-            raise element.refusal(f"its type {quoted(element.kind)} is not known, and cannot be left out. {remedy}")
+            raise element.refusal(f"its type {quoted(element.kind)} is not known, and the cell needs it. {remedy}")
         return whole

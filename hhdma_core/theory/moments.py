@@ -136,7 +136,7 @@ class _Equations:
 
 def _check(scenario: Scenario) -> None:
     if scenario.switches.delay:
-        found = f"delay = {scenario.setting('delay'):g} cannot be used with the moment method, which keeps no past"
+        found = f"delay = {scenario.setting('delay'):g} cannot be used with the moment method, which has no delays"
         raise BadValue(f"{found}. Use solve_dma or simulate.", "delay")
     most = min(MAX_NEURONS, MAX_NEURONS * max(len(scenario.neuron.variables), 5) // scenario.ensemble.size)
     if most < scenario.N:

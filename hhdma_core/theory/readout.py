@@ -149,7 +149,7 @@ def ending_warning(scenario: Scenario, trajectory: Trajectory) -> list[str]:
         lowered = "the noise" if scenario.own_noise else "β_0"
         cause = f"the equations diverge (σ_ℓ leaves the possible range, 0 to {limit}). Lower {lowered}, or simulate"
     elif trajectory.status == OUT_OF_ROOM:
-        cause = "one delay holds more spikes than the theory can remember. Shorten the delay, or simulate"
+        cause = "more spikes fall within one delay than the theory can store. Shorten the delay, or simulate"
     elif trajectory.status == OUT_OF_STEPS:
         cause = "the solver reached its limit on steps. Shorten the run or simplify the input"
     else:

@@ -264,7 +264,7 @@ def _windows(scenario: Scenario, firings: list[Firing], last: float) -> list[tup
 def timing_refusal(scenario: Scenario) -> BadValue | None:
     if not scenario.switches.delay:
         return None
-    found = f"delay = {scenario.setting('delay'):g} cannot be used with the timing closure, which keeps no past"
+    found = f"delay = {scenario.setting('delay'):g} cannot be used with the timing closure, which has no delays"
     return BadValue(f"{found}. Use DMA or a simulation, or set the delay to 0.", "closure")
 
 

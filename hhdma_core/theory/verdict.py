@@ -69,7 +69,7 @@ def _unseen_firing(scenario: Scenario, linear: Trajectory, spikes: list[Firing])
     if spread <= MAX_QUIET_SPREAD * scenario.voltage_span:
         return []
     cause = f"Around {_at(scenario, time)} the neurons are near threshold or spread widely"
-    return [f"{cause}: noise may fire some, which the theory misses. Even a few put σ and S far off."]
+    return [f"{cause}: noise may fire some, which the theory misses. Even a few such spikes put σ and S far off."]
 
 
 def _held_back(scenario: Scenario, spikes: list[Firing]) -> list[str]:
@@ -103,7 +103,7 @@ def dma_doubts(
     linear = linear_limit(scenario, drive, solved, firings, max_steps)
     limits = find_firings(scenario, linear)
     if len(limits) != len(firings) and solved.status == FINISHED:
-        counts = f"{len(firings)} with it, {len(limits)} without"
+        counts = f"{len(firings)} with noise, {len(limits)} without"
         return [f"The noise changes the number of spikes ({counts}): probably only some of the neurons fire."]
     doubts = _unseen_firing(scenario, linear, limits) + _held_back(scenario, limits)
     for number, (firing, limit) in enumerate(zip(firings, limits, strict=False), start=1):

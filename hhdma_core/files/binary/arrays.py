@@ -58,7 +58,7 @@ def _sorted_spikes(arrays: dict[str, Any], settings: bytes, source: BinaryFile) 
         columns.append(("cluster", arrays[name].ravel()))
         if (counts := [len(each) for _, each in columns])[0] != counts[1]:
             raise UnreadableFile(
-                f"{TIMES} has {counts[0]:,} values and {name} has {counts[1]:,}. Use the pair of one sorting."
+                f"{TIMES} has {counts[0]:,} values and {name} has {counts[1]:,}. Take both from the same sorting."
             )
     else:
         source.doubts.append(

@@ -68,7 +68,7 @@ def main() -> None:
             f"Reading a {request['kind']} file needs the package {error.name}. Install hhdma's requirements."
         )
     except Exception as error:  # Each library raises its own kinds of error.
-        cause = "it claims more memory than it may have" if isinstance(error, MemoryError) else type(error).__name__
+        cause = "it needs more memory than is allowed" if isinstance(error, MemoryError) else type(error).__name__
         reply["error"] = (
             f"This {request['kind']} file cannot be read ({cause}), and may be damaged or cut short. Save it again."
         )

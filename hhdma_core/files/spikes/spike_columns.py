@@ -159,7 +159,7 @@ def _doubt_what_they_are(times: list[Column], columns: list[Column], roles: Role
     elif has_voltage and len(gaps) > 2 and gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=1e-3, atol=0):
         question, usual = f"{time.label} is evenly spaced, like the samples of a recorded voltage.", TIME
     elif any(map(_SUMMARY.fullmatch, sums)):
-        question, usual = f"{table.place(table.height - 1, 0)} seems to sum up the others, and to be no spike.", None
+        question, usual = f"{table.place(table.height - 1, 0)} seems to be a total or an average, not a spike.", None
     else:
         return
     del roles.of[time.index]

@@ -58,7 +58,7 @@ class Trains:
             if len(found := self._places(each)) > 1 and each != ALL:
                 places = " and ".join(map(str, found[:3]))
                 raise Unanswered(
-                    f"Several trains are named {quoted(each)}. Use their places: {places}.", "train", options
+                    f"Several trains are named {quoted(each)}. Choose one by its position: {places}.", "train", options
                 )
             if not found:
                 raise Unanswered(f"train = {quoted(each)} does not fit this file. Use {advice}.", "train", options)

@@ -68,7 +68,7 @@ def settle_unit(answers: Answers, key: str, header: str, units: Collection[str],
         units = [unit for unit in units if unit not in MICROAMPERES]
     if stated is not None and stated not in units:
         raise Unanswered(
-            f"The column {quoted(header)} is in {stated}, which is no unit of {quantity}. Choose another.", key
+            f"The column {quoted(header)} is in {stated}, which is not a unit of {quantity}. Choose another.", key
         )
     if stated is None:
         options = {unit: unit.replace("u", "µ").replace("2", "²") for unit in units}

@@ -37,7 +37,7 @@ def _current(table: Table, columns: list[Column], time: Column | None, roles: Ro
     usable = {k: each for k, each in usable.items() if not names_traces(each) or k in declared}
     if not usable:
         raise UnreadableFile(
-            f"From {table.place(0, 0).lower()} on there is no current. A waveform needs a column of them."
+            f"From {table.place(0, 0).lower()} on there is no current. A waveform needs a column of currents."
         )
     likely = {k: each for k, each in usable.items() if header_unit(each.header) in (None, *units.CURRENTS)}
     likely = {k: each for k, each in likely.items() if len(each.numbers)} or usable
@@ -140,7 +140,7 @@ def _chosen_rows(
             rows = parts[chosen]
             answers.notes.append(f"every trace but {labels[chosen]}")
     if clash := _clash(table, rows, t, current):
-        raise UnreadableFile(f"{clash}. Correct one, or give a column that tells them apart the role name.")
+        raise UnreadableFile(f"{clash}. Correct one, or if a column tells them apart, set its role to 'name'.")
     return rows
 
 
