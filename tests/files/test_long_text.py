@@ -35,6 +35,6 @@ def read_everything():
 
 
 def test_files_of_long_runs_of_one_character_are_read_or_refused():
-    code = "import sys; sys.path[:0] = ['.', 'tests']; import test_long_text; test_long_text.read_everything()"
+    code = "import sys; sys.path += ['tests', 'tests/files']; import test_long_text as tests; tests.read_everything()"
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, timeout=300, check=True)
     assert len(done.stdout.splitlines()) == len(TEXTS) + len(LINES)
