@@ -16,6 +16,7 @@ PARTS = (
     "classroom",
     "faults",
     "files",
+    "prices",
     "timing_closure",
     "validity",
 )

@@ -13,8 +13,6 @@ from job_helpers import QUERY, SCENARIO, assert_right, under_way, undisturbed
 
 from hhdma_core import Scenario, __version__, load_neuroml, simulate
 
-pytestmark = pytest.mark.usefixtures("lessons_compiled")
-
 
 @pytest.fixture
 def dask():
