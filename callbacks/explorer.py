@@ -59,13 +59,13 @@ def read_scene(context: ServerContext, reader: LinkReader) -> tuple[Scene, bool]
         pin_reader = read_link(pin)
         earlier = context.scenario(pin_reader)
         if pin_reader.errors or earlier.model != scenario.model:
-            reader.note(BadValue(f"pin = {quoted(pin)} cannot be drawn here. Press Unpin.", "pin"))
+            reader.note(BadValue(f"pin = {quoted(pin)} has a bad value, or is for another model. Press Unpin.", "pin"))
         else:
             (closure,) = usable_closures(pin_reader, [pin_reader.choice("closure", CLOSURES, "dma")], [earlier])
             pinned = context.cache.solve(earlier, closure)
     notes = []
     if earlier_run := _of_earlier_model(context, reader.text("job"), scenario):
-        shown = "It is drawn while nothing is pinned" if pinned else "It is drawn in grey, and is not this model's"
+        shown = "Press Unpin to see it" if pinned else "It is drawn in grey, and shows the earlier model"
         notes.append(f"{EARLIER_MODEL} since this simulation was run. {shown}. Run it again to compare.")
         pinned = pinned or earlier_run
     spans = {name: tuple(map(reader.number, ends)) for name, ends in _ZOOMS.items()}

@@ -58,7 +58,7 @@ def in_turn(
 
 def waiting_text(waiting: Waiting) -> str:
     if waiting.must_compile and not waiting.ahead:
-        return "This combination is new here. Compiling its equations, which takes a few seconds, once…"
+        return "This combination of settings is new. Compiling its equations takes a few seconds…"
     if not waiting.ahead:
         return "This is a long computation. Working on it…"
     return f"This is a long computation, and waits its turn behind {waiting.ahead} other{'s' * (waiting.ahead > 1)}…"

@@ -62,7 +62,7 @@ def view(context: ServerContext, query: str) -> dict[str, Any]:
         notes.insert(0, f"A map shows one theory: this is {METHOD_LABELS[scene.theory.method]}.")
     if scene.is_outdated:
         notes.insert(
-            0, f"{EARLIER_MODEL} since this sweep was simulated: its points are not this model's. Run it again."
+            0, f"{EARLIER_MODEL} since this sweep was simulated, so its points show the earlier model. Run it again."
         )
     reader.number(FIGURE_WIDTH)
     figures = sweep_figures.figures(scene, names)

@@ -141,7 +141,7 @@ class LinkReader:
             if name := self.text("data"):
                 if type(stored := uploads.load(name)) is not input_type:
                     raise BadValue(
-                        f"data = {quoted(name)} is not for input = {input_type.kind}. Load it again.", "input"
+                        f"data = {quoted(name)} does not fit input = {input_type.kind}. Load your file again.", "input"
                     )
                 return replace(stored, **values) if values else stored
             if input_type is Waveform:
@@ -165,7 +165,9 @@ def scenario_from_link(link: Link, uploads: StoredInputs) -> Scenario:
     reader = LinkReader(link)
     scenario = reader.scenario(uploads)
     if "revision" in link and "model" not in reader.errors and is_outdated(link):
-        raise BadValue(f"The file of the model {scenario.neuron.name} has changed since. Run it again.", "job")
+        raise BadValue(
+            f"The file of the model {scenario.neuron.name} has changed since this job began. Run it again.", "job"
+        )
     reader.raise_errors()
     return scenario
 

@@ -52,21 +52,25 @@ def _plain_words(model: NeuronModel) -> list[Any]:
         "One neuron is not punctual. Give it the same input twice, and noise makes it fire a little earlier or later. "
         "A group of neurons can do much better, because their errors partly cancel. This page shows by how much, and "
         "when that stops working.",
-        f"N neurons ({model.label}) all get the same input. Each is shaken by noise of strength β_0, of which β_1 "
-        "is shared by all, and they excite or inhibit one another with strength J. Whatever has an ℓ is about one "
-        "neuron; whatever has a g is about the average of the group.",
-        f"The blue curves come from a theory, DMA, that replaces all the neurons with {size * (size + 2)} "
-        "deterministic equations, whatever N is. That is why they follow the sliders at once. It assumes that the "
-        "spread is small, so it fails when the noise is strong or the input is near threshold; the verdict above the "
-        "plots says when. A simulation follows every neuron instead: a small live one as you move the sliders, and a "
-        "full one, in orange, when you press Run simulation. The Neurons view shows them one by one.",
+        f"N neurons ({model.label}) all get the same input. Each receives noise of strength β_0, of which a part β_1 "
+        "is shared by all. They excite or inhibit one another with strength J. A symbol with the subscript ℓ (local) "
+        "describes one neuron, and one with g (global) describes the average of the group.",
+        "The blue curves come from a theory, the dynamical mean-field approximation (DMA). It replaces the N neurons "
+        f"with {size * (size + 2)} deterministic equations, however large N is, so the curves follow the sliders at "
+        "once. DMA assumes that the neurons stay close to their mean. It therefore fails when the noise is strong or "
+        "the input is near threshold, and the verdict above the plots warns you of this. A simulation computes every "
+        "neuron instead. A small one runs as you move the sliders, and a full one, drawn in orange, runs when you "
+        "press Run simulation. The Neurons view shows the simulated neurons one by one.",
     )
     return [html.P(rich(text)) for text in paragraphs]
 
 
 def _symbols(model: NeuronModel) -> html.Table:
     rows = [(each.symbol, each.explanation, model.unit(CURVE_UNITS[each.name])) for each in ENSEMBLE_VIEW.panels]
-    rows += [("U_0", "The ensemble's output: the mean of G.", ""), ("S′_max", glossary.MEASURES["S_prime_max"], "")]
+    rows += [
+        ("U_0", "The ensemble's output: the mean of the sigmoid G.", ""),
+        ("S′_max", glossary.MEASURES["S_prime_max"], ""),
+    ]
     rows += [("I(t)", "The input; a spike at t = 0 gives I·(t/τ_s)·exp(1 − t/τ_s).", model.current_unit)]
     rows += [
         (str(each.symbol), each.meaning[:1].upper() + each.meaning[1:], each.unit if index else model.voltage_unit)
@@ -100,7 +104,7 @@ def _equations(model: NeuronModel) -> list[Any]:
         typeset(ensemble),
         html.P("Each neuron by itself obeys" + (":" if model.capacitance != 1 else " these equations, with C = 1:")),
         typeset(own),
-        html.P("The groups Noise and Coupling go beyond the paper. Each adds to the above when it is switched on:"),
+        html.P("The controls under Noise and Coupling go beyond the paper. When switched on, they add these terms:"),
         typeset(line.replace("VOLTAGE", v) for key, line in _BEYOND.items() if key in model.extensions),
     ]
 
@@ -110,7 +114,7 @@ def about(model: NeuronModel) -> list[Any]:
         html.Img(src=illustration(), alt=DESCRIPTION, className="illustration"),
         *_plain_words(model),
         html.H3("The theories"),
-        html.P(f"DMA, and DMA2, which drops its fourth-order terms, are from {CITATION}"),
+        html.P(f"DMA2 is DMA without its fourth-order terms. Both theories are from {CITATION}"),
         html.P(
             "The timing closure is this project's own extension, and is not in the paper. It treats the spread around "
             "a spike as a spread in firing time, and holds at much stronger noise."

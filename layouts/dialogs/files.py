@@ -86,7 +86,7 @@ def import_dialog() -> html.Dialog:
         html.Div([_field(key) for key in FIELDS], className="questions"),
         html.P(id=ids.IMPORT_MESSAGE, role="status"),
         slot("replies", className="buttons"),
-        panel("preview", "", "What was understood", "The input as the neurons will get it.", hidden=True),
+        panel("preview", "", "What was understood", "The input as the neurons will receive it.", hidden=True),
         html.Div(
             html.Button("Use this input", id=ids.IMPORT_USE, className="primary", disabled=True), className="buttons"
         ),
@@ -108,7 +108,7 @@ def summary(recording: Floats | Waveform, used: SpikeTimes | Waveform, start: fl
     count = len(used.t if isinstance(used, Waveform) else used.times)
     text = f"Read {len(times):,} {noun} from {times[0]:.10g} to {times[-1]:.10g} ms{span}."
     text += f" The window holds {count:,} of them." if count < len(times) else ""
-    text += f" The run's t = 0 is {start:.10g} ms of the recording." if start else ""
+    text += f" The run starts {start:.10g} ms into the recording." if start else ""
     if (skipped := answers.settled.get("header_rows", 0)) > 1:
         text += f" {skipped} lines above the numbers were taken as titles or headers."
     text += f" Left out: {'; '.join(answers.notes)}." if answers.notes else ""

@@ -48,14 +48,15 @@ ENSEMBLE_VIEW = View(
         _panel(
             "Z_l",
             "Firing times of one neuron",
-            "When one neuron fires, as a density over trials. Its width is the jitter δt_ℓ. The ticks below are the "
-            "spikes of single neurons.",
+            "The distribution of one neuron's firing time over many trials. Its standard deviation is the jitter δt_ℓ. "
+            "The ticks below are the spikes of single neurons.",
             overlay=overlays.under_the_density,
         ),
         _panel(
             "Z_g",
             "Firing times of the mean",
-            "When the ensemble's mean voltage crosses the threshold, as a density over trials. Its width is δt_g.",
+            "The distribution, over many trials, of the time at which the ensemble's mean voltage rises through the "
+            "threshold. Its standard deviation is the jitter δt_g.",
         ),
     ),
     read_settings=lambda reader: {"paired": reader.text("paired") == "1"},

@@ -55,10 +55,10 @@ def _readouts(reader: LinkReader) -> html.Section:
         className="menu verdict",
     )
     tools = [
-        button("Pin", "pin", **data(help="Keeps these curves, their numbers and their axes to compare against.")),
+        button("Pin", "pin", **data(help="Keeps the current curves, readouts and axes in view for comparison.")),
         *(_only_in(view, each) for view in VIEWS.values() for each in view.buttons()),
         button("Whole run", "zoom", **data(help="Drag across any panel to zoom in, and double-click it to go back.")),
-        button("Reset", "reset", **data(help="Back to the defaults, or to the start of the lesson.")),
+        button("Reset", "reset", **data(help="Restores the default settings or, in a lesson, its first settings.")),
     ]
     line = [verdict, button("Check by simulation", "check", hidden=True), html.Div(tools, className="buttons")]
     return html.Section(

@@ -13,8 +13,8 @@ _NAMES = {
     "sigma_l": "σ_ℓ", "sigma_g": "σ_g", "S_max": "S_max",
 }  # fmt: skip
 _JUDGEMENTS = {Grade.SMALL: "a small, real difference.", Grade.UNSETTLED: "probably wrong.", Grade.WRONG: "wrong."}
-_DOUBT_STAYS = " The doubt stays: stray spikes may be too rare for so few neurons to show."
-_LEFT_OUT = " The spike that is cut was not compared."
+_DOUBT_STAYS = "The warning still stands, because stray spikes may be too rare to appear in so few trials."
+_LEFT_OUT = " The spike that the end of the run cuts short was not compared."
 _SOURCES = {"simulation": "the simulation", "live": "the live sample"}
 
 
@@ -25,13 +25,13 @@ def _amount(difference: Difference, unit: str) -> str:
     def number(value: float) -> str:
         if measure in ("time", "S_max"):
             return f"{value:.2g}" + f" {unit}" * (measure == "time")
-        sign = " points" if measure == "probability" else "%"
+        sign = " percentage points" if measure == "probability" else "%"
         return f"{100 * value:.2g}{sign}" if value < 0.995 else f"{100 * value:,.0f}{sign}"
 
     if measure.startswith("sigma"):
-        return f"{number(difference.size)} off over the run (at least {number(least)} after allowing for error)"
+        return f"{number(difference.size)} off over the run (at least {number(least)}, allowing for sampling error)"
     side = ("low", "high", "early", "late")[(difference.size > 0) + 2 * (measure == "time")]
-    return f"{number(abs(difference.size))} too {side} (at least {number(least)} after allowing for error)"
+    return f"{number(abs(difference.size))} too {side} (at least {number(least)}, allowing for sampling error)"
 
 
 def _told(difference: Difference, theory: Result, is_one_of_several: bool) -> str:
@@ -45,15 +45,15 @@ def _sentence(theory: Result, simulation: Result, found: list[Difference]) -> st
     grade = found[0].grade if found else Grade.WITHIN_ERROR
     if grade <= Grade.SMALL and simulation.diverged_at is not None:
         when = f"{simulation.diverged_at:.4g} {theory.scenario.neuron.time_unit}"
-        return f"{opening} that broke down at {when}, and confirms nothing."
+        return f"{opening} the simulated run broke down at {when}, so it cannot confirm the theory."
     if grade == Grade.WITHIN_ERROR:
         if simulation.trials == 1 and any(math.isnan(each.low) for each in found):
-            return f"{opening} one trial has no error to judge by."
+            return f"{opening} one trial is too few to estimate the sampling error. Run more trials."
         compared = "every spike, σ and S" if any(each.measure == "S_max" for each in found) else "every spike and σ_ℓ"
-        return f"{opening} {compared} agree within its error."
+        return f"{opening} {compared} agree within the sampling error."
     if grade == Grade.UNSETTLED and found[0].has_strays:
         effect = f"{_NAMES[found[0].measure]} {found[0].size:.0%} off over the run"
-        return f"{opening} a few stray spikes put {effect}. More trials would say how far exactly."
+        return f"{opening} a few stray spikes put {effect}. Run more trials to measure the difference better."
     worst_of_each = {each.measure: each for each in reversed(found) if each.grade == grade}
     worst, *others = sorted(worst_of_each.values(), key=lambda each: each.severity, reverse=True)
     is_one_of_several = any(each.spike > 1 for each in found)

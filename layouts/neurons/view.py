@@ -52,39 +52,41 @@ _PANELS = (
     ),
     _panel(
         "raster", "", "Spikes, trial by trial",
-        "A row for each of a trial's first neurons, with a tick where it fires. A diamond marks where the trial's "
-        "mean voltage fires: pooling makes it the more punctual.",
+        "Each row is one neuron, with a tick at each of its spikes. The first few neurons of each trial are shown. A "
+        "diamond marks the spike of a trial's mean voltage, which averaging makes more punctual.",
         panels.raster, overlay=overlays.raster, short_name="Spikes",
         caption="A diamond is the spike of a trial's mean voltage.",
     ),
     _panel(
         "phase", "", "Phase plane",
-        "Two variables against each other. The thin line is the orbit without noise, each dot is a neuron, and the "
-        "theory's ellipse, of two standard deviations, should hold 86% of the dots.",
+        "Two of the neuron's variables, plotted against each other. The thin line is the orbit without noise, and each "
+        "dot is a neuron. The theory's ellipse reaches two standard deviations, and should hold 86% of the dots.",
         phase_plane.figure, overlay=phase_plane.cloud, live_neurons=200, footer=_player,
         caption=f"In the phase plane, grey is the orbit without noise, and the ellipse is the theory's {BAND}σ.",
     ),
     _panel(
         "gates", "", "Gates ± σ",
-        "The other variables: the theory's mean with a band of ± σ. Thin lines are that band by simulation.",
+        "The variables other than the voltage. Each thick line is the theory's mean, in a band of ± σ. The thin lines "
+        "are the edges of the same band in the simulation.",
         panels.gates, overlay=overlays.gates, short_name="Gates",
     ),
     _panel(
         "conductances", "g", "Conductances",
-        "How open each kind of channel is: along the theory's mean, and in thin lines for three neurons.",
+        "The conductance of each kind of ion channel. The thick lines follow the theory's mean state, and the thin "
+        "lines show three simulated neurons.",
         partial(panels.channels, is_current=False), overlay=partial(overlays.channels, is_current=False),
         short_name="Conductances",
     ),
     _panel(
         "currents", "I", "Currents",
-        "The current through each kind of channel, positive outward: along the theory's mean, and in thin lines for "
-        "three neurons.",
+        "The current through each kind of ion channel, with outward current positive. The thick lines follow the "
+        "theory's mean state, and the thin lines show three simulated neurons.",
         partial(panels.channels, is_current=True), overlay=partial(overlays.channels, is_current=True),
         short_name="Currents",
     ),
     _panel(
         "intervals", "", "Intervals",
-        "The times from one spike of a neuron to its next, as a density with its 95% interval.",
+        "The distribution of the time from one spike of a neuron to its next. The band is the 95% interval.",
         panels.intervals, overlay=overlays.intervals,
     ),
 )  # fmt: skip
@@ -92,7 +94,7 @@ _PANELS = (
 NEURONS_VIEW = View(
     name="neurons",
     label="Neurons",
-    introduction="These are the neurons behind the statistics, a colour for each trial. Drag the noise β_0 or its "
+    introduction="These are the neurons behind the statistics, coloured by trial. Drag the noise β_0 or its "
     "common part β_1, or press Play.",
     panels=_PANELS,
     read_settings=_read_settings,

@@ -31,7 +31,7 @@ _AROUND_SPIKE, _OVER_J, _OVER_N = "t0=95&t1=125", "x=J&x0=0&x1=200&xn=21", "x=N&
 _POISSON = "input=poisson&mean_interval=25&input_seed=1&duration=300&t0=0&t1=300"
 _STEADY = "N=1&input=constant&amplitude=10&duration=100&closure=dma,dma2"
 _TRAIN = "N=1&beta0=0.2&input=periodic&interval=25&duration=100&closure=dma,dma2"
-_RANGES = "The text gives no ranges, so these are ours."
+_RANGES = "The paper gives no ranges, so we chose them."
 
 
 def _mean_and_spread(link: str) -> tuple[Panel, Panel]:
@@ -42,7 +42,7 @@ FIGURES = (
     PaperFigure(
         "The response to one input spike",
         "The spread is largest on the upstroke, where a small lead in time is a large lead in voltage. "
-        "The mean of 100 neurons spreads in the same shape, ten times less.",
+        "For the mean of 100 neurons it is similar, but ten times smaller.",
         "The time window is ours.",
         (*_mean_and_spread(_AROUND_SPIKE), Panel("σ_g", _AROUND_SPIKE, ("sigma_g",))),
     ),
@@ -54,8 +54,8 @@ FIGURES = (
     ),
     PaperFigure(
         "Jitter against noise",
-        "Above β_0 ≈ 0.1 the theory bends over, which the simulation does not. "
-        "Making the noise common leaves one neuron as it was and takes away the ensemble's advantage.",
+        "Above β_0 ≈ 0.1 the theory's jitter falls below the simulated jitter. "
+        "Common noise leaves one neuron's jitter unchanged, but removes the ensemble's advantage.",
         _RANGES,
         (
             Panel("against β_0", "x=beta0&x0=0.01&x1=0.31&xn=21", _JITTERS),
@@ -70,8 +70,7 @@ FIGURES = (
     ),
     PaperFigure(
         "Jitter against coupling",
-        "Early neurons pull the late ones along, so δt_ℓ shrinks. The mean has nobody to be pulled by, and gains "
-        "little.",
+        "Early neurons pull the late ones along, so δt_ℓ shrinks. Nothing pulls the mean, so δt_g changes little.",
         _RANGES,
         (Panel("β_1 = 0", _OVER_J, _JITTERS), Panel("β_1 = 0.05", f"{_OVER_J}&beta1=0.05", _JITTERS)),
     ),
@@ -88,7 +87,7 @@ FIGURES = (
     ),
     PaperFigure(
         "Peak synchrony",
-        "It grows with coupling and with the common share of the noise, and falls with N. "
+        "S_max grows with coupling and with the share of common noise, and falls with N. "
         "The simulated maximum of a noisy curve lies above the true one, most visibly at small J.",
         f"{_RANGES} (b) starts at N = 2, since one neuron has no S.",
         (
@@ -100,7 +99,7 @@ FIGURES = (
     ),
     PaperFigure(
         "A Poisson train",
-        "Inputs that come soon after a spike find the neurons refractory, and get no answer.",
+        "Inputs that closely follow a spike find the neurons refractory, and evoke no spike.",
         "The train (seed 1) and its length are ours. The printed caption says N = 0 and γ; the text has N = 100 "
         "and σ_ℓ.",
         _mean_and_spread(_POISSON),
@@ -114,7 +113,7 @@ FIGURES = (
     ),
     PaperFigure(
         "A periodic train, with and without the fourth-order terms",
-        "DMA2 overshoots at the first spike and does not survive the second.",
+        "DMA2 overshoots at the first spike and breaks down at the second.",
         "The length is ours.",
         _mean_and_spread(_TRAIN),
     ),

@@ -13,8 +13,8 @@ from layouts.shared.text import data
 
 FIGURE_WIDTH = Parameter(
     "figure_width", "", "Width", None, "mm", 50, 600, optional=True,
-    help="The printed width, at which the type is 8 points: about 85 for one column of a journal, and 175 for two. "
-    "Empty for a slide.",
+    help="The width of the printed figure, whose text is then 8 points high. Use about 85 mm for one column of a "
+    "journal, and 175 mm for two. Leave it empty for a slide.",
 )  # fmt: skip
 CAPTIONS = {"off": "Leave the caption out"}
 

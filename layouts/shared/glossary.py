@@ -3,24 +3,30 @@
 from hhdma_core.parameters import Parameter
 
 MEASURES = {
-    "time": "When the chosen spike crosses the threshold θ, on average.",
+    "time": "The mean time at which the voltage rises through the threshold θ in the chosen spike.",
     "jitter_l": "The jitter of one neuron: the standard deviation of its firing time.",
-    "jitter_g": "The jitter of the ensemble: the standard deviation of the time at which its mean voltage fires.",
-    "probability": "The share of the neurons that fire in the chosen spike. DMA cannot tell: to it, all fire or none.",
-    "S_max": "The highest synchrony S in the run. A simulation shows ≤ where chance alone could explain it.",
-    "S_prime_max": "The synchrony that firing adds: the highest S, less the (β_1/β_0)² that common noise gives anyway.",
-    "rate": "A neuron's spikes a second, over the whole run.",
-    "cv": "The standard deviation of a neuron's intervals over their mean: 0 for a clock, 1 for random firing. Only a "
-    "simulation gives it.",
+    "jitter_g": "The jitter of the ensemble: the standard deviation of the time at which its mean voltage rises "
+    "through the threshold.",
+    "probability": "The share of the neurons that fire in the chosen spike. DMA cannot give it, because DMA assumes "
+    "that either all of them fire or none does.",
+    "S_max": "The highest synchrony S in the run. A simulation shows only an upper bound (≤) if chance alone could "
+    "explain its value.",
+    "S_prime_max": "The synchrony that firing adds. It is the highest S minus (β_1/β_0)², the synchrony that common "
+    "noise gives even without a spike.",
+    "rate": "The number of spikes that one neuron fires per second, averaged over the whole run.",
+    "cv": "The standard deviation of the intervals between a neuron's spikes, divided by their mean. It is 0 for "
+    "regular firing and 1 for random firing. Only a simulation gives it.",
 }
 METHODS = {
     "dma": "The paper's theory, the dynamical mean-field approximation. It follows only means and covariances, and "
     "assumes weak noise.",
-    "dma2": "DMA without its fourth-order terms. It breaks down sooner.",
-    "timing": "Our own extension, which treats the spread around a spike as a spread in firing time. It holds at "
-    "stronger noise.",
-    "simulation": "Every neuron simulated, many times over. Bands and ± are 95% intervals.",
-    "live": "A small simulation that follows the sliders, with the same noise each time. ± are 95% intervals.",
+    "dma2": "DMA without its fourth-order terms. It breaks down sooner than DMA does.",
+    "timing": "Our own extension of the theory. It treats the spread around a spike as a spread in firing time, and "
+    "holds at stronger noise than DMA does.",
+    "simulation": "A direct simulation of every neuron, repeated over many trials with new noise. The bands and the ± "
+    "margins are 95% intervals.",
+    "live": "A small simulation that follows the sliders. It always uses the same random numbers, and its ± margins "
+    "are 95% intervals.",
 }
 
 

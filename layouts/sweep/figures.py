@@ -218,10 +218,10 @@ def notes(scene: SweepScene, names: Iterable[str] = MEASURES) -> list[str]:
         if synchrony:
             found.append(f"S′_max ∝ b₁J + (b₂ + b₁²)J² (Eq. 65): b₁ = {b1}, b₂ = {b2}.")
     if "probability" in names and any(each.method in ("dma", "dma2") for each in scene.theories):
-        found.append("DMA cannot tell how many neurons fire: it gives 1 where it has a spike, and otherwise 0.")
+        found.append("DMA cannot tell how many neurons fire, so its firing probability is always 1 or 0.")
     if "rate" in names:
         found.append("The rate counts all spikes over the whole run, so a longer run gives a smoother curve.")
-        found.append("Only rises through θ count. Under a strong current the voltage may go on oscillating below θ.")
+        found.append("Only a rise through θ counts as a spike. A strong current may cause oscillations below θ.")
     if scene.simulation and synchrony:
-        found.append("A simulated S_max is the top of a noisy curve, and lies high. Its interval allows for that.")
+        found.append("A simulated S_max is the peak of a noisy curve, so it is too high. Its interval allows for this.")
     return found

@@ -85,7 +85,8 @@ export function drawVerdict({ views: { page: view }, jobs, live }) {
   setText(slot("more"), view.caution || (notes.length ? `${notes.length} note${notes.length > 1 ? "s" : ""}` : "Why?"));
   slot("more").classList.toggle("caution", Boolean(view.caution));
   const reassurance =
-    "The noise is weak enough, and the input far enough from threshold, for the theory's assumptions. Only a full simulation can confirm it.";
+    "The theory's own checks found the noise weak enough, and the input far enough from threshold. " +
+    "Only a full simulation can confirm the result.";
   slot("notes").replaceChildren(...notes, ...listItems(verdict.doubtful || verdict.checked ? [] : [reassurance]));
   setText(slot("verdict"), verdict.text);
   slot("verdict").className = verdict.state;

@@ -46,7 +46,7 @@ async function exportPicture(route, pressed) {
   const view = /** @type {View} */ (
     await ask(`${ofPaper ? paperRoute(ofPaper.dataset.figure ?? "") : `${route}?${queryOf(link)}`}&fine=1`)
   );
-  if (refuse(view.done < 1 ? ["It is not fully computed yet."] : Object.values(view.errors))) return;
+  if (refuse(view.done < 1 ? ["Wait until the figure is fully computed."] : Object.values(view.errors))) return;
   if (view.overlays) await addNeurons(view);
   const chosen = textOf(state(), "figure").split(",");
   const panels = all("[data-panel]", ofPaper ?? one("main"))
@@ -64,7 +64,7 @@ async function exportPicture(route, pressed) {
   });
   const blob = pressed.dataset.file === "svg" ? picture.blob : await rasterise(picture);
   if (blob) save(blob, `${view.stem}.${pressed.dataset.file}`);
-  else refuse(["The picture is too large for this browser. Make it narrower, or take the SVG."]);
+  else refuse(["The picture is too large for this browser. Make it narrower, or export it as SVG."]);
 }
 
 /** @param {string} route */

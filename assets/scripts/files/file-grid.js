@@ -18,7 +18,7 @@ function setRole(given, index, role) {
 /** @type {(grid: Grid, given: Roles, index: number) => HTMLElement | string} */
 function roleMenu({ options, roles, asked, by_rows: byRows }, given, index) {
   if (!Object.keys(options).length) return "";
-  const first = index in given.of ? "as it seems" : (options[roles[index]] ?? (index === asked ? "Choose…" : "…"));
+  const first = index in given.of ? "automatic" : (options[roles[index]] ?? (index === asked ? "Choose…" : "…"));
   const menu = /** @type {HTMLSelectElement} */ (
     element(
       "select",

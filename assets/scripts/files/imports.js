@@ -37,12 +37,16 @@ async function receive(...files) {
   const [limit, name] = [Number(document.documentElement.dataset.maxMb), files.map((file) => file.name).join(", ")];
   const reply =
     files.reduce((sum, file) => sum + file.size, 0) > limit * 2 ** 20
-      ? refusal(`It is larger than this server's ${limit} MB. Export a shorter part.`)
+      ? refusal(`The file is over this server's limit of ${limit} MB. Export a shorter part of the recording.`)
       : await ask("files", "POST", body(files));
   if (reply.address !== undefined) return location.assign(prefix + reply.address);
   const reason = `${name}: ${Object.values(reply.errors).join(" ")}`;
   const isShown = maybe(reply.failed ? "dialog.import[open]" : "dialog.import");
-  updateEntry("errors", "file", isShown ? {} : { "": reply.failed ? reason : "Drop an input on the explorer." });
+  updateEntry(
+    "errors",
+    "file",
+    isShown ? {} : { "": reply.failed ? reason : "This page takes no input files. Drop the file on the explorer." },
+  );
   if (!isShown) return;
   dash_clientside.set_props("import-text", { value: "" });
   startAfresh(reply.draft ?? "", reply.failed ? reason : name);

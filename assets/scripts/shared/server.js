@@ -43,7 +43,7 @@ export const refusal = (message, offline = false) => ({ failed: true, offline, e
 export function ask(path, method = "GET", body = undefined, signal = undefined) {
   const replied = fetchInTurn(path, { method, body, signal }).then(async (response) =>
     response.status === 413
-      ? refusal("It is too large for this server. Send a smaller file.")
+      ? refusal("The file is too large for this server. Send a smaller file.")
       : { errors: {}, ...(await response.json()), failed: !response.ok },
   );
   return busyWith(replied.catch(() => refusal("The server does not answer. Trying again…", true)));

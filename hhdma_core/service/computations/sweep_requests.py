@@ -80,7 +80,7 @@ def axis_controls(reader: LinkReader, scenario: Scenario, axis: str) -> AxisCont
 def spike_control(reader: LinkReader) -> Parameter:
     """The first spike of a train cannot depend on its interval, so such a sweep looks at the second."""
     spaced = any(reader.link.get(axis, "").endswith("interval") for axis in "xy")
-    return replace(sweeps.SPIKE, default=1 + spaced, help="Which population spike is timed.")
+    return replace(sweeps.SPIKE, default=1 + spaced, help="Which spike of the ensemble is measured, counting from 1.")
 
 
 @dataclass(frozen=True)
@@ -193,7 +193,7 @@ class SweepRequest:
 
     def scenarios_to_simulate(self) -> list[Scenario]:
         if len(self.axes) > 1:
-            raise BadValue("A map is not simulated. Set the second parameter to None, or click a cell.", "job")
+            raise BadValue("A map cannot be simulated. Set Second axis to None, or click a cell to open it.", "job")
         if not (possible := [each for each in self._simulated_grid()[1] if each]):
             raise BadValue("No point of this range is possible with the other values. Change the range.", "job")
         return possible

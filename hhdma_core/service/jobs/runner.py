@@ -42,7 +42,7 @@ def plan_run(planner: Planner, record: RunRecord) -> Plan:
     if record.has_own_model and is_outdated(record.scenario_link) and planner.own_models.is_loading:
         raise Cancelled  # to be asked again
     plan = make_plan(scenario_from_link(record.scenario_link, planner.uploads), record.seed)
-    limits, where = planner.settings.limits, "At the step that it needs, the"
+    limits, where = planner.settings.limits, "At the time step that this simulation needs, the"
     limits.require("job_work", plan.trial_work * record.trials, f"{where} work", "Use fewer trials")
     limits.require("delay_mb", plan.delay_bytes // 2**20, f"{where} delay's memory in MB", "Shorten the delay")
     compile_simulation(plan)

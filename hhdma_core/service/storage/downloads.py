@@ -40,8 +40,8 @@ class Download:
             with path.open("wb") as file:
                 write(file)
         except OSError as error:
-            remedy = "Export a shorter run, or tell its administrator."
-            raise StorageError(f"The server has nowhere to put so large a file ({error.strerror}). {remedy}") from None
+            remedy = "Export a shorter run, or tell the administrator."
+            raise StorageError(f"The server cannot store so large an export ({error.strerror}). {remedy}") from None
         return download
 
     def open(self) -> BinaryIO:
