@@ -1,4 +1,4 @@
-"""Wiring: `create_app()`, the `hhdma` command, and `server` for any WSGI server."""
+"""The entry points: `create_app()`, the `hhdma` command, and `server` for any WSGI server."""
 
 import argparse
 import atexit
@@ -18,13 +18,13 @@ if TYPE_CHECKING:
     from hhdma_core.service.settings import Settings
 
 HERE = Path(__file__).resolve().parent
-# Once installed, `layouts` and `callbacks` live beside this file, and must win over a user's own.
+# Once installed, `layouts` and `callbacks` are beside this file. They must come before a user's own modules.
 sys.path.insert(0, str(HERE))
-# The other imports are inside the functions: simulation workers import this file too, and need no Dash.
+# The other imports are inside the functions, because simulation workers import this file and do not need Dash.
 
 
 def create_app(settings: "Settings | None" = None) -> "Dash":
-    """The dashboard. Settings come from the HHDMA_* variables unless they are given."""
+    """Build the dashboard and start its background work. By default, `settings` come from the HHDMA_* variables."""
     from dash import Dash
 
     import callbacks
@@ -86,7 +86,7 @@ def main(arguments: list[str] | None = None) -> None:
     if not 0 < options.port < 65536:
         parser.error(f"--port {options.port} is out of range. Use 1 to 65535.")
     print("Starting hhdma...", flush=True)
-    gc.disable()  # the imports make a million objects and no garbage
+    gc.disable()  # The imports create a million objects and no garbage, so collecting would waste time.
 
     from hhdma_core import BadValue
     from hhdma_core.service.listener import bind, create_listener
@@ -106,7 +106,7 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(f"Cannot listen on {options.host}:{options.port} ({error}). Choose another --host or --port.")
     gc.freeze()
     gc.enable()
-    sys.setswitchinterval(0.002)  # background threads then hold a slider up for less
+    sys.setswitchinterval(0.002)  # A shorter interval lets a slider's request get the GIL sooner.
 
     host = "localhost" if options.host in ("0.0.0.0", "::") else options.host
     address = f"http://{f'[{host}]' if ':' in host else host}:{options.port}{settings.url_prefix}"
@@ -128,7 +128,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def __getattr__(name: str) -> Any:
-    """`server`, the WSGI application, is made when it is first asked for."""
+    """Create `server`, the WSGI application, on first use, so that importing this module starts nothing."""
     if name != "server":
         raise AttributeError(name)
     return globals().setdefault("server", create_app().server)

@@ -1,7 +1,7 @@
-"""What the page does: from controls, through hhdma_core, to layouts.
+"""The callbacks and routes, which read a request, compute with `hhdma_core` and draw with `layouts`.
 
-Dash callbacks build pages and read the controls. What happens many times a second (redrawing
-in a drag, following a job) uses the JSON routes under /api, which skip Dash's renderer.
+Dash callbacks build pages and read the controls. Anything that happens many times a second, such as redrawing during a
+drag or following a job, uses the JSON routes under /api, which bypass Dash's renderer.
 """
 
 from dash import Dash
@@ -11,6 +11,6 @@ from hhdma_core.service.context import ServerContext
 
 
 def register(app: Dash, context: ServerContext) -> None:
-    # Serving comes last: its content security policy lists the others' inline scripts.
+    # `serving` comes last, because its content security policy lists the inline scripts that the others add.
     for part in (pages, explorer, live, sweep, paper, jobs, imports, exports, serving):
         part.register(app, context)

@@ -1,4 +1,4 @@
-"""The explorer's one question: what do the panels show for this link?"""
+"""The route /api/view, which returns the explorer's panels, readouts and verdict for a link."""
 
 import contextlib
 from typing import Any
@@ -34,16 +34,17 @@ _UNREAD_KEYS = set(keys_with(Trait.UNREAD_BY_SERVER))
 
 
 def simulation_of(context: ServerContext, job: str, scenario: Scenario) -> tuple[Result | None, bool]:
-    """The job's simulation of exactly this scenario, and whether the job is about other scenarios instead."""
+    """Return the job's simulation of this scenario (or None), and whether the job is only for other scenarios."""
     try:
         runs = context.jobs.runs_by_scenario(job) if job else {}
         run = runs.get(scenario.key)
         return context.jobs.result(run) if run else None, bool(runs) and not run
-    except (BadValue, StorageError):  # the job's own status says so; the theory is still drawn
+    except (BadValue, StorageError):  # The job's status reports this error, and the theory is still drawn.
         return None, False
 
 
 def _of_earlier_model(context: ServerContext, job: str, scenario: Scenario) -> Result | None:
+    """Return the job's simulation if it was run before the model's file changed, and otherwise None."""
     with contextlib.suppress(BadValue, StorageError):
         for run in context.jobs.earlier_runs(job, scenario.neuron)[:1] if job else ():
             return context.jobs.result(run)
@@ -51,6 +52,7 @@ def _of_earlier_model(context: ServerContext, job: str, scenario: Scenario) -> R
 
 
 def read_scene(context: ServerContext, reader: LinkReader) -> tuple[Scene, bool]:
+    """Solve and gather all that a link shows. Return the scene, and whether the link's job is for other scenarios."""
     scenario = context.scenario(reader)
     closures = usable_closures(reader, reader.choices("closure", CLOSURES, "dma"), [scenario])
     simulation, elsewhere = simulation_of(context, reader.text("job"), scenario)
@@ -73,7 +75,7 @@ def read_scene(context: ServerContext, reader: LinkReader) -> tuple[Scene, bool]
     detail = 5 if reader.text("fine") else 2 if reader.text("present") else 1
     theories = [context.cache.solve(scenario, closure) for closure in closures]
     spike = int(SPIKE.high) if reader.text("spike") == "last" else reader.number(SPIKE)
-    # Every view's settings are read, since a link keeps them when it changes its view.
+    # Read the settings of every view, because a link keeps them when the user switches to another view.
     settings = {key: value for each in VIEWS.values() for key, value in each.read_settings(reader).items()}
     return Scene(
         chosen_view(reader), theories, simulation, pinned, zooms, spike, detail, settings,
@@ -86,9 +88,9 @@ def chosen_view(reader: LinkReader) -> View:
 
 
 def chosen_panels(reader: LinkReader) -> tuple[list[str], list[str]]:
-    """The names of the panels on the screen, and of those in an exported figure.
+    """Return the names of the panels on the screen, and the names of those in an exported figure.
 
-    If the link names only the panels of another view, all of this view's are taken.
+    If the link names only panels of another view, all of this view's panels are used.
     """
     own, chosen = chosen_view(reader).panel_names, reader.choices("panels", PANELS, classroom.ALL_PANELS)
     shown = [name for name in own if name in chosen or not _is_focused(reader)] or own
@@ -97,28 +99,30 @@ def chosen_panels(reader: LinkReader) -> tuple[list[str], list[str]]:
 
 
 def drawn_panels(reader: LinkReader) -> list[Panel]:
-    """The panels that this request is for. With `fine`, it is for an exported figure."""
+    """Return the panels to draw: those of the exported figure if the link has `fine`, or else those on screen."""
     shown, exported = chosen_panels(reader)
     return [PANELS[name] for name in (exported if reader.text("fine") else shown)]
 
 
 def overlays(scene: Scene, sample: Result, panels: list[Panel]) -> dict[str, Overlay]:
-    """What the sample adds to each of these panels that shows single neurons."""
+    """Return, by panel name, the traces that the sample adds to each panel that shows single neurons."""
     return {each.name: each.overlay(scene, sample) | {"source": sample.method} for each in panels if each.overlay}
 
 
 def _is_focused(reader: LinkReader) -> bool:
+    """Return whether the page shows only the chosen panels, as it does in a presentation or a lesson."""
     return reader.text("present") == "1" or bool(reader.text("lesson"))
 
 
 def _for_programs(scene: Scene, reader: LinkReader) -> dict[str, Figure]:
-    """The raster and the traces, which come with the six panels unless the link's `panels` leaves them out."""
+    """Return the first trial's raster and traces, which only API clients use. The link's `panels` can omit them."""
     if scene.view is not FIRST_VIEW or reader.text("fine") or reader.text("present") == "1":
         return {}
     return first_trial_figures(scene, (reader.text("panels") or classroom.ALL_PANELS).split(","))
 
 
 def view(context: ServerContext, query: str) -> dict[str, Any]:
+    """Return the reply of /api/view for this query string."""
     reader = read_link(query)
     scene, elsewhere = read_scene(context, reader)
     # These do not change the figures. They are read so that a bad value gets its message.

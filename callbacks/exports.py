@@ -1,4 +1,4 @@
-"""Downloads of what a page shows."""
+"""The routes that export what a page shows as CSV, .npz, a scenario file or a Python script."""
 
 import contextlib
 import os
@@ -47,7 +47,7 @@ def _shown(context: ServerContext, page: str, reader: LinkReader) -> Scene | Swe
 
 
 def _plots(scene: Scene | SweepScene, reader: LinkReader) -> list[Plot]:
-    """The chosen panels with the axes that the page gives them."""
+    """Describe the chosen panels for a Python script, with the same axes as they have on the page."""
     if isinstance(scene, Scene):
         figures = {name: PANELS[name].draw(scene) for name in chosen_panels(reader)[1]}
     else:
@@ -68,7 +68,7 @@ def _plots(scene: Scene | SweepScene, reader: LinkReader) -> list[Plot]:
 def _outcomes(
     context: ServerContext, reader: LinkReader, scene: Scene | SweepScene, file: str
 ) -> Sequence[exports.Outcome]:
-    """The live sample is exported where it is all that the panels show of the neurons."""
+    """Return the results to export. In a view of single neurons, the live sample stands in for a simulation."""
     if not isinstance(scene, Scene):
         return scene.theories if scene.is_outdated else scene.sweeps
     if scene.view.exports_live_sample and scene.is_live and not scene.simulation and file != "scenario.json":

@@ -1,4 +1,4 @@
-"""Takes in files and typed numbers: asks what they leave open, shows a preview, and then uses them."""
+"""Imports files and typed numbers. The dialog asks about anything unclear, and shows a preview before use."""
 
 import copy
 import hashlib
@@ -38,7 +38,7 @@ _WINDOW = Parameter("window", "", "", None, low=-1e13, high=1e13, optional=True)
 
 
 def _stored_link(context: ServerContext, scenario: Scenario) -> dict[str, str]:
-    """A link that anyone on this server can open."""
+    """Return the scenario's link, and store a long input so that anyone on this server can open the link."""
     context.settings.limits.check_scenario(scenario)
     link = scenario_to_link(scenario)
     if "data" in link:
@@ -47,7 +47,7 @@ def _stored_link(context: ServerContext, scenario: Scenario) -> dict[str, str]:
 
 
 def _open_scenario(context: ServerContext, source: bytes | str) -> str:
-    """The address that shows a scenario file: given whole, or by the name of its draft."""
+    """Return the address that shows a scenario file. `source` is the file's content, or the name of its draft."""
     opened = ScenarioFile.from_bytes(source if isinstance(source, bytes) else context.uploads.draft(source))
     link = opened.view | _stored_link(context, opened.scenario)
     if opened.pinned:
@@ -56,7 +56,7 @@ def _open_scenario(context: ServerContext, source: bytes | str) -> str:
 
 
 def _parsed(context: ServerContext, source: bytes | str, kind: str, answers: Answers) -> Table:
-    """Kept, or each answer would parse a large file again."""
+    """Parse the file into a table. The table is cached, so that a large file is not parsed again for each answer."""
     key = "table", source, kind, *map(answers.peek, PARSING_KEYS)
     if not (found := context.recent.get(key)):
         content = source if isinstance(source, bytes) else context.uploads.draft(source)
@@ -70,6 +70,7 @@ def _parsed(context: ServerContext, source: bytes | str, kind: str, answers: Ans
 
 
 def _understand(table: Table, kind: str, answers: Answers, limits: Limits) -> tuple[Scenario, str]:
+    """Turn the table into an input. Return a scenario with that input, and a summary of what was read."""
     recording = waveform_in(table, answers) if kind == "waveform" else spike_times_in(table, answers)
     answers.asked |= {"from": {}, "to": {}}
     start, end = (_WINDOW.parse(str(answers.get(key) or "")) for key in ("from", "to"))
@@ -86,7 +87,7 @@ def _understand(table: Table, kind: str, answers: Answers, limits: Limits) -> tu
 def _examine(
     context: ServerContext, source: bytes | str, kind: str, given: tuple[tuple[str, Any], ...], use: bool
 ) -> Any:
-    """What the dialog shows: the questions, a message, the grid and a preview; and to `use` the input, its link."""
+    """Return the dialog's outputs: its questions, message, grid and preview, and with `use` the input's link too."""
     answers = Answers({key: dict(value) if key == "roles" else value for key, value in given})
     message, style, blamed, table, question, outcome = "", "", "", None, None, dict[str, Any]()
     try:
@@ -97,7 +98,7 @@ def _examine(
             if use:
                 outcome["link"] = _stored_link(context, scenario) | {"duration": number_text(scenario.duration)}
     except (BadValue, StorageError) as error:
-        # An earlier answer may have stopped fitting; its field is then shown, to be cleared.
+        # An earlier answer may no longer fit the file. Its field is then shown, so that the user can clear it.
         blamed = error.key if isinstance(error, BadValue) and answers.peek(error.key) is not None else ""
         if isinstance(error, Unanswered) and error.question and (error.key == "roles" or not blamed):
             message, style, question = error.question, "question", error
@@ -113,12 +114,16 @@ def _examine(
 
 
 def _only_saying(message: str, style: str, outcome: dict[str, Any]) -> Any:
+    """Return outputs for the dialog that show a message and leave its questions unchanged."""
     unchanged = [no_update] * len(files.FIELDS)
     return unchanged, unchanged, *[no_update] * len(files.QUESTIONS), message, style, True, outcome
 
 
 def _given(source: bytes | str, kind: str, values: list[Any], roles: Any) -> tuple[tuple[tuple[str, Any], ...], str]:
-    """The answers; and a name for the table that they make, since roles that were given for another do not hold."""
+    """Return the user's answers in a hashable form, and a hash that identifies the table that they select.
+
+    The roles of rows or columns count only if they were given for the same table.
+    """
     given = {
         key: tuple(value) if isinstance(value, list) else value
         for key, value in zip(files.FIELDS, values, strict=True)
@@ -132,14 +137,14 @@ def _given(source: bytes | str, kind: str, values: list[Any], roles: Any) -> tup
 
 def register(app: Dash, context: ServerContext) -> None:
     def receive_file() -> Response:
-        """A scenario file gives the address that shows it. Anything else is kept for the dialog."""
+        """Reply to a scenario file with the address that shows it. Keep any other file as a draft for the dialog."""
         if request.mimetype == "multipart/form-data":
             content = sorters.packed({str(each.filename): each.read() for each in request.files.getlist("file")})
             return reply({"draft": context.uploads.keep_draft([content], len(content))})
         size, start = request.content_length or 0, request.stream.read(_SMALL_BYTES)
         is_scenario = start[:200].translate(None, b"\xef\xbb\xbf\xff\xfe\x00").lstrip().startswith(b"{")
         source: bytes | str = start
-        if is_scenario and b'"kind"' not in start:  # it may be a dict of trains, or a cell array
+        if is_scenario and b'"kind"' not in start:  # A dict of trains or a cell array also begins with a brace.
             is_scenario = not is_list(start.decode(errors="replace").split("\n"))
         if not is_scenario:
             check_size(size)

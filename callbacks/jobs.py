@@ -1,4 +1,4 @@
-"""Starting, following and cancelling simulations."""
+"""The routes that start, follow and cancel simulations."""
 
 from dash import Dash
 from flask import Response, g, request
@@ -17,7 +17,7 @@ def submit(context: ServerContext, reader: LinkReader, scenarios: list[Scenario]
     trials, seed = reader.number(TRIALS), reader.number(SEED)
     reader.raise_errors()
     job = context.jobs.submit(scenarios, trials, seed, g.browser, origin)
-    # Redrawing the page for a job that is about to end would only take the cores from it.
+    # Wait for a brief job to finish, because redrawing the page meanwhile would take the cores from the job.
     is_awaited = PAGE_HEADER in request.headers and not context.scheduler.is_crowded(but_for=g.browser)
     status = context.jobs.outcome_if_brief if is_awaited else context.jobs.status
     return reply(readouts.job_status(status(job, g.browser)))

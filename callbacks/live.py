@@ -1,4 +1,4 @@
-"""The live sample's route. It is apart from the view's, so that the theory never waits for it."""
+"""The route /api/live, for the live sample. It is separate from /api/view, so that the theory never waits."""
 
 from dataclasses import replace
 from typing import Any
@@ -29,13 +29,14 @@ _REASONS = {
 
 
 def with_live(context: ServerContext, reader: LinkReader, scene: Scene, is_moving: bool = False) -> Scene:
+    """Compute the live sample, and return the scene with the sample added."""
     kept = max(KEPT_NEURONS, *(each.live_neurons for each in drawn_panels(reader)))
     live = context.live.sample(scene.theories[0], reader.number(SEED), kept, is_moving)
     return replace(scene, live=live, is_moving=is_moving)
 
 
 def live_view(context: ServerContext, query: str) -> dict[str, Any]:
-    """While a slider is `moving`, the cloud has one moment and the verdict is left as it is."""
+    """Return the reply of /api/live. While a slider moves, it has no verdict and one moment of the phase plane."""
     reader = read_link(query)
     is_moving, panels = reader.text("moving") == "1", drawn_panels(reader)
     check_size(context.scenario(reader), is_moving)

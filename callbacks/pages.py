@@ -62,7 +62,7 @@ def register(app: Dash, context: ServerContext) -> None:
     def show_spread_control(request: dict[str, str]) -> Any:
         return controls.spread_control(read_link(request["query"]))
 
-    # On request only: typesetting loads two megabytes of script.
+    # This is built only when it is opened, because typesetting the equations loads two megabytes of script.
     @app.callback(Output(ids.ABOUT, "children"), Input(ids.ABOUT_LINK, "data"), prevent_initial_call=True)
     def show_about(request: dict[str, str]) -> Any:
         return about.about(read_link(request["query"]).model())

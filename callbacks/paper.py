@@ -33,7 +33,7 @@ def _panels(number: int) -> tuple[Panel, ...]:
 
 
 def _draw(context: ServerContext, declared: Panel, asked: LinkReader) -> tuple[Figure, list[str], bool, Any]:
-    """A panel's figure, its notes, whether it is complete, and the results in it."""
+    """Return a panel's figure, its notes, whether it is fully computed, and the results that it shows."""
     reader = LinkReader({**read_link(declared.link).link, "job": asked.text("job"), "fine": asked.text("fine")})
     if declared.is_sweep:
         swept, done = read_sweep_scene(context, reader)
@@ -65,8 +65,8 @@ def figure(context: ServerContext, number: int, query: str) -> dict[str, Any]:
 
 @cache
 def _theory_numbers() -> list[Comparison]:
-    effort.require(IMMEDIATE.allowance + 1)
-    with effort.allowance(math.inf):  # a fixed third of a second, once
+    effort.require(IMMEDIATE.allowance + 1)  # This is too slow for the immediate lane.
+    with effort.allowance(math.inf):  # It takes a third of a second and is cached, so it needs no limit.
         return theory_numbers()
 
 

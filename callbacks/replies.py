@@ -1,4 +1,4 @@
-"""Reading a request's link, having it answered in its turn, and writing the reply."""
+"""Helpers that read a request's link, pass the work to the scheduler, and write the reply."""
 
 import math
 from collections.abc import Callable, Hashable
@@ -15,7 +15,8 @@ from hhdma_core.service.scheduling.scheduler import Waiting
 from hhdma_core.service.scheduling.tasks import Asker
 from hhdma_core.support.cancellation import never
 
-# The page sends it with every request, and another site's page cannot. Its value names one part of one tab.
+# Our page sends this header with every request, which another site's page cannot do. Its value identifies one part of
+# one browser tab.
 PAGE_HEADER = "Hhdma-Page"
 _PATIENCE_SECONDS = 0.5
 
@@ -25,7 +26,7 @@ def own_query() -> str:
 
 
 def read_link(query: str | None = None) -> LinkReader:
-    """A reader for a query string; by default, this request's."""
+    """Return a reader for a query string, which by default is that of the current request."""
     return LinkReader.from_query(own_query() if query is None else query)
 
 
@@ -74,7 +75,7 @@ def waiting_reply(waiting: Waiting) -> Response:
 
 
 def announce(app: Dash, event: str, source: Input) -> None:
-    """Tell the scripts of a component's changes, by an event on the document."""
+    """Pass a Dash component's changes to the page's scripts, as an `event` on the document."""
     detail = "{ detail: dash_clientside.callback_context.triggered }"
     script = f"() => {{ document.dispatchEvent(new CustomEvent('{event}', {detail})); }}"
     app.clientside_callback(script, source, prevent_initial_call=True)

@@ -26,13 +26,17 @@ log = logging.getLogger(__name__)
 PLOTLY_SCRIPT = f"vendor/plotly-{metadata.version('plotly')}.min.js"
 _STATIC = ("/assets/", "/vendor/", "/scripts/", "/_dash-component-suites/")
 _COOKIE, _YEAR = "hhdma_browser", 365 * 86400
-DASH_COOKIE = "hhdma_page"  # Dash's own requests carry the page's header only if they find a cookie to put in it
-# Python takes these from the system, and Windows's registry may call a script plain text.
+# Dash sends PAGE_HEADER with its own requests only if this cookie exists to give the header a value.
+DASH_COOKIE = "hhdma_page"
+# These types are fixed, because Python asks the system, and Windows's registry may call a script plain text.
 _TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml", "map": "application/json"}
 
 
 def script_addresses(folder: Path) -> list[str]:
-    """Our modules; the first imports the rest. The addresses hold a hash of them all, so browsers keep them."""
+    """Return the addresses of our JavaScript modules, with main.js, which imports the rest, first.
+
+    Each address contains a hash of all the modules, so browsers may cache them for good.
+    """
     files = sorted(folder.rglob("*.js"), key=lambda path: (path.name != "main.js", path.as_posix()))
     version = hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:12]
     return [f"scripts/{version}/{path.relative_to(folder).as_posix()}" for path in files]
@@ -117,7 +121,11 @@ def register(app: Dash, context: ServerContext) -> None:
 
 
 def _is_from_another_site() -> bool:
-    """Browsers leave out Sec-Fetch-Site on plain http, and a proxy may replace the Host that Origin would equal."""
+    """Return whether a page of another site sent this request.
+
+    No single header is enough. Browsers omit Sec-Fetch-Site over plain HTTP, and a proxy may replace the Host that
+    Origin is compared with.
+    """
     if request.headers.get("Sec-Fetch-Site", "same-origin") != "same-origin":
         return True
     origin = request.headers.get("Origin")
@@ -126,7 +134,7 @@ def _is_from_another_site() -> bool:
 
 
 def _under_prefix(application: Callable[..., Iterable[bytes]], prefix: str) -> Callable[..., Iterable[bytes]]:
-    """Answer with or without the sub-path, so that a proxy may strip it or not."""
+    """Wrap a WSGI application to answer with or without the sub-path, so that a proxy need not strip it."""
 
     def handle(environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
         path = environ.get("PATH_INFO", "")
@@ -138,7 +146,7 @@ def _under_prefix(application: Callable[..., Iterable[bytes]], prefix: str) -> C
 
 
 class _StaticCompressor:
-    """Compresses each static file once, and lets browsers keep those whose address holds a version."""
+    """Compresses each static file once, and lets browsers cache any file whose address includes a version."""
 
     def __init__(self) -> None:
         self._packed: dict[int, bytes] = {}

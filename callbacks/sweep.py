@@ -26,16 +26,16 @@ from layouts.sweep.figures import SweepScene
 
 
 def read_sweep_scene(context: ServerContext, reader: LinkReader) -> tuple[SweepScene, float]:
-    """What to draw, and the share of it that is computed."""
+    """Return the scene that a sweep's link shows, and the share of its points that have been computed."""
     request, job = SweepRequest(context, reader), reader.text("job")
-    # Maps cannot be laid over one another.
+    # A map shows only the first theory, because maps cannot be laid over one another.
     theories = [request.theory(closure) for closure in request.closures[: 1 if len(request.axes) > 1 else None]]
     done = float(np.mean([(each.status != "pending").mean() for each in theories]))
     laws, waiting = request.laws() if done == 1 else (None, False)
     try:
         simulation = request.simulation(job) if job else None
         is_outdated = bool(job and context.jobs.earlier_runs(job, request.scenario.neuron))
-    except (BadValue, StorageError):  # the job's own status says so; the theory is still drawn
+    except (BadValue, StorageError):  # The job's status reports this error, and the theory is still drawn.
         simulation, is_outdated = None, False
     link = scenario_to_link(request.scenario)
     link |= {"closure": ",".join(request.closures)} if request.closures != ["dma"] else {}
@@ -45,7 +45,7 @@ def read_sweep_scene(context: ServerContext, reader: LinkReader) -> tuple[SweepS
 
 
 def chosen_measures(reader: LinkReader, scene: SweepScene) -> tuple[list[str], list[str]]:
-    """Those on the screen, and those in an exported figure."""
+    """Return the names of the measures on the screen, and the names of those in an exported figure."""
     measures = sweep_figures.MEASURES
     shown = reader.choices("measures", measures, sweep_figures.usual_measures(scene.theory.scenario))
     exported = reader.choices("figure", measures, ",".join(shown))
@@ -73,9 +73,8 @@ def view(context: ServerContext, query: str) -> dict[str, Any]:
         "defaults": sweep.defaults(reader, scene.theory.scenario) | {"figure": ",".join(shown)},
     }
     content |= readouts.picture_text(scene.sweeps, notes) | {"marks": sweep_figures.MARKS}
-    content["legend"] = [
-        (role * (len(scene.theory.axes) == 1), label) for role, label in content["legend"]
-    ]  # a map has no line
+    # A map has no lines, so its legend gets no roles, and therefore no line keys.
+    content["legend"] = [(role * (len(scene.theory.axes) == 1), label) for role, label in content["legend"]]
     content["legend"] += [("law", "Small-J law")] * bool(scene.laws)
     elsewhere = bool(reader.text("job")) and not (scene.simulation or scene.is_outdated)
     content["caution"] = EARLIER_MODEL * scene.is_outdated
