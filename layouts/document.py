@@ -18,7 +18,7 @@ TITLE = "Noisy neuron ensembles"
 
 
 def _tables() -> str:
-    """The tables of link keys and of views, as `assets/scripts/state/tables.js` reads them."""
+    """Return the tables of link keys and of views, as JSON for `assets/scripts/state/tables.js`."""
     keys = {trait.name: keys_with(trait) for trait in Trait}
     return json.dumps(
         {"keys": keys, "views": [{"name": name, "panels": each.panel_names} for name, each in VIEWS.items()]}
@@ -26,9 +26,9 @@ def _tables() -> str:
 
 
 def index_page(prefix: str, request_mb: int, scripts: Sequence[str]) -> str:
-    """`scripts` are our modules' addresses, the one that imports the others first."""
+    """Return the template of the HTML document. `scripts` are our modules' addresses, with the entry point first."""
     preloads = "".join(f'<link rel="modulepreload" href="{prefix}{each}">' for each in scripts)
-    # Dash draws the labels of a list anew at any time, so a style hides them and not a script.
+    # Dash may redraw a list's labels at any time, so those of other views are hidden by CSS and not by a script.
     of_other_views = ",".join(f'html:not([data-view="{name}"]) label:has([data-of="{name}"])' for name in VIEWS)
     return f"""<!DOCTYPE html>
 <html lang="en" data-prefix="{prefix}" data-max-mb="{request_mb}" data-tables="{escape(_tables())}">
@@ -44,7 +44,7 @@ def frame() -> html.Div:
 
 
 def _tabs(prefix: str) -> list[html.A]:
-    """The scripts mark the current one, and add the settings that go along."""
+    """Return the header's tabs. The scripts mark the current tab, and add the user's settings to each address."""
     tabs = []
     for view in VIEWS.values():
         query = "" if view is FIRST_VIEW else f"?view={view.name}"

@@ -16,7 +16,7 @@ from layouts.shared.text import rich
 
 
 class _Printer(LatexPrinter):  # type: ignore[misc]
-    """Writes v/10 + 4 as textbooks do: (v + 40)/10."""
+    """A LaTeX printer that writes v/10 + 4 as (v + 40)/10, as textbooks do."""
 
     def _print_Add(self, expression: sp.Expr, order: Any = None) -> str:
         offset, rest = expression.as_coeff_Add()

@@ -1,4 +1,4 @@
-"""A file's first rows, with what each row and column is taken for. The browser inserts them as text."""
+"""The preview of a file's first rows, with the role of each row and column. The browser inserts it as plain text."""
 
 import contextlib
 from typing import Any
@@ -16,7 +16,11 @@ def _row(line: object, kind: str, cells: list[str], index: int | None = None) ->
 
 
 def grid(table: Table, answers: Answers, question: Unanswered | None) -> dict[str, Any]:
-    """`roles` are the columns', or with `by_rows` the rows'. `asked` is the one in question."""
+    """Return the preview's cells and roles, in the form that file-grid.js draws.
+
+    `roles` belong to the columns, or to the rows if `by_rows` is true. `asked` is the index of the one that the open
+    question is about.
+    """
     if "block" in answers.settled:
         with contextlib.suppress(Unanswered):
             table = table.chosen_block(Answers({"block": answers.settled["block"]}))
@@ -42,7 +46,7 @@ def grid(table: Table, answers: Answers, question: Unanswered | None) -> dict[st
 
 
 def replies(question: Unanswered | None) -> list[dict[str, Any]]:
-    """Buttons for a question that has no menu of its own."""
+    """Return the buttons that answer a question that has no menu of its own."""
     if not question or question.key not in ("roles", "header_rows", "header_columns"):
         return []
     place = {"key": question.key, "column": question.column}

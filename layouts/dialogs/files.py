@@ -1,4 +1,4 @@
-"""The dialog that takes in a user's input."""
+"""The dialog in which users import their own spike times or waveform."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -59,13 +59,14 @@ def _field(key: str) -> html.Div:
 
 
 def placeholder(key: str, answers: Answers) -> str:
-    """What holds while the field is empty."""
+    """Return the text for an empty field, which shows the value that is used until the user gives one."""
     if (settled := answers.settled.get(key)) is None:
         return "" if key in BOXES else "None" if key == "pooled" else "Choose…"
     return str(settled if key in BOXES else answers.asked.get(key, {}).get(settled, settled))
 
 
 def in_the_dialogs_words(message: str) -> str:
+    """Replace the names of Python arguments in a reader's error with the names of the dialog's fields."""
     return message.replace("set markers to True", "choose yes under Blocks").replace("header_rows", "Header rows")
 
 
@@ -122,7 +123,8 @@ def preview(used: SpikeTimes | Waveform, duration: float) -> Figure:
         trace = Thinner(used.t, frame, slivers=600).line(used.current, "dma", "current")
         y = axis("I (µA/cm²)", round_span([used.current]), fixedrange=True)
     else:
-        _, distinct = np.unique(np.round(used.times / duration * 1500), return_index=True)  # one tick a pixel
+        # Keep about one tick for each pixel.
+        _, distinct = np.unique(np.round(used.times / duration * 1500), return_index=True)
         ticks = {"symbol": "line-ns-open", "size": 40}
         trace = {"x": packed(used.times[distinct], "f8"), "y": packed(0 * distinct), "mode": "markers", "marker": ticks}
         trace |= {"meta": "dma", "name": "spike", "hoverinfo": "x"}

@@ -1,4 +1,4 @@
-"""The picture that opens "What am I looking at?". Its curves are simulated."""
+"""The picture at the top of the dialog "What am I looking at?". Its curves come from a simulation."""
 
 import base64
 from functools import cache
@@ -19,7 +19,7 @@ _COUNT = 4
 
 
 def _curve(t: Floats, y: Floats, left: float, width: float, colour: str) -> str:
-    """`y` is from 0 to 1."""
+    """Return an SVG polyline of `y`, whose values run from 0 to 1, against the times `t`."""
     kept = t >= _SHOWN[0]
     points = zip(left + width * (t[kept] - _SHOWN[0]) / np.ptp(_SHOWN), 170 - 120 * y[kept], strict=True)
     listed = " ".join(f"{x:.1f},{height:.1f}" for x, height in points)
@@ -44,7 +44,7 @@ def _neurons(x: float) -> str:
 
 @cache
 def illustration() -> str:
-    """An SVG, as a data address."""
+    """Return the picture as an SVG in a data URL."""
     trials = [simulate(_SCENARIO, 1, seed) for seed in range(_COUNT)]
     first = trials[0]
     assert first.samples

@@ -1,6 +1,6 @@
-"""The first trial of a simulation, as two whole figures.
+"""The raster and the voltage traces of a simulation's first trial.
 
-`/api/view` gives them to programs. The page shows single neurons in the Neurons view instead.
+Only API clients get these figures, from `/api/view`. The page shows single neurons in the Neurons view instead.
 """
 
 import numpy as np
@@ -35,7 +35,7 @@ def _traces(scene: Scene, samples: Samples) -> Figure:
 
 
 def first_trial_figures(scene: Scene, names: list[str]) -> dict[str, Figure]:
-    """Those of "raster" and "traces" that are named, if there is a simulation."""
+    """Return the figures "raster" and "traces" if they are in `names` and the scene has a simulation."""
     if not (samples := scene.simulation and scene.simulation.samples):
         return {}
     builders = {"raster": _raster, "traces": _traces}

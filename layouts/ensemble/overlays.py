@@ -1,4 +1,4 @@
-"""The single neurons that lie behind two of the six panels."""
+"""The overlays of single neurons in two of the six panels: voltages behind μ_v, and spikes under Z_ℓ."""
 
 from hhdma_core.result import Result
 from layouts.ensemble import panels

@@ -25,6 +25,7 @@ def _value_axis(scene: Scene, name: str, span: Span) -> dict[str, Any]:
 
 
 def _scaled_with(scene: Scene, name: str) -> tuple[str, ...]:
+    """Return the names of the panels that share this panel's scale, including its own."""
     return next((pair for pair in _PAIRS if scene.settings["paired"] and name in pair), (name,))
 
 
@@ -32,7 +33,8 @@ def _visible(scene: Scene, name: str) -> Iterator[Floats]:
     for role, _, result in scene.layers:
         inside = scene.thinners[role].inside
         yield getattr(result, name)[inside]
-        if name in result.intervals and (result.trials or 0) >= 10:  # with fewer, the band would dwarf the curves
+        # With fewer trials, the band would dwarf the curves.
+        if name in result.intervals and (result.trials or 0) >= 10:
             yield from result.intervals[name][:, inside]
 
 
@@ -60,7 +62,7 @@ def time_figure(scene: Scene, name: str) -> Figure:
 
 
 def _add_input_and_output(scene: Scene, figure: Figure) -> None:
-    """A strip under the voltage, with the input scaled to its peak and U0 as it is."""
+    """Add a strip under the voltage that shows the input, scaled to its peak, and the output U0, unscaled."""
     theory = scene.theories[0]
     thinner, peak = scene.thinners[theory.method], peak_current(theory) or 1.0
     figure["data"] += [
@@ -105,14 +107,14 @@ def density_frame(scene: Scene, name: str) -> Span:
 
 
 def density_figure(scene: Scene, name: str) -> Figure:
-    """Z_ℓ or Z_g, framed on the chosen spike."""
+    """Return the figure of Z_ℓ or Z_g, zoomed in on the chosen spike."""
     names, heights = _scaled_with(scene, name), list[Any]()
     frame = _density_frame(scene, names)
     traces = {each: _densities(scene, each, frame, heights) for each in names}[name]
     x = time_axis(scene, frame or scene.frame, exponentformat="none")
     layout = {"xaxis": x, "yaxis": _value_axis(scene, name, round_span(heights, True))}
     figure: Figure = {"data": traces, "layout": layout, "zoom": ZOOM_KEYS[names[0]]}
-    if name == "Z_l" and (scene.is_live or scene.simulation):  # a strip for the spikes themselves
+    if name == "Z_l" and (scene.is_live or scene.simulation):  # Leave a strip for the spikes of single neurons.
         layout["yaxis"]["domain"], x["anchor"] = [0.17, 1], "y2"
         layout["yaxis2"] = axis("", (-0.15, 1.15), domain=[0, 0.15], visible=False, fixedrange=True)
     if not frame and not traces:

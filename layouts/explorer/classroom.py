@@ -1,4 +1,4 @@
-"""For teaching: lessons, and the choice of what to present."""
+"""The components for teaching: the lessons' menu and card, and the controls under "What to present"."""
 
 from typing import Any
 from urllib.parse import urlencode
@@ -46,6 +46,7 @@ def lesson_menu(lessons: list[Lesson], prefix: str) -> html.Details:
 
 
 def _with_present_keys(query: str) -> str:
+    """Return the query with any keys from earlier releases renamed to their present names."""
     reader = LinkReader.from_query(query)
     renamed = reader.renamed_keys()
     return urlencode({renamed.get(key, key): value for key, value in reader.link.items()}, safe=",")
@@ -82,7 +83,7 @@ def labelled(symbols: dict[str, str]) -> dict[str, Any]:
 
 
 def panel_labels() -> dict[str, Any]:
-    """The labels for a list of panels. Each is shown only in its panel's view."""
+    """Return the panels' labels for a list of ticks. Each label is visible only in its panel's view."""
     return {
         panel.name: html.Span(rich(panel.label), **data(of=view.name))
         for view in VIEWS.values()

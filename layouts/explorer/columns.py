@@ -14,7 +14,11 @@ Cell = tuple[str, str]  # a value and its 95% margin
 
 
 class Columns(NamedTuple):
-    """`headings` are keyed as `glossary.MEASURES` is. A small live sample leaves blank what `needs_many_trials`."""
+    """The headings and cells of a view's own columns.
+
+    `headings` has the same keys as `glossary.MEASURES`. If `needs_many_trials` is true, a small live sample leaves the
+    cells blank.
+    """
 
     headings: Callable[[NeuronModel], dict[str, str]]
     cells: Callable[[Result], list[Cell]]
@@ -22,12 +26,13 @@ class Columns(NamedTuple):
 
 
 def margin(bounds: Any) -> str:
+    """Return half the width of an interval as text such as "±0.02", or "" if there is no interval."""
     half = math.nan if bounds is None else (bounds[1] - bounds[0]) / 2
     return f"±{significant(half, 2) if half < 1e-4 or half >= 99.5 else format(half, '.2g')}" if half > 0 else ""
 
 
 def _synchrony_cells(result: Result) -> list[Cell]:
-    """A simulated maximum that chance alone could give is shown as a bound."""
+    """Return the cells of S_max and S′_max. A simulated value that chance could explain is shown as an upper bound."""
     background, bounds = result.scenario.background_synchrony, result.intervals.get("S_max")
     if bounds is not None and bounds[0] <= background < bounds[1]:
         return [(f"≤ {significant(bounds[1] - less, 2)}", "") for less in (0, background)]

@@ -1,4 +1,4 @@
-"""What a view of the explorer declares. `layouts/views.py` lists the views, and all else is built from that list."""
+"""The classes with which a view of the explorer is declared. `layouts/views.py` lists the views."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -16,21 +16,21 @@ from layouts.shared.traces import Figure, Overlay
 class Panel:
     """One plot of a view. In its texts, what follows "_" is a subscript."""
 
-    name: str  # its key in links and replies; no two views may share one
+    name: str  # This identifies it in links and replies, and must be unique across all views.
     symbol: str
     title: str
-    explanation: str  # shown on hover
+    explanation: str  # This is the text of its tooltip.
     draw: Callable[[Scene], Figure]
-    # The matplotlib lines of a copied script, which draw one `result` on one `panel`. A panel that is named after
-    # a curve of `Result` needs none.
+    # This gives the matplotlib code for "Copy as Python", which draws one `result` on one `panel`. A panel that is
+    # named after a curve of `Result` needs none.
     script: Callable[[Scene], str] | None = None
-    # The traces of a simulation, or of the live sample, to lay behind the figure.
+    # This gives the traces of a simulation, or of the live sample, that are drawn behind the figure.
     overlay: Callable[[Scene, Result], Overlay] | None = None
     # If not 0, the overlay needs the states of this many neurons, which only the live sample keeps.
     live_neurons: int = 0
-    short_name: str = ""  # for lists of panels; by default the symbol, or else the title
-    caption: str = ""  # what an exported picture of it needs explained
-    footer: Callable[[], Any] | None = None  # components under the plot
+    short_name: str = ""  # Lists of panels show this. It defaults to the symbol, or else the title.
+    caption: str = ""  # This explains the panel's marks in an exported picture.
+    footer: Callable[[], Any] | None = None  # This gives the components under the plot.
 
     def __post_init__(self) -> None:
         if not self.script and self.name not in CURVE_UNITS:
@@ -43,7 +43,10 @@ class Panel:
 
 @dataclass(frozen=True)
 class ControlGroup:
-    """Controls in the sidebar, shown only while the named `panel` is drawn. A link's `controls` may list `name`."""
+    """A group of controls in the sidebar, which is shown only while the named `panel` is drawn.
+
+    A link can choose the group for a presentation by listing its `name` in `controls`.
+    """
 
     name: str
     title: str
@@ -65,17 +68,17 @@ class View:
     """One tab of the explorer. Every view shares the scenario's controls, the verdict, the pin and the simulation."""
 
     name: str  # the value of `view` in a link
-    label: str  # its tab
+    label: str  # the text of its tab
     introduction: str
     panels: tuple[Panel, ...]
-    # Reads the view's own keys of the link, each declared in `hhdma_core/links/keys.py`, into `Scene.settings`.
+    # This reads the view's own link keys into `Scene.settings`. Declare each key in `hhdma_core/links/keys.py`.
     read_settings: Callable[[LinkReader], Mapping[str, Any]] = field(default=lambda reader: {})
     controls: tuple[ControlGroup, ...] = ()
-    buttons: Callable[[], list[Any]] = list  # beside Pin
+    buttons: Callable[[], list[Any]] = list  # the view's own buttons, which go beside Pin
     columns: Columns = SYNCHRONY_COLUMNS
     curves: Table = curve_columns  # the columns of "Curves as CSV"
     exports: tuple[TableExport, ...] = ()
-    exports_live_sample: bool = False  # whether its downloads hold the live sample while there is no simulation
+    exports_live_sample: bool = False  # If True, downloads use the live sample when there is no simulation.
 
     @property
     def panel_names(self) -> list[str]:

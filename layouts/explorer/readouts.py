@@ -20,7 +20,7 @@ _BLANK = "–", ""
 
 
 def setting(outcome: Result | Sweep) -> str:
-    """The values that an outcome was computed with, but for those that it sweeps."""
+    """Return a line of text that lists the values that an outcome was computed with, except the swept ones."""
     scenario, swept = outcome.scenario, swept_keys(outcome)
 
     def listed(keys: Iterable[str]) -> list[str]:
@@ -38,13 +38,13 @@ def setting(outcome: Result | Sweep) -> str:
 
 
 def picture_text(outcomes: Sequence[Result | Sweep], remarks: Sequence[str] = ()) -> dict[str, Any]:
-    """The file name, legend and caption of an exported picture."""
+    """Return the file name, legend and caption of an exported picture."""
     caption = [f"{outcomes[0].scenario.neuron.label}; {setting(outcomes[0])}.", *remarks]
     return {"stem": file_stem(outcomes[0]), "legend": legend(outcomes), "caption": caption}
 
 
 def legend(outcomes: Sequence[Result | Sweep]) -> list[tuple[str, str]]:
-    """(role, label) for each method in an exported picture."""
+    """Return the legend of an exported picture, as (role, label) for each method."""
     entries = []
     for each in outcomes:
         run = f", {_trials(each)}, seed {each.seed}{', 95% interval' * (each.method != 'live')}" if each.trials else ""
@@ -53,10 +53,10 @@ def legend(outcomes: Sequence[Result | Sweep]) -> list[tuple[str, str]]:
 
 
 def _row(scene: Scene, result: Result, firing: Firing | None) -> dict[str, Any]:
-    """Each cell is a value and its 95% margin."""
+    """Return one result's row of the readouts. Each cell is a value and its 95% margin."""
     cells = [_BLANK] * 4
     if firing:
-        known = result.method not in ("dma", "dma2")  # those cannot tell how many fire
+        known = result.method not in ("dma", "dma2")  # DMA and DMA2 cannot tell how many neurons fire.
         cells = [
             (f"{firing.time:.3f}", margin(firing.intervals.get("time"))),
             (significant(firing.jitter_l), margin(firing.intervals.get("jitter_l"))),
@@ -73,7 +73,7 @@ def _trials(outcome: Result | Sweep) -> str:
 
 
 def live_row(scene: Scene, live: Result) -> dict[str, Any]:
-    """Only what so few trials support."""
+    """Return the live sample's row of the readouts, with blanks for whatever so few trials cannot measure."""
     firing = scene.firing_of(live) if scene.spikes else next(iter(live.firings), None)
     row, trials = _row(scene, live, firing), live.trials or 0
     too_few = (2, 4, 5) if scene.view.columns.needs_many_trials else (2,)
@@ -83,7 +83,7 @@ def live_row(scene: Scene, live: Result) -> dict[str, Any]:
 
 
 def _pinned_row(scene: Scene, pinned: Result) -> dict[str, Any]:
-    """Its label names the value that differs, if only one does."""
+    """Return the pinned result's row. If only one value differs from the current scenario, the label names it."""
     ours, theirs = scene.scenario, pinned.scenario
     differing = [
         each for key, each in theirs.parameters.items() if key not in ours.parameters or ours[key] != theirs[key]
@@ -107,7 +107,7 @@ def _percent(share: float) -> str:
 
 
 def sentences(results: list[Result], kind: str) -> list[str]:
-    """Each warning or note once, with the method's name unless it holds for all."""
+    """List the results' "warnings" or "notes" once each. One that only some methods give begins with their names."""
     sources: dict[str, list[str]] = {}
     for result in results:
         for text in getattr(result, kind):
@@ -116,6 +116,7 @@ def sentences(results: list[Result], kind: str) -> list[str]:
 
 
 def describe(scene: Scene) -> dict[str, Any]:
+    """Return all that the explorer shows as text: the readouts, the verdict, the warnings and the notes."""
     rows = [_row(scene, result, scene.firing_of(result)) for result in scene.results]
     return {
         "rows": rows + ([_pinned_row(scene, scene.pinned)] if scene.pinned else []),
@@ -147,6 +148,7 @@ def _cancelled(status: JobStatus) -> str:
 
 
 def job_status(status: JobStatus) -> dict[str, Any]:
+    """Return a job's status for the browser, with a sentence to show and the time to wait before asking again."""
     sharing = f", sharing with {status.others} other job{'s' * (status.others > 1)}" if status.others else ""
     left = "waiting" if status.problem else f"about {_duration(status.seconds_left)} left"
     text = {

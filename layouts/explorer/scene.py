@@ -1,4 +1,4 @@
-"""What the explorer draws together, and the stretch of time that it frames."""
+"""The results that the explorer draws together, and the spans of time that its panels show."""
 
 import math
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from layouts.shared.traces import Span, Thinner
 if TYPE_CHECKING:
     from layouts.explorer.declaration import View
 
-# The link's keys for each zoom: of the time panels, and of each density.
+# These link keys hold the ends of each zoom. The time panels share one zoom, and each density has its own.
 ZOOM_KEYS = {"t": ("t0", "t1"), "Z_l": ("zl0", "zl1"), "Z_g": ("zg0", "zg1")}
 
 
@@ -26,7 +26,10 @@ def peak_current(result: Result) -> float:
 
 @dataclass(frozen=True)
 class Scene:
-    """All that a panel is drawn from. The first theory sets the frame, and `spike` counts from 1."""
+    """Everything that a panel is drawn from.
+
+    A *frame* is the span of time that a panel shows, and the first theory sets it. `spike` counts from 1.
+    """
 
     view: "View"
     theories: list[Result]
@@ -34,7 +37,7 @@ class Scene:
     pinned: Result | None = None
     zooms: Mapping[str, Span] = field(default_factory=dict)
     spike: int = 1
-    detail: int = 1  # more points: 2 for a presentation, and more for an exported picture
+    detail: int = 1  # This multiplies the number of points: 2 for a presentation, and more for an exported picture.
     settings: Mapping[str, Any] = field(default_factory=dict)  # what each view's `read_settings` has read
     is_live: bool = False
     live: Result | None = None
@@ -47,7 +50,10 @@ class Scene:
 
     @property
     def shows_earlier_model(self) -> bool:
-        """A simulation from before the model's file changed is drawn in the pin's place, and is no evidence."""
+        """Whether `pinned` holds a simulation from before the model's file changed.
+
+        Such a simulation is drawn in place of the pin, and the theories are not checked against it.
+        """
         return bool(self.pinned and self.pinned.trials)
 
     @property
@@ -60,18 +66,18 @@ class Scene:
 
     @property
     def evidence(self) -> Result | None:
-        """What the theories are checked against."""
+        """The result that the theories are checked against: the full simulation, or else the live sample."""
         return self.simulation or self.live
 
     @cached_property
     def layers(self) -> list[tuple[str, str, Result]]:
-        """(role, name, result), from the back to the front."""
+        """The results to draw, as (role, name, result), from the back to the front."""
         behind = [("pinned", self.pinned_label, self.pinned)] if self.pinned else []
         return behind + [(each.method, METHOD_LABELS[each.method], each) for each in self.results]
 
     @cached_property
     def spikes(self) -> list[Firing]:
-        """The firings that can be chosen: the longest list that any method gives, or else the pin's."""
+        """The spikes that the user can choose from: the longest list that any method gives, or else the pin's."""
         return max((each.firings for each in self.results), key=len) or (self.pinned.firings if self.pinned else [])
 
     @property
@@ -83,7 +89,7 @@ class Scene:
         return self.spikes[self.spike_number - 1].time if self.spikes else None
 
     def firing_of(self, result: Result) -> Firing | None:
-        """The result's firing that corresponds to the chosen one, if it has any near that time."""
+        """Return the result's spike that corresponds to the chosen one, or None if it has none near that time."""
         if (time := self.chosen_time) is None or not result.firings:
             return None
         nearest = min(result.firings, key=lambda firing: abs(firing.time - time))
@@ -91,7 +97,10 @@ class Scene:
 
     @cached_property
     def frame(self) -> Span:
-        """The user's zoom, or else the part of the run in which something happens, here or in the pin."""
+        """The span of the time panels.
+
+        It is the user's zoom, or else the part of the run in which something happens, in this scenario or the pin.
+        """
         if "t" in self.zooms:
             return self.zooms["t"]
         frames = [_eventful(self.results), *([_eventful([self.pinned])] if self.pinned else [])]
@@ -99,7 +108,7 @@ class Scene:
 
     @cached_property
     def spike_frame(self) -> Span:
-        """The user's zoom, or else the chosen spike and the recovery from it."""
+        """The span of the chosen spike and the recovery from it, unless the user has zoomed."""
         if "t" in self.zooms or (time := self.chosen_time) is None:
             return self.frame
         scale = self.scenario.neuron.time_scale
@@ -108,7 +117,7 @@ class Scene:
 
     @cached_property
     def close_frame(self) -> Span:
-        """The user's zoom, or else so little around the chosen spike that its jitter can be seen."""
+        """A span around the chosen spike that is narrow enough to show its jitter, unless the user has zoomed."""
         if "t" in self.zooms or (time := self.chosen_time) is None:
             return self.frame
         scale, firings = self.scenario.neuron.time_scale, filter(None, map(self.firing_of, self.results))
@@ -123,6 +132,7 @@ class Scene:
 
 
 def _eventful(results: list[Result]) -> Span:
+    """Return the span of time that holds the input and the spikes, or the whole run if a result diverged."""
     leader = results[0]
     scale, duration = leader.scenario.neuron.time_scale, leader.scenario.duration
     driven = leader.t[np.abs(leader.current) > 0.05 * peak_current(leader)]
@@ -130,5 +140,5 @@ def _eventful(results: list[Result]) -> Span:
         return 0.0, duration
     times = [firing.time for each in results for firing in each.firings[:1] + each.firings[-1:]]
     start, end = min([driven[0], *times]), max([driven[-1] + 5 * scale, *times])
-    unit = 5 * scale  # whole units, so that the frame holds still while the sliders move
+    unit = 5 * scale  # The ends are rounded to this unit, so that the frame holds still while the sliders move.
     return max(0.0, (math.floor(start / unit + 0.1) - 1) * unit), min(duration, (math.ceil(end / unit) + 1) * unit)

@@ -15,14 +15,17 @@ def samples_of(simulation: Result) -> Samples:
 
 
 def voltages(samples: Samples, count: int) -> list[tuple[int, Floats]]:
-    """(trial, voltage) for about `count` neurons, shared among four trials, or among more if they are small."""
+    """Return (trial, voltage) for about `count` neurons, taken from four trials, or from more if trials are small."""
     each = min(samples.states.shape[2], count // min(samples.states.shape[1], 4))
     shown = samples.states[:, : count // each, :each, 0]
     return [(trial, shown[:, trial, neuron].astype(float)) for trial, neuron in np.ndindex(shown.shape[1:])]
 
 
 def spikes_in(samples: Samples, N: int, frame: Span) -> tuple[Floats, Floats, Floats, int]:
-    """Times, trials and neurons, and the neurons to a trial: fewer if need be, so that no row has gaps."""
+    """Return the times, trials and neurons of the spikes in `frame`, and the number of neurons shown for each trial.
+
+    If there are too many spikes, whole neurons or trials are left out, so that no row of a raster has gaps.
+    """
     times, trials, neurons = samples.spikes.T
     each = raster_shape(N)[1] if samples.raster_trials > 1 else min(N, 100)
     shown = (times >= frame[0]) & (times <= frame[1]) & (neurons < each) & ((neurons >= 0) | (N > 1))

@@ -12,6 +12,6 @@ def time_axis(scene: Scene, span: Span, **options: Any) -> dict[str, Any]:
 
 
 def on_the_time_axis(scene: Scene, traces: list[Trace], y: dict[str, Any]) -> Figure:
-    """A figure of these traces over the scene's frame, on the axis `y`. A drag zooms, and a click picks a spike."""
+    """Return a figure of the traces over the scene's frame, in which a drag zooms and a click chooses a spike."""
     layout = {"xaxis": time_axis(scene, scene.frame), "yaxis": y}
     return {"data": traces, "layout": layout, "timed": True, "zoom": ZOOM_KEYS["t"], "chosen": scene.chosen_time}

@@ -1,4 +1,4 @@
-"""The badge, and the sentences that say how far a theory is from a simulation."""
+"""The verdict's badge, and the sentences that say how far a theory is from a simulation."""
 
 import math
 from typing import Any
@@ -19,7 +19,7 @@ _SOURCES = {"simulation": "the simulation", "live": "the live sample"}
 
 
 def _amount(difference: Difference, unit: str) -> str:
-    """With the least that the simulation's error allows."""
+    """Describe the size of a difference, and the smallest size that the simulation's error allows."""
     measure, least = difference.measure, difference.beyond_error
 
     def number(value: float) -> str:
@@ -41,6 +41,7 @@ def _told(difference: Difference, theory: Result, is_one_of_several: bool) -> st
 
 
 def _sentence(theory: Result, simulation: Result, found: list[Difference]) -> str:
+    """Describe how a theory compares with a simulation. `found` lists their differences, the worst first."""
     opening = f"{METHOD_LABELS[theory.method]} against {_SOURCES[simulation.method]}:"
     grade = found[0].grade if found else Grade.WITHIN_ERROR
     if grade <= Grade.SMALL and simulation.diverged_at is not None:
@@ -62,7 +63,11 @@ def _sentence(theory: Result, simulation: Result, found: list[Difference]) -> st
 
 
 def judge(scene: Scene) -> dict[str, Any]:
-    """A simulation can overrule a theory's trust in itself, but not its doubt: stray spikes may be too rare to see."""
+    """Return the verdict for the badge, and a sentence on each theory's agreement with the simulation.
+
+    A simulation can show that a theory without warnings is wrong. But a warning stays even if the simulation agrees,
+    because stray spikes may be too rare to appear in it.
+    """
     evidence, grades, sentences = scene.evidence, {}, []
     for theory in scene.theories:
         found = differences(theory, evidence) if evidence else []

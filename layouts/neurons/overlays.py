@@ -47,7 +47,7 @@ def gates(scene: Scene, sample: Result) -> Overlay:
 
 
 def channels(scene: Scene, sample: Result, is_current: bool) -> Overlay:
-    """Of the first neuron in each of three trials."""
+    """Return the conductances or currents of the first neuron in each of the first three trials."""
     samples = samples_of(sample)
     names, thinner, data = (
         list(scene.scenario.ensemble.shown),

@@ -1,4 +1,4 @@
-"""The figures of the Neurons view, as far as the theory draws them. `overlays` adds the neurons themselves."""
+"""The theory's part of each figure in the Neurons view. `overlays` adds the simulated neurons."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ def series_role(index: int) -> str:
 
 
 def voltage_axis(scene: Scene, others: list[Floats]) -> dict[str, Any]:
-    """It holds the theories' bands in the close frame, and the `others`."""
+    """Return a voltage axis that fits the theories' bands within the close frame, and the curves in `others`."""
     shown = []
     for theory in scene.theories:
         inside = Thinner(theory.t, scene.close_frame).inside
@@ -68,7 +68,7 @@ def intervals(scene: Scene) -> Figure:
 
 
 def _series(scene: Scene, curves: dict[str, Floats], title: str, spreads: dict[str, Floats] | None = None) -> Figure:
-    """The leading theory's curves, each in a colour of its own."""
+    """Return a figure of curves from the first theory, each in its own colour and with a band if it has a spread."""
     thinner, data, shown = Thinner(scene.theories[0].t, scene.spike_frame, 180 * scene.detail), [], []
     for index, (name, curve) in enumerate(curves.items()):
         ends = [curve - spreads[name], curve + spreads[name]] if spreads else [curve]

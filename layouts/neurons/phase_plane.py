@@ -1,6 +1,6 @@
 """The phase plane: the noise-free orbit, the theory's ellipse and the cloud of neurons, at a series of moments.
 
-A trace with `frames` holds that many equal sets of points, and the browser shows the one for its time slider.
+A trace with `frames` holds that many sets of points, all of one size. The browser's time slider picks the set to show.
 """
 
 from typing import Any
@@ -22,7 +22,11 @@ _ANGLES = np.linspace(0, 2 * np.pi, 33)
 
 
 def moments(scene: Scene) -> Floats:
-    """From 5 time scales before the chosen spike to 15 after, and closest around it. With no spike, the whole frame."""
+    """Return the times that the phase plane's slider steps through.
+
+    They run from 5 time scales before the chosen spike to 15 after it, and are densest around the spike. If there is no
+    spike, they cover the whole frame evenly.
+    """
     end = min(each.t[-1] for each in scene.results)
     if (time := scene.chosen_time) is None:
         return np.clip(np.linspace(scene.frame[0], scene.frame[1], _FRAMES), 0, end)
@@ -33,7 +37,7 @@ def moments(scene: Scene) -> Floats:
 
 
 def _ellipses(theory: Result, plane: tuple[int, int], t: Floats) -> Floats:
-    """[x or y, moment, angle], by Cholesky's factor of the covariance."""
+    """Return the ellipses' points, indexed [x or y, moment, angle], from the Cholesky factor of the covariance."""
     p, q = plane
     means, (xx, xy, yy) = moments_of(theory.scenario, theory.method, t, [(p, p), (p, q), (q, q)])
     across = np.sqrt(np.maximum(xx, 0))
@@ -56,7 +60,7 @@ def _axes(scene: Scene, shown: list[Floats]) -> dict[str, Any]:
     for side, (name, p) in enumerate(zip(("xaxis", "yaxis"), scene.settings["plane"], strict=True)):
         values = np.concatenate([each[side].ravel() for each in shown])
         low, high = extremes(values.astype(float))
-        margin = 0.08 * (high - low)  # for the cloud
+        margin = 0.08 * (high - low)  # This leaves room for the cloud of neurons.
         span = round_span([[low - margin, high + margin]], least=model.variables[p].scale / 100, steps=12)
         layout[name] = axis(
             with_unit(model.names[p], model.variables[p].unit if p else model.voltage_unit), span, fixedrange=True
@@ -75,13 +79,16 @@ def figure(scene: Scene) -> Figure:
         x, y = ellipses = _ellipses(theory, scene.settings["plane"], t)
         trace = line(packed(x), packed(y), theory.method, METHOD_LABELS[theory.method])
         data.append(thin_line(trace, 0.8, 1) | {"frames": _FRAMES})
-        # Around a spike the orbit is the scale, and an ellipse that leaves it has failed.
+        # Around a spike only the orbit sets the axes, since an ellipse that outgrows it means that the theory failed.
         shown += [ellipses] if scene.chosen_time is None else []
     return {"data": data, "layout": _axes(scene, shown), "moments": [f"{each:.2f} {model.time_unit}" for each in t]}
 
 
 def _between_samples(t: Floats, states: Floats, times: Floats, plane: tuple[int, int]) -> Floats:
-    """[x or y, moment, neuron], by Lagrange's cubic: a chord would miss by more than a thin ellipse is wide."""
+    """Interpolate the neurons' states at `times`, and return them indexed [x or y, moment, neuron].
+
+    Lagrange's cubic is used, because the error of a straight line would exceed the width of a thin ellipse.
+    """
     near = np.clip(np.searchsorted(t, times) - 2, 0, len(t) - 4)[:, None] + np.arange(4)
     nodes, is_other = t[near], ~np.eye(4, dtype=bool)
     above = np.where(is_other, np.minimum(times, t[-1])[:, None, None] - nodes[:, None], 1)
@@ -90,7 +97,7 @@ def _between_samples(t: Floats, states: Floats, times: Floats, plane: tuple[int,
 
 
 def cloud(scene: Scene, sample: Result) -> Overlay:
-    """The sample's neurons at every moment. While a slider moves, only the moment that is shown is sent."""
+    """Return the sample's neurons as dots at every moment, or only at the moment on screen while a slider moves."""
     only = scene.settings["moment"] if scene.is_moving else None
     assert sample.samples
     t, states = sample.samples.t, sample.samples.states

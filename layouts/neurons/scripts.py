@@ -1,4 +1,4 @@
-"""For a copied script: the matplotlib lines that draw one `result` on one `panel` of the Neurons view."""
+"""The matplotlib code for "Copy as Python" in the Neurons view. Each piece draws one `result` on one `panel`."""
 
 from layouts.explorer.scene import Scene
 from layouts.neurons.phase_plane import moments

@@ -38,7 +38,7 @@ def _plane_controls(reader: LinkReader) -> list[Any]:
 
 
 def _player() -> html.Div:
-    """The scripts add a plain slider to this, because Dash's own would cost a render at each frame."""
+    """Return the phase plane's Play bar. The scripts add a plain slider, since Dash's would render at every frame."""
     return html.Div([button("Play", "play"), slot("moment", html.Span)], className="player", disable_n_clicks=True)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Panel:
-    """`shows` names one of the explorer's panels, or one or two of a sweep's measures."""
+    """One panel of a figure. `shows` names one of the explorer's panels, or one or two of a sweep's measures."""
 
     title: str
     link: str
@@ -18,7 +18,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class PaperFigure:
-    """`chosen` says what the paper leaves open and we have picked."""
+    """One of the paper's figures. `chosen` tells the reader which choices we made where the paper does not say."""
 
     title: str
     caption: str

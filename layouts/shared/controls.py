@@ -1,6 +1,6 @@
 """The controls, built from the parameters' declarations and filled from the link.
 
-They only show the browser's state. Each one's data-* attributes tell the scripts its key, kind and default.
+A control only displays the browser's state. Its data-* attributes tell the scripts its key, kind and default.
 """
 
 import json
@@ -48,14 +48,17 @@ def _name(content: Any, component: dict[str, str], explanation: str) -> html.Spa
 
 
 def _control(tag: Any, key: str, kind: str, parts: list[Any], style: str = "", **facts: str) -> Any:
-    """React keeps a component's inner state for as long as its `key` stays."""
+    """Wrap a control's parts, and add a place for its error.
+
+    The wrapper has a React `key`, because React keeps a component's inner state for as long as its key is unchanged.
+    """
     return tag(
         [*parts, _error(key)], className=f"control {style}".strip(), key=key, **data(control=key, kind=kind, **facts)
     )
 
 
 def number(reader: LinkReader, parameter: Parameter, slider: bool = False, placeholder: str = "") -> html.Div:
-    """A box for an exact value, with its unit, its help and a place for its error; perhaps with a slider."""
+    """Return a box for a number, with its label, unit and help, and optionally a slider."""
     default, box_id = number_text(parameter.default), {ids.BOX: parameter.key}
     text = reader.link.get(parameter.key, default)
     box = dcc.Input(text, "text", debounce=True, id=box_id, autoComplete="off", placeholder=placeholder)
@@ -70,7 +73,7 @@ def number(reader: LinkReader, parameter: Parameter, slider: bool = False, place
 
 
 def choice(reader: LinkReader, key: str, label: str, help: str, options: Mapping[str, str], default: str) -> html.Div:
-    """One of several options."""
+    """Return a menu for choosing one of several options."""
     menu_id, chosen = {ids.CHOICE: key}, reader.choice(key, options, default)
     listed = [{"label": text, "value": value} for value, text in options.items()]
     menu = dcc.Dropdown(listed, chosen, id=menu_id, clearable=False, searchable=False, maxHeight=420)
@@ -81,7 +84,10 @@ def choice(reader: LinkReader, key: str, label: str, help: str, options: Mapping
 def ticks(
     reader: LinkReader, key: str, label: str, options: Mapping[str, Any], default: str, none: str = ""
 ) -> html.Fieldset:
-    """Any of several options. One must stay ticked if there is a `default`, unless the link has a word for `none`."""
+    """Return tick boxes for choosing any of several options.
+
+    If there is a `default`, at least one box must stay ticked, unless `none` gives the link's value for no ticks.
+    """
     listed = [{"label": text, "value": value} for value, text in options.items()]
     chosen = [each for each in (reader.link.get(key) or default).split(",") if each in options]
     parts = [html.Legend(label) if label else None, dcc.Checklist(listed, chosen, id={ids.CHOICE: key}, inline=True)]
@@ -97,7 +103,7 @@ def theories(reader: LinkReader) -> html.Fieldset:
 
 
 def region(reader: LinkReader, keys: tuple[str, ...], children: list[Any]) -> html.Div:
-    """Controls that depend on these keys of the link. The scripts ask for them again when one of those changes."""
+    """Wrap controls that depend on these link keys. The scripts have them rebuilt when one of the keys changes."""
     built_for = json.dumps({key: reader.link.get(key) for key in keys})
     return html.Div(children, key=built_for, disable_n_clicks=True, **data(**{"built-for": built_for}))
 
@@ -118,7 +124,7 @@ def ensemble(reader: LinkReader, model_problems: Sequence[str] = ()) -> html.Sec
 
 
 def input_controls(reader: LinkReader) -> html.Div:
-    """The controls of the chosen type of input."""
+    """Return the controls of the chosen type of input."""
     declared = reader.model().input_parameters(reader.input_type()).values()
     boxes = [number(reader, each, slider=True, placeholder="never" if each.optional else "") for each in declared]
     return region(reader, ("input",), boxes)
@@ -175,7 +181,7 @@ def own_jobs() -> html.Details:
 
 
 def spread_control(reader: LinkReader) -> html.Div:
-    """Its unit and range are those of what is spread."""
+    """Return the control for the spread, with the unit and range of the quantity that is spread."""
     return region(reader, ("spread_of",), [number(reader, reader.model().spread_parameter(reader.spread_of()), True)])
 
 
@@ -193,7 +199,7 @@ def _extension(reader: LinkReader, key: str) -> list[Any]:
 
 
 def extensions(reader: LinkReader) -> list[html.Details]:
-    """What goes beyond the paper."""
+    """Return the folded groups Noise and Coupling, which hold the settings that go beyond the paper."""
     return [
         folded(title.lower(), title, [part for each in declared for part in _extension(reader, each.key)])
         for title, declared in (("Noise", NOISE), ("Coupling", COUPLING))

@@ -32,7 +32,10 @@ def download_button(label: str, file: str, **attributes: str) -> html.Button:
 
 
 def export_menu(reader: LinkReader, noun: str, labels: Mapping[str, Any], tables: Sequence[Any] = ()) -> list[Any]:
-    """`noun` names the page's data, `labels` are its panels', and `tables` are buttons for further downloads."""
+    """Return the Export menu, and the dialog that shows a copied script.
+
+    `noun` names the page's data, `labels` are the labels of its panels, and `tables` are buttons for more downloads.
+    """
     items = [
         *figure_options(reader, labels),
         *(button(f"Figure as {kind.upper()}", "picture", **data(file=kind)) for kind in ("svg", "png")),

@@ -31,6 +31,6 @@ METHODS = {
 
 
 def explanation(parameter: Parameter) -> str:
-    """A model's own constant may come with no help."""
+    """Return a parameter's help. If it has none, as a model's own constant may not, give its label and range."""
     unit = f", in {parameter.unit}" if parameter.unit else ""
     return parameter.help or f"{parameter.label}{unit}: from {parameter.low:g} to {parameter.high:g}."

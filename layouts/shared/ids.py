@@ -16,5 +16,5 @@ SLIDER, BOX, CHOICE = "slider", "box", "choice"
 
 
 def in_document(component: dict[str, str]) -> str:
-    """The id that Dash gives such a component's element."""
+    """Return the HTML id that Dash gives to a component whose id is a dict."""
     return json.dumps(component, separators=(",", ":"))

@@ -8,18 +8,18 @@ from layouts.shared.text import aria, data, rich
 
 
 def button(label: Any, action: str, primary: bool = False, **options: Any) -> html.Button:
-    """A button that the scripts handle, by the name of its action."""
+    """Return a button that the scripts handle. They find its handler by the name `action`."""
     style = "primary" if primary else None
     return html.Button(label, className=style, disable_n_clicks=True, **data(action=action), **options)
 
 
 def slot(name: str, tag: Any = html.Div, **options: Any) -> Any:
-    """An empty element that the scripts fill."""
+    """Return an element that the scripts find by `name` and fill."""
     return tag(disable_n_clicks=True, **data(slot=name), **options)
 
 
 def explained(content: Any, explanation: str, className: str = "") -> html.Span:
-    """Something that explains itself on hover, focus and tap."""
+    """Wrap `content` so that it shows the explanation on hover, focus or tap."""
     return html.Span(
         content, className=f"explained {className}", tabIndex=0, disable_n_clicks=True, **data(help=explanation)
     )
@@ -36,7 +36,7 @@ def panel(name: str, symbol: str, title: str, explanation: str, extra: Any = Non
 
 
 def banner() -> Any:
-    """For errors that belong to no control on the page."""
+    """Return the place for errors that belong to no control on the page."""
     return html.P(className="error banner", role="alert", **data(error=""))
 
 

@@ -1,4 +1,4 @@
-"""Symbols with subscripts, and numbers for reading."""
+"""Formats symbols with subscripts, numbers and HTML attributes."""
 
 import math
 import re
@@ -12,18 +12,18 @@ _SUBSCRIPT = re.compile(r"_([^\W_]+)")
 
 
 def rich(text: str) -> list[Any]:
-    """Components in which what follows "_" is a subscript."""
+    """Turn text into Dash components, in which the letters and digits after each "_" are a subscript."""
     return [html.Sub(part) if index % 2 else part for index, part in enumerate(_SUBSCRIPT.split(text)) if part]
 
 
 @lru_cache(maxsize=512)
 def markup(text: str) -> str:
-    """The same in Plotly's markup. Only for our own words, never a user's."""
+    """Turn "_" subscripts into Plotly's markup. Nothing is escaped, so never pass it a user's text."""
     return _SUBSCRIPT.sub(r"<sub>\1</sub>", text)
 
 
 def mathtext(marked_up: str) -> str:
-    """From Plotly's markup to matplotlib's."""
+    """Convert Plotly's markup to matplotlib's."""
     return marked_up.replace("<sub>", r"$_\mathrm{").replace("</sub>", "}$").replace("ℓ", r"\ell")
 
 
@@ -32,7 +32,7 @@ def with_unit(name: str, unit: str) -> str:
 
 
 def significant(value: float, digits: int = 3) -> str:
-    """A number to some significant digits, or a dash if it is undefined."""
+    """Format a number with this many significant digits, or as a dash if it is not finite."""
     if not math.isfinite(value):
         return "–"
     number, _, power = f"{value:#.{digits}g}".partition("e")
@@ -41,7 +41,7 @@ def significant(value: float, digits: int = 3) -> str:
 
 
 def data(**attributes: Any) -> dict[str, Any]:
-    """data-* attributes, by which the scripts find elements."""
+    """Return data-* attributes, by which the scripts find elements."""
     return {f"data-{name}": value for name, value in attributes.items()}
 
 

@@ -1,4 +1,4 @@
-"""Plotly traces and axes as plain dicts, which cost a thirtieth of `go.Figure`.
+"""Plotly traces and axes as plain dicts, which are thirty times quicker to build than a `go.Figure`.
 
 A trace carries a role in `meta`; the browser gives each role its colour for the current theme.
 """
@@ -16,7 +16,8 @@ from layouts.shared.text import markup
 
 Trace = dict[str, Any]
 Figure = dict[str, Any]  # Plotly's `data` and `layout`; assets/scripts/state/types.js lists the other keys
-Overlay = dict[str, Any]  # `data` to go behind a figure's own; it may also replace its axes (`layout`) and its `note`
+# An overlay's `data` goes behind the figure's own. It may also replace the figure's axes (`layout`) and `note`.
+Overlay = dict[str, Any]
 Span = tuple[float, float]
 BAND = 2  # the theory's band and ellipse reach this many standard deviations
 _DASHES = {"dma2": "dot", "timing": "dash", "law": "dash"}
@@ -27,12 +28,12 @@ def packed(values: Any, dtype: str = "f4") -> dict[str, str]:
 
 
 def _times(t: Floats, frame: Span) -> dict[str, str]:
-    """float32 is enough unless the frame is very narrow for how late it is."""
+    """Pack times as float32, or as float64 if the frame is so narrow and late that float32 would be too coarse."""
     return packed(t, "f4" if frame[1] - frame[0] > 1e-3 * abs(frame[1]) else "f8")
 
 
 class Thinner:
-    """Makes traces on the time axis `t`, with about a pixel's detail inside the frame."""
+    """Makes traces against the times `t`, keeping only enough points for about a pixel's detail inside the frame."""
 
     def __init__(self, t: Floats, frame: Span, slivers: int = 260) -> None:
         self.t, self.frame, self.slivers = t, frame, slivers
@@ -68,7 +69,10 @@ def markers(x: Floats, y: Floats, role: str, symbol: str, size: float, dtype: st
 
 
 def thin_line(trace: Trace, width: float, opacity: float) -> Trace:
-    """`width` is a share of the usual one. Such lines are too many to hover over."""
+    """Return the trace as a faint line, with `width` as a share of the usual width.
+
+    It has no hover label, because there are too many such lines.
+    """
     return trace | {"line": trace["line"] | {"width": width}, "opacity": opacity, "hoverinfo": "skip"}
 
 
@@ -77,7 +81,7 @@ def axis(title: str, span: Span | None = None, **options: Any) -> dict[str, Any]
 
 
 def round_span(curves: Iterable[Any], from_zero: bool = False, least: float = 0.0, steps: int = 4) -> Span:
-    """A range that holds the curves and ends on round numbers, so that it seldom moves in a drag."""
+    """Return an axis range that holds the curves. It is rounded outwards, so that it seldom changes during a drag."""
     ends = [end for curve in curves for end in extremes(np.ascontiguousarray(curve, float)) if math.isfinite(end)]
     ends = ends + [0.0] * from_zero or [0.0]
     low, high = min(ends), max(ends)

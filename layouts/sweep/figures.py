@@ -27,7 +27,7 @@ MEASURES = {
     "rate": ("rate", "Firing rate"),
     "cv": ("CV", "Irregularity of the intervals"),
 }
-# As in the paper's figures.
+# These measures have square markers, as in the paper's figures.
 SQUARES = "jitter_l", "S_prime_max"
 MARKS = "Open markers, or rings on a map: the theory is doubtful. ×: no spike. ▲: diverged. –: impossible values."
 _PLAIN = "#7fb8b5"
@@ -36,7 +36,10 @@ GAP_SYMBOLS = {"no spike": "x-thin-open", "diverged": "triangle-up", "impossible
 
 @dataclass(frozen=True)
 class SweepScene:
-    """`link` opens the base scenario in the explorer; a click adds the point's values to it."""
+    """Everything that a sweep's figures are drawn from.
+
+    `link` opens the base scenario in the explorer. A click on a point adds that point's values to the link.
+    """
 
     theories: list[Sweep]
     logs: list[bool]
@@ -70,7 +73,7 @@ class SweepScene:
 
 
 def _logarithmic(values: Any) -> dict[str, Any]:
-    """Ticks at each power of ten, with more between them in a short range."""
+    """Return the options of a logarithmic axis, with ticks at the powers of ten, and more if the range is short."""
     low, high = values[values > 0].min(), values[values > 0].max()
     steps = (1,) if high > 200 * low else (1, 2, 5) if high > 4 * low else range(1, 10)
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
@@ -109,7 +112,7 @@ def _values(sweep: Sweep, name: str) -> Floats:
 
 
 def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False) -> Figure:
-    """One measure, or two on one axis."""
+    """Return the curves of one measure, or of two measures on the same axis."""
     theory, simulation = scene.theory, scene.simulation
     (x,), traces, shown = theory.axes.values(), [], []
     for name in names:
@@ -178,7 +181,7 @@ def map_figure(scene: SweepScene, name: str) -> Figure:
 
 
 def _constant(sweep: Sweep, name: str) -> float | None:
-    """The one value of a map that varies by no more than the solver's error."""
+    """Return the measure's value if it is the same at every point, within the solver's error, and otherwise None."""
     low, high = extremes(np.ascontiguousarray(_values(sweep, name)).ravel())
     error = 1e-4 * (sweep.scenario.neuron.time_scale if name == "time" else abs(high)) + 1e-9
     return round((low + high) / 2, 9) if 0 <= high - low <= error < math.inf else None
@@ -192,7 +195,7 @@ def _note(sweeps: list[Sweep], name: str) -> dict[str, str]:
 
 
 def usual_measures(scenario: Scenario) -> str:
-    """A single input has no rhythm to speak of."""
+    """Return the measures that are shown by default. The rate and CV are left out if the input is a single spike."""
     return ",".join(name for name in MEASURES if scenario.input.kind != "single" or name not in ("rate", "cv"))
 
 
@@ -205,7 +208,7 @@ def figures(scene: SweepScene, names: Iterable[str]) -> dict[str, Figure]:
 
 
 def notes(scene: SweepScene, names: Iterable[str] = MEASURES) -> list[str]:
-    """What the figures of these measures need said."""
+    """Return the notes that explain the figures of these measures."""
     found, laws, synchrony = [], scene.laws, "S_max" in names
     if len(scene.theory.axes) == 1:
         found += idle_settings(scene.theory.scenario, scene.theory.axes)

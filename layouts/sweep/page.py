@@ -31,7 +31,7 @@ def axis_choice(reader: LinkReader, scenario: Scenario, axis: str) -> html.Div:
 
 
 def sweep_controls(reader: LinkReader, scenario: Scenario) -> html.Div:
-    """They depend on the chosen parameters, and on the input, whose parameters can be swept too."""
+    """Return the sweep's controls. They depend on the swept parameters, and on the input, which adds its own."""
     parts: list[Any] = []
     for axis in "xy":
         parts.append(axis_choice(reader, scenario, axis))
@@ -49,7 +49,7 @@ def sweep_controls(reader: LinkReader, scenario: Scenario) -> html.Div:
 
 
 def defaults(reader: LinkReader, scenario: Scenario) -> dict[str, str]:
-    """The ranges' defaults, which follow the other values."""
+    """Return the default ends of each axis's range, which depend on the scenario's other values."""
     axes = filter(None, (axis_controls(reader, scenario, axis) for axis in "xy"))
     return {end.key: number_text(end.default) for each in axes for end in (each.first, each.last)}
 
