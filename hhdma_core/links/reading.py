@@ -1,4 +1,4 @@
-"""A scenario as the flat text keys of a link, such as ?beta0=0.1&J=100&input=periodic&interval=20."""
+"""Converts between a scenario and a link's keys, such as ?beta0=0.1&J=100&input=periodic&interval=20."""
 
 import hashlib
 from collections.abc import Callable, Mapping
@@ -22,31 +22,31 @@ _ANY_TIME = Parameter("times", "", "", None, low=0, high=1e13)
 
 
 class StoredInputs(Protocol):
-    """Where a link's `data` is found: an input that is too long to write out."""
+    """The store of inputs that are too long to write out in a link. The link's key `data` names one of them."""
 
     def load(self, name: str) -> Input: ...
 
 
 def data_name(given: SpikeTimes | Waveform) -> str:
-    """Names the samples, whatever the amplitude."""
+    """Return the name under which an input is stored. It is a hash of the samples, and ignores the amplitude."""
     if isinstance(given, Waveform):
         return given.digest
     return hashlib.sha256(given.times.astype("<f8").tobytes()).hexdigest()[:24]
 
 
 def _own_waveform(model: NeuronModel) -> Waveform | None:
-    """The pulses in a model's file, which a link need not name."""
+    """Return the waveform that the model's file defines, if any. A link can use it without a `data` key."""
     return next((each for each in model.inputs if isinstance(each, Waveform)), None)
 
 
 def is_outdated(link: Link) -> bool:
-    """Whether a stored link is of a model that has gone, or whose file has changed."""
+    """Return whether a stored link's model is no longer offered, or its file has changed since."""
     model = offered_models().get(link.get("model", "hh"))
     return not model or link.get("revision") != (model.source and model.source.revision)
 
 
 class LinkReader:
-    """Reads a link's values. A bad one is noted in `errors`, by key, and its default is used."""
+    """Reads a link's values. A bad value is replaced by its default, and its message is kept by key in `errors`."""
 
     def __init__(self, link: Link) -> None:
         self.link = link
@@ -55,7 +55,7 @@ class LinkReader:
 
     @classmethod
     def from_query(cls, query: str) -> "LinkReader":
-        # JSON can carry half a character, which nothing else can write.
+        # JSON can carry a lone surrogate, which cannot be encoded later, so it is replaced here.
         text = query.removeprefix("?").encode(errors="replace").decode()
         return cls(dict(parse_qsl(text, keep_blank_values=True)))
 
@@ -67,9 +67,9 @@ class LinkReader:
         return self.link.get(key, default)
 
     def renamed_keys(self) -> dict[str, str]:
-        """For each key that this link holds under a former name, that name and the present one.
+        """Return {former name: present name} for each key that this link has under a former name.
 
-        A former name that belongs to the link's input keeps that meaning: `width` is a pulse's if there are pulses.
+        A name that the link's input uses is not renamed. For example, with pulses, `width` is the width of a pulse.
         """
         renamed = {key.former_name: key.name for key in _RENAMED if key.former_name in self.link}
         if not renamed:
@@ -89,7 +89,7 @@ class LinkReader:
             return parameter.default
 
     def choices(self, key: str, options: Any, default: str) -> list[str]:
-        """The comma-separated options given for `key`, each once."""
+        """Return the comma-separated options that the link gives for `key`, without repeats."""
         chosen = list(dict.fromkeys((self.text(key) or default).split(",")))
         if unknown := [each for each in chosen if each not in options]:
             self.note(BadValue(f"{key} = {quoted(unknown[0])} is not known. Use one of {', '.join(options)}.", key))
@@ -113,15 +113,18 @@ class LinkReader:
         return INPUTS[self.choice("input", INPUTS, self.model().inputs[0].kind)]
 
     def scenario(self, uploads: StoredInputs, check: Callable[[Scenario], None] | None = None) -> Scenario:
-        """`check` may refuse a scenario with a `BadValue` that names the key to drop."""
+        """Return the link's scenario, with defaults in place of the values that are refused.
+
+        `check` may refuse a scenario too, by raising a `BadValue` whose key names the value to drop.
+        """
         model = self.model()
         values = {key: self.number(parameter) for key, parameter in model.parameters.items()}
-        # What this model cannot take is passed on too, to be refused with the reason.
+        # Pass on the settings that this model lacks too, so that `Scenario` refuses them and gives the reason.
         others = [each for each in (*NOISE, *COUPLING) if each.key not in values and each.key in self.link]
         values |= {each.key: self.number(each) for each in others}
         values |= {"spread_of": self.spread_of()} if "spread" in model.extensions else {}
         values["input"] = self._input(model, uploads)
-        while True:  # values that are each fine may not be so together; each pass drops one
+        while True:  # Values that are valid alone may conflict. Each pass drops one of them.
             try:
                 scenario = Scenario(model=model, **values)
                 if check:
@@ -173,9 +176,10 @@ def scenario_from_link(link: Link, uploads: StoredInputs) -> Scenario:
 
 
 def scenario_to_link(scenario: Scenario, every_key: bool = False) -> dict[str, str]:
-    """The keys that differ from the defaults, or all but the extensions that do not.
+    """Return the link's keys for a scenario, leaving out those that have their default values.
 
-    Long inputs must also be stored under their `data_name`.
+    With `every_key`, only the extensions are left out at their defaults. The caller must store a long input under its
+    `data_name`.
     """
     given, link = scenario.input, {}
     if every_key or scenario.model != "hh":

@@ -1,1 +1,1 @@
-"""What a shared server adds to the science: settings, limits, uploads, caches and the queues."""
+"""The parts that only a server needs: settings, limits, uploads, caches, the scheduler and the job queue."""

@@ -90,11 +90,11 @@ class ServerContext:
         gc.freeze()  # Otherwise each full collection would look through all that numba has loaded.
 
     def health(self) -> dict[str, str]:
-        """`status` is ready, compiling, degraded (only the theory works) or failed, and `problem` says why."""
+        """Report the `status` as ready, compiling, degraded (only the theory works) or failed, with any `problem`."""
         if not self.ready.is_set():
             return {"status": "failed", "problem": self._failure} if self._failure else {"status": "compiling"}
         problem, warning = self.jobs.faults()
-        if count := len(self.own_models.problems):  # anyone may ask, so the reasons are not given here
+        if count := len(self.own_models.problems):  # /healthz needs no password, so the reasons are not given here.
             warning = f"{warning} Models left out: {count}. The page and the log say why.".strip()
         report = {"status": "degraded" if problem else "ready", "problem": problem, "warning": warning}
         return {name: text for name, text in report.items() if text}
@@ -113,7 +113,7 @@ class ServerContext:
                 return
 
     def scenario(self, reader: LinkReader) -> Scenario:
-        """The link's scenario within this server's limits. What is refused is noted in the reader."""
+        """Return the link's scenario, within this server's limits. Refused values are noted in the reader."""
         return reader.scenario(self.uploads, self.settings.limits.check_scenario)
 
 

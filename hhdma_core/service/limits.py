@@ -8,13 +8,13 @@ from hhdma_core.scenario import Scenario
 
 
 def simulation_work(scenario: Scenario, trials: int, dt: float | None = None) -> float:
-    """Neuron-steps, counted as even ones of the paper's neuron: at most about 3 ns each."""
+    """Return a simulation's work in neuron-steps. One is a fixed step of the paper's neuron, and takes up to 3 ns."""
     return scenario.N * trials * scenario.duration / (dt or scenario.neuron.usual_step) * step_cost(scenario)
 
 
 @dataclass(frozen=True)
 class Limits:
-    """Each is set by the variable HHDMA_MAX_ and its name in capitals."""
+    """The server's limits. Each is set by an environment variable: HHDMA_MAX_ followed by its name in capitals."""
 
     duration: int = 20_000
     n: int = 10**12

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def bind(host: str, port: int) -> list[socket.socket]:
-    """A socket for each of the host's addresses."""
+    """Return a listening socket for each of the host's addresses."""
     name = None if host == "*" else host.strip("[]")
     found = socket.getaddrinfo(name, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)
     # On Windows, SO_REUSEADDR would let two servers share the port.
@@ -29,7 +29,7 @@ def bind(host: str, port: int) -> list[socket.socket]:
         if family == socket.AF_INET6:
             bound.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
         bound.bind(address)
-        bound.listen()  # until then, Linux too would let another bind
+        bound.listen()  # Until the socket listens, Linux too would let another server bind the port.
     return sockets
 
 
@@ -42,7 +42,10 @@ def warn_if_open(addresses: list[str], settings: Settings) -> None:
 
 class _Channel(HTTPChannel):  # type: ignore[misc]
     def writable(self) -> bool:
-        """Waitress's own loop spins while a thread is writing a reply, and so keeps that thread from the GIL."""
+        """Return whether waitress's loop should write to this connection.
+
+        By default the loop spins while a thread is writing a reply, which keeps that thread from getting the GIL.
+        """
         if self.requests:
             return bool(self.total_outbufs_len > self.adj.outbuf_high_watermark)
         return bool(self.total_outbufs_len or self.will_close or self.close_when_flushed)
@@ -50,7 +53,7 @@ class _Channel(HTTPChannel):  # type: ignore[misc]
 
 def create_listener(application: Any, sockets: list[socket.socket], settings: Settings) -> Any:
     warn_if_open([each.getsockname()[0] for each in sockets], settings)
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a short queue is normal in a class
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # A short queue is normal in a class.
     BaseWSGIServer.channel_class = _Channel
     return create_server(
         application,
@@ -58,8 +61,9 @@ def create_listener(application: Any, sockets: list[socket.socket], settings: Se
         threads=settings.threads + MOST_HELD_REQUESTS,
         connection_limit=500 if sys.platform == "win32" else 900,
         asyncore_use_poll=True,
-        recv_bytes=2**18,  # each read costs a look at every connection
-        channel_request_lookahead=1,  # or a client that has left is not noticed
-        max_request_body_size=2 * settings.limits.request_mb * 2**20,  # below this the app refuses, in words
+        recv_bytes=2**18,  # Reads are large, because each one makes waitress poll every connection.
+        channel_request_lookahead=1,  # Without this, waitress does not notice that a client has left.
+        # This is above the app's own limit, so that the app refuses first and explains why.
+        max_request_body_size=2 * settings.limits.request_mb * 2**20,
         ident="hhdma",
     )

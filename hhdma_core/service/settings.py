@@ -23,7 +23,7 @@ _PATTERNS = {
 
 @dataclass(frozen=True)
 class Settings:
-    """Each is set by the variable HHDMA_ and its name in capitals."""
+    """The server's settings. Each is set by an environment variable: HHDMA_ followed by its name in capitals."""
 
     data_dir: Path = field(default_factory=data_dir)
     workers: int = field(default_factory=core_count)

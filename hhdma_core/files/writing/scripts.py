@@ -1,4 +1,4 @@
-"""Python that reproduces what the page shows. It holds only numbers and our own names, never a user's text."""
+"""Writes a Python script that reproduces the page. It contains only numbers and our names, never a user's text."""
 
 import math
 import re
@@ -34,11 +34,12 @@ class Plot:
     x_label: str
     y_label: str
     x_range: tuple[float, float] | None = None
-    logarithmic: str = ""  # the axes that are: "x", "y" or "xy"
-    lines: str = ""  # the code that draws one `result` on the `panel`, if `name` is not one of its curves
+    logarithmic: str = ""  # The axes that are logarithmic: "x", "y" or "xy".
+    lines: str = ""  # The code that draws one `result` on the `panel`, if `name` is not a curve of the result.
 
 
 def _drawing(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> list[str]:
+    """Return the script's lines that draw the plots with matplotlib."""
     first, columns = outcomes[0], 2 if len(plots) == 4 else min(len(plots), 3)
     rows = math.ceil(len(plots) / columns)
     methods = ", ".join(
@@ -91,6 +92,7 @@ def _axes_options(plot: Plot) -> dict[str, object]:
 
 
 def python_script(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> str:
+    """Return a script that computes these outcomes again, prints them, and draws the plots."""
     scenario = outcomes[0].scenario
     own_model = "model" if scenario.neuron.source else ""
     if any(np.size(values) > _MAX_SAMPLES for values in vars(scenario.input).values()):

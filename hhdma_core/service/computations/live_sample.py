@@ -17,14 +17,14 @@ from hhdma_core.support import effort, prices
 from hhdma_core.support.cancellation import raise_if_cancelled
 
 LEAST_NEURONS, LEAST_TRIALS = 1000, 4
-# The effort of a sample while a slider moves, and once it rests. The rest of each lane's allowance is for the theory
-# and the figures.
+# A sample may take this much effort while a slider moves, and once it rests. The remainder of each lane's allowance
+# is for the theory and the figures.
 MOVING, RESTING = SAMPLE.allowance - 60_000, SLOW_SAMPLE.allowance - 240_000
 _DELAY_BYTES = 48 * 2**20
 
 
 class Unavailable(Exception):
-    """There is no sample now. `reason` is "starting", "moving", "busy" or "large"."""
+    """No live sample can be given now. `reason` is "starting", "moving", "busy" or "large"."""
 
     def __init__(self, reason: str) -> None:
         super().__init__(reason)
@@ -41,7 +41,10 @@ def _expected_steps(scenario: Scenario, even_steps: float, spikes: int) -> float
 
 
 def _trials(scenario: Scenario, even_steps: float, spikes: int, is_moving: bool) -> tuple[int, float]:
-    """The number of trials to simulate, and their effort: as many whole columns as are wanted and affordable."""
+    """Return the number of trials to simulate, and their effort.
+
+    Trials are simulated in whole vector columns, and this takes as many columns as are both wanted and affordable.
+    """
     layout = Layout.for_size(scenario.N)
     a_column = prices.NEURON_STEP * layout.rows * WIDTH * _expected_steps(scenario, even_steps, spikes)
     summing = prices.SUMMARISED_SAMPLE * (6.25 * scenario.duration / scenario.neuron.time_scale + 175 * spikes)
@@ -53,7 +56,7 @@ def _trials(scenario: Scenario, even_steps: float, spikes: int, is_moving: bool)
 
 
 def check_size(scenario: Scenario, is_moving: bool) -> None:
-    """Before the theory is solved, raise `Unavailable` for a sample that would be too costly even with no spikes."""
+    """Raise `Unavailable` if a sample would be too costly even with no spikes. This needs no solved theory."""
     if delay_bytes(scenario) > _DELAY_BYTES:
         raise Unavailable("large")
     _trials(scenario, scenario.duration / scenario.neuron.usual_step, 0, is_moving)
@@ -66,7 +69,10 @@ class LiveSamples:
         self._costly: MemoryCache[Result] = MemoryCache(12 * 2**20)
 
     def sample(self, theory: Result, seed: int, kept_neurons: int, is_moving: bool) -> Result:
-        """The first trials of the simulation with this seed."""
+        """Simulate the theory's scenario.
+
+        The sample's trials are the first ones of a full simulation with this seed.
+        """
         scenario = theory.scenario
         if not is_moving and (known := self._costly.get((scenario.key, seed, kept_neurons))):
             return known

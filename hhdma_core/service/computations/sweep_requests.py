@@ -1,4 +1,4 @@
-"""A sweep as a link describes it, computed a slice at a time so that nobody's sliders wait for it."""
+"""Reads a sweep from a link, and computes it a slice at a time, so that nobody's sliders wait for it."""
 
 import hashlib
 import math
@@ -32,7 +32,10 @@ _SLICE_SECONDS = 0.2
 
 @dataclass(frozen=True)
 class AxisControls:
-    """The link's keys for axis x are x, x0, x1, xn and xscale; likewise for y."""
+    """The swept parameter of one axis, and the controls for its range.
+
+    The link's keys for the axis x are x, x0, x1, xn and xscale, and likewise for y.
+    """
 
     parameter: Parameter
     first: Parameter
@@ -47,7 +50,7 @@ def sweepable(scenario: Scenario) -> dict[str, Parameter]:
 
 
 def axis_controls(reader: LinkReader, scenario: Scenario, axis: str) -> AxisControls | None:
-    """The chosen parameter, with the controls for its range and their defaults."""
+    """Return the controls of the axis "x" or "y", with a default range, or None if the axis is not used."""
     options = sweepable(scenario)
     key = reader.choice(axis, options, "J") if axis == "x" else reader.choice(axis, ["none", *options], "none")
     if key == "none":
@@ -78,7 +81,10 @@ def axis_controls(reader: LinkReader, scenario: Scenario, axis: str) -> AxisCont
 
 
 def spike_control(reader: LinkReader) -> Parameter:
-    """The first spike of a train cannot depend on its interval, so such a sweep looks at the second."""
+    """Return the control that chooses which spike is measured.
+
+    A sweep over an interval measures the second spike by default, because the first cannot depend on the interval.
+    """
     spaced = any(reader.link.get(axis, "").endswith("interval") for axis in "xy")
     return replace(sweeps.SPIKE, default=1 + spaced, help="Which spike of the ensemble is measured, counting from 1.")
 
@@ -109,6 +115,8 @@ def _read_axis(reader: LinkReader, scenario: Scenario, name: str) -> Axis | None
 
 
 class SweepRequest:
+    """The sweep that a link asks for, within this server's limits. Bad values are noted in the reader."""
+
     def __init__(self, context: ServerContext, reader: LinkReader) -> None:
         self.context, self.limits = context, context.settings.limits
         self.scenario = context.scenario(reader)
@@ -136,21 +144,25 @@ class SweepRequest:
         return varied
 
     def theory(self, closure: str, axes: dict[str, Floats] | None = None) -> Sweep:
-        """The points known so far, after one more slice of work. The rest are "pending"."""
+        """Compute one more slice of the sweep, and return it.
+
+        Points that are not yet known have the status "pending".
+        """
         axes = axes or {axis.parameter.key: axis.values() for axis in self.axes}
-        effort.require(IMMEDIATE.allowance + 1)  # a slice is never quick enough to go ahead of the sliders
+        effort.require(IMMEDIATE.allowance + 1)  # A slice is always too slow for the immediate lane.
         values = repr([(key, each.tolist()) for key, each in axes.items()])
         name = hashlib.sha256(f"{self.scenario.key}/{closure}/{self.spike}/{values}".encode()).hexdigest()
         points = self.context.recent.get(name)
         points = sweeps.blank_points(math.prod(map(len, axes.values()))) if points is None else points
         if not points["status"].all():
-            if stored := self.context.cache.get(name):  # another process may have got further
+            if stored := self.context.cache.get(name):  # Another process may have computed more points.
                 points = np.where(points["status"] > 0, points, np.frombuffer(stored, sweeps.POINT))
             points = self.context.recent.put(name, self._filled(points.copy(), closure, axes))
             self.context.cache.put(name, points.tobytes())
         return Sweep(self.scenario, closure, axes, points, self.spike)
 
     def _filled(self, points: Floats, closure: str, axes: dict[str, Floats]) -> Floats:
+        """Solve pending points for about `_SLICE_SECONDS`. Raise `TooCostly` if not even one was affordable."""
         deadline, shape = time.monotonic() + _SLICE_SECONDS, [len(each) for each in axes.values()]
         todo = np.flatnonzero(points["status"] == 0).tolist()
         pending, refusals = iter(todo), [effort.TooCostly()]
@@ -168,7 +180,8 @@ class SweepRequest:
             except effort.TooCostly as refusal:
                 refusals.append(refusal)
 
-        # Two thirds of a solve is outside the GIL, so a second thread pays. A long solve is too large to have twice.
+        # Two thirds of a solve runs outside the GIL, so a second thread saves time. It is not used in the long lane,
+        # where two solves at once could take too much memory.
         with ThreadPoolExecutor(1) as helper:
             has_room = effort.left() < math.inf and not self.context.scheduler.is_crowded()
             helping = helper.submit(copy_context().run, work if has_room else bool)
@@ -179,7 +192,10 @@ class SweepRequest:
         return points
 
     def laws(self) -> tuple[SmallCouplingLaws | None, bool]:
-        """For a sweep over J alone, the laws fitted on the first third of its slider; and whether to ask again."""
+        """Return the small-J laws, and whether the points that they are fitted to are still being computed.
+
+        Only a sweep over J alone has laws. They are fitted between 0 and a third of the slider's highest J.
+        """
         if [axis.parameter.key for axis in self.axes] != ["J"]:
             return None, False
         basis = self.theory(
@@ -199,7 +215,10 @@ class SweepRequest:
         return possible
 
     def simulation(self, job: str) -> Sweep | None:
-        """The points of this sweep that the job has reached, if it is this sweep's, or was before the model changed."""
+        """Return the points of this sweep that the job has simulated so far, or None if the job is for another sweep.
+
+        Points that were simulated before the model's file changed are used if there are no others.
+        """
         axes, scenarios = self._simulated_grid()
         runs = self.context.jobs.runs_by_scenario(job) if len(self.axes) == 1 else {}
         own = {index: runs[each.key] for index, each in enumerate(scenarios) if each and each.key in runs}

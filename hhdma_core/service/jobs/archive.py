@@ -27,7 +27,7 @@ def _part(stored: Any, prefix: str) -> Statistics:
 
 
 class Archive:
-    """What is read is None if the file is missing or damaged."""
+    """The folder of saved statistics. Each method that reads a file returns None if it is missing or damaged."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -36,6 +36,7 @@ class Archive:
         return self.folder / f"{run}.npz"
 
     def save(self, run: RunRecord, statistics: Statistics, whole: Statistics | None) -> None:
+        """Save a run. `statistics` covers all its trials so far, and `whole` covers only those in full blocks."""
         header = {
             "format": FORMAT, "version": __version__, "numerics": numerics_version(), "scenario": run.scenario_link,
             "seed": run.seed, "whole": None if whole is None else "all" if whole is statistics else "whole",
@@ -51,11 +52,11 @@ class Archive:
             raise storage_error(error) from error
 
     def scratch_file(self) -> IO[bytes]:
-        """A file with no name, which is gone when it is closed or the server dies."""
+        """Open a file with no name, which disappears when it is closed or the server dies."""
         return tempfile.TemporaryFile(dir=private_folder(self.folder))
 
     def check_space(self) -> None:
-        """Raises an `OSError` unless a result of the usual size could be stored."""
+        """Raise `OSError` if the disk has no room for a result of the usual size."""
         with self.scratch_file() as file:
             file.write(bytes(2**20))
 
@@ -63,7 +64,10 @@ class Archive:
         return self._read(run, lambda header, stored: _part(stored, "all"))
 
     def checkpoint(self, run: str) -> Statistics | None:
-        """Without a last, partly filled block; None too if these numerics cannot go on from it."""
+        """Return the statistics of the run's full blocks, from which a run can continue.
+
+        Return None if there are none, or if they were computed by another version of the numerical code.
+        """
 
         def whole(header: dict[str, Any], stored: Any) -> Statistics | None:
             fits = header["numerics"] == numerics_version() and header["whole"]
@@ -72,7 +76,7 @@ class Archive:
         return self._read(run, whole)
 
     def header(self, run: str) -> dict[str, Any] | None:
-        """With the number of `trials` that the file holds."""
+        """Return the file's header, with the number of `trials` that the file holds added to it."""
         return self._read(run, lambda header, stored: header | {"trials": int(stored["all/trials"])})
 
     def _read(self, run: str, take: Callable[[dict[str, Any], Any], Found]) -> Found | None:

@@ -1,4 +1,4 @@
-"""`hhdma jobs`: lists and stops jobs. It needs only the data folder, so the server may be running or not."""
+"""The command `hhdma jobs`, which lists and stops jobs. It works on the data folder, with or without a server."""
 
 import argparse
 import sys

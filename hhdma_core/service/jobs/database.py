@@ -15,7 +15,7 @@ from hhdma_core.service.jobs.records import JobRecord, RunRecord
 from hhdma_core.support.folders import private_folder, retry_if_in_use
 
 log = logging.getLogger(__name__)
-# Each format is made from the one before.
+# Each entry holds the statements that upgrade the previous format to the next.
 _FORMATS = (
     (
         """CREATE TABLE runs (
@@ -35,7 +35,7 @@ _FORMATS = (
         "CREATE INDEX waiters_by_browser ON waiters (browser)",
         "CREATE INDEX unfinished_runs ON runs (id) WHERE saved < trials AND error IS NULL",
     ),
-    # NULL for one who asked for the job. One who only watches counts until this time.
+    # `until` is NULL for a visitor who asked for the job. One who only watches counts as waiting until that time.
     ("ALTER TABLE waiters ADD COLUMN until REAL",),
 )
 FORMAT = len(_FORMATS)
@@ -66,7 +66,7 @@ class Database:
         self._idle: list[tuple[sqlite3.Connection, int | None]] = []
 
     def identity(self) -> int | None:
-        """Changes when the file is replaced."""
+        """Return the file's inode number, which changes when the file is replaced, or None if there is no file."""
         try:
             return self.path.stat().st_ino
         except OSError:
@@ -74,7 +74,7 @@ class Database:
 
     @contextmanager
     def open(self, write: bool = False) -> Iterator[sqlite3.Connection]:
-        """A transaction. Any fault becomes a `StorageError`."""
+        """Yield a connection, and commit when the block ends. Any SQLite or disk error becomes a `StorageError`."""
         try:
             db, identity = self._connection()
             try:
@@ -95,7 +95,10 @@ class Database:
             raise storage_error(error) from error
 
     def check(self) -> None:
-        """Look at the file itself: an open connection may go on for long with the pages that it remembers."""
+        """Check the file for damage, and replace it if it is damaged.
+
+        This uses a new connection, because an open one can go on reading its cached pages and miss the damage.
+        """
         if self.identity() is not None:
             with self._alone(), closing(sqlite3.connect(self.path, timeout=10)) as db:
                 try:
@@ -122,7 +125,7 @@ class Database:
                 return self._connect(), self.identity()
 
     def _alone(self) -> FileLock:
-        """Among all threads and processes, so that none opens a file that is half replaced."""
+        """Return a lock that all threads and processes share, so that none opens a half-replaced file."""
         return FileLock(private_folder(self.path.parent) / "ledger.lock", timeout=10, is_singleton=True)
 
     def _connect(self) -> sqlite3.Connection:
@@ -142,9 +145,9 @@ class Database:
         return db
 
     def _replace(self, identity: int | None, damage: object) -> None:
-        """Keep the damaged file aside, and start a new one with what can still be read of it."""
+        """Move the damaged file aside, and start a new one with whatever can still be read from it."""
         with self._alone():
-            if self.identity() != identity:  # another thread has done it
+            if self.identity() != identity:  # Another thread has already replaced it.
                 return
             with contextlib.suppress(IndexError):
                 while True:
@@ -166,6 +169,7 @@ class Database:
 
 
 def _salvage(damaged: Path, db: sqlite3.Connection) -> int:
+    """Copy the intact jobs from a damaged file into `db`, and return how many there are."""
     with closing(sqlite3.connect(f"{damaged.as_uri()}?mode=ro", uri=True)) as old:
         for table in ("runs", "jobs", "parts", "waiters"):
             with contextlib.suppress(sqlite3.Error):
@@ -175,7 +179,7 @@ def _salvage(damaged: Path, db: sqlite3.Connection) -> int:
                 for row in rows:
                     with contextlib.suppress(sqlite3.IntegrityError):
                         db.execute(insert, row)
-    # A job's id is a hash of its title and its runs, which shows whether it is whole.
+    # A job's id is a hash of its title and its runs, so a mismatch shows that part of the job was lost.
     for job, title in db.execute("SELECT id, title FROM jobs").fetchall():
         if JobRecord(title, "", runs_of(db, job)).id != job:
             db.execute("DELETE FROM jobs WHERE id = ?", (job,))

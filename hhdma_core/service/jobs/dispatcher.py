@@ -1,7 +1,7 @@
-"""The thread that keeps jobs running, and knows why when they cannot.
+"""The thread that keeps jobs running, and records the reason when they cannot run.
 
-Every web worker has one, but only the one that holds the lock works. The system frees the lock when
-its holder dies, and another takes over from the saved statistics.
+Every web process has a dispatcher, but only the one that holds the lock does any work. If that process dies, the system
+frees the lock, and another dispatcher continues from the saved statistics.
 """
 
 import contextlib
@@ -42,13 +42,14 @@ class Dispatcher:
             uploads,
             scheduler,
         )
-        self.trouble = ""  # kept here as well as in the ledger, which a full disk would not take
+        self.trouble = ""  # The ledger has this too, but cannot be written when the disk is full.
         self.wake, self.has_looked, self._stopping = threading.Event(), threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._serve, name="dispatcher", daemon=True)
         self._pool: Pool | None = None
         self._runner = self._new_runner()
         self._capacity = 0
-        self._tidied: tuple[float, int | None] | None = None  # when, and which ledger
+        # This holds the time of the last tidying, and the ledger's identity at that time.
+        self._tidied: tuple[float, int | None] | None = None
         self._next_space_check = 0.0
         self._published: dict[str, str] = {}
         self._busy_since = time.monotonic()
@@ -63,7 +64,7 @@ class Dispatcher:
         self._stopping.set()
         self.wake.set()
         if self._thread.is_alive():
-            self._thread.join(timeout=3)  # what is not saved by then is computed again
+            self._thread.join(timeout=3)  # Anything that is not saved by then is computed again later.
 
     def _serve(self) -> None:
         lock = lock_of(self.ledger)

@@ -1,4 +1,4 @@
-"""The record of jobs and of who waits for them, shared by every web worker."""
+"""The record of jobs and of who waits for them, shared by every web process."""
 
 import sqlite3
 import time
@@ -12,8 +12,8 @@ from hhdma_core.service.jobs.database import Database, runs_of
 from hhdma_core.service.jobs.records import JobRecord, RunRecord
 from hhdma_core.service.limits import Limits
 
-PRESENT_SECONDS = 10  # a watcher counts for this long after the page last asked
-_BY_VISITOR, _BY_ADMINISTRATOR = 1, 2  # in waiters.cancelled
+PRESENT_SECONDS = 10  # A visitor counts as watching a job for this long after their page last asked about it.
+_BY_VISITOR, _BY_ADMINISTRATOR = 1, 2  # the values of the column waiters.cancelled
 _WAITS = "NOT cancelled AND (until IS NULL OR until > (julianday('now') - 2440587.5) * 86400)"
 _WANTED = f"""FROM runs CROSS JOIN parts ON parts.run = runs.id CROSS JOIN waiters USING (job)
               WHERE saved < trials AND error IS NULL AND {_WAITS}"""
@@ -29,7 +29,7 @@ class Demand(NamedTuple):
 
 @dataclass(frozen=True)
 class JobForBrowser:
-    """A job as one browser sees it. `others` wait for it, or for a run in it."""
+    """A job as one browser sees it. `others` counts the other browsers that wait for it, or for one of its runs."""
 
     record: JobRecord
     is_waited_for: bool
@@ -40,7 +40,10 @@ class JobForBrowser:
 
 
 def _all_at_once(db: sqlite3.Connection, columns: str, query: str) -> list[Any]:
-    """As one row: fetching each would give up the GIL, and on a busy server wait to get it back."""
+    """Return all the rows of a query, fetched as one JSON value.
+
+    Fetching row by row would release the GIL for each row, and on a busy server it takes long to get it back.
+    """
     return orjson.loads(db.execute(f"SELECT json_group_array(json_array({columns})) FROM ({query})").fetchone()[0])
 
 
@@ -71,7 +74,7 @@ class Ledger:
                 db.execute("UPDATE runs SET saved = trials, progress = trials WHERE id = ?", (run.id,))
 
     def watch(self, job: str, browser: str) -> None:
-        """Someone has the job on screen: retention starts again, and if it is running they keep it so."""
+        """Record that a browser has the job on screen, which keeps it running and restarts its retention period."""
         with self._open(write=True) as db:
             db.execute("UPDATE jobs SET opened = ? WHERE id = ?", (time.time(), job))
             db.execute(
@@ -111,7 +114,7 @@ class Ledger:
         return JobForBrowser(record, bool(waited), left, bool(stopped), others, None if cancelled else until)
 
     def jobs_of(self, browser: str, count: int) -> list[str]:
-        """This browser's unfinished jobs, then its latest."""
+        """Return the ids of this browser's unfinished jobs, followed by those of its `count` latest jobs."""
         with self._open() as db:
             unfinished = db.execute(f"SELECT DISTINCT job {_WANTED} AND browser = ?", (browser,)).fetchall()
             latest = db.execute(
@@ -120,20 +123,20 @@ class Ledger:
             return list(dict.fromkeys(job for (job,) in [*unfinished, *latest]))
 
     def wanted(self) -> list[Demand]:
-        """Oldest first."""
+        """Return the unfinished runs that browsers are waiting for, with the oldest request first."""
         columns = "browser, job, id, series, link, seed, trials, work, saved, progress"
         with self._open() as db:
             rows = _all_at_once(db, columns, f"SELECT * {_WANTED} ORDER BY since, position")
         return [Demand(browser, job, RunRecord(*run)) for browser, job, *run in rows]
 
     def work_left(self) -> dict[str, float]:
-        """Neuron-steps still to do, for each job in the queue."""
+        """Return the neuron-steps that remain for each job in the queue."""
         each_run = f"SELECT DISTINCT job, id, work * (1 - progress / trials) AS todo {_WANTED}"
         with self._open() as db:
             return dict(_all_at_once(db, "job, work", f"SELECT job, SUM(todo) AS work FROM ({each_run}) GROUP BY job"))
 
     def relatives(self, run: RunRecord) -> list[str]:
-        """The runs whose saved trials this one could start from, most first."""
+        """Return the ids of the runs whose saved trials this run could start from, with the most trials first."""
         with self._open() as db:
             query = "SELECT id FROM runs WHERE series = ? AND (saved BETWEEN 1 AND ? OR id = ?) ORDER BY saved DESC"
             return [name for (name,) in db.execute(query, (run.series, run.trials, run.id))]
@@ -147,6 +150,7 @@ class Ledger:
             db.execute("UPDATE runs SET work = ? WHERE id = ?", (work, run))
 
     def facts(self) -> dict[str, str | float]:
+        """Return what the dispatcher has published for all processes: its "speed", "trouble" and "warning"."""
         with self._open() as db:
             return dict(db.execute("SELECT name, value FROM facts"))
 
@@ -155,13 +159,13 @@ class Ledger:
             db.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, value))
 
     def idle_jobs(self) -> list[tuple[str, float]]:
-        """(job, when last opened) for the jobs that are not being computed, least recently opened first."""
+        """Return (job, time last opened) for each job that is not being computed, least recently opened first."""
         query = f"SELECT id, opened FROM jobs WHERE id NOT IN (SELECT job {_WANTED}) ORDER BY opened"
         with self._open() as db:
             return [(job, opened) for job, opened in _all_at_once(db, "id, opened", query)]
 
     def remove(self, job: str) -> list[str]:
-        """Forget a job. Returns the runs that no other job uses."""
+        """Delete a job, and those of its runs that no other job uses. Return the ids of the deleted runs."""
         with self._open(write=True) as db:
             runs = [run for (run,) in db.execute("SELECT DISTINCT run FROM parts WHERE job = ?", (job,))]
             db.execute("DELETE FROM jobs WHERE id = ?", (job,))

@@ -18,24 +18,24 @@ from hhdma_core.service.workers.supervised import SupervisedWorker
 from hhdma_core.version import release
 
 log = logging.getLogger(__name__)
-_STARTED_AT_ONCE = 2  # a large machine starts the rest when there is work for them
+_STARTED_AT_ONCE = 2  # Any further workers start only when there is work for them.
 _FAILED_STARTS = 3
 _BRIEF = Scenario(N=2, input=SingleSpike(20, 0), duration=3)
 
 
 class PoolUnavailable(Exception):
-    """Jobs must wait. The message is for users."""
+    """The pool cannot take work now, so jobs must wait. The message is shown to users."""
 
 
 class PoolLost(PoolUnavailable):
-    """Jobs must wait, and the pool must be replaced. The blocks in it are lost."""
+    """The pool must be replaced, and the blocks that were in it are lost. Jobs wait meanwhile."""
 
 
 class Pool(Protocol):
-    warning: str  # for the administrator, about a fault that does not stop jobs
+    warning: str  # This tells the administrator of a fault that does not stop jobs.
 
     def capacity(self) -> int:
-        """How many blocks to keep in flight."""
+        """Return how many blocks should be in the pool at once."""
 
     def submit(self, plan: Plan, block: Block) -> Future[Block]: ...
 
@@ -108,7 +108,7 @@ class LocalPool:
 
 
 class DaskPool:
-    """Uses only the workers that have this server's release."""
+    """A Dask cluster. Only those of its workers that have this server's release are used."""
 
     def __init__(self, address: str) -> None:
         self.address, self.warning = address, ""
@@ -122,7 +122,7 @@ class DaskPool:
         except (OSError, ValueError) as error:
             raise self._unreachable() from error
         self._releases: dict[tuple[str, str], str] = {}  # by each worker's name and address
-        self._threads: dict[str, int] = {}  # by address, of those that are used
+        self._threads: dict[str, int] = {}  # the number of threads of each usable worker, by address
         self._allowed: dict[Future[Block], set[str]] = {}
         self._counted = -1.0
 
@@ -146,7 +146,7 @@ class DaskPool:
         return 2 * sum(self._threads.values())
 
     def _count_workers(self) -> None:
-        def own_release() -> str:  # sent whole, since the worker may have any release or none
+        def own_release() -> str:  # This is nested so that Dask sends its code, as a worker may not have hhdma.
             try:
                 from hhdma_core import version
             except ImportError:

@@ -1,4 +1,4 @@
-"""What the page does with jobs: submit, follow, cancel and read."""
+"""The job queue as the page uses it: to submit, follow and cancel jobs, and to read their results."""
 
 import contextlib
 import logging
@@ -30,10 +30,11 @@ _OVERVIEW_SECONDS, _BRIEF_SECONDS = 0.5, 0.4
 
 @dataclass(frozen=True)
 class JobStatus:
-    """`state` is running, done, cancelled or failed. `saved` grows whenever there is more to draw.
+    """A job's progress, as one browser sees it.
 
-    `others` is the number of other jobs in the queue. A job that this browser has cancelled goes on while
-    `watchers`, other visitors, wait for it. One that is `stopped` was cancelled by the administrator.
+    `state` is running, done, cancelled or failed. `saved` counts the trials on disk, so it grows whenever there is more
+    to draw. `others` is the number of other jobs in the queue. `watchers` counts the other visitors who wait for the
+    job, which goes on for them even if this browser cancels it. `stopped` means that the administrator cancelled it.
     """
 
     id: str
@@ -73,7 +74,7 @@ class JobQueue:
         self.dispatcher.wake.set()
 
     def watch(self, job: str, browser: str) -> None:
-        with contextlib.suppress(StorageError):  # a full disk must not hide finished results
+        with contextlib.suppress(StorageError):  # A full disk must not hide finished results.
             self.ledger.watch(job, browser)
 
     def cancel(self, job: str, browser: str) -> None:
@@ -109,7 +110,7 @@ class JobQueue:
         )  # fmt: skip
 
     def outcome_if_brief(self, job: str, browser: str) -> JobStatus:
-        """Its status, after a short wait if it has the pool to itself and should soon be done."""
+        """Return the job's status. If it is the only job and is nearly done, first wait briefly for it to finish."""
         deadline = time.monotonic() + _BRIEF_SECONDS
         while (status := self.status(job, browser)).state == "running" and time.monotonic() < deadline:
             if status.others or status.problem or status.seconds_left > 2 * _BRIEF_SECONDS:
@@ -118,13 +119,13 @@ class JobQueue:
         return status
 
     def _queue_and_facts(self) -> tuple[dict[str, float], dict[str, str | float]]:
-        """A whole class asks for these every second."""
+        """Return the work left and the ledger's facts. They are cached, since a whole class asks every second."""
         if not (known := self._overview) or time.monotonic() > known[0] + _OVERVIEW_SECONDS:
             known = self._overview = time.monotonic(), self.ledger.work_left(), self.ledger.facts()
         return known[1:]
 
     def faults(self) -> tuple[str, str]:
-        """Why no job can run, and a lesser warning; each may be empty."""
+        """Return the reason why no job can run, and a warning of any lesser fault. Either may be empty."""
         try:
             facts = self.ledger.facts()
         except StorageError as error:
@@ -135,24 +136,27 @@ class JobQueue:
         return [self.status(job, browser) for job in self.ledger.jobs_of(browser, count=8)]
 
     def progress_of(self, job: str) -> int:
-        """Changes whenever there is more to draw."""
+        """Return the job's number of saved trials, which changes whenever there is more to draw."""
         try:
             return sum(run.saved for run in self.ledger.runs_of(job)) if job else 0
         except StorageError:
             return 0
 
     def runs_by_scenario(self, job: str) -> dict[str, RunRecord]:
-        """The job's runs by `Scenario.key`, so that one can never pass for another scenario's."""
+        """Return the job's runs by `Scenario.key`, so that a run is never shown for the wrong scenario."""
         runs = [run for run in self.ledger.runs_of(job) if not run.has_own_model or not is_outdated(run.scenario_link)]
         return {self._keys.get(run.id) or self._keys.put(run.id, self._scenario(run).key): run for run in runs}
 
     def earlier_runs(self, job: str, model: NeuronModel) -> list[RunRecord]:
-        """Those of the job's runs that are of this model as its file was before."""
+        """Return the job's runs that were made with this model before its file changed."""
         runs = [run for run in self.ledger.runs_of(job) if run.has_own_model] if model.source else []
         return [run for run in runs if run.scenario_link["model"] == model.name and is_outdated(run.scenario_link)]
 
     def result(self, run: RunRecord) -> Result | None:
-        """What is saved of a run so far. Of an earlier model only the voltage can be told."""
+        """Return the result of a run's saved trials, or None if it has none.
+
+        If the model's file has changed since the run, the result has the voltage but none of the other variables.
+        """
         if not run.saved:
             return None
         is_earlier = run.has_own_model and is_outdated(run.scenario_link)

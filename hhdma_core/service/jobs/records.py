@@ -17,7 +17,11 @@ def _name(*parts: object) -> str:
 
 @dataclass(frozen=True)
 class RunRecord:
-    """`series` is shared by runs that differ only in `trials`. `saved` trials are on disk; `work` is neuron-steps."""
+    """One run, as the ledger stores it.
+
+    Runs that differ only in `trials` share a `series`. `saved` counts the trials on disk, `progress` counts those
+    computed so far, and `work` is in neuron-steps.
+    """
 
     id: str
     series: str
@@ -53,7 +57,10 @@ class RunRecord:
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a job was asked for: `path`, with `link` and the job's id under `job_key`, shows it."""
+    """The page on which a job was asked for.
+
+    The job's address is `path`, with the keys of `link` and with the job's id under `job_key`.
+    """
 
     subject: str
     path: str
@@ -67,7 +74,7 @@ class Origin:
 
 @dataclass(frozen=True)
 class JobRecord:
-    """`page`, with the id after it, shows the job."""
+    """One job, as the ledger stores it. Appending the job's id to `page` gives the address that shows it."""
 
     title: str
     page: str

@@ -1,4 +1,4 @@
-"""The retention rule: what has not been opened for `keep_days` goes, and then the oldest until the rest fits."""
+"""Removes old data: first the jobs not opened for `keep_days`, and then the oldest until the results fit."""
 
 import contextlib
 import logging
@@ -17,10 +17,10 @@ log = logging.getLogger(__name__)
 
 
 def tidy(settings: Settings, ledger: Ledger, archive: Archive, uploads: Uploads) -> None:
-    for draft in archive.folder.glob("*.part"):  # left by a crash: only the caller writes here
+    for draft in archive.folder.glob("*.part"):  # Only the calling thread writes here, so these were left by a crash.
         remove_if_possible(draft)
     for orphan in {path.stem for path in archive.folder.glob("*.npz")} - ledger.run_ids():
-        with contextlib.suppress(StorageError):  # a later release's is left alone
+        with contextlib.suppress(StorageError):  # A result from a later release is left alone.
             _adopt(orphan, ledger, archive, uploads)
     known = ledger.run_ids()
     sizes = {path.stem: path.stat().st_size for path in archive.folder.glob("*.npz") if path.stem in known}
@@ -37,14 +37,15 @@ def tidy(settings: Settings, ledger: Ledger, archive: Archive, uploads: Uploads)
 
 
 def _adopt(name: str, ledger: Ledger, archive: Archive, uploads: Uploads) -> None:
-    """Make a result that the ledger has lost into a finished job of the explorer's, of the trials that it holds.
+    """Record a result that the ledger has lost as a finished explorer job, with the trials that the result holds.
 
-    That is the job that it was, if it was one. Any other job that needs the run finds it when it is asked for again.
+    If it came from a finished explorer job, that job gets its old id back. Any other job that needs the run finds it
+    when the job is submitted again.
     """
     try:
         header = archive.header(name) or {}
         if is_outdated(header["scenario"]):
-            return  # its model may come back
+            return  # Keep the file, because its model may come back.
         scenario = scenario_from_link(header["scenario"], uploads)
         run = RunRecord.of(scenario, header["trials"], header["seed"], header["numerics"])
     except (BadValue, KeyError):

@@ -28,7 +28,7 @@ from hhdma_core.service.workers.process import WorkerLost
 from hhdma_core.support.cancellation import Cancelled
 
 log = logging.getLogger(__name__)
-_MAX_FAILURES = 6  # in a row, with no block of the run coming back between them
+_MAX_FAILURES = 6  # This counts a run's failed blocks in a row. Any block that succeeds resets the count.
 _BYTES_A_WORKER = 40 * 2**20
 
 
@@ -39,8 +39,9 @@ class Planner(Protocol):
 
 
 def plan_run(planner: Planner, record: RunRecord) -> Plan:
+    """Plan a run, check the plan against the limits, and compile its kernels."""
     if record.has_own_model and is_outdated(record.scenario_link) and planner.own_models.is_loading:
-        raise Cancelled  # to be asked again
+        raise Cancelled  # The model is still loading, so the runner will ask again.
     plan = make_plan(scenario_from_link(record.scenario_link, planner.uploads), record.seed)
     limits, where = planner.settings.limits, "At the time step that this simulation needs, the"
     limits.require("job_work", plan.trial_work * record.trials, f"{where} work", "Use fewer trials")
@@ -50,7 +51,10 @@ def plan_run(planner: Planner, record: RunRecord) -> Plan:
 
 
 class Runner:
-    """Only the dispatcher's thread uses it. `wake` is called when there is more to do."""
+    """Feeds the blocks of the wanted runs to a pool, and saves what comes back.
+
+    Only the dispatcher's thread uses it. It calls `wake` when there is more to do.
+    """
 
     def __init__(
         self, workers: int, ledger: Ledger, archive: Archive, scheduler: RequestScheduler, wake: Callable[[], None]
@@ -60,11 +64,11 @@ class Runner:
         self.in_flight: dict[Future[Block], tuple[ActiveRun, Block]] = {}
         self.work_done = 0.0
         self._active: dict[str, ActiveRun] = {}
-        self._planning: dict[ActiveRun, str] = {}  # and for which browser
+        self._planning: dict[ActiveRun, str] = {}  # the runs that wait for a plan, each with its browser
         self._next_read = self._next_inquiry = 0.0
 
     def read_ledger(self) -> None:
-        """As often as takes a fiftieth of the time."""
+        """Update the schedule from the ledger, but seldom enough that reading takes about a fiftieth of the time."""
         if (began := time.monotonic()) >= self._next_read:
             self.schedule.update(self.ledger.wanted())
             self._next_read = began + min(50 * (time.monotonic() - began), 1)
@@ -94,7 +98,7 @@ class Runner:
                     active = self._active[record.id] = ActiveRun(record, saved=record.saved)
                     self._plan(active, browser)
                 if not (active.run or active.parked) or not self.memory.admit(active):
-                    break  # the job's later runs would only queue behind it
+                    break  # The job's later runs would only queue behind this one.
                 if active.run and (block := active.run.take()):
                     self.schedule.served(browser, job)
                     return active, block
@@ -127,7 +131,7 @@ class Runner:
         for future in [future for future in self.in_flight if future.done()]:
             active, block = self.in_flight.pop(future)
             active.in_flight -= 1
-            if not active.run:  # it has been cancelled meanwhile
+            if not active.run:  # The run was cancelled while this block was being computed.
                 continue
             try:
                 advanced = future.result()
@@ -148,7 +152,7 @@ class Runner:
             active.failures, active.has_news, active.size = 0, True, active.run.peak_bytes()
 
     def recall(self) -> None:
-        """Take back the blocks that are in flight, as they were."""
+        """Return the blocks that are in the pool to their runs, unchanged, so that they are computed again."""
         for active, block in self.in_flight.values():
             active.in_flight -= 1
             if active.run:
@@ -160,7 +164,8 @@ class Runner:
         for name, active in list(self._active.items()):
             is_done = bool(active.run and active.run.finished)
             is_over = is_done or everything or name not in self.schedule.needed
-            is_first = active.run and active.run.merged and not active.saved  # the first batch is shown at once
+            # The first trials are saved at once, so that the page can show them.
+            is_first = active.run and active.run.merged and not active.saved
             if is_over or is_first or time.monotonic() >= active.next_save:
                 self._save(active)
             if is_over:

@@ -1,4 +1,4 @@
-"""Whose job gets the next slice."""
+"""Decides whose job gets the next slice of simulation."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,12 +6,16 @@ from collections.abc import Iterator
 from hhdma_core.service.jobs.ledger import Demand
 from hhdma_core.service.jobs.records import RunRecord
 
-_SHORT_WORK = 2e9  # neuron-steps: a few seconds
+_SHORT_WORK = 2e9  # A job is short if it has fewer neuron-steps left than this, a few seconds' work.
 _ROUND = 4
 
 
 class Schedule:
-    """Three slices in four go to the shortest of the short jobs. The rest go to each browser in turn, and its jobs."""
+    """The order in which jobs are served.
+
+    If there are short jobs, the shortest gets three slices in four. The other slices go to each browser in turn, and to
+    each of that browser's jobs in turn.
+    """
 
     def __init__(self) -> None:
         self.needed: set[str] = set()
@@ -34,7 +38,7 @@ class Schedule:
         self._short = sorted((wait for wait in self._waits if left[wait[1]] < _SHORT_WORK), key=lambda w: left[w[1]])
 
     def candidates(self) -> Iterator[tuple[str, str, list[RunRecord]]]:
-        """(browser, job, its runs), in the order of their claim."""
+        """Yield (browser, job, its runs), starting with the job that should get the next slice."""
         if self._slice % _ROUND:
             yield from ((browser, job, list(self._runs[job].values())) for browser, job in self._short)
         for browser, job in sorted(self._waits, key=lambda wait: [self._last_turn[name] for name in wait]):

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 class BytesOnlyDisk(diskcache.Disk):  # type: ignore[misc]
-    """diskcache unpickles whatever it finds in its folder (CVE-2025-69872). This never does."""
+    """Storage for diskcache that never unpickles. The default one unpickles any file it finds (CVE-2025-69872)."""
 
     def get(self, key: Any, raw: bool) -> Any:
         if not raw:
@@ -102,7 +102,10 @@ class SolveCache:
         return total.to_bytes(4)
 
     def solve(self, scenario: Scenario, closure: str) -> Result:
-        """Short solves are kept in memory, since the disk would be no quicker than solving again."""
+        """Return the cached solution, or solve and cache it.
+
+        Short solves are kept in memory, since reading them from disk would be no quicker than solving again.
+        """
         key = f"{scenario.key}/{closure}"
         if known := self.short.get(key):
             return with_variables(_unpack(scenario, closure, memoryview(known)), self.max_steps)

@@ -1,4 +1,4 @@
-"""A file on its way to a visitor. A large one waits on disk, for as long as any process holds it."""
+"""A file on its way to a visitor. A large one is kept on disk until its `Download` is garbage collected."""
 
 import contextlib
 import io
@@ -16,7 +16,7 @@ _FORGOTTEN_SECONDS = 3600
 
 
 def _remove(path: Path) -> None:
-    with contextlib.suppress(OSError):  # Windows keeps a file that is open; a later export removes it
+    with contextlib.suppress(OSError):  # Windows cannot delete an open file. A later export removes it.
         path.unlink()
 
 
@@ -27,7 +27,7 @@ class Download:
 
     @classmethod
     def written_by(cls, write: Callable[[BinaryIO], object], name: str, folder: Path | None) -> "Download":
-        """In `folder`, or with none in memory."""
+        """Make a download by calling `write`. It is kept in `folder`, or in memory if `folder` is None."""
         if folder is None:
             write(content := io.BytesIO())
             return cls(name, content.getvalue())
@@ -48,6 +48,6 @@ class Download:
         return self._content.open("rb") if isinstance(self._content, Path) else io.BytesIO(self._content)
 
     def __reduce__(self) -> Any:
-        if self._removal:  # the receiving process owns the file from here on
+        if self._removal:  # The process that unpickles this becomes responsible for removing the file.
             self._removal.detach()
         return Download, (self.name, self._content)

@@ -13,7 +13,7 @@ _KEYS = ("title", "question", "link", "move", "answer")
 
 @dataclass(frozen=True)
 class Lesson:
-    """`link` sets the controls. A file that cannot be used has a `problem`, and nothing else."""
+    """One lesson, whose `link` sets the controls. If its file cannot be used, only `name` and `problem` are set."""
 
     name: str
     title: str = ""
@@ -25,9 +25,9 @@ class Lesson:
 
     @property
     def query(self) -> str:
-        """The explorer's query string. A whole address may have been pasted as the link."""
+        """The query string that opens the lesson. `link` may be a query string or a whole pasted address."""
         address, mark, rest = self.link.strip().partition("#")[0].partition("?")
-        query = address + mark + rest if "=" in address else rest  # a pin has a "?" of its own
+        query = address + mark + rest if "=" in address else rest  # A pin's value has a "?" of its own.
         settings = dict(parse_qsl(query, keep_blank_values=True))
         return urlencode(settings | {"lesson": self.name}, safe=",")
 
@@ -45,11 +45,11 @@ def read_lesson(path: Path) -> Lesson:
 
 
 def _by_number(path: Path) -> str:
-    """So that 10 comes after 9."""
+    """Return a sort key that orders file names by their leading number, so that 10 comes after 9."""
     return re.sub(r"^\d+", lambda number: number[0].zfill(9), path.name)
 
 
 def read_lessons(*folders: Path) -> list[Lesson]:
-    """A later folder's lesson replaces an earlier one of the same name."""
+    """Read the lessons in these folders. A lesson replaces one of the same name from an earlier folder."""
     found = [read_lesson(path) for folder in folders for path in sorted(folder.glob("*.toml"), key=_by_number)]
     return list({lesson.name: lesson for lesson in found}.values())

@@ -11,7 +11,7 @@ Value = TypeVar("Value")
 
 
 class MemoryCache(Generic[Value]):
-    """The least recently used goes first. A value larger than the whole is not kept."""
+    """A cache that drops its least recently used entries. A value larger than `max_bytes` is not kept at all."""
 
     def __init__(self, max_bytes: int) -> None:
         self.max_bytes, self.used = max_bytes, 0

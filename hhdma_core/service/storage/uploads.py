@@ -1,4 +1,4 @@
-"""Spike times and waveforms that visitors have brought, kept under a hash so that links can name them."""
+"""The spike times and waveforms that visitors have uploaded, stored under a hash so that links can name them."""
 
 import contextlib
 import os
@@ -37,7 +37,10 @@ class Uploads:
             np.savez(file, format=FORMAT, **arrays)
 
     def keep_draft(self, chunks: Iterable[bytes], size: int) -> str:
-        """Keep a file of about `size` bytes as it came, for a day, while its owner answers questions about it."""
+        """Store an uploaded file of about `size` bytes as a draft, and return the draft's name.
+
+        A draft is kept unchanged for a day, so that the visitor can answer the import dialog's questions about it.
+        """
         name = os.urandom(12).hex()
         with self._storing(self.folder / f"{name}.draft", size) as file:
             file.writelines(chunks)
@@ -62,10 +65,10 @@ class Uploads:
             raise StorageError(f"The server cannot store this input ({cause}). Tell its administrator.") from error
 
     def _make_room(self, path: Path, size: int) -> None:
-        """Drafts give way, oldest first."""
+        """Remove the oldest drafts until `size` more bytes fit. Raise `OSError` if that is not enough."""
         found = []
         for each in private_folder(self.folder).iterdir():
-            with contextlib.suppress(FileNotFoundError):  # another visitor's, just renamed
+            with contextlib.suppress(FileNotFoundError):  # Another visitor's file may just have been renamed.
                 found += [(each.stat().st_mtime, each.stat().st_size, each)] * (each != path)
         excess = sum(length for _, length, _ in found) + size - self.max_bytes
         for _, length, each in sorted(found):
@@ -84,10 +87,11 @@ class Uploads:
             effort.spend(facts.st_size * prices.STORED_INPUT_BYTE)
             with contextlib.suppress(OSError):
                 if time.time() - facts.st_mtime > 3600:
-                    path.touch()  # in use, so retention starts again
+                    path.touch()  # The upload is in use, so its retention period starts again.
             if known := self._recent.get(name):
                 return known
-            with self._reading if facts.st_size > 2**20 else contextlib.nullcontext():  # large ones one at a time
+            # Large files are read one at a time.
+            with self._reading if facts.st_size > 2**20 else contextlib.nullcontext():
                 return self._recent.get(name) or self._recent.put(name, _read(path))
         except (OSError, KeyError, ValueError, EOFError, zipfile.BadZipFile):
             raise BadValue(f"The input data = {quoted(name)} is not on this server. Load it again.", "input") from None

@@ -104,7 +104,7 @@ class OwnModels:
         return self._is_watching and not self.is_loaded.is_set()
 
     def _files(self) -> dict[Path, bool]:
-        """The files that may hold models, and for each whether the owner named it directly.
+        """Return the files that may hold models, and for each whether the owner named it directly.
 
         Python files count only at the top of a folder, since a published model's subfolders may hold any script.
         """
@@ -133,7 +133,7 @@ class OwnModels:
             self._closed.wait(_LOOK_EVERY)
 
     def _watched(self, files: Iterable[Path]) -> Stamp:
-        """The state of every file that matters. That includes a broken file's neighbours, which it may include."""
+        """Return the stamp of every file to watch. That includes a broken file's neighbours, since it may need them."""
         read = {path for each in self._loaded.values() for path, *_ in each.stamp}
         beside = {other for path, each in self._loaded.items() if each.problem for other in path.parent.glob("*.nml")}
         return _stamp(sorted({*files, *read, *beside}))
@@ -151,7 +151,7 @@ class OwnModels:
                 reads[path] = Documents(path).paths
         loaded: dict[Path, _Loaded] = {}
         included: set[Path] = set()
-        # A network's file brings its cell a temperature and an input, so it stands for the files that it includes.
+        # A network's file gives its cell a temperature and an input, so it is loaded instead of the files it includes.
         for path in sorted(files, key=lambda each: (each.suffix == ".py", -len(reads[each]))):
             if files[path] or path not in included:
                 known, stamp = self._loaded.get(path), _stamp(reads[path])

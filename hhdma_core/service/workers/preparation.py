@@ -31,7 +31,7 @@ def compile_simulation(plan: Plan) -> None:
 
 
 def lesson_scenarios(lessons: Iterable[Lesson], uploads: StoredInputs) -> list[Scenario]:
-    """One brief scenario for each set of equations that a lesson can reach with the controls that it shows."""
+    """Return one brief scenario for each set of equations that a lesson's visible controls can lead to."""
     found = {}
     for lesson in lessons:
         reader = LinkReader.from_query(lesson.query)

@@ -26,7 +26,7 @@ _GRACE_SECONDS = 3  # A cancelled call has this long to stop. Then its process i
 
 
 class WorkerLost(Exception):
-    """The process ended. The message says how, for users."""
+    """The worker's process has ended. The message says how, in words that can be shown to users."""
 
 
 class Worker:
@@ -53,7 +53,7 @@ class Worker:
 
     def call(self, function: Callable[..., Any], *arguments: object, is_unwanted: Callable[[], bool] = never) -> Any:
         """Return `function(*arguments)`, or raise its error. The call is cancelled once `is_unwanted()` is True."""
-        with contextlib.suppress(OSError):  # if the process is gone, waiting for the reply says so
+        with contextlib.suppress(OSError):  # If the process has ended, `_reply` reports it.
             _send(self._socket, (function, arguments))
         return self._reply(is_unwanted)
 
@@ -69,7 +69,7 @@ class Worker:
             if self._socket not in ready:
                 raise EOFError
             value, error = _receive(self._socket)
-        except Exception:  # half a pickle fails in many ways
+        except Exception:  # A pickle that is cut short can raise almost any error.
             raise WorkerLost(self.close()) from None
         if error:
             raise error
@@ -119,9 +119,9 @@ def _receive(connection: socket.socket) -> Any:
 
 
 def _lower_priority(pid: int) -> None:
-    with contextlib.suppress(AttributeError, OSError):  # Windows has neither call, and macOS only the first
+    with contextlib.suppress(AttributeError, OSError):  # Windows has neither call, and macOS has only the first.
         os.setpriority(os.PRIO_PROCESS, pid, 19)
-        # Even the nicest process finishes its time slice before a waking one runs; an idle one does not.
+        # A low priority still lets a process finish its time slice when another wakes. SCHED_IDLE does not.
         os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))
 
 
@@ -133,10 +133,10 @@ def _die_with_parent() -> None:
 
 
 def _serve(connection: socket.socket, prepare: Callable[..., object], arguments: tuple[object, ...]) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The server handles Ctrl-C.
     threading.Thread(target=_die_with_parent, daemon=True).start()
     return_freed_memory()
-    with contextlib.suppress(OSError):  # short of memory, Linux should kill a worker and not the server
+    with contextlib.suppress(OSError):  # If memory runs out, Linux should kill a worker and not the server.
         Path("/proc/self/oom_score_adj").write_text("1000", encoding="ascii")
     with contextlib.suppress(EOFError, ConnectionError):
         _answer(connection, (prepare, arguments))
