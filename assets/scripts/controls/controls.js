@@ -1,4 +1,4 @@
-/* Draws the controls from the state. Dash's components hold no value of their own that counts. */
+/* Draws the controls from the state. The values inside Dash's components are only copies of it. */
 /** @import { State } from "../state/types.js" */
 import { all, maybe, one, setText } from "../shared/dom.js";
 import { defaultOf, keyOf, sliderOf, textOf } from "./form.js";
@@ -8,7 +8,10 @@ import { debounced } from "../shared/timing.js";
 
 const EXTENSIONS = '[data-group="noise"], [data-group="coupling"]';
 
-/** Give a component these properties, unless it has them. @type {(id: DashId, wanted: Record<string, unknown>) => void} */
+/**
+ * Give a Dash component those of these properties that differ from the ones it has.
+ * @type {(id: DashId, wanted: Record<string, unknown>) => void}
+ */
 function setProps(id, wanted) {
   const held = dash_component_api.getLayout(id)?.props;
   const differing = Object.entries(wanted).filter(
@@ -26,18 +29,22 @@ function drawNumber(now, control) {
   const [key, box] = [keyOf(control), /** @type {HTMLInputElement} */ (one("input", control))];
   const text = textOf(now, key);
   if (!box.dataset.typing && box.value !== text) box.value = text;
-  // Telling Dash costs a render of its own, so during a gesture only the box's text and one thumb follow.
+  // Each update of Dash costs a render, so a gesture updates only the box's text and the moving slider.
   if (!now.gesture && !box.dataset.typing) setProps({ box: key }, { value: text });
   const thumb = maybe('[role="slider"]', control);
   if (!control.dataset.low || (now.gesture && (now.gesture.key !== key || now.gesture.byPointer))) return;
   const slider = sliderOf(now, key);
   setProps({ slider: key }, Number.isNaN(slider.value) ? { ...slider, value: slider.min } : slider);
-  // Dash's sliders have no name for a screen reader, and N's holds a logarithm.
+  // Dash's sliders have no name for a screen reader, and the value of N's slider is a logarithm.
   thumb?.setAttribute("aria-label", control.dataset.label ?? "");
   thumb?.setAttribute("aria-valuetext", text);
 }
 
-/** A choice that has just been made is not in the state yet, so one is drawn only when its own value changes. @type {(now: State, control: HTMLElement, anyway?: boolean) => void} */
+/**
+ * Draw a menu or a set of ticks, but only if its value in the state has changed, or if `anyway` is true. Otherwise a
+ * choice that the user has just made, and that is not yet in the state, would be undone.
+ * @type {(now: State, control: HTMLElement, anyway?: boolean) => void}
+ */
 export function drawChoice(now, control, anyway = false) {
   const [key, options] = [keyOf(control), control.dataset.options?.split(",") ?? []];
   const text = textOf(now, key) || defaultOf(now, key);
@@ -59,7 +66,10 @@ function drawValues(now) {
   }
 }
 
-/** A group opens when some of its controls are picked out. @type {(group: HTMLDetailsElement, chosen: string[] | null) => void} */
+/**
+ * Show only the chosen controls of a folded group, and unfold the group if only some of them are chosen.
+ * @type {(group: HTMLDetailsElement, chosen: string[] | null) => void}
+ */
 function drawChosenExtensions(group, chosen) {
   const controls = all("[data-control]", group);
   for (const each of controls)
@@ -68,7 +78,7 @@ function drawChosenExtensions(group, chosen) {
   if (!group.hidden && controls.some((each) => each.hidden)) group.open = true;
 }
 
-/** A presentation or a lesson shows only its own controls. @param {State} now */
+/** Hide the controls that the current view, presentation or lesson does not use. @param {State} now */
 function drawChosen(now) {
   if (!maybe('[data-control="controls"]')) return;
   const chosen = isFocused(now.link) && now.link.controls ? now.link.controls.split(",") : null;
@@ -93,7 +103,11 @@ function drawChosen(now) {
   for (const card of all(".lesson")) card.hidden = !now.link.lesson;
 }
 
-/** The controls of an input, of the spread or of a sweep's axes are built anew when the keys that they depend on change. @type {(holder: string, store: string) => void} */
+/**
+ * Have the server rebuild the controls in `holder` whenever the link keys that they depend on change. This applies to
+ * the controls of the input, of the spread and of a sweep's axes.
+ * @type {(holder: string, store: string) => void}
+ */
 function keepBuilt(holder, store) {
   const builtFor = () => JSON.parse(one(`${holder} [data-built-for]`).dataset.builtFor ?? "{}");
   const isStale = () => Object.entries(builtFor()).some(([key, value]) => value !== (state().link[key] ?? null));
@@ -118,7 +132,7 @@ export function showControls(root) {
   });
   for (const sidebar of all("aside, header", root))
     mounted.observe(sidebar, { subtree: true, childList: true, attributeFilter: ["data-built-for"] });
-  // A component may put back an earlier value a moment after it was given a new one.
+  // Draw again shortly, because a component may restore an earlier value just after it gets a new one.
   const drawAgain = debounced(() => drawValues(state()), 200);
   watch(
     ({ link, gesture, mounts, views }) => [

@@ -1,4 +1,4 @@
-/* What the controls on the page declare, and the value that the state gives each. */
+/* Reads what the controls on the page declare, and finds each one's value in the state. */
 /** @import { Link, State } from "../state/types.js" */
 import { all, maybe } from "../shared/dom.js";
 import { only } from "../state/link.js";
@@ -13,7 +13,11 @@ export const keyOf = (target) => target.dataset.control ?? "";
 /** @type {(within: string) => string[]} */
 const keysIn = (within) => all(`${within} [data-control]`).map(keyOf);
 
-/** Some defaults follow the other values, and come with a view of the same axes. @type {(state: State, key: string) => string} */
+/**
+ * Return a control's default. Some defaults depend on other values, so the server sends them with the view. Those are
+ * used only if the view is for the link's current sweep axes.
+ * @type {(state: State, key: string) => string}
+ */
 export function defaultOf({ views: { page: view }, link }, key) {
   const fits = !view?.swept || (view.swept[0] === (link.x ?? "J") && (view.swept[1] ?? "none") === (link.y ?? "none"));
   return (fits ? view?.defaults?.[key] : undefined) ?? control(key)?.dataset.default ?? "";
@@ -22,7 +26,10 @@ export function defaultOf({ views: { page: view }, link }, key) {
 /** @type {(state: State, key: string) => string} */
 export const textOf = (state, key) => state.link[key] ?? defaultOf(state, key);
 
-/** The part of a link that says what is computed, and not how it is shown. @type {(link: Link, ...others: string[]) => Link} */
+/**
+ * Return the link's keys that describe the scenario, and any `others`. Display settings are left out.
+ * @type {(link: Link, ...others: string[]) => Link}
+ */
 export function scenarioIn(link, ...others) {
   const keys = ["ensemble", "input", "noise", "coupling", "advanced"].flatMap((name) =>
     keysIn(`[data-group="${name}"]`),
@@ -30,13 +37,16 @@ export function scenarioIn(link, ...others) {
   return only(link, [...keys, ...keysThat("INPUT_DATA"), ...others]);
 }
 
-/** A slider's range and step, in its own scale. That of β1 ends at β0. @type {(state: State, key: string) => Slider} */
+/**
+ * Return a slider's range, step and position, as logarithms if it is logarithmic. The β1 slider ends at β0.
+ * @type {(state: State, key: string) => Slider}
+ */
 export function sliderOf(state, key) {
   const { low, high, step, log } = control(key)?.dataset ?? {};
   const total = key === "beta1" ? Number(textOf(state, "beta0")) : NaN;
   const place = log ? Math.log10 : Number;
   const [min, max] = [place(Number(low)), total > 0 ? total : place(Number(high))];
-  // No area is an endless one.
+  // An empty area means an infinite membrane, which has no channel noise.
   const text = textOf(state, key) || (key === "area" ? "Infinity" : "");
   const value = Math.min(Math.max(place(Number(text)), min), max);
   return {
@@ -49,6 +59,6 @@ export function sliderOf(state, key) {
 }
 /** @typedef {{min: number, max: number, value: number, step: number, disabled: boolean}} Slider */
 
-/** The value at a place on a slider. @type {(key: string, place: number) => number} */
+/** Return the parameter's value at this position of its slider. @type {(key: string, place: number) => number} */
 export const valueAt = (key, place) =>
   Number(control(key)?.dataset.log ? Math.round(10 ** place).toPrecision(2) : place.toPrecision(10));

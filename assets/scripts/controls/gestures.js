@@ -20,7 +20,11 @@ const STEPS = {
 };
 const endSoon = debounced(endGesture, 700);
 
-/** The next value that differs, since a logarithmic slider has many places for each small number. @type {(key: string, steps: number) => number} */
+/**
+ * Return the value that is `steps` steps along a slider. It steps further if the value would not change, since a
+ * logarithmic slider has many positions for each small whole number.
+ * @type {(key: string, steps: number) => number}
+ */
 function stepped(key, steps) {
   const { min, max, value, step } = sliderOf(state(), key);
   const [now, direction] = [Number(textOf(state(), key)), Math.sign(steps)];
@@ -31,7 +35,7 @@ function stepped(key, steps) {
 }
 
 function followSliders() {
-  // Sliders are read from their thumbs, which is 20 ms sooner than Dash would tell of them.
+  // Read each slider from its thumb, which gives the value 20 ms sooner than Dash reports it.
   const thumbs = new MutationObserver((changes) => {
     const thumb = /** @type {HTMLElement} */ (changes.at(-1)?.target);
     const { gesture } = state();
@@ -48,7 +52,8 @@ function followSliders() {
       true,
     );
   onSlider("pointerdown", (_, moved) => {
-    if (document.activeElement instanceof HTMLInputElement) document.activeElement.blur(); // what was typed comes first
+    // Commit any typed value before the drag begins.
+    if (document.activeElement instanceof HTMLInputElement) document.activeElement.blur();
     endSoon.cancel();
     endGesture();
     beginGesture(keyOf(moved), true);
@@ -84,7 +89,11 @@ function followBoxes() {
   addEventListener("focusout", commit, true);
 }
 
-/** Dash reports our own writes too, perhaps late. So what counts is what a component holds now, against the state. @param {string} key */
+/**
+ * Act on Dash's report that a menu or a set of ticks has changed. Dash also reports our own updates, sometimes late, so
+ * this compares the component's current value with the one that was last drawn.
+ * @param {string} key
+ */
 function choiceReported(key) {
   const [chosen, held] = [control(key), dash_component_api.getLayout({ choice: key })?.props.value];
   if (!chosen?.hasAttribute("data-drawn") || held === undefined) return;
@@ -92,7 +101,7 @@ function choiceReported(key) {
   const known = (chosen.dataset.drawn ?? "").split(",").filter((each) => options.includes(each));
   const value = String(held ?? "");
   if (value === (known.join() || (chosen.dataset.kind === "choice" ? chosen.dataset.default : ""))) return;
-  // The present input stays until the user's own has been understood.
+  // The current input stays until the user's own data has been imported.
   if (key === "input" && ["times", "waveform"].includes(value)) openImport(value);
   else if (value || !chosen.dataset.default || chosen.dataset.none) choose(key, value || (chosen.dataset.none ?? ""));
   drawChoice(state(), chosen, true);

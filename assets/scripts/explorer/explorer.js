@@ -28,7 +28,10 @@ function drawFigures(now) {
   drawPanels(figures, one("main"), Boolean(gesture));
 }
 
-/** All the views are one page, so a tab changes only the link. @param {MouseEvent} event */
+/**
+ * Handle a click on a view's tab. All the views are one page, so this changes the link and loads nothing.
+ * @param {MouseEvent} event
+ */
 function switchView(event) {
   const view = around(event, "[data-nav]")?.dataset.opens;
   if (!view || event.ctrlKey || event.metaKey || event.shiftKey) return;
@@ -36,7 +39,11 @@ function switchView(event) {
   go(inView(state().link, view));
 }
 
-/** Name this view's panels, so that the server sends no others. A misspelt name stays, to get its message. @param {Link} link */
+/**
+ * Return the link with `panels` limited to this view's panels, so that the server sends no others. A misspelt name is
+ * kept, so that the server reports it.
+ * @param {Link} link
+ */
 function withOwnPanels(link) {
   const view = viewOf(link);
   const others = VIEWS.flatMap((each) => (each === view ? [] : each.panels));

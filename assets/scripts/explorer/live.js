@@ -1,4 +1,4 @@
-/* Keeps the live sample that of the view on screen. It is asked for after the theory has been drawn. */
+/* Keeps the live sample in step with the view on screen. It is requested after the theory has been drawn. */
 /** @import { Link, Live, View } from "../state/types.js" */
 import { only, queryOf } from "../state/link.js";
 import { ask } from "../shared/server.js";
@@ -9,10 +9,16 @@ import { keysThat } from "../state/tables.js";
 const [REST, LEAST_GAP, LONGEST_LAG, RETRY] = [250, 85, 500, 4000]; // milliseconds
 const BUSY = { reason: "busy", note: "The server is busy, so the live sample is paused." };
 
-/** What a sample's traces must have in common with the figures that they are laid under. @param {Link} link */
+/**
+ * Return, as a query, the link keys that a sample must share with the figures that it is drawn under.
+ * @param {Link} link
+ */
 const framing = (link) => queryOf(only(link, keysThat("FRAMES_THE_SAMPLE")));
 
-/** Whether the sample is of other parameters than the view: it lags a little behind a slider. @type {(live: Live | null, view: View) => boolean} */
+/**
+ * Return whether the sample is for other values than the view, as happens when it lags behind a slider.
+ * @type {(live: Live | null, view: View) => boolean}
+ */
 export const isBehind = (live, view) => Boolean(live?.scenario) && live?.scenario !== view.scenario;
 
 export function followLive() {
@@ -22,7 +28,7 @@ export function followLive() {
   /** @type {Live | null} */
   let lagging = null;
   const view = () => state().views.page;
-  // Taking traces out of a plot is slow, so in a gesture they are only hidden.
+  // Removing traces from a plot is slow, so during a gesture they are only hidden.
   const expire = debounced(() => {
     const { live, gesture } = state();
     if (live && isBehind(live, view())) update({ live: gesture ? { ...live, row: null, isHidden: true } : null });
@@ -36,7 +42,7 @@ export function followLive() {
     else if (lagging !== live || !isMoving) expire();
     lagging = isBehind(live, view()) ? live : null;
     clearTimeout(retry);
-    // Not as work under way: the page has settled, and may stay so for long.
+    // This uses a plain timer, because `debounced` would mark the page as busy for as long as the server is.
     if (["busy", "starting"].includes(live?.reason)) retry = setTimeout(() => refresh(), RETRY);
   }
 
@@ -62,7 +68,7 @@ export function followLive() {
       if (!page) return;
       resting?.abort();
       atRest.cancel();
-      // The view of a gesture's last move may come just after its end.
+      // The view for a gesture's last move may arrive just after the gesture has ended.
       isMoving = Boolean(gesture) || (isMoving && performance.now() < askedAt + REST);
       if (page.busy) return keep({ ...BUSY, link: page.link });
       keep(live?.scenario || (isMoving && isTooCostlyToMove) ? live : null);

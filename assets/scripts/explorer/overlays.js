@@ -2,7 +2,10 @@
 /** @import { Figure, Overlay } from "../state/types.js" */
 import { unpack } from "../plots/packed.js";
 
-/** A trace with `frames` holds that many sets of points. @type {(trace: any, moment: number) => any} */
+/**
+ * Return the trace as it is at one moment. A trace with `frames` holds that many sets of points.
+ * @type {(trace: any, moment: number) => any}
+ */
 function atMoment({ frames, ...trace }, moment) {
   if (!frames) return trace;
   const [x, y] = [trace.x, trace.y].map((packed) => {
@@ -27,6 +30,9 @@ function overlaid({ moments, ...figure }, overlay, moment) {
   };
 }
 
-/** @type {(figures: Record<string, Figure>, overlays: Record<string, Overlay>, moment: number) => Record<string, Figure>} */
+/**
+ * @type {(figures: Record<string, Figure>, overlays: Record<string, Overlay>, moment: number) =>
+ *   Record<string, Figure>}
+ */
 export const withOverlays = (figures, overlays, moment) =>
   Object.fromEntries(Object.entries(figures).map(([name, figure]) => [name, overlaid(figure, overlays[name], moment)]));

@@ -39,7 +39,10 @@ function countLetters(rows) {
   );
 }
 
-/** A sample that lags behind a slider is named by the value that it is for. @type {(live: Live, state: State) => any} */
+/**
+ * Return the live sample's row. If the sample lags behind a slider, the label gives the value that it is for.
+ * @type {(live: Live, state: State) => any}
+ */
 function liveRow(live, { gesture, views }) {
   if (!isBehind(live, views.page)) return live.row;
   const moved = gesture && control(gesture.key);

@@ -1,4 +1,4 @@
-/* Downloads: data from the server, and pictures composed here. */
+/* The exports. Data files come from the server, and pictures are composed in the browser. */
 /** @import { View } from "../state/types.js" */
 import { all, dialog, onPress, one, slot } from "../shared/dom.js";
 import { textOf } from "../controls/form.js";
@@ -17,7 +17,7 @@ function save(blob, name) {
   setTimeout(() => URL.revokeObjectURL(anchor.href), 60_000);
 }
 
-/** Say why nothing was exported. Returns whether there was any reason. @param {string[]} reasons */
+/** Show the reasons why nothing was exported, and return whether there were any. @param {string[]} reasons */
 function refuse(reasons) {
   updateEntry("errors", "file", reasons.length ? { "": `Nothing was exported. ${reasons.join(" ")}` } : {});
   return reasons.length > 0;
@@ -32,7 +32,7 @@ async function fetchExport(route, file) {
   return refuse(Object.values(errors)) ? null : response;
 }
 
-/** As on the screen, with the live sample if that is there. @param {View} view */
+/** Add single neurons to an exported view's panels, including the live sample if it is on screen. @param {View} view */
 async function addNeurons(view) {
   const live = state().live?.scenario ? await ask(`live?${queryOf(state().link)}&fine=1`) : null;
   view.panels = withOverlays(view.panels, { ...view.overlays, ...live?.overlays }, momentOf(state()));
@@ -81,7 +81,7 @@ export function offerExports(route) {
       if (!response) return;
       slot("script").textContent = await response.text();
       dialog("python").showModal();
-      // The clipboard interface is missing on a lab's plain http address; this works there too.
+      // The Clipboard API is missing over plain HTTP, as on a lab's server, but `execCommand` works there.
       getSelection()?.selectAllChildren(slot("script"));
       slot("copied").textContent = document.execCommand("copy") ? "Copied to the clipboard." : "Press Ctrl-C to copy.";
     },

@@ -1,16 +1,22 @@
 /* Draws a file's first rows, with a menu for each role, and the buttons that answer the open question. */
 import { element, maybe, slot } from "../shared/dom.js";
 
-/** @typedef {{table: string, of: Record<string, string>}} Roles Those that the user has given, and for which table. */
+/** @typedef {{table: string, of: Record<string, string>}} Roles The user's roles, and the table they are for. */
 /** @typedef {{line: number | string, kind: string, cells: string[], index: number | null}} Row */
-/** @typedef {{rows: Row[], width: number, size: string, by_rows: boolean, roles: Record<string, string>, options: Record<string, string>, asked: number | null}} Grid */
+/**
+ * @typedef {{rows: Row[], width: number, size: string, by_rows: boolean, roles: Record<string, string>,
+ *   options: Record<string, string>, asked: number | null}} Grid
+ */
 /** @typedef {{key: string, column: number, value: string, label: string}} Reply */
 
-/** An empty role takes the user's back. @type {(given: Roles, index: number, role: string) => void} */
+/**
+ * Set the role of a row or column. An empty `role` withdraws the user's choice.
+ * @type {(given: Roles, index: number, role: string) => void}
+ */
 function setRole(given, index, role) {
   if (role) given.of[index] = role;
   else delete given.of[index];
-  // They are numbered anew.
+  // A new role renumbers the trains and traces, so the earlier choices among them are cleared.
   for (const answer of ["train", "pooled", "trace"]) dash_clientside.set_props({ answer }, { value: null });
   dash_clientside.set_props("import-roles", { data: structuredClone(given) });
 }

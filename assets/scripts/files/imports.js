@@ -6,13 +6,19 @@ import { drawPanels } from "../plots/plots.js";
 import { ask, refusal } from "../shared/server.js";
 import { updateEntry } from "../state/store.js";
 
-/** Not modal: the dropdowns' lists would open underneath it. @param {string} [kind] */
+/**
+ * Open the import dialog. It is not modal, because its dropdowns' lists would then open underneath it.
+ * @param {string} [kind]
+ */
 export function openImport(kind) {
   if (kind) dash_clientside.set_props("import-kind", { value: kind });
   dialog("import").show();
 }
 
-/** Answers about one file must not be applied to the next. @type {(draft: string, name: string) => void} */
+/**
+ * Point the dialog at a new file, and clear the answers that were given for the previous one.
+ * @type {(draft: string, name: string) => void}
+ */
 function startAfresh(draft, name) {
   for (const field of all("[data-question]"))
     dash_clientside.set_props(
@@ -24,7 +30,10 @@ function startAfresh(draft, name) {
   dash_clientside.set_props("import-draft", { data: draft });
 }
 
-/** A spike sorter's files are known by their names, and go together. @param {File[]} files */
+/**
+ * Return the body of the upload. A spike sorter's files are sent as one form, since the server needs their names.
+ * @param {File[]} files
+ */
 function body(files) {
   if (files.length === 1 && !/^spike_(times|clusters)\.npy$/.test(files[0].name)) return files[0];
   const form = new FormData();
@@ -68,7 +77,7 @@ export function acceptFiles() {
     event.preventDefault();
     receive(...event.dataTransfer.files);
   });
-  // The box's text travels with every answer, so a long one is sent once, as a file.
+  // The box's text is sent again with every answer, so a long text is uploaded once as a file instead.
   addEventListener("paste", (event) => {
     const text = (around(event, "#import-text") && event.clipboardData?.getData("text")) || "";
     if (text.length < 100_000) return;

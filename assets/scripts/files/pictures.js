@@ -7,7 +7,7 @@ import { readTheme, styled } from "../plots/styling.js";
 /** @typedef {{figure: Figure, letter: string, title: string}} Panel */
 /** @typedef {{blob: Blob, width: number, height: number, millimetres: number}} Picture */
 
-// In the picture's own units, in which the type is 15 high. At a printed width that is 8 points.
+// These sizes are in the picture's own units. The type is 15 units high, which prints as 8 points.
 const [TYPE, SMALL, LINE, EDGE, SLIDE_PANEL] = [15, 13, 20, 12, 460];
 const PER_MILLIMETRE = TYPE / ((8 * 25.4) / 72);
 const DOTS_AN_INCH = 600;
@@ -38,7 +38,7 @@ const ruler = /** @type {CanvasRenderingContext2D} */ (document.createElement("c
 /** @type {(text: string, size: number) => number} */
 function widthOf(text, size) {
   ruler.font = `${size}px ${FONT}`;
-  return 1.04 * ruler.measureText(text.replaceAll("_", "")).width; // a reader's fonts may be a little wider
+  return 1.04 * ruler.measureText(text.replaceAll("_", "")).width; // A reader's fonts may be a little wider.
 }
 
 /** @type {(text: string, size: number, room: number) => string[]} */
@@ -56,7 +56,10 @@ function wrapped(text, size, room) {
 const remarksOn = ({ figure }, width) =>
   [figure.setting, figure.moment, figure.note].flatMap((text) => wrapped(text ?? "", SMALL, width - 2 * EDGE));
 
-/** A title, `lines` lines for remarks, and the plot. @type {(panel: Panel, theme: Theme, width: number, height: number, lines: number) => Promise<Node[]>} */
+/**
+ * Return a panel's SVG nodes: its title, room for `lines` lines of remarks, and its plot.
+ * @type {(panel: Panel, theme: Theme, width: number, height: number, lines: number) => Promise<Node[]>}
+ */
 async function drawPanel(panel, theme, width, height, lines) {
   const text = await Plotly.toImage(styled(panel.figure, theme, width, height), {
     format: "svg",
@@ -89,10 +92,10 @@ function legendKey(role, theme, x, y) {
 }
 
 /**
- * Lettered panels above a legend and a caption, in the light theme whatever the screen shows.
+ * Compose an SVG of lettered panels above a legend and a caption. It always uses the light theme.
  * @param {Panel[]} panels
  * @param {View} view
- * @param {{millimetres: number, hasCaption: boolean}} options With no width, it is sized for a slide.
+ * @param {{millimetres: number, hasCaption: boolean}} options If `millimetres` is 0, it is sized for a slide.
  * @returns {Promise<Picture>}
  */
 export async function compose(panels, view, { millimetres, hasCaption }) {
@@ -119,7 +122,7 @@ export async function compose(panels, view, { millimetres, hasCaption }) {
       parts.push(words(line, { x: x + 32, y: (y += k && LINE) }));
     x += 56 + widthOf(label, TYPE);
   }
-  // What the marks mean is part of the legend, and stays when the caption goes.
+  // The explanation of the marks belongs to the legend, so it stays when the caption is left out.
   for (const text of [view.marks ?? "", ...(hasCaption ? view.caption : [])]) {
     for (const line of wrapped(text, SMALL, width - 2 * EDGE))
       parts.push(words(line, { x: EDGE, y: (y += LINE), "font-size": SMALL }));
@@ -139,7 +142,7 @@ export async function compose(panels, view, { millimetres, hasCaption }) {
   };
 }
 
-/** The PNG chunk that states the resolution, which a canvas leaves out. */
+/** Return the PNG chunk that states the resolution, which a canvas leaves out. */
 function resolutionChunk() {
   const chunk = new DataView(new ArrayBuffer(21));
   const perMetre = Math.round(DOTS_AN_INCH / 0.0254);
@@ -154,7 +157,7 @@ function resolutionChunk() {
   return chunk;
 }
 
-/** Null if it is too large for the browser. @param {Picture} picture */
+/** Convert a picture to a PNG, or return null if it is too large for the browser. @param {Picture} picture */
 export async function rasterise({ width, height, millimetres, blob }) {
   const scale = millimetres ? ((millimetres / 25.4) * DOTS_AN_INCH) / width : 3;
   const image = Object.assign(new Image(), { src: URL.createObjectURL(blob) });

@@ -1,4 +1,4 @@
-/* The phase plane's time slider, and Play. Every moment is here already, so the server is not asked. */
+/* The phase plane's time slider and Play button. The browser already has every moment, so it sends no requests. */
 /** @import { State } from "../state/types.js" */
 import { beginGesture, endGesture, set } from "../state/actions.js";
 import { button, element, onPress, setText, slot } from "../shared/dom.js";

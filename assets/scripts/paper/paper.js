@@ -8,13 +8,19 @@ import { state, updateEntry, watch } from "../state/store.js";
 import { busyWith, debounced, newestOnly } from "../shared/timing.js";
 import { storeView } from "../shared/replies.js";
 
-/** The route of a figure, or of the numbers, which share the simulation of Figure 2. @param {string} name */
+/**
+ * Return the route of a figure, or of the paper's numbers, which use the simulation of Figure 2.
+ * @param {string} name
+ */
 export function paperRoute(name) {
   const { link } = state();
   return `paper/${name}?${queryOf({ job: link[`job${name === "numbers" ? 2 : name}`] ?? "", ...only(link, ["figure_width"]) })}`;
 }
 
-/** Resolves once it has been asked for. @type {(name: string, jobKey: string) => Promise<void>} */
+/**
+ * Keep a figure, or the numbers, up to date. The promise resolves when the first request has been answered.
+ * @type {(name: string, jobKey: string) => Promise<void>}
+ */
 async function follow(name, jobKey) {
   const later = debounced(() => refresh(), 1500);
   const refresh = newestOnly(async () => {

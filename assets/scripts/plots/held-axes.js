@@ -8,7 +8,10 @@ const isIn = (value, [low, high]) => low <= value && value <= high;
 /** @type {(wanted: number[], held: number[]) => boolean} */
 const isNear = (wanted, held) => wanted.every((end, k) => Math.abs(end - held[k]) < (held[1] - held[0]) / 8);
 
-/** The width is kept. The frame moves only when the spike would leave it. @type {(held: number[], wanted: number[]) => number[]} */
+/**
+ * Return a time range as wide as the held one. It moves only when the spike gets close to one of its ends.
+ * @type {(held: number[], wanted: number[]) => number[]}
+ */
 function heldTimes([start, end], wanted) {
   const [middle, width] = [(wanted[0] + wanted[1]) / 2, end - start];
   return isIn(middle, [start + width / 8, end - width / 8]) ? [start, end] : [middle - width / 2, middle + width / 2];
@@ -27,7 +30,10 @@ function showsAnything({ data }, times, values) {
 /** @type {(a: number[], b: number[]) => number[]} */
 const union = (a, b) => [Math.min(a[0], b[0]), Math.max(a[1], b[1])];
 
-/** The stretch of time to show, or nothing if the horizontal axis is a sweep's. @type {(figure: Figure, held: number[]) => number[] | undefined} */
+/**
+ * Return the time range to show, or undefined if the horizontal axis is a swept parameter.
+ * @type {(figure: Figure, held: number[]) => number[] | undefined}
+ */
 function timesToShow({ zoom, timed, chosen, layout: { xaxis } }, held) {
   if (!zoom) return undefined;
   if (!timed) return heldTimes(held, xaxis.range);
@@ -35,14 +41,14 @@ function timesToShow({ zoom, timed, chosen, layout: { xaxis } }, held) {
 }
 
 /**
- * `figure` on the axes of `before`, unless next to nothing of it would be seen.
- * Beside a pin they only grow, so that both curves stay in view.
+ * Return `figure` with the axes of `before`, unless almost none of it would then be visible. If a scenario is pinned,
+ * the axes can only grow, so that both curves stay in view.
  * @type {(figure: Figure, before: Figure) => Figure}
  */
 export function onHeldAxes(figure, before) {
   const [{ xaxis, yaxis }, held] = [figure.layout, before.layout];
   if (!yaxis.range || !held.yaxis.range || figure.data[0]?.type === "heatmap" || before.note) return figure;
-  // The phase plane and the intervals are framed by their contents.
+  // The phase plane and the intervals have axes that fit their data, so these are held only for small changes.
   if (!figure.zoom && !figure.opens)
     return isNear(xaxis.range, held.xaxis.range) && isNear(yaxis.range, held.yaxis.range)
       ? { ...figure, layout: held }

@@ -1,4 +1,4 @@
-/* The server's arrays, which come as base64. */
+/* Decodes the server's arrays, which arrive as base64. */
 
 /** @type {WeakMap<object, Float32Array | Float64Array>} */
 const known = new WeakMap();

@@ -15,14 +15,14 @@ import { debounced } from "../shared/timing.js";
 const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false, doubleClick: false };
 /** @type {Map<Plot, Figure>} */
 const shown = new Map();
-/** Plots whose lines were moved in place. @type {Set<Plot>} */
+/** The plots whose lines were moved in place, and that still need a full redraw. @type {Set<Plot>} */
 const unsettled = new Set();
-/** Plots whose axes a drag has changed behind our back. @type {Set<Plot>} */
+/** The plots whose axes the user has dragged, so that they no longer match the figure in `shown`. @type {Set<Plot>} */
 const dragged = new Set();
 /** @type {Theme | null} */
 let theme = null;
 
-// One at a time, so that a slider never waits long.
+// Redraw the unsettled plots one at a time, so that a slider never waits long.
 const settle = debounced(() => {
   const [plot] = unsettled;
   if (plot) paint(plot);
@@ -35,7 +35,10 @@ const resized = new ResizeObserver((entries) => {
   }
 });
 
-/** Open a sweep's point in the explorer, with the job if that point was simulated. @type {(plot: Plot, opens: NonNullable<Figure["opens"]>, click: any) => void} */
+/**
+ * Open a sweep's point in the explorer, with the job if that point was simulated.
+ * @type {(plot: Plot, opens: NonNullable<Figure["opens"]>, click: any) => void}
+ */
 function explore(plot, opens, { points: [nearest], event: { clientX, clientY } }) {
   // Plotly reports the theory's point, never the simulated one on top of it.
   const simulated = all(".trace:has(.errorbar) .point", plot).find((marker) => {
@@ -61,7 +64,7 @@ function chooseNearestSpike(time) {
 
 /** @param {Plot} plot */
 function listenTo(plot) {
-  // The paper's figures have no zoom in the link: theirs lasts until a double click.
+  // The link holds no zoom for the paper's figures, so Plotly keeps their zoom until a double click.
   const zoomKeys = () => !plot.closest("[data-figure]") && shown.get(plot)?.zoom;
   let clickedAt = NaN;
   const chooseUnlessDouble = debounced(() => chooseNearestSpike(clickedAt), 320);
@@ -97,7 +100,7 @@ function paint(plot) {
 
 /** @type {(place: HTMLElement, text?: string) => void} */
 function write(place, text = "") {
-  // In clauses, so that a line does not break between a name and its value.
+  // Each clause gets its own span, so that a line does not break between a name and its value.
   const clauses = text ? text.split(/(?<=[,;]) /) : [];
   if ((place.dataset.text ?? "") !== text)
     place.replaceChildren(...clauses.flatMap((each, k) => [k ? " " : "", element("span", {}, ...rich(each))]));
@@ -140,7 +143,7 @@ export function drawPanels(figures, within, holdAxes = false) {
   if (unsettled.size) settle();
 }
 
-/** After a change of theme or of type size. */
+/** Redraw every plot after the theme or the type size has changed. */
 export function restyle() {
   theme = null;
   for (const plot of shown.keys()) paint(plot);

@@ -18,7 +18,8 @@ function moveMarkers(marks, points) {
 }
 
 /**
- * Returns false, having changed nothing, unless `figure` differs from `before` only in its traces' points.
+ * Move the plot's points to those of `figure`, and return true. If `figure` differs from `before` in anything but its
+ * points, change nothing and return false.
  * @type {(plot: HTMLElement & {_fullLayout?: any}, before: Figure, figure: Figure) => boolean}
  */
 export function moveLines(plot, before, figure) {

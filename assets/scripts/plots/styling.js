@@ -1,4 +1,4 @@
-/* From the server's figure, which has roles, to Plotly's, which has the colours and sizes of a theme. */
+/* Turns the server's figure, whose traces have roles, into a Plotly figure with the theme's colours and sizes. */
 /** @import { Figure } from "../state/types.js" */
 import { fittingTicks } from "./ticks.js";
 
@@ -9,7 +9,10 @@ const WIDTHS = { simulation: 0.5, live: 0.6, input: 0.7, output: 0.7, law: 0.6 }
 const NUMBER = ".4~g";
 const TIME = ".7~g";
 
-/** Colours and sizes from the style sheet, as they apply to an element. @type {(element?: Element) => Theme} */
+/**
+ * Return a function that reads the style sheet's colours and sizes, as they apply to an element.
+ * @type {(element?: Element) => Theme}
+ */
 export function readTheme(element = document.documentElement) {
   const style = getComputedStyle(element);
   /** @type {Record<string, string>} */
@@ -17,7 +20,10 @@ export function readTheme(element = document.documentElement) {
   return (name) => (known[name] ??= style.getPropertyValue(`--${name}`).trim());
 }
 
-/** Every hover reads "name = value unit". @type {(title: string, value: string) => string} */
+/**
+ * Return a hover template of the form "name = value unit", made from an axis's title.
+ * @type {(title: string, value: string) => string}
+ */
 function reading(title, value) {
   const [, name = title, unit = ""] = title.match(/^(.*) \((.*)\)$/) ?? [];
   const format = /^t\*?$/.test(name) ? TIME : NUMBER;
@@ -57,7 +63,7 @@ function styledTrace(trace, { layout, timed }, get) {
     }),
     ...(trace.fill && { fillcolor: `${color}38` }),
   };
-  // Light inside and dark outside shows on every colour of a map.
+  // A white marker with a black rim is visible on every colour of a map.
   if (trace.meta === "doubt")
     styled.marker = { ...trace.marker, color: "#ffffff", line: { color: "#000000", width: 1 } };
   if (trace.meta === "gap" && !trace.yaxis) {
@@ -77,7 +83,11 @@ function styledTrace(trace, { layout, timed }, get) {
 const endsInView = ({ ends = [], layout: { xaxis } }) =>
   ends.filter(({ time }) => xaxis.range[0] <= time && time <= xaxis.range[1]);
 
-/** The chosen spike comes first: `moveLines` finds it so. @type {(figure: Figure, get: Theme) => object} */
+/**
+ * Return a figure's vertical lines and annotations. The chosen spike's line must be the first shape, because
+ * `moveLines` finds it by its position.
+ * @type {(figure: Figure, get: Theme) => object}
+ */
 function marks(figure, get) {
   const { chosen, keys = [], layout } = figure;
   /** @type {(time: number, line: object) => object} */

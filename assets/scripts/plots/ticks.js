@@ -2,7 +2,10 @@
 
 /** @typedef {{range?: number[], tickvals?: number[], type?: string, exponentformat?: string}} Axis */
 
-/** The letters of the longest label, if the axis has about `count` ticks. @type {(axis: Axis, count: number) => number} */
+/**
+ * Estimate the number of characters in the longest label, if the axis has about `count` ticks.
+ * @type {(axis: Axis, count: number) => number}
+ */
 function letters({ range = [0, 100.5], exponentformat }, count) {
   const largest = Math.max(...range.map(Math.abs));
   const lastPlace = Math.floor(Math.log10(((range[1] - range[0]) / count) * 2 * 0.999));
@@ -13,7 +16,10 @@ function letters({ range = [0, 100.5], exponentformat }, count) {
   return sign + 1 + Math.max(firstPlace, 0) + (lastPlace < 0 ? 1 - lastPlace : 0);
 }
 
-/** Two round values far apart, if Plotly's own step would give fewer. @type {(range: number[], count: number) => number[] | null} */
+/**
+ * Return two round tick values that are far apart, or null if Plotly's own step already gives two ticks.
+ * @type {(range: number[], count: number) => number[] | null}
+ */
 function twoTicks([low, high], count) {
   const power = 10 ** Math.floor(Math.log10((high - low) / count));
   const steps = [10, 5, 2, 1].map((size) => size * power);
@@ -24,10 +30,10 @@ function twoTicks([low, high], count) {
 }
 
 /**
- * Plotly's options for as many ticks as have room along `pixels`, and the letters of the longest label.
+ * Return Plotly's options for as many ticks as fit along `pixels`, and the length of the longest label.
  * @param {Axis} axis
  * @param {number} pixels
- * @param {(letters: number) => number} room What a label takes along the axis.
+ * @param {(letters: number) => number} room Gives the pixels that a label takes up along the axis.
  */
 export function fittingTicks(axis, pixels, room) {
   if (!axis.tickvals) {
@@ -36,7 +42,7 @@ export function fittingTicks(axis, pixels, room) {
     return { options: ends ? { tickvals: ends } : { nticks }, longest: letters(axis, ends ? 5 : nticks) };
   }
   if (axis.type !== "log") return { options: {}, longest: 1 };
-  // A logarithmic axis comes with its ticks. Powers of ten have the first claim.
+  // The server supplies a logarithmic axis's ticks. Keep those that fit, starting with the powers of ten.
   const [low, high] = axis.range ?? [Math.min(...axis.tickvals), Math.max(...axis.tickvals)].map(Math.log10);
   const length = (/** @type {number} */ value) => Math.min(String(Number(value.toPrecision(5))).length, 8);
   const leading = (/** @type {number} */ value) => Number(value.toExponential(0)[0]);

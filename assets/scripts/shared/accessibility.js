@@ -3,10 +3,10 @@ import { all } from "./dom.js";
 import { watch } from "../state/store.js";
 
 function mend() {
-  // A dropdown takes its focus in an input that screen readers are told to ignore. Its button can take it itself.
+  // Dash gives a dropdown's focus to an input that screen readers ignore, so its button takes the focus instead.
   for (const decoy of all(".dash-dropdown-focus-target")) decoy.hidden = true;
   for (const opener of all("button.dash-dropdown")) opener.tabIndex = 0;
-  // Checkboxes and radio buttons are dressed as a list's options, which hides their state.
+  // Dash marks checkboxes and radio buttons as a list's options, which hides their state from screen readers.
   for (const each of all('.ticks :is([role="listbox"], [role="option"], [aria-selected])')) {
     each.removeAttribute("role");
     each.removeAttribute("aria-selected");

@@ -9,7 +9,10 @@ export const all = (selector, within = document) =>
 /** @type {(selector: string, within?: ParentNode) => HTMLElement | null} */
 export const maybe = (selector, within = document) => within.querySelector(selector);
 
-/** An element that the page is known to have. @type {(selector: string, within?: ParentNode) => HTMLElement} */
+/**
+ * Return an element that the page must have, or throw an error.
+ * @type {(selector: string, within?: ParentNode) => HTMLElement}
+ */
 export function one(selector, within = document) {
   const found = maybe(selector, within);
   if (!found) throw new Error(`The page has no ${selector}.`);
@@ -25,11 +28,14 @@ export const button = (action, within) => /** @type {HTMLButtonElement} */ (one(
 /** @type {(name: string) => HTMLDialogElement} */
 export const dialog = (name) => /** @type {HTMLDialogElement} */ (one(`dialog.${name}`));
 
-/** What an event happened in. @type {(event: Event, selector: string) => HTMLElement | null} */
+/**
+ * Return the nearest element that matches `selector` and contains the event's target, or null.
+ * @type {(event: Event, selector: string) => HTMLElement | null}
+ */
 export const around = ({ target }, selector) => (target instanceof Element ? target.closest(selector) : null);
 
 /**
- * Strings among the children become text, never markup.
+ * Create an element. Strings among the children become text, never markup.
  * @param {string} tag
  * @param {Record<string, string>} attributes
  * @param {...(Node | string)} children
@@ -41,7 +47,10 @@ export function element(tag, attributes, ...children) {
   return made;
 }
 
-/** Every second part is a symbol's subscript. @type {(text: string) => string[]} */
+/**
+ * Split text at the subscripts of symbols. The parts at odd indices are the subscripts.
+ * @type {(text: string) => string[]}
+ */
 export const splitSubscripts = (text) => text.split(/(?<=[σδμβτ]t?|\b[SUZgvEP]′?)_([ℓη]|[A-Za-z0-9]+)/);
 
 /** @type {(text: string) => (Node | string)[]} */
@@ -50,7 +59,10 @@ export const rich = (text) => splitSubscripts(text).map((part, k) => (k % 2 ? el
 /** @type {(texts: string[], style?: string) => HTMLElement[]} */
 export const listItems = (texts, style = "") => texts.map((text) => element("li", { class: style }, ...rich(text)));
 
-/** A screen reader announces each change, so there must be none while the text stands. @type {(target: Element, text: string) => void} */
+/**
+ * Set an element's text only if it differs, because a screen reader announces every write.
+ * @type {(target: Element, text: string) => void}
+ */
 export function setText(target, text) {
   if (target.textContent !== text) target.textContent = text;
 }

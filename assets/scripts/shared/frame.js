@@ -9,7 +9,7 @@ import { state, update, watch } from "../state/store.js";
 const THEME_KEY = "hhdma-theme";
 const root = document.documentElement;
 
-/** The system's theme, until the user chooses one. It is set before Dash has built the page. */
+/** Follow the system's theme until the user chooses one. This runs before Dash has built the page. */
 export function followTheme() {
   const system = matchMedia("(prefers-color-scheme: dark)");
   /** @type {string | null} */
@@ -18,7 +18,7 @@ export function followTheme() {
   try {
     chosen = localStorage.getItem(THEME_KEY);
   } catch {
-    // Storage is blocked: a choice lasts for this page.
+    // Storage is blocked, so a choice of theme lasts only for this page.
   }
   onPress({
     theme() {
@@ -39,14 +39,17 @@ export function followTheme() {
   );
 }
 
-/** Returns whether any was open. @param {Element | null} [kept] */
+/** Close every menu except `kept`, and return whether any was open. @param {Element | null} [kept] */
 function closeMenus(kept) {
   const open = all("details.menu[open]").filter((menu) => menu !== kept);
   for (const menu of open) menu.removeAttribute("open");
   return open.length > 0;
 }
 
-/** Escape closes the innermost thing that is open, and at last leaves the presentation. @param {KeyboardEvent} event */
+/**
+ * On Escape, close the innermost thing that is open. If nothing is open, leave the presentation.
+ * @param {KeyboardEvent} event
+ */
 function escape(event) {
   if (event.key !== "Escape" || maybe("dialog:modal, .dash-dropdown-content")) return;
   if (maybe("dialog.import[open]")) dialog("import").close();

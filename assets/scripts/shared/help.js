@@ -1,4 +1,4 @@
-/* One tooltip, for whatever has data-help: on hover, on focus, and on a tap. */
+/* The page's one tooltip. It shows an element's data-help on hover, on focus and on a tap. */
 import { around, element, rich } from "./dom.js";
 
 const tip = element("div", { role: "tooltip", id: "explanation", class: "card tooltip", hidden: "" });
@@ -6,7 +6,7 @@ const tip = element("div", { role: "tooltip", id: "explanation", class: "card to
 let source = null;
 let timer = 0;
 
-/** Returns whether one was showing. */
+/** Hide the tooltip, and return whether it was showing. */
 export function hideHelp() {
   const wasShown = !tip.hidden;
   clearTimeout(timer);
@@ -24,7 +24,7 @@ function show(target) {
   tip.replaceChildren(...rich(target.dataset.help ?? ""));
   Object.assign(tip, { hidden: false }).style.left = "0";
   const { left, top, bottom } = target.getBoundingClientRect();
-  // Above, where it covers neither a slider nor a plot.
+  // Put it above the target if there is room, where it covers neither a slider nor a plot.
   tip.style.top = `${top - tip.offsetHeight > 8 ? top - tip.offsetHeight - 4 : bottom + 4}px`;
   tip.style.left = `${Math.max(4, Math.min(left, document.documentElement.clientWidth - tip.offsetWidth - 4))}px`;
 }

@@ -10,7 +10,10 @@ import { debounced, newestOnly } from "./timing.js";
 /** @type {(job: Job) => string} */
 const addressOf = (job) => `${prefix}${job.page}${encodeURIComponent(job.id)}`;
 
-/** A way back to the values that the job is for. @type {(job?: Job) => HTMLElement[]} */
+/**
+ * Return a link back to the values that the job was run for, in an array that is empty if there is no job.
+ * @type {(job?: Job) => HTMLElement[]}
+ */
 export const wayBack = (job) => (job ? [element("a", { href: addressOf(job) }, "Go back to them.")] : []);
 
 /** @param {Job} [job] */
@@ -18,7 +21,8 @@ export const elsewhere = (job) =>
   element("li", {}, "The simulation is for other parameters, so it is hidden. ", ...wayBack(job));
 
 /**
- * The job named by `key` in the link, shown inside `root`. Returns a function that starts it.
+ * Follow the job whose id is under `key` in the link, and show its progress inside `root`. Return a function that
+ * starts the job.
  * @param {string} key
  * @param {ParentNode} root
  * @param {string} route
@@ -111,11 +115,11 @@ function listOwnJobs() {
   watch(({ jobs }) => [jobs.job?.id, jobs.job?.state], list);
 }
 
-/** The one job of the explorer or the sweep page. @param {string} route */
+/** Follow the job of the explorer or the sweep page, and start one when the link asks for it. @param {string} route */
 export function followPageJob(route) {
   const run = followJob("job", document, route);
   listOwnJobs();
-  // A scenario file that had a simulation asks for it again.
+  // A link with `run`, such as that of a scenario file that had a simulation, starts the job at once.
   if (state().link.run && !state().link.job) run();
   if (!maybe('[data-control="auto"]')) return;
   // An automatic run replaces the last automatic one, so that they do not pile up.

@@ -4,7 +4,10 @@ import { all, maybe, one, setText, slot } from "./dom.js";
 import { watch } from "../state/store.js";
 import { keysThat } from "../state/tables.js";
 
-/** Whether errors concern what is drawn. @type {(errors?: Errors) => boolean} */
+/**
+ * Return whether any of these errors means that the plots do not match the controls.
+ * @type {(errors?: Errors) => boolean}
+ */
 export const spoilsView = (errors = {}) =>
   Object.keys(errors).some((key) => !keysThat("HARMLESS_IF_WRONG").includes(key));
 

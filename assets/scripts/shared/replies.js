@@ -1,4 +1,4 @@
-/* Keeps the state's view that of the newest link. */
+/* Requests the view for the newest link, and stores it in the state. */
 /** @import { Link, Reply, View } from "../state/types.js" */
 import { queryOf, without } from "../state/link.js";
 import { spoilsView } from "./messages.js";
@@ -14,7 +14,7 @@ export const storeView = (name, reply) => update({ views: { ...state().views, [n
 const asked = (link) => without(link, keysThat("NEEDS_NO_REQUEST"));
 
 /**
- * Asks when the link changes, when its job has more to show, and until a sweep is complete.
+ * Request the view whenever the link changes or its job has more to show, and repeatedly until a sweep is complete.
  * @param {string} route
  * @param {(link: Link) => Link} [toRequest] Turns the link into the request's keys.
  */
@@ -27,13 +27,13 @@ export function followView(route, toRequest = (link) => link) {
     const [before, isSpoilt] = [state().views.page, spoilsView(reply.errors)];
     updateEntry("errors", "view", reply.errors);
     if (reply.offline) later();
-    // After a bad value the last good plots stay. A bad link has none, so the defaults stand in.
+    // After a bad value the last good plots stay. If there are none yet, the defaults are drawn instead.
     if (reply.failed || (isSpoilt && before)) return;
     // The server works on the next slice while this one is drawn.
     if (reply.done < 1 && !isSpoilt) later(reply.done === before?.done ? 500 : 0);
     storeView("page", { ...reply, link });
   });
-  // A new job changes the state twice, and one question will do.
+  // A new job changes the state twice, so the changes are merged into one request.
   let changes = 0;
   watch(
     ({ link, jobs }) => [queryOf(asked(link)), jobs.job?.saved ?? 0],

@@ -8,8 +8,8 @@ const randomName = () => Math.random().toString(36).slice(2);
 const tab = randomName();
 
 /**
- * The response, once the server has had time for it.
- * @param {string | (() => string)} path A function gives the page's view, of the newest state each time.
+ * Fetch a route under /api, and ask again for as long as the server replies that the request is waiting.
+ * @param {string | (() => string)} path The page's view passes a function, so that each attempt uses the newest state.
  * @param {RequestInit} options
  */
 export async function fetchInTurn(path, options = {}) {
@@ -34,7 +34,7 @@ export async function fetchInTurn(path, options = {}) {
 export const refusal = (message, offline = false) => ({ failed: true, offline, errors: { "": message } });
 
 /**
- * A JSON reply. A refusal or a lost connection comes back as `failed`, with `errors`.
+ * Request a JSON reply. If the server refuses or cannot be reached, the reply has `failed` set, and `errors`.
  * @param {string | (() => string)} path
  * @param {Blob | FormData} [body]
  * @param {AbortSignal} [signal]

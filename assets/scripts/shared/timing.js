@@ -1,4 +1,4 @@
-/* Work that is put off, or under way. While there is any, the document is marked as busy. */
+/* Helpers for delayed and asynchronous work. The document is marked as busy while any of it is pending. */
 
 let pending = 0;
 
@@ -15,7 +15,7 @@ export function busyWith(work) {
 }
 
 /**
- * Acts once calls have stopped for a while.
+ * Return a function that runs `action` once it has not been called for `milliseconds`.
  * @param {() => unknown} action
  * @param {number} milliseconds
  */
@@ -41,7 +41,11 @@ export function debounced(action, milliseconds) {
   return Object.assign(call, { cancel });
 }
 
-/** Keeps one call of `work` in flight. Calls made meanwhile become one more. @param {() => Promise<unknown>} work */
+/**
+ * Return a function that runs `work`, one call at a time. Any calls that are made while it runs are merged into a
+ * single further call.
+ * @param {() => Promise<unknown>} work
+ */
 export function newestOnly(work) {
   let isRunning = false;
   let again = false;

@@ -1,4 +1,4 @@
-/* Every way in which the link changes. */
+/* The actions, which are all the ways in which the user changes the link. */
 /** @import { Link, State } from "./types.js" */
 import { maybe } from "../shared/dom.js";
 import { scenarioIn, textOf } from "../controls/form.js";
@@ -15,7 +15,10 @@ export function go(link, move = "step") {
   update({ link, move, errors: { ...state().errors, ...(move !== "amend" && { file: {}, start: {} }) } });
 }
 
-/** Null removes a key. @type {(changes: Record<string, string | null>, move?: State["move"]) => void} */
+/**
+ * Change some keys of the link. A value of null removes its key.
+ * @type {(changes: Record<string, string | null>, move?: State["move"]) => void}
+ */
 export const set = (changes, move) => go(changed(state().link, changes), move);
 
 /** @type {(key: string, byPointer: boolean) => void} */
@@ -26,7 +29,11 @@ export function beginGesture(key, byPointer) {
 
 export const endGesture = () => update({ gesture: null });
 
-/** Common noise is part of the total: it gives way to β0, and comes back with it within one gesture. @type {(key: string, value: number) => void} */
+/**
+ * Set a slider's value. β1 cannot exceed β0, so lowering β0 pushes β1 down with it. If β0 rises again during the same
+ * gesture, β1 returns towards its starting value.
+ * @type {(key: string, value: number) => void}
+ */
 export function slide(key, value) {
   const now = state();
   if (value === Number(textOf(now, key))) return;
@@ -35,7 +42,10 @@ export function slide(key, value) {
   set({ [key]: String(value), ...common });
 }
 
-/** Another input, without the old one's keys and what depended on them. @param {Record<string, string>} values */
+/**
+ * Switch to another input, and drop the old input's keys and any sweep over them.
+ * @param {Record<string, string>} values
+ */
 export function useInput(values) {
   const { link } = state();
   const ofInput = keysThat("DROPPED_WITH_INPUT");

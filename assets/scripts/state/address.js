@@ -13,7 +13,7 @@ function recall(name) {
   try {
     return linkOf(sessionStorage.getItem(`hhdma-${name}`) ?? "");
   } catch {
-    return {}; // storage is blocked
+    return {}; // Storage is blocked.
   }
 }
 
@@ -22,17 +22,17 @@ function remember(name, link) {
   try {
     sessionStorage.setItem(`hhdma-${name}`, searchOf(link));
   } catch {
-    // As above: only the address carries the settings then.
+    // Storage is blocked, so only the address carries the settings.
   }
 }
 
-/** One entry for each settled state: a whole gesture is one step. */
+/** Write each change of the link to the browser's history. A whole gesture makes only one entry. */
 function keepHistory() {
   /** @type {Gesture | null} */
   let entryOf = null;
   let written = 0;
   const address = () => location.pathname + searchOf(state().link);
-  // A history write is slow, so it waits for the redraw; and browsers refuse more than a few a second.
+  // In a gesture, writes to the history are delayed, because they are slow and browsers allow only a few a second.
   let isNewEntry = false;
   let isDue = false;
   const write = () => {
@@ -58,7 +58,11 @@ function keepHistory() {
   });
 }
 
-/** The explorer and the sweep page share a scenario. Each page keeps the rest of its own link for the way back. @param {string} page */
+/**
+ * Keep the tabs' addresses up to date, so that the explorer and the sweep page share one scenario. Each page also
+ * remembers the rest of its own link for when the user returns to it.
+ * @param {string} page
+ */
 function carrySettings(page) {
   watch(
     ({ link, gesture, mounts }) => [gesture ?? link, mounts],

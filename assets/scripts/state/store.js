@@ -1,4 +1,4 @@
-/* The one state. An action changes it, and everything shown is drawn from it. */
+/* The page's single state. Actions change it, and everything on screen is drawn from it. */
 /** @import { State } from "./types.js" */
 import { linkOf } from "./link.js";
 

@@ -1,25 +1,25 @@
 /* The shapes of the state and of the server's replies. */
 
 /** @typedef {Readonly<Record<string, string>>} Link The keys of the address, without those at their defaults. */
-/** @typedef {Record<string, string>} Errors Messages by the key of their control; "" belongs to none. */
+/** @typedef {Record<string, string>} Errors Messages by their control's key, or under "" if they have no control. */
 
 /**
- * Plotly's data and layout, with roles for colours.
+ * A figure from the server: Plotly's data and layout, in which each trace has a role instead of a colour.
  * @typedef {object} Figure
  * @property {any[]} data
  * @property {any} layout
  * @property {string} [note]
  * @property {string} [setting] The values that it was computed with.
- * @property {boolean} [timed] A click chooses a spike.
+ * @property {boolean} [timed] If true, a click chooses a spike.
  * @property {boolean} [needs_neurons] It is empty until a simulation or the live sample comes.
  * @property {string} [source] Where its single neurons come from.
  * @property {string[]} [moments] The times of the phase plane's frames.
- * @property {string} [moment] The one that is shown.
+ * @property {string} [moment] The time of the frame that is shown.
  * @property {[string, string]} [zoom] The link's keys that a drag sets.
  * @property {number | null} [chosen] The time of the chosen spike.
- * @property {{time: number, role: string, text: string}[]} [ends] Lines that end early.
+ * @property {{time: number, role: string, text: string}[]} [ends] Where curves end early, because they diverged.
  * @property {[string, string][]} [keys] The roles and names of lines that need a key.
- * @property {{link: string, keys: string[]}} [opens] A click opens a point in the explorer.
+ * @property {{link: string, keys: string[]}} [opens] What a click needs to open a point in the explorer.
  */
 
 /** @typedef {{errors: Errors, failed: boolean, offline?: boolean} & Record<string, any>} Reply */
@@ -43,7 +43,7 @@
  */
 
 /**
- * A hand on a slider, or a run of key presses. The axes hold until it ends.
+ * One drag of a slider, or one run of key presses on it. The plots keep their axes until it ends.
  * @typedef {object} Gesture
  * @property {string} key
  * @property {Link} start
@@ -55,11 +55,11 @@
  * @property {Link} link What the user has chosen. All else follows from it, or from the server's answer to it.
  * @property {"step" | "amend" | "restore"} move How the latest change of the link enters the history.
  * @property {Gesture | null} gesture
- * @property {Record<string, View>} views The latest good replies: one for a page, or one for each of the paper's figures.
+ * @property {Record<string, View>} views The latest good reply for the page, or for each of the paper's figures.
  * @property {Live | null} live
  * @property {number | null} playing The phase plane's moment, while it plays.
- * @property {Record<string, Job | undefined>} jobs By the link's key that names each.
- * @property {Record<string, Errors>} errors By their source.
+ * @property {Record<string, Job | undefined>} jobs The jobs, each under the link key that holds its id.
+ * @property {Record<string, Errors>} errors The errors, grouped by the request or action that caused them.
  * @property {Record<string, string>} waiting What the server says of each request that waits its turn.
  * @property {boolean} dark
  * @property {number} mounts Counts the times that Dash has put controls on the page.
