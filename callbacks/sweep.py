@@ -58,7 +58,7 @@ def view(context: ServerContext, query: str) -> dict[str, Any]:
     shown, exported = chosen_measures(reader, scene)
     names = exported if reader.text("fine") else shown
     notes = sweep_figures.notes(scene, names)
-    if len(reader.choices("closure", CLOSURES, "dma")) > len(scene.theories):
+    if len(scene.theory.axes) > 1 and len(reader.choices("closure", CLOSURES, "dma")) > 1:
         notes.insert(0, f"A map shows one theory: this is {METHOD_LABELS[scene.theory.method]}.")
     if scene.is_outdated:
         notes.insert(

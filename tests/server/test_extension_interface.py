@@ -39,7 +39,7 @@ from hhdma_core.service.storage.lessons import read_lessons
 from hhdma_core.service.workers.preparation import lesson_scenarios
 from layouts.explorer.scene import Scene
 from layouts.explorer.verdicts import judge
-from layouts.views import FIRST_VIEW
+from layouts.views import FIRST_VIEW, PANELS, VIEWS
 
 RELEASED_KEYS = ["f757305af40d43d8ffa32f51", "f89a9ce54750224a6031a9b2", "3d38d44a11a0d980de7aac04"]
 VALUES = {
@@ -167,7 +167,9 @@ def test_sweeps_and_exports(tmp_path):
     text = (tmp_path / "all.csv").read_text(encoding="utf-8")
     assert all(word in text for word in ("spread_of", "delay", "mean_m", "sigma_open_Na_l", "mean_s", "current_K"))
 
-    code = python_script([solve_dma(EVERYTHING)], [Plot("gates", "", ""), Plot("conductances", "", "")])
+    scene = Scene(VIEWS["neurons"], [solve_dma(EVERYTHING)], settings={"plane": (0, 1), "moment": 0})
+    plots = [Plot(name, "", "", lines=PANELS[name].script(scene)) for name in ("gates", "conductances")]
+    code = python_script(scene.theories, plots)
     code += f"assert scenario.key == {EVERYTHING.key!r}"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, env=os.environ | {"PYTHONIOENCODING": "utf-8"}, check=True)
 
@@ -190,6 +192,7 @@ def test_the_server_draws_simulates_and_sweeps_them(visitor):
     assert "delay = 1.5" in refused["errors"]["closure"]
     assert [row["role"] for row in refused["rows"]] == ["dma"]
     assert "timing closure" in visitor.ask("sweep?J=40&x=delay&xn=2&closure=timing")["errors"]["closure"]
+    assert "A map" not in " ".join(visitor.ask("sweep?J=40&x=delay&xn=2&closure=dma,timing")["notes"])
     assert "HHDMA_MAX_DELAY_MB" in visitor.ask("view/simulate?J=9&delay=90&N=9000", "POST")["errors"]["delay"]
     assert visitor.ask("live?J=9&delay=90&N=900")["reason"] == "large"
 

@@ -46,5 +46,5 @@ export function ask(path, method = "GET", body = undefined, signal = undefined) 
       ? refusal("The file is too large for this server. Send a smaller file.")
       : { errors: {}, ...(await response.json()), failed: !response.ok },
   );
-  return busyWith(replied.catch(() => refusal("The server does not answer. Trying again…", true)));
+  return busyWith(replied.catch(() => refusal("The server does not answer. Check that it is running.", true)));
 }
