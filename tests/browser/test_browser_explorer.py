@@ -65,6 +65,7 @@ def test_common_noise_follows_total_noise_down(open_page):
     expect_readout(page, Scenario(0.098, 0.098))
 
 
+@pytest.mark.long
 def test_changing_the_input_and_resetting(open_page):
     page = open_page("?J=40")
     choose(page, "input", "Periodic train")
@@ -145,6 +146,7 @@ def test_a_simulation_lands_hides_for_other_values_and_comes_back_with_its_link(
     expect(slot(page, "jobs")).to_contain_text("16 trials")
 
 
+@pytest.mark.long
 def test_a_long_simulation_sharpens_leaves_the_sliders_live_and_can_be_cancelled(open_page):
     page = open_page("?trials=50000")
     press(page, "Run simulation")

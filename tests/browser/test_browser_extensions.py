@@ -1,5 +1,6 @@
 """The groups Noise and Coupling, in Chromium."""
 
+import pytest
 from pages import box, choose, control, press, settle, slot, type_in
 from playwright.sync_api import expect
 
@@ -23,6 +24,7 @@ def test_they_are_folded_and_are_part_of_the_scenario(open_page):
     expect(page.locator("[data-group=noise] .changed")).to_be_empty()
 
 
+@pytest.mark.long
 def test_a_lesson_shows_only_its_own_and_an_area_can_be_taken_away(open_page):
     page = open_page("lesson/small-patch")
     expect(box(page, "area")).to_be_visible()
@@ -33,6 +35,7 @@ def test_a_lesson_shows_only_its_own_and_an_area_can_be_taken_away(open_page):
     assert "area=3000" not in page.url
 
 
+@pytest.mark.long
 def test_a_model_is_offered_only_what_can_act_on_it(open_page):
     page = open_page("?model=fhn&area=100")
     expect(page.locator('[data-error=""]')).to_contain_text("FitzHugh-Nagumo has no channels")

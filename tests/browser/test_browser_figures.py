@@ -50,6 +50,7 @@ def test_chosen_panels_at_a_chosen_width_with_or_without_the_caption(open_page):
         assert (image.width, image.info["dpi"][0]) == approx((85 / 25.4 * 600, 600), abs=0.6)
 
 
+@pytest.mark.long
 def test_the_papers_figures_carry_their_own_values_and_symbols(open_page):
     page = open_page("paper?present=1")
     settle(page)
@@ -67,6 +68,7 @@ def test_the_papers_figures_carry_their_own_values_and_symbols(open_page):
     press(page, "Stop presenting")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("path", "axes", "lines"),
     [

@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
+import pytest
 from made_files import saved as saved_bytes
 from pages import box, choose, control, download, plot, press, slot, wait_for_plot
 from playwright.sync_api import expect
@@ -42,6 +43,7 @@ def test_upload_questions_preview_solve_share_and_download(open_page):
     assert pd.read_csv(download(page, "Curves as CSV").path())["mu_v (mV)"].tolist() == approx(wanted.mu_v)
 
 
+@pytest.mark.long
 def test_typed_times_and_a_broken_file_that_leaves_them_in_place(open_page):
     page = open_page()
     press(page, "Paste or upload your own…")
@@ -60,6 +62,7 @@ def test_typed_times_and_a_broken_file_that_leaves_them_in_place(open_page):
     expect(slot(page, "readouts")).to_contain_text(f"{time:.3f}")
 
 
+@pytest.mark.long
 def test_an_answer_that_stops_fitting_can_be_taken_back(open_page):
     page = open_page()
     upload(page, "two.csv", b"t (ms),a,b (uA/cm2)\n0,1,2\n5,1,2\n")
@@ -73,6 +76,7 @@ def test_an_answer_that_stops_fitting_can_be_taken_back(open_page):
     expect(page.locator("#import-message")).to_contain_text("from 2 to 2 µA/cm²")
 
 
+@pytest.mark.long
 def test_a_dropped_scenario_file_restores_everything(open_page):
     page = open_page("?input=times&times=30,70&J=25&N=7&trials=9&seed=2&closure=dma,dma2&spike=2")
     press(page, "Run simulation")
@@ -88,6 +92,7 @@ def test_a_dropped_scenario_file_restores_everything(open_page):
     expect(slot(other, "spike")).to_have_text("Spike 2 of 2")
 
 
+@pytest.mark.long
 def test_pictures_are_light_complete_and_well_named(open_page):
     page = open_page("?J=100", color_scheme="dark")
     picture = download(page, "Figure as SVG")
@@ -110,6 +115,7 @@ def test_copy_as_python_reaches_the_clipboard(open_page):
     assert "J=12.5," in page.evaluate("() => navigator.clipboard.readText()")
 
 
+@pytest.mark.long
 def test_the_grid_shows_each_role_and_lets_it_be_changed(open_page):
     page = open_page()
     message = page.locator("#import-message")
@@ -143,6 +149,7 @@ def test_the_page_asks_where_python_only_warns(open_page):
     expect(page.locator("#import-message")).to_contain_text("Read 2 spikes from 20 to")
 
 
+@pytest.mark.long
 def test_a_sorters_pair_after_a_damaged_file(open_page):
     page = open_page()
     message = page.locator("#import-message")

@@ -1,5 +1,7 @@
 """At its fullest, on a projector, a laptop, a tablet and a phone, the page hides nothing."""
 
+import itertools
+
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 from pages import plot, press, settle, slot, type_in
@@ -69,8 +71,16 @@ def serious_faults(page):
     return [(each["id"], node["html"][:200]) for each in serious for node in each["nodes"][:3]]
 
 
-@pytest.mark.parametrize("size", SIZES)
-@pytest.mark.parametrize("name", PAGES)
+def cases(names, sizes, quick):
+    """Every page at every size. All but the `quick` ones are long."""
+    pairs = itertools.product(names, sizes)
+    return [pytest.param(*pair, marks=() if pair in quick else pytest.mark.long) for pair in pairs]
+
+
+QUICK = ("explorer", "projector"), ("neurons", "laptop"), ("sweep", "phone"), ("paper", "tablet")
+
+
+@pytest.mark.parametrize(("name", "size"), cases(PAGES, SIZES, QUICK))
 def test_nothing_is_clipped_or_overprinted(open_page, name, size):
     page = opened(open_page, PAGES[name], size)
     assert page.evaluate(FAULTS) == []
@@ -99,6 +109,7 @@ def test_the_check_for_clipping_can_fail(open_page):
     assert "103.583 is on" in faults
 
 
+@pytest.mark.long
 def test_a_presentations_six_plots_are_high_and_the_readouts_hold_still(open_page):
     plain, full = (opened(open_page, path, "projector") for path in ("?", FULL))
     for page in (plain, full):
@@ -113,12 +124,15 @@ def test_a_presentations_six_plots_are_high_and_the_readouts_hold_still(open_pag
     assert lesson["x"] + lesson["width"] <= plot(full, "mu_v").bounding_box()["x"]
 
 
-@pytest.mark.parametrize(("size", "scheme"), [("laptop", "light"), ("projector", "dark"), ("phone", "light")])
-@pytest.mark.parametrize("name", ["explorer", "neurons", "sweep", "paper"])
-def test_axe_finds_nothing_serious(open_page, name, size, scheme):
+@pytest.mark.parametrize(
+    ("name", "size"), cases(["explorer", "neurons", "sweep", "paper"], ["laptop", "projector", "phone"], QUICK[:1])
+)
+def test_axe_finds_nothing_serious(open_page, name, size):
+    scheme = "dark" if size == "projector" else "light"
     assert serious_faults(opened(open_page, PAGES[name], size, color_scheme=scheme)) == []
 
 
+@pytest.mark.long
 def test_axe_finds_nothing_serious_in_menus_and_dialogs(open_page):
     page = opened(open_page, "?g_K=30", "laptop")
     page.evaluate("document.querySelectorAll('aside details').forEach((each) => (each.open = true))")

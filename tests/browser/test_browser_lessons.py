@@ -61,6 +61,7 @@ def test_pooling(page):
     expect(slot(page, "lesson")).to_be_visible()
 
 
+@pytest.mark.long
 def test_common_noise(page):
     assert readout(page, "jitter_l") / readout(page, "jitter_g") == approx(100)
     move(page, beta1=0.01)
@@ -69,6 +70,7 @@ def test_common_noise(page):
     assert readout(page, "jitter_g") / readout(page, "jitter_l") == approx(0.5, rel=0.01)
 
 
+@pytest.mark.long
 def test_coupling(page):
     move(page, J=200)
     gains = [1 - readout(page, name) / readout(page, name, row=1) for name in ("jitter_l", "jitter_g")]
@@ -80,6 +82,7 @@ def test_coupling(page):
     assert inhibited < pinned
 
 
+@pytest.mark.long
 def test_synchrony(page):
     assert (readout(page, "S_max"), readout(page, "S_prime_max")) == (0.25, 0)
     assert drawn_heights(page, "S")[0] < 15
@@ -88,6 +91,7 @@ def test_synchrony(page):
     assert drawn_heights(page, "S")[0] > 200
 
 
+@pytest.mark.long
 def test_refractoriness(page):
     expect(slot(page, "spike")).to_have_text("Spike 1 of 8")
     expect(control(page, "interval").get_by_role("slider")).to_be_visible()
@@ -97,6 +101,7 @@ def test_refractoriness(page):
     assert int(slot(page, "spike").inner_text().split()[-1]) > 10
 
 
+@pytest.mark.long
 def test_fourth_order(page):
     expect(plot(page, "sigma_l")).not_to_contain_text("ends")
     move(page, beta0=0.1)
@@ -112,6 +117,7 @@ def live_readout(page, column):
     return float(slot(page, "live").locator("td").nth(column).inner_text().split()[0])
 
 
+@pytest.mark.long
 def test_why_it_fails(page):
     def height_of_the_cloud():
         return plot(page, "phase").locator(".points").first.bounding_box()["height"]
@@ -124,6 +130,7 @@ def test_why_it_fails(page):
     expect(slot(page, "verdict")).to_contain_text("wrong here")
 
 
+@pytest.mark.long
 def test_stochastic_resonance(page):
     def answering():
         times = plot(page, "raster").evaluate("plot => plot._fullData.flatMap((trace) => [...(trace.x ?? [])])")
@@ -138,6 +145,7 @@ def test_stochastic_resonance(page):
     assert answering() < 0.5
 
 
+@pytest.mark.long
 def test_reliable_timing(page):
     assert live_readout(page, 1) > 1
     assert plot(page, "raster").locator(".point").count() > 1200
@@ -145,6 +153,7 @@ def test_reliable_timing(page):
     assert live_readout(page, 1) == approx(0.1, abs=0.03)
 
 
+@pytest.mark.long
 def test_small_patch(page):
     expect(page.locator('[data-panel="raster"]')).to_contain_text("None of these neurons fires")
     move(page, area=100)
@@ -152,6 +161,7 @@ def test_small_patch(page):
     expect(slot(page, "verdict")).to_contain_text("wrong here")
 
 
+@pytest.mark.long
 def test_gap_junctions(page):
     move(page, spread=0.3)
     assert readout(page, "jitter_l") > 5 * readout(page, "jitter_l", row=1)
@@ -160,6 +170,7 @@ def test_gap_junctions(page):
     assert readout(page, "S_max") > 0.7
 
 
+@pytest.mark.long
 def test_delay(page):
     expect(slot(page, "spike")).to_have_text("Spike 1 of 1")
     move(page, delay=10)
@@ -167,6 +178,7 @@ def test_delay(page):
     assert readout(page, "jitter_l") == approx(readout(page, "jitter_g"), rel=0.05)
 
 
+@pytest.mark.long
 def test_gamma_rhythm(page):
     def longest_silence():
         """In the first trial, within the frame."""

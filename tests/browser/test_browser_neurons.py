@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from pages import control, plot, press, settle, slot, type_in
 from playwright.sync_api import expect
 
@@ -90,6 +91,7 @@ def test_the_views_share_a_link_and_the_history(open_page):
     expect(page).to_have_url(re.compile(r"\?J=50$"))
 
 
+@pytest.mark.long
 def test_play_moves_the_cloud_without_the_server_and_pause_keeps_the_moment(open_page):
     page, asked = open_page("?view=neurons&beta0=0.3"), []
     settle(page)

@@ -33,6 +33,7 @@ def query(page):
     return page.url.partition("?")[2]
 
 
+@pytest.mark.long
 def test_axes_hold_in_a_drag_and_fit_again_after_it(open_page):
     page = open_page()
     before, peak = ranges(page, *SPREADS_AND_DENSITIES), plot(page, "sigma_g").locator(".js-line")
@@ -46,6 +47,7 @@ def test_axes_hold_in_a_drag_and_fit_again_after_it(open_page):
     assert ranges(page, "sigma_g")[0][1][1] < before[1][1][1] / 2
 
 
+@pytest.mark.long
 def test_held_axes_never_leave_a_panel_empty(open_page):
     page = open_page()
     ((start, end), _), _ = ranges(page, "Z_g", "S")
@@ -76,6 +78,7 @@ def test_each_pair_can_share_a_scale(open_page):
     assert Z_l[1][1] > 60
 
 
+@pytest.mark.long
 def test_the_chosen_spike_is_marked_a_click_chooses_one_and_a_link_asks_for_the_last(open_page):
     page = open_page("?input=periodic&spike=last")
     expect(slot(page, "spike")).to_have_text("Spike 8 of 8")
@@ -90,6 +93,7 @@ def test_the_chosen_spike_is_marked_a_click_chooses_one_and_a_link_asks_for_the_
         wait_for_plot(page, name, "plot.layout.shapes[0].x0 > 60 && plot.layout.shapes[0].x0 < 65")
 
 
+@pytest.mark.long
 def test_a_density_zooms_by_itself(open_page):
     page = open_page()
     before = ranges(page, "Z_g", "Z_l", "mu_v")
@@ -104,6 +108,7 @@ def test_a_density_zooms_by_itself(open_page):
     assert ranges(page, "Z_g") == before[:1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("path", "name", "reading"),
     [
@@ -127,6 +132,7 @@ def test_a_line_that_ends_is_named_and_the_strip_has_its_key_in_a_presentation(o
         expect(plot(page, "mu_v")).to_contain_text(words)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("path", ["?input=pulses&pin=?N=3", "sweep?y=N&xn=2&yn=2", "?model=hr"])
 def test_every_symbol_and_readout_has_an_explanation(open_page, path):
     page = open_page(path)
@@ -139,6 +145,7 @@ def test_every_symbol_and_readout_has_an_explanation(open_page, path):
     assert all(text and len(text) > 15 for text in helps)
 
 
+@pytest.mark.long
 def test_explanations_come_on_hover_focus_and_tap(open_page):
     page = open_page(has_touch=True)
     expect(page.locator(".way-in")).to_be_in_viewport()
@@ -154,6 +161,7 @@ def test_explanations_come_on_hover_focus_and_tap(open_page):
     expect(tip).to_be_hidden()
 
 
+@pytest.mark.long
 def test_back_and_forward_step_through_settled_states(open_page):
     page, states = open_page(), [""]
 
@@ -183,6 +191,7 @@ def test_back_and_forward_step_through_settled_states(open_page):
         assert query(page) == wanted
 
 
+@pytest.mark.long
 def test_settings_survive_a_visit_to_the_other_pages(open_page):
     page = open_page("?J=40&input=periodic&closure=dma,timing&spike=2")
     for name in ("Paper", "Sweep"):
@@ -197,6 +206,7 @@ def test_settings_survive_a_visit_to_the_other_pages(open_page):
     expect(control(page, "x")).to_contain_text("Total noise")
 
 
+@pytest.mark.long
 def test_common_noise_comes_back_within_one_drag(open_page):
     page = open_page("?beta1=0.08")
     move = grab(page, "beta0")
@@ -207,6 +217,7 @@ def test_common_noise_comes_back_within_one_drag(open_page):
     assert re.fullmatch(r"beta1=0.08&beta0=0.1\d+", query(page))
 
 
+@pytest.mark.long
 def test_each_arrow_key_changes_N(open_page):
     page, seen = open_page("?N=1"), []
     for key in ["ArrowRight"] * 12 + ["ArrowLeft"] * 12:
@@ -222,6 +233,7 @@ def test_a_trains_interval_has_a_slider_and_a_folded_change_shows(open_page):
     expect(page.locator("[data-group=advanced] summary")).to_contain_text("1 changed")
 
 
+@pytest.mark.long
 def test_escape_closes_what_is_open_and_then_leaves_the_presentation(open_page):
     page = open_page("?present=1")
     for opener in (control(page, "input").get_by_role("button"), page.get_by_text("Export", exact=True)):
@@ -233,6 +245,7 @@ def test_escape_closes_what_is_open_and_then_leaves_the_presentation(open_page):
     assert query(page) == ""
 
 
+@pytest.mark.long
 def test_the_swept_parameter_stays_while_another_moves(open_page):
     page = open_page("sweep?x=beta1&xn=3")
     control(page, "beta0").get_by_role("slider").press("ArrowRight")
@@ -240,6 +253,7 @@ def test_the_swept_parameter_stays_while_another_moves(open_page):
     expect(control(page, "x").get_by_role("button")).to_have_text("β1 Common noise")
 
 
+@pytest.mark.long
 def test_a_dropdown_works_by_keyboard(open_page):
     page = open_page()
     control(page, "N").get_by_role("slider").focus()

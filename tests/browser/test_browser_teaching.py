@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from pages import box, choose, control, plot, press, slot, type_in, wait_for_plot
 from playwright.sync_api import expect
 
@@ -53,6 +54,7 @@ def test_changing_the_input_drops_a_swept_parameter_that_it_does_not_have(open_p
     expect(page.locator(".error:not(:empty)")).to_have_count(0)
 
 
+@pytest.mark.long
 def test_the_paper_page_draws_everything_and_simulates_on_request(open_page):
     page = open_page("paper")
     expect(page.locator("[data-verdict=agrees]")).to_have_count(14)
@@ -64,6 +66,7 @@ def test_the_paper_page_draws_everything_and_simulates_on_request(open_page):
     expect(slot(page, "notes")).to_contain_text("ends at 28.67 ms")
 
 
+@pytest.mark.long
 def test_a_lesson_sets_the_controls_and_reveals_its_answer(open_page):
     page = open_page()
     page.get_by_text("Lessons", exact=True).click()

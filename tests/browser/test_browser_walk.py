@@ -88,6 +88,7 @@ def possible_actions(page, chance):
     return actions
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("path", "steps"),
     [
@@ -98,6 +99,7 @@ def possible_actions(page, chance):
 def test_after_any_action_the_page_is_that_of_its_link(open_page, path, steps):
     page, chance, done = open_page(path, refusals=True), random.Random(f"walk {path}"), []
     fresh = page.context.new_page()
+    fresh.set_viewport_size(page.viewport_size)
     page.bring_to_front()
     for _ in range(steps):
         settle(page)

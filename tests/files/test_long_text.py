@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import pytest
 from harness import ROOT
 
 SIZE = 1_000_000
@@ -34,6 +35,7 @@ def read_everything():
             assert len(str(error)) < 500
 
 
+@pytest.mark.long
 def test_files_of_long_runs_of_one_character_are_read_or_refused():
     code = "import sys; sys.path += ['tests', 'tests/files']; import test_long_text as tests; tests.read_everything()"
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, timeout=300, check=True)

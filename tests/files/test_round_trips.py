@@ -1,6 +1,7 @@
 """However data was written, reading gives the truth or a question, and answering the questions reaches the truth."""
 
 import numpy as np
+import pytest
 import writers
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -69,6 +70,7 @@ def waveform_case(random):
     ]
 
 
+@pytest.mark.long
 @settings(max_examples=500)
 @given(st.randoms(use_true_random=True))
 def test_spike_trains(random):

@@ -159,6 +159,7 @@ def test_a_past_with_no_more_room_ends_the_solution_and_says_so(monkeypatch):
     assert "Shorten the delay" in result.warnings[0]
 
 
+@pytest.mark.long
 def test_slices_workers_and_further_trials_change_no_number(monkeypatch):
     scenario = Scenario(0.05, 0, 50, 30, SingleSpike(8, 1), 8, area=1e4, spread=0.1, delay=1.234)
     whole = simulate(scenario, 150)

@@ -123,6 +123,7 @@ TOGETHER = {
 }  # fmt: skip
 
 
+@pytest.mark.long
 def test_all_together_follow_a_naive_simulation():
     scenario = Scenario(0.02, 0.01, 30, 3, SingleSpike(8, 3), 19, C=1.2, delay=10.005, **TOGETHER)
     fired, voltages = naive.extended_heun(scenario, trials=3000, seed=1)
@@ -134,6 +135,7 @@ def test_all_together_follow_a_naive_simulation():
         assert (result.sigma_l[-1], result.sigma_g[-1]) == approx((voltages.std(), voltages.mean(1).std()), rel=0.06)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("extensions", [TOGETHER, {"area": 1e5, "g_gap": 0.3}], ids=["most", "channel noise"])
 def test_the_full_moment_method_has_dmas_averages(extensions):
     scenario = Scenario(0.05, 0.02, 50, 3, SingleSpike(8, 1), 7, **extensions)

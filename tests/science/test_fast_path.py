@@ -178,6 +178,7 @@ def test_the_kernel_is_vector_code_with_no_calls(extensions):
     assert "call" not in body
 
 
+@pytest.mark.long
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="names x86 processors")
 @pytest.mark.parametrize("processor", ["generic", "haswell"])
 def test_other_processors_give_the_same_answer(processor):

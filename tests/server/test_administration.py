@@ -55,6 +55,7 @@ def test_jobs_are_listed_and_stopped_with_the_server_running_or_not(tmp_path, jo
     assert jobs("--all").count("stopped") == 2
 
 
+@pytest.mark.long
 def test_the_health_check_names_what_stops_jobs(tmp_path):
     with Server(tmp_path / "data") as server:
 
@@ -80,6 +81,7 @@ def ledger_of(folder):
     return path
 
 
+@pytest.mark.long
 def test_a_destroyed_ledger_is_kept_aside_and_its_results_still_open(tmp_path):
     with Server(tmp_path / "data") as server:
         visitor = server.visitor()

@@ -13,6 +13,8 @@ from job_helpers import QUERY, SCENARIO, assert_right, under_way, undisturbed
 
 from hhdma_core import Scenario, __version__, load_neuroml, simulate
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def dask():

@@ -208,6 +208,7 @@ def test_the_lessons_reach_their_combinations():
         assert (values.get("model", "hh"), Scenario(**values).switches) in reached
 
 
+@pytest.mark.long
 def test_a_new_combination_says_that_it_compiles_and_holds_up_nobody(tmp_path):
     with Server(tmp_path / "data", kernel_dir=tmp_path / "kernels", prepare_lessons=1) as server:
         first, second = server.visitor(), server.visitor()

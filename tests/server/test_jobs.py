@@ -45,6 +45,7 @@ def test_a_killed_worker_changes_nothing(tmp_path):
     wait_for(lambda: all(map(is_gone, children + workers)), 10)
 
 
+@pytest.mark.long
 def test_a_killed_server_leaves_no_process_and_resumes_from_its_last_batch(tmp_path):
     with Server(tmp_path / "data") as server:
         visitor = server.visitor()
@@ -58,6 +59,7 @@ def test_a_killed_server_leaves_no_process_and_resumes_from_its_last_batch(tmp_p
         assert starts(server)[1] >= saved
 
 
+@pytest.mark.long
 def test_two_web_workers_share_one_pool_and_one_takes_over(tmp_path):
     with Server(tmp_path / "data") as first:
         wait_for(first.workers)
@@ -171,6 +173,7 @@ def test_a_full_disk_pauses_jobs_with_a_message_and_loses_nothing(tmp_path):
         assert_right(server, job, 100)
 
 
+@pytest.mark.long
 def test_a_folder_that_cannot_be_written_leaves_the_theory_working(tmp_path):
     server = Server(tmp_path / "file", kernel_dir="")  # The kernels belong in that folder too.
     server.folder.write_text("in the way, even for root")

@@ -91,6 +91,7 @@ def test_a_csv_is_written_a_few_rows_at_a_time(tmp_path):
     assert table["scenario"].count() == 1
 
 
+@pytest.mark.long
 def test_a_large_export_is_sent_from_disk_and_then_removed(tmp_path):
     with Server(tmp_path / "data") as server:
         _, headers, content = server.visitor().fetch("api/view/export/data.csv?input=constant&duration=3000")

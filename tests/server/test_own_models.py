@@ -43,6 +43,7 @@ def owned(tmp_path_factory):
     assert "Traceback" not in server.log.read_text()
 
 
+@pytest.mark.long
 def test_the_menu_offers_them_and_lists_what_is_broken(owned, open_page):
     wait_for(lambda: b"left out: 4" in owned.visitor().fetch("healthz")[2])
     page = open_page("", owned.url)
@@ -68,6 +69,7 @@ def test_the_menu_offers_them_and_lists_what_is_broken(owned, open_page):
     expect(page.locator("#about")).to_contain_text("Na reversal")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "constant"), [("warm", "g_K"), ("slow", "phi")])
 def test_they_work_in_every_view_job_and_export(owned, name, constant):
     visitor, query = owned.visitor(), f"model={name}&N=4&trials=16"
@@ -92,6 +94,7 @@ def test_they_work_in_every_view_job_and_export(owned, name, constant):
     assert printed.stdout.split()[-1].decode() == drawn["rows"][2]["cells"][0][0]
 
 
+@pytest.mark.long
 def test_a_model_that_the_server_lacks_is_named(owned):
     visitor = owned.visitor()
     assert "'purkinje' is not known here" in visitor.ask("view?model=purkinje&g_P=3")["errors"]["model"]
@@ -102,6 +105,7 @@ def test_a_model_that_the_server_lacks_is_named(owned):
     assert visitor.ask("view?model=upload")["errors"] == before != {}
 
 
+@pytest.mark.long
 def test_after_a_file_changes_nothing_old_passes_for_new(tmp_path):
     path = save(tmp_path / "data" / "models" / "mine.nml", squid())
     query, swept = "model=mine&N=4&beta0=0.05&amplitude=6&trials=16", "x=J&points=2&xn=2"
@@ -154,6 +158,7 @@ def test_a_python_file_that_cannot_be_used_says_why(tmp_path, text, reason):
         load_declarations(save(tmp_path / "mine.py", text))
 
 
+@pytest.mark.long
 def test_a_new_file_cannot_take_over_a_name(tmp_path):
     save(tmp_path / "data" / "models" / "second" / "pyr.nml", squid())
     with Server(tmp_path / "data") as server:

@@ -1,11 +1,13 @@
 import subprocess
 import sys
 
+import pytest
 from harness import ROOT, Server
 from pages import slot
 from playwright.sync_api import expect
 
 
+@pytest.mark.long
 def test_the_wheel_serves_the_whole_page_from_a_folder_with_its_own_app(tmp_path, open_page):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     site, folder = tmp_path / "site", tmp_path / "own"

@@ -220,6 +220,7 @@ def test_errors_come_back_and_a_crash_ends_only_its_own_task(scheduler):
     assert scheduler.ask(Asker("e", 1), where, QUICK.allowance + 1)
 
 
+@pytest.mark.long
 def test_eight_tabs_share_one_solve_while_sliders_sweeps_and_the_paper_pass(tmp_path):
     with Server(tmp_path / "data", log_level="debug") as server, ThreadPoolExecutor(8) as pool:
         tabs, student = server.visitor(), server.visitor()

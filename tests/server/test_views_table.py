@@ -19,6 +19,7 @@ def test_a_panel_that_a_copied_script_could_not_draw_is_refused():
         Panel("new", "", "New", "", dict)
 
 
+@pytest.mark.long
 def test_the_manuals_view_has_its_tab_pin_and_exports(tmp_path, open_page):
     for name in ("assets", "callbacks", "layouts", "hhdma_core"):
         shutil.copytree(ROOT / name, tmp_path / name)

@@ -21,6 +21,7 @@ from hhdma_core.service.jobs import pools
 from hhdma_core.service.workers import process
 
 
+@pytest.mark.long
 def test_the_page_loads_where_the_registry_calls_scripts_plain_text(tmp_path, open_page):
     wrong = "[mimetypes.add_type('text/plain', end) for end in ('.js', '.css', '.svg')]"
     code = f"import mimetypes, sys; sys.path.insert(0, {str(ROOT)!r}); {wrong}; import app; app.main()"

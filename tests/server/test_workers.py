@@ -131,6 +131,7 @@ def test_a_plan_that_fails_ends_its_own_job_only(tmp_path, monkeypatch):
     assert "not enough memory" in queue.status(doomed, "browser").problem
 
 
+@pytest.mark.long
 def test_kills_and_stops_at_random_moments_change_nothing(tmp_path):
     chance, server, job = random.Random(1), Server(tmp_path / "data"), None
     for _ in range(2):
