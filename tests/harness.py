@@ -138,9 +138,10 @@ class Server:
     def launch(self):
         with self.log.open("ab") as log:
             command = [*self.command, "--port", str(self.port), "--no-browser"]
-            # Linux shares the cores between sessions, so a busy browser cannot starve the server's idle workers.
+            # Linux shares the cores between sessions. In its own, the server cannot be starved by other tests.
+            is_apart = "PYTEST_XDIST_WORKER" in os.environ
             self.process = subprocess.Popen(
-                command, env=self.environment, cwd=self.cwd, stdout=log, stderr=log, start_new_session=True
+                command, env=self.environment, cwd=self.cwd, stdout=log, stderr=log, start_new_session=is_apart
             )
 
     def health(self):
