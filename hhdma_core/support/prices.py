@@ -1,8 +1,8 @@
 """The effort of each costly step, for `effort.spend`. One unit is about a microsecond of one core.
 
-The server adds these up to choose a request's lane and the size of a live sample. They change no result, and need
-only be right within a few times. `scripts/benchmark prices` measures them: it times a workload in which one step
-dominates, and divides the time by the effort that was announced. docs/performance.md has the ratios.
+The server adds these up to choose a request's lane and the size of a live sample. A rough price is enough: one that
+is too high only sends a request to a slower lane. `scripts/benchmark prices` times workloads in which one or two of
+these steps dominate, and divides each time by the effort that was announced. docs/performance.md has the results.
 """
 
 # Inputs
@@ -32,7 +32,7 @@ COMPARED_SPIKE = 40  # comparing one spike of a theory with a simulation's
 CSV_CELL = 0.2  # writing one
 NPZ_NUMBER = 0.5  # compressing and writing one
 SCENARIO_FILE_BYTE = 0.1  # reading one
-UPLOADED_FILE_BYTE = 0.1  # fetching one from disk; priced high, to keep large files out of the server's own memory
+UPLOADED_FILE_BYTE = 0.1  # fetching one from disk
 STORED_INPUT_BYTE = 0.01  # loading and checking one byte of an uploaded input
 STORED_RESULT_BYTE = 1 / 150  # reading and summarising one byte of a job's result
 TEXT_BYTE = 1  # parsing one byte of an uploaded text
