@@ -97,13 +97,16 @@ def main(arguments: list[str] | None = None) -> None:
         settings = Settings.from_environment()
         named = (path.expanduser().absolute() for path in options.model)
         settings = dataclasses.replace(settings, models=(*settings.models, *named))
-        sockets = bind(options.host, options.port)
+        try:
+            sockets = bind(options.host, options.port)
+        except (OSError, ValueError) as error:
+            sys.exit(f"Cannot listen on {options.host}:{options.port} ({error}). Choose another --host or --port.")
         app = create_app(settings)
-        listener = create_listener(app.server, sockets, settings)
     except BadValue as error:
         sys.exit(str(error))
-    except (OSError, ValueError) as error:
-        sys.exit(f"Cannot listen on {options.host}:{options.port} ({error}). Choose another --host or --port.")
+    except OSError as error:
+        sys.exit(f"hhdma cannot start ({error}). Check its installation and HHDMA_DATA_DIR.")
+    listener = create_listener(app.server, sockets, settings)
     gc.freeze()
     gc.enable()
     sys.setswitchinterval(0.002)  # A shorter interval lets a slider's request get the GIL sooner.

@@ -1,10 +1,13 @@
 """The classes with which a view of the explorer is declared. `layouts/views.py` lists the views."""
 
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from hhdma_core.errors import BadValue
 from hhdma_core.files.exports import Table, curve_columns
+from hhdma_core.links.keys import LINK_KEYS
 from hhdma_core.links.reading import LinkReader
 from hhdma_core.result import CURVE_UNITS, Result
 from layouts.explorer.columns import SYNCHRONY_COLUMNS, Columns
@@ -34,7 +37,7 @@ class Panel:
 
     def __post_init__(self) -> None:
         if not self.script and self.name not in CURVE_UNITS:
-            raise ValueError(f"The panel {self.name} is not a curve of Result, so it needs a `script`.")
+            raise BadValue(f"The panel {self.name} is not a curve of Result, so it needs a `script`.")
 
     @property
     def label(self) -> str:
@@ -56,7 +59,7 @@ class ControlGroup:
 
 @dataclass(frozen=True)
 class TableExport:
-    """A CSV file in the Export menu. `columns` gives the columns for one result."""
+    """A CSV file in the Export menu. `columns` gives `{heading: (values, unit)}` for one result."""
 
     file: str
     label: str
@@ -83,3 +86,22 @@ class View:
     @property
     def panel_names(self) -> list[str]:
         return [panel.name for panel in self.panels]
+
+
+def check_views(views: Sequence[View]) -> None:
+    """Raise a `BadValue` for a mistake in the declarations that would otherwise pass in silence."""
+    names: Counter[str] = Counter()
+    for view in views:
+        names.update([f"view {view.name}", *(f"panel {name}" for name in view.panel_names)])
+        names.update(
+            [f"export {each.file}" for each in view.exports] + [f"group {each.name}" for each in view.controls]
+        )
+        if stray := [group for group in view.controls if group.panel not in view.panel_names]:
+            found = f"The group {stray[0].name} names the panel {stray[0].panel}, which the view {view.name} lacks"
+            raise BadValue(f"{found}. Use one of {', '.join(view.panel_names)}.")
+        view.read_settings(reader := LinkReader({}))
+        if undeclared := reader.used - {key.name for key in LINK_KEYS}:
+            found = f"The view {view.name} reads the key {min(undeclared)}, which is not declared"
+            raise BadValue(f"{found}. Add it to _PAGE in hhdma_core/links/keys.py.")
+    if repeated := [name for name, count in names.items() if count > 1]:
+        raise BadValue(f"The {repeated[0]} is declared twice among the views. Rename one.")

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
@@ -11,7 +12,8 @@ from harness import ROOT, Server
 from pages import download, plot, press, settle
 from playwright.sync_api import expect
 
-from layouts.explorer.declaration import Panel
+from layouts.explorer.declaration import Panel, check_views
+from layouts.views import FIRST_VIEW, VIEWS
 
 
 def test_a_panel_that_a_copied_script_could_not_draw_is_refused():
@@ -19,12 +21,25 @@ def test_a_panel_that_a_copied_script_could_not_draw_is_refused():
         Panel("new", "", "New", "", dict)
 
 
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"panels": FIRST_VIEW.panels[:1], "controls": ()}, "panel mu_v is declared twice"),
+        ({"panels": VIEWS["neurons"].panels[:1]}, "group plane names the panel phase"),
+        ({"read_settings": lambda reader: {"scale": reader.text("jscale")}}, "key jscale, which is not declared"),
+    ],
+)
+def test_a_mistake_in_a_view_is_named_at_the_start(changes, message):
+    with pytest.raises(ValueError, match=message):
+        check_views([FIRST_VIEW, replace(VIEWS["neurons"], **changes)])
+
+
 @pytest.mark.long
 def test_the_manuals_view_has_its_tab_pin_and_exports(tmp_path, open_page):
     for name in ("assets", "callbacks", "layouts", "hhdma_core"):
         shutil.copytree(ROOT / name, tmp_path / name)
     shutil.copy(ROOT / "app.py", tmp_path)
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "extending.md").read_text("utf-8"), re.DOTALL)
+    code, *_ = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "extending.md").read_text("utf-8"), re.DOTALL)
     (tmp_path / "layouts" / "output").mkdir()
     (tmp_path / "layouts" / "output" / "view.py").write_text(code, "utf-8")
     table = tmp_path / "layouts" / "views.py"
