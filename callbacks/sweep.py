@@ -65,7 +65,9 @@ def view(context: ServerContext, query: str) -> dict[str, Any]:
             0, f"{EARLIER_MODEL} since this sweep was simulated, so its points show the earlier model. Run it again."
         )
     reader.number(FIGURE_WIDTH)
-    figures = sweep_figures.figures(scene, names)
+    # Programs also get the rate over the whole run, unless they name their measures. The page does not draw it.
+    for_programs = ["rate"] * ("steady_rate" in names and not (reader.text("measures") or reader.text("fine")))
+    figures = sweep_figures.figures(scene, [*names, *for_programs])
     content: dict[str, Any] = {
         "panels": figures,
         "notes": notes,
@@ -77,7 +79,7 @@ def view(context: ServerContext, query: str) -> dict[str, Any]:
     content["legend"] = [(role * (len(scene.theory.axes) == 1), label) for role, label in content["legend"]]
     content["legend"] += [("law", "Small-J law")] * bool(scene.laws)
     elsewhere = bool(reader.text("job")) and not (scene.simulation or scene.is_outdated)
-    content["caution"] = EARLIER_MODEL * scene.is_outdated
+    content["caution"] = EARLIER_MODEL if scene.is_outdated else readouts.first_caution(notes)
     return content | {"swept": list(scene.theory.axes), "elsewhere": elsewhere, "errors": reader.errors}
 
 

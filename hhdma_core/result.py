@@ -15,6 +15,7 @@ Interval = tuple[float, float]
 CURVE_UNITS = {
     "mu_v": "{v}", "sigma_l": "{v}", "sigma_g": "{v}", "Z_l": "1/{t}", "Z_g": "1/{t}", "S": "", "S_raw": "", "U0": "",
 }  # fmt: skip
+FIRING_MEASURES = "time", "jitter_l", "jitter_g", "probability", "jitter_centre"
 METHOD_LABELS = {
     "dma": "DMA", "dma2": "DMA2", "timing": "Timing", "simulation": "Simulation", "live": "Live sample",
 }  # fmt: skip
@@ -32,11 +33,16 @@ class Firing:
         The local jitter δt_ℓ: the standard deviation of one neuron's firing time, in ms (Eq. 28).
     jitter_g : float
         The global jitter δt_g: that of the time at which the ensemble's mean voltage crosses θ, in ms (Eq. 32). It is
-        NaN if a simulation has too few such crossings.
+        NaN if the mean voltage seldom reaches θ, as when the jitter is as wide as the spike.
     probability : float, default 1
         The share of the neurons that fire. DMA and DMA2 always take it to be 1.
     intervals : dict of str to (float, float)
-        A simulation's 95% bounds (low, high) for each of the fields above, by name. It is empty for a theory.
+        A simulation's 95% bounds (low, high) for each of the measures, by name. It is empty for a theory.
+    jitter_centre : float
+        The standard deviation, over trials, of the neurons' mean firing time, in ms. At weak noise it equals
+        `jitter_g`, and it stays defined at any noise.
+    is_extra : bool, default False
+        Whether this is a minor spike that noise adds to those of the noise-free neuron. A sweep does not count it.
     """
 
     time: float
@@ -44,6 +50,8 @@ class Firing:
     jitter_g: float
     probability: float = 1.0
     intervals: dict[str, Interval] = field(default_factory=dict, repr=False, compare=False)
+    jitter_centre: float = field(default=math.nan, compare=False)
+    is_extra: bool = field(default=False, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,21 +156,26 @@ class Result:
     dt : float or None
         A simulation's shortest step, in ms.
     intervals : dict of str to ndarray
-        A simulation's 95% bounds (low, high) for "mu_v", "sigma_l", "sigma_g", "S", "S_max", "rate" and "cv".
+        A simulation's 95% bounds (low, high) for "mu_v", "sigma_l", "sigma_g", "S", "S_max", "rate", "steady_rate"
+        and "cv".
     histograms : dict of str to list of Histogram
         The histograms from which a simulation's "Z_l" and "Z_g" are drawn.
     samples : Samples or None
         The states and spikes of a simulation's first few neurons.
     rate : float
-        One neuron's mean firing rate over the whole run, in Hz.
+        One neuron's mean firing rate over the whole run, in Hz. It is NaN if the run ended early.
     cv : float
-        The coefficient of variation of the intervals between a neuron's spikes. It is NaN for a theory.
+        The coefficient of variation of the intervals between one neuron's spikes, as a root mean square over the
+        neurons. It is NaN for a theory.
     steps : float or None
         The mean number of steps that a simulated trial took.
     interval_histogram : Histogram or None
         A simulation's histogram of the intervals between spikes, if it has at least three intervals.
     other_variables : tuple or callable
         The data behind `means` and `sigmas`, or a function that computes it. Read those two instead.
+    steady_rate : float
+        One neuron's rate in Hz once the onset has passed, while the input is on. It is 0 if the firing stops, and NaN
+        if the run ended early. Use it for f–I curves.
     """
 
     scenario: Scenario
@@ -191,6 +204,7 @@ class Result:
     steps: float | None = None
     interval_histogram: Histogram | None = None
     other_variables: Callable[[], Variables] | Variables = ({}, {})  # A theory computes these only on request.
+    steady_rate: float = math.nan
 
     def __post_init__(self) -> None:
         for name in ("warnings", "notes"):
@@ -234,6 +248,8 @@ class Result:
         lines.append(f"  {len(self.t)} points from 0 to {self.t[-1]:g} {unit}")
         for firing in self.firings[:5]:
             jitters = f"δt_ℓ = {firing.jitter_l:.3g}, δt_g = {firing.jitter_g:.3g} {unit}"
+            if math.isnan(firing.jitter_g) and not math.isnan(firing.jitter_centre):
+                jitters = f"δt_ℓ = {firing.jitter_l:.3g}, jitter of the centre = {firing.jitter_centre:.3g} {unit}"
             share = f", {firing.probability:.0%} fire" if self.trials else ""
             lines.append(f"  spike at {firing.time:.4f} {unit}: {jitters}{share}")
         if len(self.firings) > 5:

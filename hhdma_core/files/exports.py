@@ -16,7 +16,7 @@ import orjson
 from hhdma_core.channels import channel_curves
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.links.reading import scenario_to_link
-from hhdma_core.result import CURVE_UNITS, Histogram, Result
+from hhdma_core.result import CURVE_UNITS, FIRING_MEASURES, Histogram, Result
 from hhdma_core.studies.sweeps import MEASURE_UNITS, Sweep
 from hhdma_core.support import effort, prices
 from hhdma_core.support.printing import in_ascii
@@ -67,7 +67,7 @@ def curve_columns(outcome: Outcome) -> Columns:
         columns |= {"status": (outcome.status, ""), "doubtful": (outcome.doubtful, "")}
     for name, template in (CURVE_UNITS if isinstance(outcome, Result) else MEASURE_UNITS).items():
         columns |= _with_bounds(name, getattr(outcome, name), outcome.intervals.get(name), unit(template))
-    return columns
+    return columns if isinstance(outcome, Result) else columns | {"cautions": (outcome.cautions, "")}
 
 
 def variable_columns(outcome: Result) -> Columns:
@@ -100,7 +100,7 @@ def spike_columns(result: Result) -> Columns:
 
 def _rhythm(result: Result) -> Columns:
     columns: Columns = {}
-    for name in ("rate", "cv"):
+    for name in ("rate", "cv", "steady_rate"):
         unit = result.scenario.neuron.unit(MEASURE_UNITS[name])
         columns |= _with_bounds(name, getattr(result, name), result.intervals.get(name), unit)
     return columns
@@ -121,7 +121,7 @@ def interval_columns(result: Result) -> Columns:
 def firing_columns(result: Result) -> Columns:
     """Return the columns of a table with a row for each population spike."""
     columns: Columns = {"spike": (np.arange(len(result.firings)) + 1, "")}
-    for name in ("time", "jitter_l", "jitter_g", "probability"):
+    for name in FIRING_MEASURES:
         values = np.array([getattr(firing, name) for firing in result.firings], dtype=float)
         bounds = np.reshape([firing.intervals[name] for firing in result.firings], (-1, 2)).T if result.trials else None
         columns |= _with_bounds(name, values, bounds, result.scenario.neuron.unit(MEASURE_UNITS[name]))

@@ -21,6 +21,12 @@ CAUTIONS = _NO_REST, _LATE_INPUT, CUT, _OSCILLATION, _NEGATIVE, _FEW = (
     "The spread is too wide",
     "The membrane has very few channels",
 )
+OVERLAP = "Population spikes overlap"
+SHORT_FOR_CV = "The run is too short for the CV"
+NO_MEAN_SPIKE = (
+    "Where too few neurons fire together for the mean voltage to reach θ, δt_g is undefined. The jitter of the centre "
+    "takes its place: the spread, over trials, of the neurons' mean firing time."
+)
 EARLIER_MODEL = "The model's file has changed"
 _FEWEST_CHANNELS = 100
 

@@ -1,75 +1,52 @@
-"""Groups simulated spikes into population spikes, and measures each."""
+"""Groups simulated spikes into population spikes, and measures each.
+
+A population spike is usually a peak of firing. Once the peaks of a regular train overlap, they can no longer be told
+apart by time, and the k-th population spike is made of each neuron's k-th spike instead.
+"""
 
 import itertools
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from hhdma_core.measures.confidence import jackknife, positive_bounds
-from hhdma_core.montecarlo.statistics import Statistics
+from hhdma_core.measures.cautions import OVERLAP
+from hhdma_core.measures.confidence import jackknife, share_bounds, spread_bounds
+from hhdma_core.measures.peaks import Window, find_windows
+from hhdma_core.montecarlo.statistics import TICKS_A_CELL, Statistics
 from hhdma_core.montecarlo.tables import REPLICATES, SpikeTable, sums_about_the_peak
-from hhdma_core.result import Firing, Histogram
-from hhdma_core.support.arrays import Floats
+from hhdma_core.result import FIRING_MEASURES, Firing, Histogram
+from hhdma_core.support.arrays import Floats, Ints
 
-# These are measured in the spike table's cells of time. A cell is a quarter of the model's time scale.
-_SMOOTHING, _FINEST_SMOOTHING, _LEAST_GAP, _REACH = 3, 0.75, 16, 30
-MIN_PROBABILITY = 0.01
-Window = tuple[int, int]
+_APART = 8  # Volleys overlap if they are less than this many standard deviations apart.
+_IRREGULAR = 0.25  # In a regular train, the neurons' k-th intervals vary by less than this share of their mean.
 
 
-def find_windows(table: SpikeTable, neurons: int) -> list[Window]:
-    """Return a window (first cell, one past the last) for each peak of firing that has at least 1% of the neurons."""
-    if not len(table.cells):
-        return []
-    counts = np.bincount(table.cells // REPLICATES, table.moments[:, 0])
-    peaks = _peaks(counts, neurons, 0, len(counts), _SMOOTHING)
-    windows = [(max(first, peak - _REACH), min(last, peak + _REACH)) for first, peak, last in peaks]
-    return [(first, last) for first, last in windows if counts[first:last].sum() >= MIN_PROBABILITY * neurons]
+class PopulationSpike(NamedTuple):
+    """A `firing`, and the cells of time, from first up to last, in which it is drawn."""
+
+    firing: Firing
+    cells: tuple[int, int]
+    is_numbered: bool = False  # It is made of each neuron's k-th spike.
 
 
-def _peaks(counts: Floats, neurons: int, start: int, stop: int, smoothing: float) -> list[tuple[int, int, int]]:
-    """Return the cells (valley before, peak, valley after) of each peak in the smoothed spike counts.
+def _centre_sums(trials: Ints, counts: Floats, times: Floats) -> Floats:
+    """Return each replicate's count, Σc and Σc² of the trials' centres c, from rows of counts and summed times."""
+    kept, rows = np.unique(trials, return_inverse=True)
+    centres = np.bincount(rows, times) / np.bincount(rows, counts)
+    return np.column_stack([np.bincount(kept % REPLICATES, centres**power, REPLICATES) for power in range(3)])
 
-    Close peaks count as one ragged population spike, unless together they hold more spikes than there are neurons. In
-    that case they are smoothed less, and are split wherever the firing nearly stops.
+
+def _measured(statistics: Statistics, origin: float, parts: list[Floats], N: int, noisy: bool) -> Firing:
+    """Return the mean time, the jitters (Eqs. 25 and 30) and the firing probability.
+
+    Each of the `parts` holds every replicate's count, Σx and Σx², with x measured from the `origin`. They are for the
+    neurons' spikes, the mean voltages' spikes, and the trials' centres.
     """
-    margin, depth = math.ceil(4 * smoothing), 0.7 if smoothing == _SMOOTHING else 0.3
-    bell = np.exp(-0.5 * (np.arange(-margin, margin + 1) / smoothing) ** 2)
-    rate = np.convolve(counts[start:stop], bell)[margin:-margin]
-    padded, least_gap = np.pad(rate, 1), _LEAST_GAP * smoothing / _SMOOTHING
-    peaks: list[int] = []
-    for peak in np.flatnonzero((rate > padded[:-2]) & (rate >= padded[2:])).tolist():
-        before = peaks[-1] if peaks else -1
-        if peaks and (peak - before < least_gap or rate[before:peak].min() > depth * min(rate[before], rate[peak])):
-            peaks[-1] = max(before, peak, key=lambda cell: rate[cell])
-        else:
-            peaks.append(peak)
-    valleys = [start, *(start + _valley(rate, a, b) for a, b in itertools.pairwise(peaks)), stop]
-    found = []
-    for peak, (first, last) in zip(peaks, itertools.pairwise(valleys), strict=True):
-        is_several = smoothing > _FINEST_SMOOTHING and counts[first:last].sum() > 1.1 * neurons
-        parts = _peaks(counts, neurons, first, last, smoothing / 2) if is_several else []
-        found += parts if len(parts) > 1 else [(first, start + peak, last)]
-    return found
-
-
-def _valley(rate: Floats, first: int, second: int) -> int:
-    lowest = np.flatnonzero(rate[first:second] == rate[first:second].min())
-    return first + int(lowest[len(lowest) // 2])
-
-
-def _window_sums(table: SpikeTable, window: Window) -> tuple[float, Floats]:
-    """Return an origin of time, and each replicate's count, Σx and Σx² of the spike times x measured from it."""
-    rows = slice(*np.searchsorted(table.cells, np.array(window) * REPLICATES))
-    cells, replicates = np.divmod(table.cells[rows], REPLICATES)
-    return sums_about_the_peak(cells * table.cell_width, replicates, *table.moments[rows].T)
-
-
-def measure_firing(statistics: Statistics, window: Window, N: int, noisy: bool) -> Firing:
-    """Measure the mean time, the RMS jitters (Eqs. 25 and 30) and the firing probability in one window."""
-    origin, of_neurons = _window_sums(statistics.neuron_spikes, window)
-    _, of_means = _window_sums(statistics.mean_spikes, window)
-    sums = np.column_stack((of_neurons, of_means, statistics.replicate_trials))[: statistics.trials]
+    sums = np.column_stack((*parts, statistics.replicate_trials))[: statistics.trials]
+    # If the mean voltage seldom reaches θ, the trials in which it does are not typical.
+    has_mean_spike = parts[1][:, 0].sum() >= parts[0][:, 0].sum() / N / 2
 
     def spread(count: float, x: float, square: float) -> float:
         if count < 1.5:
@@ -77,21 +54,169 @@ def measure_firing(statistics: Statistics, window: Window, N: int, noisy: bool) 
         return math.sqrt(max(square - x * x / count, 0) / (count - 1)) if noisy else 0.0
 
     def measures(total: Floats) -> list[float]:
-        return [origin + total[1] / total[0], spread(*total[:3]), spread(*total[3:6]), total[0] / (N * total[6])]
+        time, of_mean = origin + total[1] / total[0], spread(*total[3:6]) if has_mean_spike else math.nan
+        return [time, spread(*total[:3]), of_mean, total[0] / (N * total[9]), spread(*total[6:9])]
 
     values, half = jackknife(measures, sums)
-    bounds = np.array([values - half, values + half])
-    bounds[:, 1:3] = positive_bounds(values[1:3], half[1:3])
-    if half[3] == 0 and values[3] == 1:  # Every neuron fired in every trial, so the exact binomial bound is used.
-        bounds[0, 3] = 0.025 ** (1 / statistics.trials)
-    values[3], bounds[:, 3] = min(values[3], 1.0), bounds[:, 3].clip(0, 1)
-    names = "time", "jitter_l", "jitter_g", "probability"
-    intervals = {name: (low, high) for name, (low, high) in zip(names, bounds.T.tolist(), strict=True)}
-    time, jitter_l, jitter_g, probability = values.tolist()
-    return Firing(time, jitter_l, jitter_g, probability, intervals)
+    bounds, values[3] = spread_bounds(values, half, statistics.trials), min(values[3], 1.0)
+    bounds[:, 0] = values[0] - half[0], values[0] + half[0]
+    bounds[:, 3] = share_bounds(values[3], half[3], statistics.trials, N)
+    intervals = {name: (low, high) for name, (low, high) in zip(FIRING_MEASURES, bounds.T.tolist(), strict=True)}
+    return Firing(**dict(zip(FIRING_MEASURES, values.tolist(), strict=True)), intervals=intervals)
 
 
-def histograms(table: SpikeTable, windows: list[Window], units: int) -> list[Histogram]:
+def _cell_sums(table: SpikeTable, first: int, last: int) -> tuple[float, Floats]:
+    """Return an origin, and each replicate's count, Σx and Σx² of the times in these cells, measured from it."""
+    rows = slice(*np.searchsorted(table.cells, (first * REPLICATES, last * REPLICATES)))
+    cells, replicates = np.divmod(table.cells[rows], REPLICATES)
+    return sums_about_the_peak(cells * table.cell_width, replicates, *table.moments[rows].T)
+
+
+def _of_window(statistics: Statistics, window: Window, N: int, noisy: bool) -> PopulationSpike:
+    """Measure a peak, less the background on each of its sides."""
+    table, cells = statistics.neuron_spikes, (window.first, window.last)
+    origin, of_neurons = _cell_sums(table, *cells)
+    for (first, last), side in (
+        (window.before, (window.first, window.middle)),
+        (window.after, (window.middle, window.last)),
+    ):
+        if last > first:
+            rates = _cell_sums(table, first, last)[1][:, 0] / ((last - first) * table.cell_width)
+            start, end = np.array(side) * table.cell_width - origin
+            of_neurons = of_neurons - np.outer(rates, [(end**power - start**power) / power for power in (1, 2, 3)])
+    of_centres = of_neurons if N == 1 else np.zeros_like(of_neurons)
+    if N > 1 and statistics.trial_spikes:
+        trials, slots, sums = statistics.trial_spikes.in_slots(*cells)
+        of_centres = _centre_sums(trials, sums[:, 0], sums[:, 1] + sums[:, 0] * (slots * table.cell_width - origin))
+    of_means = of_neurons if N == 1 else _cell_sums(statistics.mean_spikes, *cells)[1]
+    return PopulationSpike(_measured(statistics, origin, [of_neurons, of_means, of_centres], N, noisy), cells)
+
+
+class _Numbered(NamedTuple):
+    """For each k from 1, the mean and spread of the neurons' k-th spikes, and of the intervals before them."""
+
+    times: Floats
+    jitters: Floats
+    irregularities: Floats
+
+    @classmethod
+    def of(cls, statistics: Statistics, N: int) -> "_Numbered":
+        """It ends with the last spike that most neurons fire."""
+        table, tick = statistics.neuron_numbers, statistics.neuron_spikes.cell_width / TICKS_A_CELL
+        if not table or not len(table.cells):
+            return cls(*np.zeros((3, 0)))
+        count, *sums = (np.bincount(table.cells // REPLICATES - 1, column) for column in table.moments.T)
+        time, square, gap, gap_square = (np.array(sums) / count)[:, count > N * statistics.trials / 2]
+        irregularities = np.sqrt(np.maximum(gap_square[1:] / gap[1:] ** 2 - 1, 0))
+        return cls(time * tick, np.sqrt(np.maximum(square - time**2, 0)) * tick, np.append(0, irregularities))
+
+    def gap(self, k: int) -> float:
+        """The time to the nearer of its neighbours."""
+        return float(np.diff(self.times[max(k - 1, 0) : k + 2]).min(initial=math.inf))
+
+
+def _of_number(statistics: Statistics, numbered: _Numbered, k: int, N: int, noisy: bool) -> Firing:
+    assert statistics.neuron_numbers and statistics.mean_numbers and statistics.trial_numbers
+    tick = statistics.neuron_spikes.cell_width / TICKS_A_CELL
+    of_neurons, of_means = (
+        table.by_replicate(k + 1)[:, :3] * tick ** np.arange(3)
+        for table in (statistics.neuron_numbers, statistics.mean_numbers)
+    )
+    count, time = of_means[:, :2].sum(axis=0)
+    if not count or abs(time / count - numbered.times[k]) > numbered.gap(k) / 4:
+        of_means = np.zeros_like(of_means)  # The mean voltage has missed an earlier spike, so this is not its k-th.
+    trials, _, sums = statistics.trial_numbers.in_slots(k + 1, k + 2)
+    of_centres = _centre_sums(trials, sums[:, 0], sums[:, 1] * tick) if N > 1 else of_neurons
+    return _measured(statistics, 0.0, [of_neurons, of_means, of_centres], N, noisy)
+
+
+def _overlapping_numbers(numbered: _Numbered, peaks: list[PopulationSpike], width: float) -> range:
+    """Return the k, from 0, whose volleys overlap although the neurons' k-th spikes still belong together.
+
+    They belong together if the first is a peak, if every separate peak was made of them, and if no neuron skips.
+    """
+    starts = [peak.cells[0] * width for peak in peaks]
+    for k, time in enumerate(numbered.times):
+        peak = peaks[max(int(np.searchsorted(starts, time, side="right")) - 1, 0)] if peaks else None
+        firing = peak.firing if peak and peak.cells[0] <= time / width < peak.cells[1] else None
+        gap, jitter = numbered.gap(k), numbered.jitters[k]
+        if firing and not firing.jitter_l * _APART > gap:
+            if jitter**2 - firing.jitter_l**2 > (gap / 10) ** 2:  # More than one neuron in 100 has lost count.
+                return range(0)
+        elif firing or k:
+            irregular = np.flatnonzero(numbered.irregularities[max(k, 1) :] >= _IRREGULAR) + max(k, 1)
+            end = int(irregular[0]) if len(irregular) else len(numbered.times)
+            return range(k, end if end > 1 else 0)
+        else:
+            return range(0)
+    return range(0)
+
+
+def _with_overlapping(
+    statistics: Statistics, peaks: list[PopulationSpike], N: int, noisy: bool
+) -> list[PopulationSpike]:
+    numbered, width = _Numbered.of(statistics, N), statistics.neuron_spikes.cell_width
+    if not (numbers := _overlapping_numbers(numbered, peaks, width)):
+        return peaks
+    times = numbered.times
+    ends = [1.5 * times[0] - times[1] / 2, *(times[1:] + times[:-1]) / 2, 1.5 * times[-1] - times[-2] / 2]
+    cuts = np.maximum(np.rint(np.array(ends) / width), 0).astype(int).tolist()
+    found = [
+        PopulationSpike(_of_number(statistics, numbered, k, N, noisy), (cuts[k], cuts[k + 1]), True) for k in numbers
+    ]
+    first, last = cuts[numbers.start], cuts[numbers.stop]
+    before = [
+        each._replace(cells=(each.cells[0], min(each.cells[1], first)))
+        for each in peaks
+        if each.firing.time < first * width
+    ]
+    after = [
+        each._replace(cells=(max(each.cells[0], last), each.cells[1]))
+        for each in peaks
+        if each.firing.time > last * width
+    ]
+    return [*before, *found, *after]
+
+
+def _with_extras_marked(spikes: list[PopulationSpike], noise_free: Floats) -> list[PopulationSpike]:
+    """Mark the spikes that few neurons fire, unless one is the nearest to a spike that the noise-free neuron fires."""
+    if not (len(noise_free) and spikes):
+        return spikes
+    times = np.array([each.firing.time for each in spikes])
+    nearest = set(np.searchsorted((times[1:] + times[:-1]) / 2, noise_free).tolist())
+    return [
+        each._replace(firing=replace(each.firing, is_extra=each.firing.probability < 0.5 and index not in nearest))
+        for index, each in enumerate(spikes)
+    ]
+
+
+def find_population_spikes(statistics: Statistics, N: int, noisy: bool, noise_free: Floats) -> list[PopulationSpike]:
+    """Return the population spikes in order of time. `noise_free` holds a noise-free neuron's spike times."""
+    table, end = statistics.neuron_spikes, statistics.t[statistics.valid - 1]
+    counts = np.zeros(max(math.ceil(end / table.cell_width - 1e-9), 1) * REPLICATES)
+    counted = table.cells < len(counts)
+    counts[table.cells[counted]] = table.moments[counted, 0]
+    expected = noise_free / table.cell_width if noisy else None
+    windows = find_windows(counts.reshape(-1, REPLICATES), statistics.replicate_trials, N, expected)
+    if statistics.valid < len(statistics.t):  # After a trial has diverged, the others' spikes are incomplete.
+        spikes = [_of_window(statistics, each, N, noisy) for each in windows if each.last * table.cell_width <= end]
+    else:
+        spikes = _with_overlapping(statistics, [_of_window(statistics, each, N, noisy) for each in windows], N, noisy)
+    return _with_extras_marked(spikes, noise_free)
+
+
+def overlap_notes(spikes: list[PopulationSpike], unit: str) -> list[str]:
+    """Say so if peaks that overlap had to be cut apart, because their neurons' spikes could not be numbered."""
+    for earlier, later in itertools.pairwise(spikes):
+        gap = later.firing.time - earlier.firing.time
+        for each in (earlier, later):
+            if not each.is_numbered and each.firing.jitter_l * _APART > gap:
+                cause = f"from {each.firing.time:.4g} {unit} on, and the firing is too irregular to follow each neuron"
+                return [f"{OVERLAP} {cause}. They are cut apart at the valleys, so their jitters are too small."]
+    return []
+
+
+def histograms(table: SpikeTable, windows: list[tuple[int, int]], units: int) -> list[Histogram]:
     """Return a histogram of firing times for each window, and for each stretch of stray spikes outside them.
 
     Each has an empty bin at both ends. The counts are divided by `units`, the number of neurons or trials.

@@ -70,6 +70,11 @@ def synchrony(scenario: Scenario, t: Floats, gamma: Floats, rho: Floats) -> tupl
     return found
 
 
+def window_mean(scenario: Scenario, t: Floats, values: Floats) -> Floats:
+    """Return the values averaged over the window that S uses."""
+    return _window_ratio(t, values, np.ones_like(t), SYNCHRONY_WINDOW * scenario.neuron.time_scale)
+
+
 def is_resolved(time: float, jitter: float) -> bool:
     """Return whether a density of width `jitter` is wide enough for float64 times to resolve it near `time`."""
     return jitter > 1e-13 * max(time, 1.0)

@@ -12,11 +12,11 @@ from hhdma_core.models import find_model
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.kernel import step_address
 from hhdma_core.montecarlo.plan import Plan
-from hhdma_core.montecarlo.sampler import INTERVAL, NEURON, TIME, TRIAL, SliceInputs, SliceOutputs, run_column
+from hhdma_core.montecarlo.sampler import TIME, SliceInputs, SliceOutputs, run_column
+from hhdma_core.montecarlo.spike_sums import irregularity, silent_trains, with_spikes
 from hhdma_core.montecarlo.statistics import Statistics
-from hhdma_core.montecarlo.tables import REPLICATES, IntervalTable, SpikeTable
+from hhdma_core.montecarlo.tables import REPLICATES, IntervalTable, SpikeTable, SumTable, TrialTable
 from hhdma_core.montecarlo.tally import tally_address
-from hhdma_core.result import FIRST_RASTER_NEURONS, raster_shape
 from hhdma_core.support.arrays import Floats
 from hhdma_core.version import release
 
@@ -42,9 +42,9 @@ class Block:
     statistics: Any = None
     work: Any = None
     random: Any = None
-    last_spikes: Any = None
+    trains: Any = None
     delay_ring: Any = None
-    held: Floats = field(default_factory=lambda: np.zeros((0, 4)))
+    held: Floats = field(default_factory=lambda: np.zeros((0, 3)))
 
     @classmethod
     def number(cls, index: int, plan: Plan, total_trials: int) -> "Block":
@@ -80,13 +80,13 @@ def advance(plan: Plan, block: Block) -> Block:
     counts = np.zeros(at.DELAY_RING + 1, np.int64)
     counts[[at.ROWS, at.LANES, at.LAG, at.DELAY_RING_LENGTH]] = layout.rows, layout.lanes, plan.lag, plan.delay_shape[0]
     counts[[at.COUPLED, at.COMMON]] = plan.reals[[at.WEIGHTS, at.COMMON_NOISE]] != 0
-    spikes, batches, steps = np.empty((2 * (layout.rows + 1) * at.WIDTH + 4096, 4)), [block.held], 0
+    spikes, batches, steps = np.empty((2 * (layout.rows + 1) * at.WIDTH + 4096, 3)), [block.held], 0
     tally, start, stop = blank_statistics(plan, block), block.next_sample - plan.first_sample, len(plan.sample_steps)
     outputs = SliceOutputs(
         tally.sums, tally.other_sums, tally.output, block.first_trial, tally.states, tally.trial_means
     )
 
-    for column, parts in enumerate(zip(block.work, block.random, block.last_spikes, strict=True)):
+    for column, parts in enumerate(zip(block.work, block.random, strict=True)):
         before = column * layout.column_trials
         trials, sample = min(layout.column_trials, block.trials - before), start
         counts[at.USED_LANES], counts[at.DELAY_RING] = trials * layout.lanes, block.delay_ring[column].ctypes.data
@@ -106,8 +106,10 @@ def advance(plan: Plan, block: Block) -> Block:
     finished, width = reached >= tally.valid, tally.neuron_spikes.cell_width
     # A cell is summed all at once, so that slicing cannot change the rounding.
     is_over = finished | (fired[:, TIME] // width < tally.t[-1] // width)
-    tally = _with_spikes(replace(tally.from_sample(start), steps=steps), fired[is_over], plan.N)
+    tally = replace(tally.from_sample(start), steps=steps)
+    tally = with_spikes(tally, fired[is_over], block.trains, block.first_trial, plan.onset)
     if finished:
+        tally = replace(tally, irregularity=irregularity(block.trains, block.first_trial))
         return Block(block.first_trial, block.trials, block.is_float64, True, reached, 1.0, tally)
     share = float(plan.sample_steps[-1] / plan.steps)
     return replace(block, next_sample=reached, share=share, statistics=tally, held=fired[~is_over])
@@ -117,29 +119,17 @@ def blank_statistics(plan: Plan, block: Block) -> Statistics:
     """Return statistics that are zero at each of the plan's samples."""
     t, size, real = plan.sample_steps * plan.dt, plan.reference.shape[1], np.float64 if plan.is_float64 else np.float32
     no_spikes = SpikeTable.empty(plan.steps * plan.dt, find_model(plan.model).time_scale)
+    nothing = np.zeros(0, np.int64), np.zeros((0, 5))
+    no_sums, no_trials = SumTable(*nothing), TrialTable(*nothing)
     kept = len(t), min(max(plan.kept[0] - block.first_trial, 0), block.trials)
     return Statistics(
         dt=plan.dt, t=t, reference=plan.reference, valid=plan.samples, trials=block.trials, steps=0,
         sums=np.zeros((len(t), REPLICATES, 3)), other_sums=np.zeros((len(t), size - 1, 3)), output=np.zeros(len(t)),
         neuron_spikes=no_spikes, mean_spikes=no_spikes, intervals=IntervalTable.empty(), raster=np.zeros((0, 3)),
         states=np.zeros((*kept, plan.kept[1], size), real), trial_means=np.zeros(kept, real),
+        neuron_numbers=no_sums, mean_numbers=no_sums, trial_spikes=no_trials, trial_numbers=no_trials,
+        irregularity=no_sums,
     )  # fmt: skip
-
-
-def _with_spikes(tally: Statistics, spikes: Floats, N: int) -> Statistics:
-    # The spikes are sorted by time, so that slicing cannot change their order.
-    spikes = spikes[np.lexsort(spikes.T[INTERVAL - 1 :: -1])]
-    times, trials, neurons = spikes[:, TIME], spikes[:, TRIAL].astype(np.int64), spikes[:, NEURON]
-    single, (raster_trials, each) = neurons >= 0, raster_shape(N)
-    shown = (trials < raster_trials) & (neurons < np.where(trials == 0, FIRST_RASTER_NEURONS, each))
-    again = single & (spikes[:, INTERVAL] > 0)
-    return replace(
-        tally,
-        neuron_spikes=tally.neuron_spikes.with_spikes(times[single], trials[single]),
-        mean_spikes=tally.mean_spikes.with_spikes(times[~single], trials[~single]),
-        intervals=IntervalTable.empty().with_intervals(spikes[again, INTERVAL], trials[again]),
-        raster=spikes[shown, :INTERVAL],
-    )
 
 
 def _aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
@@ -153,9 +143,7 @@ def _aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
 def _copied(block: Block) -> Block:
     work, delay_ring = (_aligned_zeros(each.shape, each.dtype) for each in (block.work, block.delay_ring))
     work[:], delay_ring[:] = block.work, block.delay_ring
-    return replace(
-        block, work=work, delay_ring=delay_ring, random=block.random.copy(), last_spikes=block.last_spikes.copy()
-    )
+    return replace(block, work=work, delay_ring=delay_ring, random=block.random.copy(), trains=block.trains.copy())
 
 
 def lane_seeds(seed: int, first_lane: int, columns: int, streams: int = 1) -> Any:
@@ -187,5 +175,4 @@ def _started(plan: Plan, block: Block) -> Block:
         work[column, :-1, at.STATE + ensemble.symbols.index(ensemble.offset)] = offsets
     delay_ring = _aligned_zeros((columns, *plan.delay_shape), work.dtype)
     delay_ring[:] = plan.first_sent[:, None, None]
-    never = np.full((columns, layout.rows + 1, at.WIDTH), np.nan)
-    return replace(block, work=work, random=random, last_spikes=never, delay_ring=delay_ring)
+    return replace(block, work=work, random=random, trains=silent_trains(block.trials, plan.N), delay_ring=delay_ring)

@@ -76,6 +76,7 @@ class Plan:
     first_sent: Floats
     kept: tuple[int, int]
     theta: float
+    onset: float
     voltage_bound: float
     release: str
     first_sample: int = 0
@@ -180,7 +181,7 @@ def make_plan(
         initial=ensemble_start(scenario), spread=scenario.setting("spread"), lag=int(lag),
         step_cost=step_cost(scenario), noise_tau=scenario.setting("noise_tau") if ensemble.noise_index else 0.0,
         kept=_kept(scenario.N, min(kept_neurons, _KEPT_BYTES // (4 * len(ensemble.shown) * len(sample_steps)))),
-        first_sent=_first_sent(scenario), theta=scenario.theta,
+        first_sent=_first_sent(scenario), theta=scenario.theta, onset=float(scenario.input.onset),
         voltage_bound=100 * scenario.voltage_span,
         release=release(),
     )  # fmt: skip

@@ -7,6 +7,7 @@ from hhdma_core.models import find_model
 from hhdma_core.montecarlo.block import Block, blank_statistics
 from hhdma_core.montecarlo.layout import WIDTH, fields_of
 from hhdma_core.montecarlo.plan import Plan
+from hhdma_core.montecarlo.spike_sums import TRAIN_BYTES
 from hhdma_core.montecarlo.statistics import Statistics
 from hhdma_core.montecarlo.tables import REPLICATES
 from hhdma_core.support.arrays import bytes_held
@@ -67,7 +68,7 @@ class Run:
 
     def _block_bytes(self) -> int:
         plan, layout = self.plan, self.plan.layout
-        state = (layout.rows + 1) * (fields_of(plan.ensemble).total + 1) * WIDTH * 8
+        state = (layout.rows + 1) * (fields_of(plan.ensemble).total * 8 + TRAIN_BYTES) * WIDTH
         return layout.columns * state + plan.delay_bytes + self._statistics_bytes
 
     def _has_room(self) -> bool:

@@ -14,8 +14,8 @@ from hhdma_core.montecarlo.tables import REPLICATES
 from hhdma_core.montecarlo.tally import LANE, SUM, SUM_OF_SQUARES, TOTALS
 from hhdma_core.support.arrays import Floats, Ints
 
-# The columns of a table of spikes. The neuron −1 is the trial's mean voltage. INTERVAL is NaN for a first spike.
-TIME, TRIAL, NEURON, INTERVAL = range(4)
+# The columns of a table of spikes. The neuron −1 is the trial's mean voltage.
+TIME, TRIAL, NEURON = range(3)
 
 
 class SliceInputs(NamedTuple):
@@ -77,7 +77,6 @@ def run_column(
     outputs: SliceOutputs,
     work: Any,
     random: Any,
-    last_spikes: Floats,
     reals: Floats,
     counts: Ints,
     first_trial: int,
@@ -119,10 +118,9 @@ def run_column(
                 for lane in range(trials * lanes):
                     if work[row, at.CROSSED, lane] >= 0:
                         if row < rows or lane % lanes == 0:
-                            time = spikes[found, TIME] = step * inputs.dt + work[row, at.CROSSED, lane] * h
+                            spikes[found, TIME] = step * inputs.dt + work[row, at.CROSSED, lane] * h
                             spikes[found, TRIAL] = first_trial + lane // lanes
                             spikes[found, NEURON] = row * lanes + lane % lanes if row < rows else -1
-                            spikes[found, INTERVAL], last_spikes[row, lane] = time - last_spikes[row, lane], time
                             found += 1
                         work[row, at.CROSSED, lane] = -1
             step, taken = step + count, taken + 2 * pairs

@@ -5,11 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from hhdma_core.montecarlo.tables import REPLICATES, IntervalTable, SpikeTable
+from hhdma_core.montecarlo.tables import REPLICATES, IntervalTable, SpikeTable, SumTable, TrialTable
 from hhdma_core.support.arrays import Floats, Ints
 
 OFFSET, OFFSET_SQUARED, WITHIN = range(3)
-_TABLES = {"neuron_spikes": SpikeTable, "mean_spikes": SpikeTable, "intervals": IntervalTable}
+_TABLES = {
+    "neuron_spikes": SpikeTable,
+    "mean_spikes": SpikeTable,
+    "intervals": IntervalTable,
+    "neuron_numbers": SumTable,
+    "mean_numbers": SumTable,
+    "trial_spikes": TrialTable,
+    "trial_numbers": TrialTable,
+    "irregularity": SumTable,
+}
+# Numbered spikes are timed in whole ticks, so that their sums do not depend on the order of addition.
+TICKS_A_CELL = 4
 _SAMPLED = ("sums", "other_sums", "output", "states", "trial_means")
 
 
@@ -25,7 +36,14 @@ class Statistics:
     The first few neurons of the first few trials are recorded in `states[time, trial, neuron, variable]`, and those
     trials' mean voltages in `trial_means`. `raster` has a row (time, trial, neuron) for each recorded spike.
 
-    Results stored in format 1 have no variable but the voltage, and their `intervals` is None.
+    A spike's *number* counts its neuron's spikes since the input began. For each number and replicate,
+    `neuron_numbers` holds the count, and the sums of the times, their squares, the preceding intervals and their
+    squares, in ticks. `mean_numbers` holds the same for the trials' mean voltages. For each trial, `trial_spikes` holds
+    the count and Σx in each cell of time, and `trial_numbers` the count and the summed ticks of each number. For each
+    replicate, `irregularity` holds Σ(n − 1)·CV², Σ(n − 1) and the count of the neurons that have n ≥ 2 intervals.
+
+    Those five tables are None in results stored in formats 1 and 2. Results in format 1 also have no variable but the
+    voltage, and their `intervals` is None.
     """
 
     dt: float
@@ -43,6 +61,11 @@ class Statistics:
     raster: Floats
     states: Any
     trial_means: Any
+    neuron_numbers: SumTable | None
+    mean_numbers: SumTable | None
+    trial_spikes: TrialTable | None
+    trial_numbers: TrialTable | None
+    irregularity: SumTable | None
 
     def _with_spikes_of(self, other: "Statistics") -> "Statistics":
         tables = {name: getattr(self, name) + getattr(other, name) for name in _TABLES}

@@ -1,16 +1,24 @@
 """From the sums over trials to the observables and their intervals."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from hhdma_core.measures.cautions import scenario_notes
-from hhdma_core.measures.confidence import jackknife, positive_bounds, student_95
-from hhdma_core.measures.firing_rates import firing_rate, interval_cv, interval_histogram
-from hhdma_core.measures.population_spikes import find_windows, histograms, measure_firing
+from hhdma_core.measures.cautions import NO_MEAN_SPIKE, scenario_notes
+from hhdma_core.measures.confidence import jackknife, spread_bounds, student_95
+from hhdma_core.measures.firing_rates import (
+    UNKNOWN,
+    cv_notes,
+    firing_rate,
+    interval_cv,
+    interval_histogram,
+    simulated_steady_rate,
+)
+from hhdma_core.measures.population_spikes import find_population_spikes, histograms, overlap_notes
 from hhdma_core.measures.synchrony import synchrony
+from hhdma_core.measures.synchrony_bounds import synchrony_bounds
 from hhdma_core.montecarlo.statistics import Statistics
-from hhdma_core.montecarlo.tables import REPLICATES
 from hhdma_core.result import Firing, Histogram, Result, Samples, Variables, raster_shape
 from hhdma_core.scenario import Scenario
 from hhdma_core.support.arrays import Floats
@@ -39,21 +47,26 @@ def _other_variables(scenario: Scenario, statistics: Statistics, t: Floats) -> V
     return means, sigmas
 
 
-def _highest_synchrony(scenario: Scenario, S: Floats, half_width: Floats, trials: int, end: float) -> Floats:
-    """Return the 95% bounds for S_max.
+def _stray_spikes(scenario: Scenario, statistics: Statistics, firings: list[Firing]) -> float:
+    """Return how often a neuron fires outside any population spike, or 0 if the run ended early."""
+    per_neuron = statistics.neuron_spikes.counts.sum() / (scenario.N * statistics.trials)
+    stray = per_neuron - sum(firing.probability for firing in firings)
+    return float(stray) if stray > 1e-9 and statistics.valid == len(statistics.t) else 0.0
 
-    The highest of many noisy values is biased upwards, so the lower bound is widened to hold at all times at once.
+
+def _unseen_variance(scenario: Scenario, statistics: Statistics, strays: float) -> float:
+    """Return what stray spikes may add to γ_vv at a time when the sample happens to hold too few of them.
+
+    A spike spans most of the voltage range for about one time scale. The share of the neurons that are in one is at
+    most the Poisson bound of the strays' rate, and a sample is seldom short of more than three.
     """
-    if np.isnan(half_width).all():
-        return np.full(2, np.nan)
-    units, looks = min(trials, REPLICATES), max(end / scenario.neuron.time_scale, 1)
-    floor = 1 / (scenario.N - 1)  # S + floor is a ratio of variances, so its errors are symmetric in its logarithm.
-    low = positive_bounds(S + floor, half_width * student_95(units, looks) / student_95(units))[0]
-    high = np.minimum(positive_bounds(S + floor, half_width)[1], S + floor + 1.5 * half_width)
-    return np.minimum(np.fmax.reduce([low, high], axis=1) - floor, 1)
+    neurons, scale = scenario.N * statistics.trials, scenario.neuron.time_scale
+    count = strays * neurons
+    in_a_spike = (count + 2 * math.sqrt(count) + 2) * scale / scenario.duration if count > 0.5 else 0.0
+    return min(in_a_spike, 3) / neurons * scenario.voltage_span**2
 
 
-def _curves(scenario: Scenario, statistics: Statistics) -> tuple[dict[str, Floats], dict[str, Floats]]:
+def _curves(scenario: Scenario, statistics: Statistics, strays: float) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """The curves on the sample times, and their bounds."""
     valid = statistics.valid
     t = statistics.t[:valid]
@@ -65,6 +78,11 @@ def _curves(scenario: Scenario, statistics: Statistics) -> tuple[dict[str, Float
         gamma, rho = _variances(scenario, total[:3], total[3, 0])
         return [np.sqrt(gamma), np.sqrt(rho), *synchrony(scenario, t, gamma, rho)]
 
+    def with_strays(bounds: Floats, share: float) -> Floats:
+        return np.array(
+            [bounds[0], np.hypot(bounds[1], math.sqrt(share * _unseen_variance(scenario, statistics, strays)))]
+        )
+
     (sigma_l, sigma_g, S, S_raw), half = jackknife(spreads, sums)
     mu_v = statistics.reference[:valid, 0] + sums[:, 0].sum(axis=0) / statistics.trials
     reach = student_95(statistics.trials) * sigma_g / math.sqrt(statistics.trials)
@@ -72,10 +90,9 @@ def _curves(scenario: Scenario, statistics: Statistics) -> tuple[dict[str, Float
     curves = {"mu_v": mu_v, "sigma_l": sigma_l, "sigma_g": sigma_g, "S": S, "S_raw": S_raw, "U0": U0}
     return curves, {
         "mu_v": np.array([mu_v - reach, mu_v + reach]),
-        "sigma_l": positive_bounds(sigma_l, half[0]),
-        "sigma_g": positive_bounds(sigma_g, half[1]),
-        "S": np.array([S - half[2], np.minimum(S + half[2], 1)]),
-        "S_max": _highest_synchrony(scenario, S, half[2], statistics.trials, t[-1]),
+        "sigma_l": with_strays(spread_bounds(sigma_l, half[0], statistics.trials), 1),
+        "sigma_g": with_strays(spread_bounds(sigma_g, half[1], statistics.trials), scenario.pooling),
+        **dict(zip(("S", "S_max"), synchrony_bounds(scenario, t, sums, S, half[2]), strict=True)),
     }
 
 
@@ -93,18 +110,22 @@ def _density(t: Floats, parts: list[Histogram]) -> Floats:
     return density
 
 
+def _noise_free_spikes(scenario: Scenario, statistics: Statistics) -> Floats:
+    t, excess = statistics.t, statistics.reference[:, 0] - scenario.theta
+    k = np.flatnonzero((excess[:-1] < 0) & (excess[1:] >= 0))
+    return t[k] + (t[k + 1] - t[k]) * excess[k] / (excess[k] - excess[k + 1])
+
+
 def _step_error(scenario: Scenario, statistics: Statistics, firings: list[Firing]) -> list[str]:
     """Return a note if the step's error shifts the last spike.
 
     Noise shifts the mean firing time by less than the jitter, so a much larger shift from the noise-free time must come
     from the step.
     """
-    t, excess = statistics.t, statistics.reference[:, 0] - scenario.theta
-    rises = np.flatnonzero((excess[:-1] < 0) & (excess[1:] >= 0))
-    if not firings or len(rises) != len(firings):
+    noise_free, model = _noise_free_spikes(scenario, statistics), scenario.neuron
+    if not firings or len(noise_free) != len(firings):
         return []
-    k, model = rises[-1], scenario.neuron
-    shift = firings[-1].time - np.interp(0, excess[k : k + 2], t[k : k + 2])
+    shift = firings[-1].time - noise_free[-1]
     if not abs(shift) > max(3 * firings[-1].jitter_l, 0.05 * model.time_scale):
         return []
     effect = f"puts the last spike {abs(shift):.2g} {model.time_unit} {'late' if shift > 0 else 'early'}"
@@ -117,14 +138,18 @@ def _notes(scenario: Scenario, statistics: Statistics, firings: list[Firing]) ->
     if statistics.trials == 1 and scenario.noise > 0:
         notes.append("One trial gives no intervals, σ_g, δt_g or S, and its σ_ℓ leaves out the common noise.")
     elif any(math.isnan(firing.jitter_g) for firing in firings):
-        notes.append("Where too few neurons fire together for the mean voltage to reach θ, δt_g is undefined.")
-    per_neuron = statistics.neuron_spikes.counts.sum() / (scenario.N * statistics.trials)
-    if (stray := per_neuron - sum(firing.probability for firing in firings)) > 1e-9 and valid == len(statistics.t):
+        notes.append(NO_MEAN_SPIKE)
+    if stray := _stray_spikes(scenario, statistics, firings):
         often = f"each neuron fires {stray:.2g} times" if stray > 0.1 else f"one neuron in {1 / stray:,.0f} fires"
         notes.append(f"On average {often} outside any population spike.")
     notes += _step_error(scenario, statistics, firings)
     if statistics.intervals is None:
         notes.append("This simulation was stored with the voltage alone. Run it again for intervals and gates.")
+    elif statistics.irregularity is None:
+        notes.append(
+            "An earlier release stored this simulation without each neuron's own spike train. Run it again for the "
+            "jitter of the centre, each neuron's own CV, and spikes that overlap."
+        )
     return notes
 
 
@@ -132,10 +157,8 @@ def summarise(scenario: Scenario, statistics: Statistics, seed: int) -> Result:
     sampled = statistics.t[: statistics.valid]
     end, trials, noisy = float(sampled[-1]), statistics.trials, scenario.noise > 0
     diverged = statistics.valid < len(statistics.t)
-    windows = find_windows(statistics.neuron_spikes, scenario.N * trials)
-    if diverged:
-        windows = [window for window in windows if window[1] * statistics.neuron_spikes.cell_width <= end]
-    firings = [measure_firing(statistics, window, scenario.N, noisy) for window in windows]
+    spikes = find_population_spikes(statistics, scenario.N, noisy, _noise_free_spikes(scenario, statistics))
+    firings, windows = [each.firing for each in spikes], [each.cells for each in spikes]
     densities = {
         "Z_l": histograms(statistics.neuron_spikes, windows, scenario.N * trials) if noisy else [],
         "Z_g": histograms(statistics.mean_spikes, windows, trials) if noisy else [],
@@ -143,17 +166,25 @@ def summarise(scenario: Scenario, statistics: Statistics, seed: int) -> Result:
     t = np.unique(np.concatenate([sampled, *(_centres(part) for parts in densities.values() for part in parts)]))
     t = t[(t >= 0) & (t <= end)]
 
-    curves, bounds = _curves(scenario, statistics)
+    curves, bounds = _curves(scenario, statistics, _stray_spikes(scenario, statistics, firings))
     on_grid = {name: np.interp(t, sampled, curve) for name, curve in curves.items()}
     for name, parts in densities.items():
         on_grid[name] = _density(t, parts) if noisy or not firings else np.full_like(t, np.nan)
-    (rate, rate_bounds), (cv, cv_bounds) = firing_rate(statistics, scenario.N), interval_cv(statistics)
-    intervals = {"S_max": bounds.pop("S_max"), "rate": rate_bounds, "cv": cv_bounds}
+    rhythm: dict[str, Any] = dict.fromkeys(("rate", "steady_rate", "cv"), UNKNOWN)  # A part of a run is not the whole.
+    if not diverged:
+        rhythm["rate"], rhythm["cv"] = (
+            firing_rate(statistics, scenario.N),
+            interval_cv(statistics, not scenario.switches.spread_of),
+        )
+        rhythm["steady_rate"] = simulated_steady_rate(scenario, statistics, firings)
+    intervals = {"S_max": bounds.pop("S_max"), **{name: pair for name, (_, pair) in rhythm.items()}}
     intervals |= {name: np.array([np.interp(t, sampled, side) for side in pair]) for name, pair in bounds.items()}
     samples = Samples(
         sampled, statistics.states[: len(sampled)], statistics.trial_means[: len(sampled)], statistics.raster,
         raster_trials=min(trials, raster_shape(scenario.N)[0] if statistics.intervals else 1),
     )  # fmt: skip
+    notes = _notes(scenario, statistics, firings) + overlap_notes(spikes, scenario.neuron.time_unit)
+    notes += cv_notes(statistics, scenario.N, rhythm["cv"][0])
     ending = (
         f"The simulation ends at {end:.4g} {scenario.neuron.time_unit}, where its step of {statistics.dt:.3g} is too "
         "long for the equations. Use a weaker input, less noise or milder constants."
@@ -162,8 +193,9 @@ def summarise(scenario: Scenario, statistics: Statistics, seed: int) -> Result:
         scenario, "simulation", t, **on_grid, firings=firings,
         diverged_at=end if diverged else None,
         warnings=[ending] if diverged else [],
-        notes=_notes(scenario, statistics, firings),
+        notes=notes,
         trials=trials, seed=seed, dt=statistics.dt, intervals=intervals, histograms=densities,
-        samples=samples, rate=rate, cv=cv, steps=statistics.steps / trials,
+        samples=samples, **{name: value for name, (value, _) in rhythm.items()},
+        steps=statistics.steps / trials,
         interval_histogram=interval_histogram(statistics), other_variables=_other_variables(scenario, statistics, t),
     )  # fmt: skip

@@ -5,13 +5,16 @@ turn gives an interval for any statistic.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from hhdma_core.compiler.jit import jit
 from hhdma_core.support.arrays import Floats, Ints
 
-REPLICATES = 16
+REPLICATES, SLOTS = 16, 2**32
+_MOST_TRIAL_ROWS = 150_000
 _FINEST_BIN = 2.0**-30
 _BINS_AN_OCTAVE, _WITHIN_A_BIN = 512, 2.0**22
 
@@ -124,6 +127,67 @@ class IntervalTable:
         starts, (count, x, square) = self.edge(self.cells // REPLICATES), self.moments.T
         unit = starts / _WITHIN_A_BIN
         return sums_about_the_peak(starts, self.cells % REPLICATES, count, x * unit, square * unit**2)
+
+
+@dataclass(frozen=True, eq=False)
+class SumTable:
+    """A row of sums in `moments` for each of the ascending keys in `cells`."""
+
+    cells: Ints
+    moments: Floats
+
+    @classmethod
+    def of(cls, keys: Ints, *columns: Floats) -> Self:
+        """Return the table that adds up, in their order, the values that have the same key."""
+        order = np.argsort(keys, kind="stable")
+        rows = np.column_stack(columns)[order]
+        return cls(*_merged(keys[order], rows, keys[:0], rows[:0]))
+
+    def __add__(self, other: Self) -> Self:
+        if not (len(self.cells) and len(other.cells)):
+            return self if len(self.cells) else other
+        cells, moments = _merged(self.cells, self.moments, other.cells, other.moments)
+        return replace(self, cells=cells, moments=moments)
+
+    def by_replicate(self, slot: int) -> Floats:
+        """For a table whose keys are slot × 16 + replicate, return one slot's sums with a row for each replicate."""
+        rows = slice(*np.searchsorted(self.cells, (slot * REPLICATES, (slot + 1) * REPLICATES)))
+        sums = np.zeros((REPLICATES, self.moments.shape[1]))
+        sums[self.cells[rows] % REPLICATES] = self.moments[rows]
+        return sums
+
+
+@dataclass(frozen=True, eq=False)
+class TrialTable(SumTable):
+    """Sums for each trial apart, with the keys trial × `SLOTS` + slot.
+
+    Only the first `kept_trials` are kept. That number is halved whenever the table outgrows its limit, down to 16.
+    """
+
+    kept_trials: int = 2**30
+
+    def __add__(self, other: Self) -> Self:
+        kept = min(self.kept_trials, other.kept_trials)
+        both = SumTable.__add__(self._first(kept), other._first(kept))
+        if len(both.cells) > _MOST_TRIAL_ROWS:
+            first_left_out = max(int(both.cells[_MOST_TRIAL_ROWS]) // SLOTS, REPLICATES)
+            kept = min(kept, 1 << (first_left_out.bit_length() - 1))
+        return both._first(kept)
+
+    def _first(self, trials: int) -> Self:
+        count = np.searchsorted(self.cells, trials * SLOTS)
+        return replace(self, cells=self.cells[:count], moments=self.moments[:count], kept_trials=trials)
+
+    def in_slots(self, first: int, last: int) -> tuple[Ints, Ints, Floats]:
+        """Return the trials, the slots and the sums of the rows whose slot is from `first` up to `last`."""
+        order, slots = self._by_slot
+        rows = order[slice(*np.searchsorted(slots, (first, last)))]
+        return *np.divmod(self.cells[rows], SLOTS), self.moments[rows]
+
+    @cached_property
+    def _by_slot(self) -> tuple[Ints, Ints]:
+        order = np.argsort(self.cells % SLOTS, kind="stable")
+        return order, self.cells[order] % SLOTS
 
 
 def sums_about_the_peak(

@@ -9,22 +9,27 @@ from typing import Any
 import numpy as np
 
 from hhdma_core.errors import BadValue, quoted
+from hhdma_core.measures.cautions import CAUTIONS, OVERLAP, SHORT_FOR_CV
 from hhdma_core.montecarlo.simulate import simulate
 from hhdma_core.parameters import SEED, TRIALS, Parameter
-from hhdma_core.result import METHOD_LABELS, Result
+from hhdma_core.result import FIRING_MEASURES, METHOD_LABELS, Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.support.arrays import Floats
+from hhdma_core.support.printing import Sentence, printable
 from hhdma_core.support.progress import Report, reporter
 from hhdma_core.theory.solve import check_closure, solve_dma
 
 MEASURE_UNITS = {
     "time": "{t}", "jitter_l": "{t}", "jitter_g": "{t}", "probability": "", "S_max": "", "S_prime_max": "",
-    "rate": "{r}", "cv": "",
+    "rate": "{r}", "cv": "", "jitter_centre": "{t}", "steady_rate": "{r}",
 }  # fmt: skip
 STATUSES = ("pending", "ok", "no spike", "diverged", "impossible")
 SPIKE = Parameter("spike", "", "Spike", 1, low=1, high=1e9, integer=True)
-# One point of a sweep. Each measure holds its value and its 95% bounds.
-POINT = np.dtype([("status", "u1"), ("doubtful", "?"), *((name, "f8", 3) for name in MEASURE_UNITS)])
+_KEPT_NOTES = *CAUTIONS, SHORT_FOR_CV, OVERLAP
+# One point of a sweep. `cautions` has a bit for each of the kept notes, and each measure holds its value and bounds.
+POINT = np.dtype(
+    [("status", "u1"), ("doubtful", "?"), ("cautions", "u2"), *((name, "f8", 3) for name in MEASURE_UNITS)]
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,12 +41,12 @@ class Sweep:
 
     Attributes
     ----------
-    time, jitter_l, jitter_g : ndarray
-        The firing time and the jitters δt_ℓ and δt_g of the chosen population spike, in ms, as in a `Firing`.
+    time, jitter_l, jitter_g, jitter_centre : ndarray
+        The firing time and the jitters of the chosen population spike, in ms, as in a `Firing`.
     probability : ndarray
         The share of the neurons that fire in that spike.
-    S_max, S_prime_max, rate, cv : ndarray
-        The highest synchrony, its excess over the background, the firing rate in Hz and the intervals' coefficient of
+    S_max, S_prime_max, rate, steady_rate, cv : ndarray
+        The highest synchrony, its excess over the background, the two rates in Hz and the intervals' coefficient of
         variation, as in a `Result`.
     scenario : Scenario
         The scenario that gives the parameters that are not swept.
@@ -52,7 +57,7 @@ class Sweep:
     points : ndarray
         The flat array of records in which the measures are stored. Read the measures by name instead.
     spike : int, default 1
-        Which population spike is measured, counting from 1.
+        Which population spike is measured, counting from 1 at the input's onset.
     trials, seed : int or None
         The number of trials and the random seed at each simulated point. They are None for a theory.
     """
@@ -84,8 +89,21 @@ class Sweep:
 
     @property
     def doubtful(self) -> Any:
-        """Whether each point's result has a warning. Points that diverged are marked by `status` instead."""
+        """Whether each point's result has a warning or a caution. Points that diverged are marked by `status`."""
         return self._grid["doubtful"]
+
+    @property
+    def cautions(self) -> Any:
+        """The cautions that each point's result has among its notes, as one text for each point, which may be empty."""
+        kinds, places = np.unique(self._grid["cautions"], return_inverse=True)
+        texts = [" ".join(f"{text}." for bit, text in enumerate(_KEPT_NOTES) if kind >> bit & 1) for kind in kinds]
+        return np.array(texts)[places].reshape(self._grid.shape)
+
+    @property
+    def notes(self) -> list[str]:
+        """A sentence for each caution that any point has, with how many have it."""
+        counts = {text: np.count_nonzero(self.points["cautions"] >> bit & 1) for bit, text in enumerate(_KEPT_NOTES)}
+        return [Sentence(f"{text} at {count} of {len(self.points)} points.") for text, count in counts.items() if count]
 
     @property
     def intervals(self) -> dict[str, Floats]:
@@ -98,7 +116,8 @@ class Sweep:
             f"{count} {name}" for name, count in zip(*np.unique(self.status, return_counts=True), strict=True)
         )
         heading = f"{METHOD_LABELS[self.method]} sweep over {axes} of {self.scenario!r}"
-        return f"{heading}\n  {counts}; {self.doubtful.sum()} doubtful"
+        notes = "".join(f"\n  note: {text}" for text in self.notes)
+        return printable(f"{heading}\n  {counts}; {self.doubtful.sum()} doubtful{notes}")
 
 
 def blank_points(count: int, status: str = "pending") -> Any:
@@ -116,13 +135,16 @@ def measure_point(result: Result | None, spike: int) -> Any:
     """
     if result is None or result.diverged_at is not None:
         return blank_points(1, "diverged" if result else "impossible")[0]
-    fires, unknown = len(result.firings) >= spike, (math.nan, math.nan)
+    counted = [each for each in result.firings if each.time >= result.scenario.input.onset and not each.is_extra]
+    fires, unknown = len(counted) >= spike, (math.nan, math.nan)
     point = blank_points(1, "ok" if fires else "no spike")[0]
-    point["doubtful"] = bool(result.warnings)
-    for name in ("time", "jitter_l", "jitter_g", "probability") if fires else ():
-        firing = result.firings[spike - 1]
+    kept = [text for text in _KEPT_NOTES if any(note.startswith(text) for note in result.notes)]
+    point["cautions"] = sum(1 << _KEPT_NOTES.index(text) for text in kept)
+    point["doubtful"] = bool(result.warnings) or any(text in CAUTIONS for text in kept)
+    for name in FIRING_MEASURES if fires else ():
+        firing = counted[spike - 1]
         point[name] = getattr(firing, name), *firing.intervals.get(name, unknown)
-    for name in ("S_max", "rate", "cv"):
+    for name in ("S_max", "rate", "steady_rate", "cv"):
         point[name] = getattr(result, name), *result.intervals.get(name, unknown)
     point["S_prime_max"] = point["S_max"] - result.scenario.background_synchrony
     return point
@@ -169,7 +191,8 @@ def sweep(
     closure : {"dma", "dma2", "timing"}, default "dma"
         The theory, as for `solve_dma`. It is ignored if `trials` is given.
     spike : int, default 1
-        Which population spike's time, jitters and probability to report, counting from 1.
+        Which population spike's time, jitters and probability to report. They are counted from 1 at the input's onset,
+        without the minor spikes that noise adds, so that it is the same spike at every point.
     trials : int, optional
         If given, each point is simulated with this many trials instead of being solved.
     seed : int, default 0

@@ -8,7 +8,8 @@ import numpy as np
 
 from hhdma_core.compiler.jit import jit_brief
 from hhdma_core.ensemble.description import Ensemble
-from hhdma_core.measures.cautions import scenario_notes
+from hhdma_core.measures.cautions import NO_MEAN_SPIKE, scenario_notes
+from hhdma_core.measures.steady_firing import theory_steady_rate
 from hhdma_core.measures.synchrony import is_resolved, synchrony
 from hhdma_core.result import Firing, Result
 from hhdma_core.scenario import Scenario
@@ -76,7 +77,7 @@ def find_firings(scenario: Scenario, trajectory: Trajectory) -> list[Firing]:
     times, slopes, values = trajectory.crossings
     gamma, rho = variances(scenario, *values[trajectory.columns(voltage_components(scenario.ensemble)[1:])])
     rows = zip(times.tolist(), (np.sqrt(gamma) / slopes).tolist(), (np.sqrt(rho) / slopes).tolist(), strict=True)
-    return [Firing(*row) for row in rows]
+    return [Firing(time, local, of_mean, jitter_centre=of_mean) for time, local, of_mean in rows]
 
 
 @cache
@@ -175,11 +176,17 @@ def assemble(
     """
     mu_v, gamma, rho, U0 = moments
     S, S_raw = synchrony(scenario, t, gamma, rho)
+    is_whole, notes = (
+        trajectory.status == FINISHED,
+        scenario_notes(scenario, t, mu_v if typical is None else typical, firings),
+    )
+    notes += [NO_MEAN_SPIKE] * any(math.isnan(each.jitter_g) for each in firings)
     return Result(
         scenario, method, t, mu_v, np.sqrt(gamma), np.sqrt(rho), U0,
         firing_density(t, firings, "jitter_l"), firing_density(t, of_means, "jitter_g"), S, S_raw, firings,
-        diverged_at=None if trajectory.status == FINISHED else float(t[-1]),
+        diverged_at=None if is_whole else float(t[-1]),
         warnings=ending_warning(scenario, trajectory) + doubts,
-        notes=scenario_notes(scenario, t, mu_v if typical is None else typical, firings),
-        rate=mean_rate(firings, t[-1]),
+        notes=notes,
+        rate=mean_rate(firings, t[-1]) if is_whole else math.nan,
+        steady_rate=theory_steady_rate(scenario, firings) if is_whole else math.nan,
     )  # fmt: skip

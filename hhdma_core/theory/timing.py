@@ -111,6 +111,22 @@ def _mean_and_spread(times: Floats, weights: Floats) -> tuple[float, float, floa
     return mean, math.sqrt(float(weights @ (times - mean) ** 2) / total), min(round(total, 12), 1.0)
 
 
+def _jitter_of_centre(times: Floats, grid: _Grid, N: int) -> float:
+    """Return the spread of the mean firing time, from each lane's time, which is NaN if it does not fire.
+
+    The groups' mean times vary with the score of the mean. The N deviations within a group sum to zero, so only the
+    part of their effect that is not linear in them adds to that.
+    """
+    weights = grid.to_group_means * ~np.isnan(times)[:, None]
+    shares, times = weights.sum(axis=0), np.nan_to_num(times)
+    weights, group_weights = weights[:, shares > 0] / shares[shares > 0], grid.group_weights[shares > 0]
+    centres = times @ weights
+    offsets = times[:, None] - centres
+    nonlinear = (weights * offsets**2).sum(axis=0) - (grid.scores[1] @ (weights * offsets)) ** 2
+    between = _mean_and_spread(centres, group_weights)[1]
+    return math.sqrt(between**2 + max(float(group_weights @ nonlinear), 0) / max(N - 1, 1))
+
+
 class _Part(NamedTuple):
     """One of a fluctuation's two independent parts: the ensemble's mean, or a neuron's deviation from it.
 
@@ -212,7 +228,9 @@ class _Spike:
         )
         time, jitter_l, probability = _mean_and_spread(self.start + of_neurons, grid.overall)
         mean_time, jitter_g, reliability = _mean_and_spread(self.start + of_means, grid.group_weights)
-        return Firing(time, jitter_l, jitter_g, probability), Firing(mean_time, jitter_l, jitter_g, reliability)
+        centre = _jitter_of_centre(of_neurons, grid, self.scenario.N) if probability else math.nan
+        of_one = Firing(time, jitter_l, jitter_g, probability, jitter_centre=centre)
+        return of_one, Firing(mean_time, jitter_l, jitter_g, reliability)
 
     def correct(self, t: Floats, moments: Floats) -> None:
         """In the rows (μ_v, γ_vv, ρ_vv, U0), replace the scores' linear effect with their full one."""

@@ -10,7 +10,7 @@ from hhdma_core.result import METHOD_LABELS, Firing, Result
 from hhdma_core.service.jobs.queue import JobStatus
 from hhdma_core.studies.agreement import FEWEST_TRIALS
 from hhdma_core.studies.sweeps import Sweep
-from layouts.explorer.columns import margin
+from layouts.explorer.columns import Cell, margin
 from layouts.explorer.scene import Scene
 from layouts.explorer.verdicts import judge
 from layouts.shared import glossary
@@ -52,6 +52,13 @@ def legend(outcomes: Sequence[Result | Sweep]) -> list[tuple[str, str]]:
     return entries
 
 
+def _ensemble_jitter(firing: Firing) -> Cell:
+    """Return δt_g's cell. Where that is undefined, it holds the jitter of the centre, and says so."""
+    if math.isnan(firing.jitter_g) and not math.isnan(firing.jitter_centre):
+        return f"centre {significant(firing.jitter_centre)}", margin(firing.intervals.get("jitter_centre"))
+    return significant(firing.jitter_g), margin(firing.intervals.get("jitter_g"))
+
+
 def _row(scene: Scene, result: Result, firing: Firing | None) -> dict[str, Any]:
     """Return one result's row of the readouts. Each cell is a value and its 95% margin."""
     cells = [_BLANK] * 4
@@ -60,7 +67,7 @@ def _row(scene: Scene, result: Result, firing: Firing | None) -> dict[str, Any]:
         cells = [
             (f"{firing.time:.3f}", margin(firing.intervals.get("time"))),
             (significant(firing.jitter_l), margin(firing.intervals.get("jitter_l"))),
-            (significant(firing.jitter_g), margin(firing.intervals.get("jitter_g"))),
+            _ensemble_jitter(firing),
             (_percent(firing.probability) if known else "–", ""),
         ]
     cells += scene.view.columns.cells(result)
@@ -115,6 +122,11 @@ def sentences(results: list[Result], kind: str) -> list[str]:
     return [text if len(names) == len(results) else ", ".join(names) + ": " + text for text, names in sources.items()]
 
 
+def first_caution(notes: Sequence[str]) -> str:
+    """Return the first words of the most important caution among these notes, or an empty text."""
+    return next((each for each in (EARLIER_MODEL, *CAUTIONS) if any(each in note for note in notes)), "")
+
+
 def describe(scene: Scene) -> dict[str, Any]:
     """Return all that the explorer shows as text: the readouts, the verdict, the warnings and the notes."""
     rows = [_row(scene, result, scene.firing_of(result)) for result in scene.results]
@@ -126,7 +138,7 @@ def describe(scene: Scene) -> dict[str, Any]:
         **judge(scene),
         "warnings": sentences(scene.results, "warnings"),
         "notes": (notes := [*scene.notes, *sentences(scene.results, "notes")]),
-        "caution": next((each for each in (EARLIER_MODEL, *CAUTIONS) if any(each in note for note in notes)), ""),
+        "caution": first_caution(notes),
         "pinned": scene.pinned.scenario.headline if scene.pinned and not scene.shows_earlier_model else "",
         "duration": scene.scenario.duration,
         "scenario": scene.scenario.key,

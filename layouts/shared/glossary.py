@@ -6,7 +6,9 @@ MEASURES = {
     "time": "The mean time at which the voltage rises through the threshold θ in the chosen spike.",
     "jitter_l": "The jitter of one neuron: the standard deviation of its firing time.",
     "jitter_g": "The jitter of the ensemble: the standard deviation of the time at which its mean voltage rises "
-    "through the threshold.",
+    "through the threshold. Where the mean voltage does not get there, the jitter of the centre is shown and labelled.",
+    "jitter_centre": "The standard deviation, over trials, of the neurons' mean firing time. It equals δt_g at weak "
+    "noise, and is still defined when the spikes are too scattered for the mean voltage to reach the threshold.",
     "probability": "The share of the neurons that fire in the chosen spike. DMA cannot give it, because DMA assumes "
     "that either all of them fire or none does.",
     "S_max": "The highest synchrony S in the run. A simulation shows only an upper bound (≤) if chance alone could "
@@ -14,7 +16,9 @@ MEASURES = {
     "S_prime_max": "The synchrony that firing adds. It is the highest S minus (β_1/β_0)², the synchrony that common "
     "noise gives even without a spike.",
     "rate": "The number of spikes that one neuron fires per second, averaged over the whole run.",
-    "cv": "The standard deviation of the intervals between a neuron's spikes, divided by their mean. It is 0 for "
+    "steady_rate": "The number of spikes that one neuron fires per second once the onset has passed, while the input "
+    "is on. It is 0 if the firing stops. Against a constant current, this is the f–I curve.",
+    "cv": "The standard deviation of the intervals between one neuron's spikes, divided by their mean. It is 0 for "
     "regular firing and 1 for random firing. Only a simulation gives it.",
 }
 METHODS = {

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hhdma_core.measures.cautions import idle_settings
+from hhdma_core.measures.cautions import NO_MEAN_SPIKE, idle_settings
 from hhdma_core.result import METHOD_LABELS
 from hhdma_core.scenario import Scenario
 from hhdma_core.studies.small_coupling import SmallCouplingLaws
@@ -20,11 +20,13 @@ from layouts.shared.traces import Figure, Trace, axis, line, packed, round_span
 MEASURES = {
     "jitter_l": ("δt_ℓ", "Jitter of one neuron"),
     "jitter_g": ("δt_g", "Jitter of the ensemble mean"),
+    "jitter_centre": ("δt_c", "Jitter of the centre"),
     "time": ("t*", "Firing time"),
     "probability": ("P", "Firing probability"),
     "S_max": ("S_max", "Peak synchrony"),
     "S_prime_max": ("S′_max", "Synchrony added by firing"),
-    "rate": ("rate", "Firing rate"),
+    "steady_rate": ("steady rate", "Steady firing rate"),
+    "rate": ("rate", "Rate over the whole run"),
     "cv": ("CV", "Irregularity of the intervals"),
 }
 # These measures have square markers, as in the paper's figures.
@@ -111,6 +113,11 @@ def _values(sweep: Sweep, name: str) -> Floats:
     return np.where(sweep.status == "no spike", 0.0, values) if name == "probability" else values
 
 
+def _needs_centre(sweep: Sweep) -> Any:
+    """Whether, at each point, δt_g is undefined and the jitter of the centre can stand in for it."""
+    return np.isnan(sweep.jitter_g) & ~np.isnan(sweep.jitter_centre)
+
+
 def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False) -> Figure:
     """Return the curves of one measure, or of two measures on the same axis."""
     theory, simulation = scene.theory, scene.simulation
@@ -124,7 +131,7 @@ def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False)
             for chosen, style, remark in ((~each.doubtful, shape, ""), (each.doubtful, f"{shape}-open", ", doubtful")):
                 traces.append(_markers(x[chosen], values[chosen], each.method, label + remark, style, 7))
             shown.append(values)
-        if scene.laws and name.startswith(("jitter", "S")):
+        if scene.laws and name in ("jitter_l", "jitter_g", "S_max", "S_prime_max"):
             J = np.linspace(0, max(x[-1], 0), 60)[1 if scene.logs[0] else 0 :]
             J = J[x[0] <= J]
             traces.append(line(packed(J), packed(scene.laws.curves(J)[name]), "law", "Small-J law", hoverinfo="skip"))
@@ -133,9 +140,16 @@ def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False)
             bars = {"array": packed(np.nan_to_num(high - found)), "arrayminus": packed(np.nan_to_num(found - low))}
             traces.append(_markers(at, found, "simulation", f"{symbol}Simulation", shape, 8, error_y=bars))
             shown += [found, low, high] if (simulation.trials or 0) >= 10 else [found]
+    for each in scene.sweeps if "jitter_g" in names else ():
+        if (chosen := _needs_centre(each)).any():
+            (at,), label = each.axes.values(), f"{METHOD_LABELS[each.method]}, jitter of the centre"
+            traces.append(_markers(at[chosen], each.jitter_centre[chosen], each.method, label, "diamond", 10))
+            shown.append(each.jitter_centre[chosen])
     shown += [np.array([0.0, 1.0])] * (names[0] == "probability")
     span = round_span(
-        shown, from_zero=names[0].startswith(("jitter", "rate", "cv")), least=0.004 * names[0].startswith("S")
+        shown,
+        from_zero=names[0].startswith(("jitter", "rate", "steady_rate", "cv")),
+        least=0.004 * names[0].startswith("S"),
     )
     y = axis(scene.measure_title(names), span, fixedrange=True)
     if log_y and (shown[0] > 0).any():
@@ -190,13 +204,16 @@ def _constant(sweep: Sweep, name: str) -> float | None:
 def _note(sweeps: list[Sweep], name: str) -> dict[str, str]:
     if name == "cv" and not sweeps[-1].trials:
         return {"note": "Only a simulation gives the CV."}
+    if name == "jitter_g" and any(_needs_centre(each).any() for each in sweeps):
+        return {"note": "◆ is the jitter of the centre." if len(sweeps[0].axes) == 1 else "In the gaps, see δt_c."}
     empty = all(np.isnan(_values(each, name)).all() and not (each.status == "pending").any() for each in sweeps)
     return {"note": "Undefined at every point."} if empty else {}
 
 
 def usual_measures(scenario: Scenario) -> str:
-    """Return the measures that are shown by default. The rate and CV are left out if the input is a single spike."""
-    return ",".join(name for name in MEASURES if scenario.input.kind != "single" or name not in ("rate", "cv"))
+    """Return the measures that are shown by default. A single input spike needs no rate and no CV."""
+    left_out = {"jitter_centre", "rate", *(("steady_rate", "cv") if scenario.input.kind == "single" else ())}
+    return ",".join(name for name in MEASURES if name not in left_out)
 
 
 def figures(scene: SweepScene, names: Iterable[str]) -> dict[str, Figure]:
@@ -212,6 +229,9 @@ def notes(scene: SweepScene, names: Iterable[str] = MEASURES) -> list[str]:
     found, laws, synchrony = [], scene.laws, "S_max" in names
     if len(scene.theory.axes) == 1:
         found += idle_settings(scene.theory.scenario, scene.theory.axes)
+    found += [f"{METHOD_LABELS[each.method]}: {note}" for each in scene.sweeps for note in each.notes]
+    if "jitter_g" in names and any(_needs_centre(each).any() for each in scene.sweeps):
+        found.append(NO_MEAN_SPIKE)
     if laws:
         method = METHOD_LABELS[scene.theory.method]
         a1, a2, b1, b2 = map(significant, (laws.a1, laws.a2, laws.b1, laws.b2))
@@ -224,6 +244,7 @@ def notes(scene: SweepScene, names: Iterable[str] = MEASURES) -> list[str]:
         found.append("DMA cannot tell how many neurons fire, so its firing probability is always 1 or 0.")
     if "rate" in names:
         found.append("The rate counts all spikes over the whole run, so a longer run gives a smoother curve.")
+    if {"rate", "steady_rate"} & set(names):
         found.append("Only a rise through θ counts as a spike. A strong current may cause oscillations below θ.")
     if scene.simulation and synchrony:
         found.append("A simulated S_max is the peak of a noisy curve, so it is too high. Its interval allows for this.")

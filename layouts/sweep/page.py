@@ -86,8 +86,7 @@ def page(reader: LinkReader, scenario: Scenario, model_problems: Sequence[str] =
     )
     line = [slot("sweep-status", html.P, role="status"), notes, html.Div(button("Reset", "reset"), className="buttons")]
     key = html.Div([html.Div(line, className="toolbar"), marks_legend()], className="readouts")
-    plots = [
-        panel(name, *words, glossary.MEASURES[name], hidden=name in ("rate", "cv")) for name, words in MEASURES.items()
-    ]
+    usual = usual_measures(scenario).split(",")
+    plots = [panel(name, *words, glossary.MEASURES[name], hidden=name not in usual) for name, words in MEASURES.items()]
     main = html.Main(html.Div([banner(), key, html.Div(plots, className="panels")], className="screen"))
     return html.Div([html.Aside(sidebar, **aria(label="Controls")), main], className="workspace")

@@ -91,9 +91,10 @@ def test_rate_cv_and_histogram_are_those_of_the_spikes(monkeypatch):
     scenario = Scenario(2, N=5, input=ConstantCurrent(4), duration=400)
     result = simulate(scenario, 20)  # every spike of these is in the raster
     times, trials, neurons = result.samples.spikes[result.samples.spikes[:, 2] >= 0].T
-    intervals = np.concatenate([np.diff(np.sort(times[trials * 5 + neurons == k])) for k in range(100)])
+    own = [np.diff(np.sort(times[trials * 5 + neurons == k])) for k in range(100)]
+    intervals, squares = np.concatenate(own), [each.var(ddof=1) / each.mean() ** 2 for each in own]
     assert result.rate == approx(len(times) / 100 / 0.4)
-    assert result.cv == approx(intervals.std(ddof=1) / intervals.mean(), rel=1e-6)
+    assert result.cv == approx(np.average(squares, weights=[len(each) - 1 for each in own]) ** 0.5, rel=1e-6)
     histogram = result.interval_histogram
     assert histogram.density == approx(np.histogram(intervals, histogram.edges, density=True)[0])
     monkeypatch.setattr(block, "SLICE_WORK", 900_000)

@@ -40,7 +40,8 @@ export function startSweep() {
     ({ views: { page: view }, gesture }) => {
       // Drawing every slice of a map would take longer than computing it.
       if (!view || (view.done < 1 && performance.now() - drawnAt < 800)) return;
-      drawPanels(view.panels, one("main"), Boolean(gesture));
+      const shown = view.defaults.figure.split(",").map((/** @type {string} */ name) => [name, view.panels[name]]);
+      drawPanels(Object.fromEntries(shown), one("main"), Boolean(gesture));
       drawnAt = performance.now();
       document.dispatchEvent(new CustomEvent("hhdma-drawn", { detail: view }));
     },

@@ -16,7 +16,7 @@ from hhdma_core.service.jobs.records import RunRecord
 from hhdma_core.support.folders import private_folder, replacing, retry_if_in_use
 from hhdma_core.version import __version__, numerics_version
 
-FORMAT = 2
+FORMAT = 3
 Found = TypeVar("Found")
 
 

@@ -12,7 +12,7 @@ import diskcache
 import numpy as np
 import orjson
 
-from hhdma_core.result import CURVE_UNITS, Firing, Result
+from hhdma_core.result import CURVE_UNITS, FIRING_MEASURES, Firing, Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.storage.memory import MemoryCache
 from hhdma_core.support import effort
@@ -121,19 +121,23 @@ class SolveCache:
 
 
 def _pack(result: Result) -> list[bytes | memoryview]:
-    firings = [(each.time, each.jitter_l, each.jitter_g, each.probability) for each in result.firings]
-    header = orjson.dumps([firings, result.diverged_at, result.warnings, result.notes, result.rate])
+    firings = [[getattr(each, name) for name in FIRING_MEASURES] for each in result.firings]
+    header = orjson.dumps(
+        [firings, result.diverged_at, result.warnings, result.notes, [result.rate, result.steady_rate]]
+    )
     curves = (np.ascontiguousarray(getattr(result, name)).data for name in ("t", *CURVE_UNITS))
     return [len(header).to_bytes(8), header, *curves]
 
 
 def _unpack(scenario: Scenario, closure: str, content: memoryview) -> Result:
     start = 8 + int.from_bytes(content[:8])
-    firings, diverged_at, warnings, notes, rate = orjson.loads(content[8:start])
+    firings, diverged_at, warnings, notes, rates = orjson.loads(content[8:start])
+    rate, steady_rate = np.array(rates, dtype=float).tolist()  # JSON has null for NaN.
+    measures = np.array(firings, dtype=float).tolist()
     t, *rows = np.frombuffer(content[start:]).reshape(1 + len(CURVE_UNITS), -1).copy()
     curves: dict[str, Any] = dict(zip(CURVE_UNITS, rows, strict=True))
     return Result(
         scenario, closure, t, **curves,
-        firings=[Firing(*row) for row in np.array(firings, dtype=float).tolist()],
-        diverged_at=diverged_at, warnings=warnings, notes=notes, rate=rate,
+        firings=[Firing(**dict(zip(FIRING_MEASURES, row, strict=True))) for row in measures],
+        diverged_at=diverged_at, warnings=warnings, notes=notes, rate=rate, steady_rate=steady_rate,
     )  # fmt: skip

@@ -1,0 +1,219 @@
+"""Finds the peaks of firing that stand out from their background, and how far each one reaches.
+
+Times here are in cells of a `SpikeTable`, which are a quarter of the model's time scale. Every width comes from the
+spikes themselves. docs/theory.md describes the method.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hhdma_core.support.arrays import Bools, Floats, Ints
+
+MIN_PROBABILITY = 0.01
+_MOST_SPIKES_A_NEURON = 1.5  # A stretch that holds more than this is firing, and not one spike.
+_DEPTH = 0.6  # On each side of a peak, the rate falls below this share of the peak's own.
+_FALSE_ALARMS = 0.01  # This bounds the chance that steady firing yields a peak of a given width.
+_FAR = 6  # The far flanks are this many times as long as the peak.
+_LEAST_GAP = 16  # A neuron cannot fire twice within this many cells, unless it is forced to.
+_FREE_REACH = 30  # With no background, a peak takes in late and early spikes at least this far away.
+
+
+class Window(NamedTuple):
+    """The cells from `first` up to `last` hold one population spike, which is highest at about `middle`.
+
+    `before` and `after` are the stretches of cells that show the background on each side. They may be empty.
+    """
+
+    first: int
+    middle: int
+    last: int
+    before: tuple[int, int]
+    after: tuple[int, int]
+
+
+class _Counts:
+    """The spikes in any stretch of cells, of all the replicates together and of each apart."""
+
+    def __init__(self, by_replicate: Floats, trials: Ints) -> None:
+        self.cells, self.each = len(by_replicate), by_replicate.sum(axis=1)
+        self.running = np.append(0, np.cumsum(self.each))
+        self._by_replicate, self._shares = by_replicate[:, trials > 0], trials[trials > 0] / trials.sum()
+
+    def between(self, first: Ints, last: Ints) -> Floats:
+        return np.abs(self.running[last.clip(0, self.cells)] - self.running[first.clip(0, self.cells)])
+
+    def rate(self, stretch: tuple[int, int]) -> float:
+        first, last = stretch
+        return float(self.running[last] - self.running[first]) / (last - first) if last > first else 0.0
+
+    def clustering(self, starts: Ints, width: int) -> Floats:
+        """Return how many spikes count as one independent event, in the boxes at `starts`.
+
+        Common noise and coupling make a trial's neurons fire together, and then the replicates differ by more than
+        Poisson counts would. Each box gets the larger of its own excess variance and the whole run's.
+        """
+        if len(self._shares) < 2:
+            return np.ones(len(starts))
+
+        def scatter(boxes: Floats) -> tuple[Floats, Floats]:
+            totals = boxes.sum(axis=1)
+            squares = ((boxes - np.outer(totals, self._shares)) ** 2 / self._shares).sum(axis=1)
+            return squares / (len(self._shares) - 1), totals
+
+        squares, totals = scatter(np.add.reduceat(self._by_replicate, np.arange(0, self.cells, width)))
+        own_squares, own_totals = scatter(np.array([self._by_replicate[k : k + width].sum(axis=0) for k in starts]))
+        return np.maximum(own_squares / own_totals, max(squares.sum() / totals.sum(), 1))
+
+
+def _evidence(inside: Floats, width: int, outside: Floats, length: Ints) -> Floats:
+    """Return the log likelihood ratio for a higher Poisson rate in a box than in its flank, or 0 if it is lower."""
+    total, share = inside + outside, width / (width + length)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        of_outside = np.where(outside > 0, outside * np.log(outside / (total * (1 - share))), 0)
+    return np.where(inside > total * share, inside * np.log(inside / (total * share)) + of_outside, 0)
+
+
+def _is_near(starts: Ints, width: int, cells: Floats) -> Bools:
+    """Whether any of the ascending `cells` lies in each box, or within half its width of it."""
+    return np.searchsorted(cells, starts - width / 2) < np.searchsorted(cells, starts + 1.5 * width)
+
+
+def _standing_out(counts: _Counts, width: int, neurons: int, known: Floats, expected: Floats | None) -> Ints:
+    """Return the starts of the boxes of this width that hold a peak which is not `known` yet, the fullest first."""
+    boxes = counts.running[width:] - counts.running[:-width]
+    padded = np.concatenate(([-1], boxes, [-1]))
+    starts = np.flatnonzero((boxes > padded[:-2]) & (boxes >= padded[2:]) & (boxes >= MIN_PROBABILITY / 2 * neurons))
+    starts = starts[~_is_near(starts, width, known)]
+    if not len(starts):
+        return starts
+    inside, left, right = boxes[starts], starts - width // 2, starts + width + width // 2
+    is_peak, evidence = np.ones(len(starts), bool), []
+    for edge, side in ((left, -1), (right, 1)):
+        # Nothing fires before the run, but what follows its end is unknown.
+        lengths = [
+            np.clip(counts.cells - edge, 0, size) if side > 0 else size + 0 * edge for size in (width, _FAR * width)
+        ]
+        flanks = [counts.between(edge, edge + side * length) for length in lengths]
+        is_peak &= flanks[0] * width <= _DEPTH * inside * lengths[0]
+        evidence.append(np.maximum(*(_evidence(inside, width, *flank) for flank in zip(flanks, lengths, strict=True))))
+    is_cut_by_the_end = (right + _FAR * width > counts.cells) & (width <= _LEAST_GAP // 2)
+    falls_again = np.where(right + width // 2 <= counts.cells, evidence[1], 0)
+    weaker = np.where(is_cut_by_the_end, evidence[0], np.minimum(evidence[0], falls_again))
+    is_expected = is_peak if expected is None else is_peak & _is_near(starts, width, expected) & (inside >= neurons / 2)
+    needed = math.log(counts.cells / width / _FALSE_ALARMS)
+    if (is_tested := is_peak & ~is_expected & (weaker > needed)).any():
+        is_tested[is_tested] = weaker[is_tested] > needed * counts.clustering(starts[is_tested], width)
+    found = starts[is_expected | is_tested]
+    return found[np.argsort(-boxes[found], kind="stable")]
+
+
+def _boxes(counts: _Counts, neurons: int, expected: Floats | None) -> list[tuple[int, int]]:
+    """Return (first, last) for the core of each peak, in order of time. Narrow peaks are looked for first."""
+    boxes: list[tuple[int, int]] = []
+    is_taken, middles = np.zeros(counts.cells, bool), np.zeros(0)
+    widths = (size << power for power in range(32) for size in (2, 3))
+    for width in itertools.takewhile(lambda width: width <= counts.cells, widths):
+        for start in _standing_out(counts, width, neurons, middles, expected).tolist():
+            if not is_taken[max(start - width // 2, 0) : start + width + width // 2].any():
+                is_taken[start : start + width] = True
+                boxes.append((start, start + width))
+        middles = np.sort([sum(box) / 2 for box in boxes])
+        if counts.each[~is_taken].sum() < MIN_PROBABILITY / 2 * neurons:
+            break
+    return sorted(boxes)
+
+
+def _valley(counts: _Counts, earlier: tuple[int, int], later: tuple[int, int]) -> int:
+    """Return where two peaks part: the nearest to half-way of those with the least firing, within chance."""
+    cells = np.arange(earlier[1], later[0] + 1)
+    reach = max(min(earlier[1] - earlier[0], later[1] - later[0]) // 2, 1)
+    spikes = counts.between(cells - reach, cells + reach)
+    lowest = cells[spikes <= spikes.min() + 4 * math.sqrt(spikes.min())]
+    return int(lowest[np.abs(lowest - (sum(earlier) + sum(later)) / 4).argmin()])
+
+
+def _joined(counts: _Counts, boxes: list[tuple[int, int]], neurons: int) -> list[tuple[int, int]]:
+    """Close peaks are one spike with a ragged shape, unless together they hold more spikes than there are neurons."""
+    joined = boxes[:1]
+    for first, last in boxes[1:]:
+        start, stop = joined[-1]
+        is_close = (first + last - start - stop) / 2 < _LEAST_GAP
+        if is_close and counts.running[last] - counts.running[start] <= 1.1 * neurons:
+            joined[-1] = start, last
+        else:
+            joined.append((first, last))
+    return joined
+
+
+def _background(counts: _Counts, edge: int, limit: int, length: int) -> tuple[int, int]:
+    """Return the stretch between a window's edge and the `limit` that shows the background.
+
+    That is the far one, since the near one may hold the peak's tail, unless the far one runs into other firing.
+    If the limit is close, a background cannot be told from the peaks' tails, and the stretch is empty.
+    """
+    side, room = (1 if limit > edge else -1), abs(limit - edge)
+    if room < length:
+        return edge, edge
+    ends = [edge + side * min(size * length, room) for size in (0, 1, 4)]
+    near, far = ((min(pair), max(pair)) for pair in itertools.pairwise(ends))
+    return near if far[0] == far[1] or counts.rate(near) < counts.rate(far) / 2 else far
+
+
+def _between_valleys(counts: _Counts, middle: int, limits: tuple[int, int]) -> tuple[Window, float]:
+    """Return the window of a peak that is too close to a neighbour for a background to be seen, and its spikes.
+
+    A side with no neighbour may hold one that was too faint to find, so it reaches only as far as the other side.
+    """
+    is_valley = limits[0] > 0, limits[1] < counts.cells
+    nearest = min(abs(limit - middle) for limit, chosen in zip(limits, is_valley, strict=True) if chosen) + 1
+    first = max(limits[0], middle - nearest * (1 + is_valley[0]))
+    last = min(limits[1], middle + nearest * (1 + is_valley[1]))
+    return Window(first, middle, last, (first, first), (last, last)), float(counts.each[first:last].sum())
+
+
+def _grown(counts: _Counts, box: tuple[int, int], limits: tuple[int, int]) -> tuple[Window, float]:
+    """Widen a peak's core until it holds the whole peak. Return the window, and its spikes above the background."""
+    (first, last), middle = box, sum(box) // 2
+    while True:
+        length = max((last - first) // 2, _LEAST_GAP // 2)
+        flanks = _background(counts, first, limits[0], length), _background(counts, last, limits[1], length)
+        if any(0 < limit < counts.cells and start == stop for limit, (start, stop) in zip(limits, flanks, strict=True)):
+            return _between_valleys(counts, middle, limits)
+        cells, rates = np.arange(first, last) + 0.5, [counts.rate(flank) for flank in flanks]
+        excess = counts.each[first:last] - np.where(cells < middle, *rates)
+        window, total = Window(first, middle, last, *flanks), float(excess.sum())
+        if total <= 0:
+            return window, 0.0
+        mean = min(max(float(excess @ cells) / total, first), last)
+        spread = math.sqrt(max(float(excess @ (cells - mean) ** 2) / total, 1 / 12))
+        reaches = [max(12 * spread, _FREE_REACH)] * 2
+        for side, rate in enumerate(rates):
+            if rate > 0:
+                # Reach to where a normal peak is lost in the background. Go further only while the background that
+                # this takes in adds less than a hundredth to the variance.
+                lost = 1 + math.sqrt(2 * math.log(max(total / (2.5 * spread * rate), 20)))
+                reaches[side] = min(max(lost * spread, (0.03 * total * spread**2 / rate) ** (1 / 3)), reaches[side])
+        wider = (
+            max(min(math.floor(mean - reaches[0]), first), limits[0]),
+            min(max(math.ceil(mean + reaches[1]), last), limits[1]),
+        )
+        if wider == (first, last):
+            return window, total
+        first, last = wider
+
+
+def find_windows(by_replicate: Floats, trials: Ints, N: int, expected: Floats | None) -> list[Window]:
+    """Return the window of each peak of firing that holds at least 1% of the neurons, and is not chance.
+
+    `by_replicate[cell, replicate]` counts the spikes, and `trials` gives each replicate's number of trials. A peak at
+    one of the `expected` cells, where the neuron fires without noise, needs no test if most neurons fire in it.
+    If `expected` is None there is no noise, and no peak needs a test.
+    """
+    counts, neurons = _Counts(by_replicate, trials), N * int(trials.sum())
+    boxes = _joined(counts, _boxes(counts, neurons, expected), neurons)
+    valleys = [0, *(_valley(counts, *pair) for pair in itertools.pairwise(boxes)), counts.cells]
+    grown = (_grown(counts, box, limits) for box, limits in zip(boxes, itertools.pairwise(valleys), strict=False))
+    return [window for window, spikes in grown if MIN_PROBABILITY <= spikes / neurons <= _MOST_SPIKES_A_NEURON]

@@ -1,0 +1,117 @@
+"""The measures on real equations at real noise, in one solve and in sweeps."""
+
+import naive
+import numpy as np
+import pytest
+from pytest import approx
+
+from hhdma_core import ConstantCurrent, Scenario, SingleSpike, simulate, solve_dma, sweep
+from hhdma_core.theory.trajectory import MAX_STEPS
+
+WIDE = Scenario(0.6, N=20, model="wb", input=ConstantCurrent(1), duration=400)
+
+
+def test_a_noisy_trains_kth_spike_is_each_neurons_kth():
+    result = simulate(WIDE.with_values(N=1), 100, dt=0.02)
+    time, trial, neuron = result.samples.spikes.T
+    trains = np.array([np.sort(time[(trial == k) & (neuron == 0)])[:20] for k in range(100)])
+    assert trains[:, -1].std() > 5
+    assert [each.time for each in result.firings[:20]] == approx(trains.mean(axis=0), abs=0.05)
+    assert [each.jitter_l for each in result.firings[:20]] == approx(trains.std(axis=0, ddof=1), rel=0.03)
+
+
+def test_more_noise_never_looks_more_precise():
+    curve = sweep(WIDE, beta0=[0.05, 0.15, 0.3, 0.6, 0.9], spike=18, trials=32)
+    assert curve.time == approx(curve.time[0], rel=0.02)
+    assert curve.jitter_l / curve.axes["beta0"] == approx(curve.jitter_l[0] / 0.05, rel=0.15)
+    assert np.isnan(curve.jitter_g[2:]).all()
+    assert curve.jitter_centre == approx(curve.jitter_l / 20**0.5, rel=0.35)
+
+
+def test_the_first_spike_is_the_response_and_not_a_stray_one():
+    curve = sweep(Scenario(N=1, input=SingleSpike(6, 30), duration=45), beta0=[1.2, 1.5], trials=4000)
+    assert curve.time == approx(33.1, abs=0.15)
+    assert curve.jitter_l[1] == approx(0.76, rel=0.15)
+
+
+def test_spontaneous_firing_has_no_population_spike_and_needs_a_longer_run():
+    for seed in range(3):
+        result = simulate(Scenario(2, input=ConstantCurrent(0)), 100, seed)
+        assert not result.firings
+        assert any("too short for the CV" in note for note in result.notes)
+
+
+def test_unequal_clocks_are_still_clocks():
+    assert simulate(Scenario(0, N=50, model="wb", input=ConstantCurrent(1), duration=1000, spread=0.2), 8).cv < 0.001
+
+
+@pytest.mark.parametrize(("beta1", "J"), [(0, 0), (0.05, 50)])
+def test_at_weak_noise_the_centres_jitter_is_the_means(beta1, J):
+    scenario = Scenario(0.1, beta1, J, 20, SingleSpike(5, 10), 25)
+    for result in (solve_dma(scenario), solve_dma(scenario, "timing"), simulate(scenario, 200)):
+        assert result.firings[0].jitter_centre == approx(result.firings[0].jitter_g, rel=0.05)
+
+
+def test_the_timing_closures_centre_obeys_the_pooling_law_where_the_mean_has_no_spike():
+    result = solve_dma(WIDE.with_values(beta0=0.3, duration=200), "timing")
+    last = result.firings[-2]
+    assert np.isnan(last.jitter_g)
+    assert last.jitter_centre == approx(last.jitter_l / 20**0.5, rel=0.05)
+    assert any("jitter of the centre" in note for note in result.notes)
+
+
+def test_the_f_i_curve_of_a_brief_step_is_that_of_a_long_one():
+    currents = [1, 4, 7, 7.5, 8, 20]
+    spikes = [naive.noise_free(lambda t, level=level: level, 300).t_events[0] for level in currents]
+    wanted = [1000 / (each[-1] - each[-2]) if len(each) > 5 else 0 for each in spikes]
+    step = Scenario(0.02, N=4, input=ConstantCurrent(10, 50, 150))
+    for curve in (sweep(step, amplitude=currents), sweep(step, amplitude=currents, trials=4)):
+        assert curve.steady_rate == approx(wanted, rel=0.003)
+        assert curve.rate[2:] == approx(curve.steady_rate[2:] / 2, rel=0.15)
+
+
+def test_a_sweep_keeps_the_cautions_of_its_points():
+    curve = sweep(Scenario(0, N=1, input=ConstantCurrent(80), duration=497), amplitude=[20, 70, 80, 100])
+    assert curve.doubtful.tolist() == ["oscillates below θ" in each for each in curve.cautions] == [0, 1, 1, 1]
+    assert curve.notes == ["The voltage oscillates below θ at 3 of 4 points."]
+
+
+def test_a_run_that_ends_early_has_no_rate():
+    theory = solve_dma(Scenario(0.01, input=ConstantCurrent()), max_steps=MAX_STEPS // 10_000)
+    simulation = simulate(Scenario(0.02, N=2, input=ConstantCurrent(), duration=30, g_syn=900, E_syn=-80), 4, dt=0.02)
+    for result in (theory, simulation):
+        assert result.diverged_at
+        assert np.isnan([result.rate, result.steady_rate, result.cv]).all()
+
+
+@pytest.mark.parametrize(("beta0", "N", "duration"), [(2, 2, 2000), (2, 10, 300), (0.1, 2, 300)])
+def test_independent_neurons_are_not_called_synchronous(beta0, N, duration):
+    results = [
+        simulate(Scenario(beta0, N=N, input=ConstantCurrent(0), duration=duration), 100, seed) for seed in range(20)
+    ]
+    assert sum(each.intervals["S_max"][0] > 0 for each in results) <= 1
+    assert np.mean([np.mean((each.intervals["S"][0] <= 0) & (each.intervals["S"][1] >= 0)) for each in results]) > 0.92
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        Scenario(0.1, 0.05, 50, 10, SingleSpike(5, 10), 25),
+        Scenario(1, 0, 0, 10, SingleSpike(5, 10), 25),
+        Scenario(1.2, 0, 0, 10, ConstantCurrent(0), 100),
+        Scenario(2, 0, 0, 10, ConstantCurrent(10), 100),
+    ],
+    ids=["weak noise", "strong noise", "rare spikes", "noisy firing"],
+)
+def test_every_interval_covers_the_value_of_a_far_larger_simulation(scenario):
+    truth, t = simulate(scenario, 20_000, 999), np.linspace(1, scenario.duration, 200)
+    hits = {}
+    for result in (simulate(scenario, 32, seed) for seed in range(100)):
+        for name, (low, high) in result.intervals.items():
+            if np.ndim(true := getattr(truth, name)):
+                low, high, true = np.interp(t, result.t, low), np.interp(t, result.t, high), np.interp(t, truth.t, true)
+            if not np.isnan(true + low).all():
+                hits.setdefault(name, []).append(np.mean((low <= true) & (true <= high)))
+    assert len(hits) >= 7
+    assert {name: share for name, each in hits.items() if (share := np.mean(each)) < 0.9} == {}
