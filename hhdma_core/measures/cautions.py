@@ -28,7 +28,7 @@ NO_MEAN_SPIKE = (
     "takes its place: the spread, over trials, of the neurons' mean firing time."
 )
 EARLIER_MODEL = "The model's file has changed"
-_FEWEST_CHANNELS = 100
+_FEWEST_CHANNELS = 300
 
 
 def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list[Firing]) -> list[str]:
@@ -87,11 +87,13 @@ def _of_extensions(scenario: Scenario) -> list[str]:
         negative = math.erfc(scenario[of] / values["spread"] / math.sqrt(2)) / 2
         if negative > 1e-4:
             notes.append(f"{_NEGATIVE}: {100 * negative:.2g}% of the neurons have a negative {of}. Lower the spread.")
-    for channel in (each for each in model.channels if each.is_noisy and values["area"]):
-        if (count := channel.density * values["area"]) < _FEWEST_CHANNELS:
-            notes.append(
-                f"{_FEW}: {count:.0f} of {channel.name}. Their noise is treated as smooth, which is rough here."
-            )
+    counts = [(each.density * values["area"], each.name) for each in model.channels if each.is_noisy and values["area"]]
+    if counts and min(counts)[0] < _FEWEST_CHANNELS:
+        notes.append(
+            f"{_FEW}: {min(counts)[0]:.0f} of {min(counts)[1]}. Their noise is treated as smooth, which makes the neuron "
+            "fire too often. For comparison, the spontaneous rate of Hodgkin-Huxley is 12% too high with 108 potassium "
+            "channels, 43% with 36, and 67% with 18."
+        )
     others = [each for each in model.channels if values["area"] and not each.is_noisy]
     if quiet := [each.name for each in others if (each.conductance * each.open_share).has(*model.symbols[1:])]:
         notes.append(

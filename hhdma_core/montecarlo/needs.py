@@ -23,6 +23,20 @@ def is_faint(scenario: Scenario, dt: float) -> bool:
     return max(fast_part, scenario.own_noise / 10) < least
 
 
+def has_slow_variable(scenario: Scenario, quiet: Trajectory, dt: float) -> bool:
+    """Return whether a variable is so slow that float32 would round its steps away, as with an ion's concentration.
+
+    A variable stalls where its step is less than half a rounding unit. That counts if it can happen more than a
+    twentieth of its scale away from its steady state.
+    """
+    ensemble, states = scenario.ensemble, next(iter(quiet.parts())).quartics[:, :, 0]
+    states = states[:: len(states) // 50 + 1]
+    speeds = linearise(ensemble, scenario.kernel_constants, states).speeds.mean(axis=0)
+    rounding = np.spacing(np.abs(states).max(axis=0).astype(np.float32)) / 2
+    scales = np.array([each.scale for each in ensemble.variables])
+    return bool(np.any((rounding > scales / 20 * speeds * dt + 1e-30)[ensemble.stepped]))
+
+
 def step_cost(scenario: Scenario) -> int:
     """Return the cost of one neuron's step, relative to that of the paper's Hodgkin-Huxley neuron."""
     states = channel_state_count(scenario.neuron) if scenario.switches.channel_noise else 0
@@ -52,5 +66,8 @@ def stable_step(scenario: Scenario, quiet: Trajectory, usual: float) -> float:
         is_awake = states[:, 0] > ensemble.variables[0].initial - scenario.voltage_span / 4
         gates_count = bool(ensemble.sources) | (is_awake & scenario.switches.temperature)
         fastest = max(fastest, np.nanmax(np.where(gates_count, speeds.max(axis=1), speeds[:, 0])))
+    if scenario.switches.synapses:
+        # With noise, one neuron may fire alone and open its synapses fully, although the noise-free ones never do.
+        fastest = max(fastest, scenario.setting("g_syn"))
     halvings = int(np.sum(usual * fastest / 2.0 ** np.arange(5) > 0.6))
     return usual / (1 << halvings)

@@ -15,7 +15,7 @@ from hhdma_core.models import find_model
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.layout import WIDTH, Layout
-from hhdma_core.montecarlo.needs import delay_bytes, is_faint, stable_step, step_cost
+from hhdma_core.montecarlo.needs import delay_bytes, has_slow_variable, is_faint, stable_step, step_cost
 from hhdma_core.montecarlo.tables import REPLICATES
 from hhdma_core.parameters import SEED, Parameter
 from hhdma_core.scenario import Scenario
@@ -154,7 +154,7 @@ def make_plan(
 
     scale = model.variables[0].scale
     faint = is_faint(scenario, dt)
-    is_float64 = faint if precision == "auto" else precision == "float64"
+    is_float64 = (faint or has_slow_variable(scenario, quiet, dt)) if precision == "auto" else precision == "float64"
     # Faint noise needs even steps. Otherwise columns that chose different steps would have different errors, which
     # would be mistaken for spread.
     for_noise = stride * dt * (scenario.beta0 / (_KICK * scale)) ** 2

@@ -47,8 +47,8 @@ def simulate(
         A fixed step, in ms. By default the step is 0.01 ms for Hodgkin-Huxley, or less if the membrane needs it, and up
         to eight times as long while the neurons are quiet.
     precision : {"auto", "float32", "float64"}, default "auto"
-        The arithmetic. "auto" uses the faster float32 unless the noise is too weak for it. A block of trials that
-        diverges in float32 is always run again in float64.
+        The arithmetic. "auto" uses the faster float32 unless the noise is too weak or a variable too slow for it.
+        A block of trials that diverges in float32 is always run again in float64.
     progress : bool or callable, default False
         True prints the progress. A function is called with (trials done, trials in all).
 

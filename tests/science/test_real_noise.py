@@ -3,9 +3,10 @@
 import naive
 import numpy as np
 import pytest
+import sympy as sp
 from pytest import approx
 
-from hhdma_core import ConstantCurrent, Scenario, SingleSpike, simulate, solve_dma, sweep
+from hhdma_core import ConstantCurrent, NeuronModel, Scenario, SingleSpike, Variable, simulate, solve_dma, sweep
 from hhdma_core.theory.trajectory import MAX_STEPS
 
 WIDE = Scenario(0.6, N=20, model="wb", input=ConstantCurrent(1), duration=400)
@@ -115,3 +116,24 @@ def test_every_interval_covers_the_value_of_a_far_larger_simulation(scenario):
                 hits.setdefault(name, []).append(np.mean((low <= true) & (true <= high)))
     assert len(hits) >= 7
     assert {name: share for name, each in hits.items() if (share := np.mean(each)) < 0.9} == {}
+
+
+def test_the_step_is_shortened_for_a_strong_synapse():
+    scenario = Scenario(0.02, N=2, input=ConstantCurrent(10), duration=100, g_syn=300, E_syn=-80)
+    result = simulate(scenario, 16)
+    assert (result.diverged_at, result.rate) == (None, approx(35, rel=0.03))  # by plain Heun steps of 0.0005 ms
+
+
+def test_a_slow_variable_does_not_stall_in_float32():
+    v, x = sp.symbols("v x")
+    slow = NeuronModel("slow", [Variable(v, -(v + 65) / 5, -65.0, 1.0), Variable(x, (140.5 - x) / 5000, 140.0)], 100.0)
+    scenario = Scenario(0.1, N=1, model=slow, input=ConstantCurrent(0), duration=500)
+    moved = 0.5 * -np.expm1(-500 / 5000)
+    assert simulate(scenario, 2).means["x"][-1] - 140 == approx(moved, rel=1e-4)
+    assert simulate(scenario, 2, precision="float32", dt=0.01).means["x"][-1] - 140 != approx(moved, rel=0.1)
+
+
+def test_a_tiny_patch_says_how_far_off_its_rate_is():
+    result = simulate(Scenario(0, N=1, input=ConstantCurrent(0), duration=2000, area=6), 64)
+    assert result.rate / 42.4 == approx(1.12, abs=0.03)  # 42.4 Hz is from exact Markov chains
+    assert any("108 of K" in note and "12% too high with 108" in note for note in result.notes)

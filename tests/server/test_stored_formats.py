@@ -1,5 +1,6 @@
 """What a release stored must open in every later one. Never regenerate the files in the format folders."""
 
+import math
 import shutil
 import sqlite3
 from contextlib import closing
@@ -38,6 +39,8 @@ def test_a_result_of_format_2():
     found = [result.rate, result.cv, result.firings[2].time, result.sigmas["m"].max()]
     assert found == pytest.approx([120, 0.029499676, 21.999064, 0.033680263], rel=1e-6)
     assert result.samples.states.shape[1:] == (3, 4, 4)
+    assert math.isnan(result.firings[0].jitter_centre)
+    assert any("Run it again for the jitter of the centre" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("ledger", ["format_1", "format_2"])

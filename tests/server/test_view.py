@@ -1,13 +1,17 @@
 """What the server tells the page to draw."""
 
+import io
+
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
-from replies import values
+from replies import finished, values
 
+from callbacks.replies import read_link
 from hhdma_core import PeriodicSpikes, Scenario, simulate, solve_dma
 from layouts.shared.traces import Thinner
 
@@ -102,3 +106,25 @@ def test_a_program_gets_the_raster_and_the_traces_unless_it_names_its_panels(vis
     for more, extra in (("panels=mu_v,S", []), ("panels=S,traces", ["traces"]), ("present=1", []), ("fine=1", [])):
         assert list(visitor.ask(f"view?J=60&job={job}&{more}")["panels"]) == six + extra
     assert list(visitor.ask("view?J=60")["panels"]) == six
+
+
+def test_where_the_mean_has_no_spike_the_centres_jitter_is_shown_and_labelled(visitor):
+    query = "model=wb&input=constant&amplitude=1&beta0=0.3&N=20&duration=200&closure=timing&trials=16&spike=9"
+    job = visitor.finish(visitor.start(query))["id"]
+    firing = simulate(read_link(query).scenario(None), 16).firings[8]
+    theory, simulated = visitor.ask(f"view?{query}&job={job}")["rows"]
+    assert theory["cells"][2][0].startswith("centre ")
+    assert float(simulated["cells"][2][0].removeprefix("centre ")) == approx(firing.jitter_centre, rel=0.01)
+    table = pd.read_csv(io.BytesIO(visitor.fetch(f"api/view/export/firings.csv?{query}&job={job}")[2]))
+    assert table[table["method"] == "simulation"]["jitter_centre (ms)"].iloc[8] == approx(firing.jitter_centre)
+    panel = finished(visitor, f"sweep?{query}&x=beta0&x0=0.01&x1=0.3&xn=2")["panels"]["jitter_g"]
+    assert [values(each["x"]).tolist() for each in panel["data"] if "centre" in each["name"]] == [[0.3]]
+
+
+def test_a_sweep_draws_the_steady_rate_and_names_its_cautions(visitor):
+    query = "input=constant&N=1&beta0=0&x=amplitude&x0=20&x1=80&xn=2"
+    drawn = finished(visitor, f"sweep?{query}")
+    assert ("steady_rate" in drawn["defaults"]["figure"], "rate" in drawn["panels"]) == (True, True)
+    assert drawn["caution"] == "The voltage oscillates below θ"
+    table = pd.read_csv(io.BytesIO(visitor.fetch(f"api/sweep/export/data.csv?{query}")[2]))
+    assert (table["steady_rate (Hz)"][1], table["cautions"][1]) == (0, "The voltage oscillates below θ.")
