@@ -90,7 +90,7 @@ def _of_extensions(scenario: Scenario) -> list[str]:
     counts = [(each.density * values["area"], each.name) for each in model.channels if each.is_noisy and values["area"]]
     if counts and min(counts)[0] < _FEWEST_CHANNELS:
         notes.append(
-            f"{_FEW}: {min(counts)[0]:.0f} of {min(counts)[1]}. Their noise is treated as smooth, which makes the neuron "
+            f"{_FEW}: {min(counts)[0]:.0f} of {min(counts)[1]}. Their noise is treated as smooth, so the neurons "
             "fire too often. For comparison, the spontaneous rate of Hodgkin-Huxley is 12% too high with 108 potassium "
             "channels, 43% with 36, and 67% with 18."
         )
