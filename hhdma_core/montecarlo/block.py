@@ -1,5 +1,6 @@
 """A block of trials, run in short slices so that it can be paused, moved or cancelled at any size."""
 
+import copy
 import math
 import socket
 from dataclasses import dataclass, field, replace
@@ -107,9 +108,13 @@ def advance(plan: Plan, block: Block) -> Block:
     # A cell is summed all at once, so that slicing cannot change the rounding.
     is_over = finished | (fired[:, TIME] // width < tally.t[-1] // width)
     tally = replace(tally.from_sample(start), steps=steps)
-    tally = with_spikes(tally, fired[is_over], block.trains, block.first_trial, plan.onset)
+    if is_over.any():
+        if block.trains is None:  # Until something fires there is nothing to remember, or to send to a worker.
+            block.trains = silent_trains(block.trials, plan.N)
+        tally = with_spikes(tally, fired[is_over], block.trains, block.first_trial, plan.onset)
     if finished:
-        tally = replace(tally, irregularity=irregularity(block.trains, block.first_trial))
+        if block.trains is not None:
+            tally = replace(tally, irregularity=irregularity(block.trains, block.first_trial))
         return Block(block.first_trial, block.trials, block.is_float64, True, reached, 1.0, tally)
     share = float(plan.sample_steps[-1] / plan.steps)
     return replace(block, next_sample=reached, share=share, statistics=tally, held=fired[~is_over])
@@ -143,7 +148,7 @@ def _aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
 def _copied(block: Block) -> Block:
     work, delay_ring = (_aligned_zeros(each.shape, each.dtype) for each in (block.work, block.delay_ring))
     work[:], delay_ring[:] = block.work, block.delay_ring
-    return replace(block, work=work, delay_ring=delay_ring, random=block.random.copy(), trains=block.trains.copy())
+    return replace(block, work=work, delay_ring=delay_ring, random=block.random.copy(), trains=copy.copy(block.trains))
 
 
 def lane_seeds(seed: int, first_lane: int, columns: int, streams: int = 1) -> Any:
@@ -175,4 +180,4 @@ def _started(plan: Plan, block: Block) -> Block:
         work[column, :-1, at.STATE + ensemble.symbols.index(ensemble.offset)] = offsets
     delay_ring = _aligned_zeros((columns, *plan.delay_shape), work.dtype)
     delay_ring[:] = plan.first_sent[:, None, None]
-    return replace(block, work=work, random=random, trains=silent_trains(block.trials, plan.N), delay_ring=delay_ring)
+    return replace(block, work=work, random=random, delay_ring=delay_ring)
