@@ -71,10 +71,14 @@ def draw_extended_set(seed: int) -> list[tuple[Scenario, int]]:
 
 
 def _by_spikes(theory: Result, simulated: list[core.Firing]) -> str:
-    firings = [each for each in simulated if each.probability > 0.05]
-    if len(firings) != len(theory.firings) or any(each.probability < 0.95 for each in firings):
+    """Grade the spikes, apart from those from the first one that the run's end cuts short."""
+    both, end = [*theory.firings, *simulated], theory.scenario.duration
+    cut = min((each.time - 3 * each.jitter_l for each in both if each.time + 3 * each.jitter_l > end), default=end)
+    count = sum(each.time < cut for each in theory.firings)
+    firings = [each for each in simulated if each.probability > 0.05 and each.time < cut]
+    if len(firings) != count or any(each.probability < 0.95 for each in firings):
         return "wrong"
-    pairs = zip(theory.firings, firings, strict=True)
+    pairs = zip(theory.firings, firings, strict=False)
     error = max((abs(own.jitter_l / true.jitter_l - 1) for own, true in pairs), default=0)
     return "wrong" if error > 0.15 else "right" if error <= 0.05 else "between"
 

@@ -65,6 +65,23 @@ def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list
     return [*notes, *_of_extensions(scenario), *model.notes]
 
 
+def ripple_warnings(scenario: Scenario, intervals: Floats, counts: Floats | None = None) -> list[str]:
+    """Warn if over 1% of the `intervals` between spikes are far shorter than the rest, and fit within one spike.
+
+    Each interval occurs `counts` times, or once.
+    """
+    model, counts = scenario.neuron, np.ones(len(intervals)) if counts is None else counts
+    usual = np.quantile(intervals, 0.9, weights=counts, method="inverted_cdf")
+    limit = min(2 * model.time_scale, max(usual / 3, model.time_scale / 2))
+    if (share := counts[intervals < limit].sum() / counts.sum()) <= 0.01:
+        return []
+    found = f"{share:.0%} of the intervals between spikes are under {limit:.2g} {model.time_unit}"
+    return [
+        f"The voltage ripples across θ within a spike, which is then counted more than once: {found}. The rate and the "
+        "CV are too high. Move θ to the steepest part of the spike, or smooth the input."
+    ]
+
+
 def idle_settings(scenario: Scenario, keys: Iterable[str]) -> list[str]:
     """Return a note for each extension in `keys` that has no effect because of another setting."""
     values = scenario.extension_values

@@ -98,17 +98,20 @@ class _Numbered(NamedTuple):
     times: Floats
     jitters: Floats
     irregularities: Floats
+    shares: Floats  # These are the shares of the neurons that fire a k-th spike.
 
     @classmethod
     def of(cls, statistics: Statistics, N: int) -> "_Numbered":
         """It ends with the last spike that most neurons fire."""
         table, tick = statistics.neuron_numbers, statistics.neuron_spikes.cell_width / TICKS_A_CELL
         if not table or not len(table.cells):
-            return cls(*np.zeros((3, 0)))
+            return cls(*np.zeros((4, 0)))
         count, *sums = (np.bincount(table.cells // REPLICATES - 1, column) for column in table.moments.T)
-        time, square, gap, gap_square = (np.array(sums) / count)[:, count > N * statistics.trials / 2]
+        shares = count / (N * statistics.trials)
+        time, square, gap, gap_square = (np.array(sums) / count)[:, shares > 0.5]
         irregularities = np.sqrt(np.maximum(gap_square[1:] / gap[1:] ** 2 - 1, 0))
-        return cls(time * tick, np.sqrt(np.maximum(square - time**2, 0)) * tick, np.append(0, irregularities))
+        jitters = np.sqrt(np.maximum(square - time**2, 0)) * tick
+        return cls(time * tick, jitters, np.append(0, irregularities), shares[shares > 0.5])
 
     def gap(self, k: int) -> float:
         """The time to the nearer of its neighbours."""
@@ -143,12 +146,14 @@ def _overlapping_numbers(numbered: _Numbered, peaks: list[PopulationSpike], widt
         if firing and not firing.jitter_l * _APART > gap:
             if jitter**2 - firing.jitter_l**2 > (gap / 10) ** 2:  # More than one neuron in 100 has lost count.
                 return range(0)
-        elif firing or k:
-            irregular = np.flatnonzero(numbered.irregularities[max(k, 1) :] >= _IRREGULAR) + max(k, 1)
-            end = int(irregular[0]) if len(irregular) else len(numbered.times)
-            return range(k, end if end > 1 else 0)
-        else:
+            # If they keep count and yet the peak lacks some, its long tails were taken for background.
+            if firing.probability > numbered.shares[k] - 0.02 or not k:
+                continue
+        elif not (firing or k):
             return range(0)
+        irregular = np.flatnonzero(numbered.irregularities[max(k, 1) :] >= _IRREGULAR) + max(k, 1)
+        end = int(irregular[0]) if len(irregular) else len(numbered.times)
+        return range(k, end if end > 1 else 0)
     return range(0)
 
 

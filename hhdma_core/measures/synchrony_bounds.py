@@ -51,7 +51,9 @@ def synchrony_bounds(
 
     floor = 1 / (N - 1)  # S + floor is a ratio of variances, so its errors are symmetric in its logarithm.
     high = np.minimum(positive_bounds(S + floor, half_width)[1], S + floor + 1.5 * half_width) - floor
-    band = np.array([np.fmin(S - half_width, robust[0]), np.fmax(high, robust[1])]).clip(-floor, 1)
+    band = np.array(
+        [np.fmin(S - half_width, robust[0]), np.fmax(high, np.where(np.isinf(robust[1]), high, robust[1]))]
+    ).clip(-floor, 1)
     low = positive_bounds(S + floor, half_width * always / once)[0] - floor
     # A time counts as synchronous only if the replicates agree that it is, and not through a few coincident spikes.
     lowest = np.fmax.reduce(np.where(robust_always[0] > 0, low, np.fmin(low, 0)))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hhdma_core.measures.cautions import NO_MEAN_SPIKE, scenario_notes
+from hhdma_core.measures.cautions import NO_MEAN_SPIKE, ripple_warnings, scenario_notes
 from hhdma_core.measures.confidence import jackknife, spread_bounds, student_95
 from hhdma_core.measures.firing_rates import (
     UNKNOWN,
@@ -19,9 +19,11 @@ from hhdma_core.measures.population_spikes import find_population_spikes, histog
 from hhdma_core.measures.synchrony import synchrony
 from hhdma_core.measures.synchrony_bounds import synchrony_bounds
 from hhdma_core.montecarlo.statistics import Statistics
+from hhdma_core.montecarlo.tables import REPLICATES
 from hhdma_core.result import Firing, Histogram, Result, Samples, Variables, raster_shape
 from hhdma_core.scenario import Scenario
 from hhdma_core.support.arrays import Floats
+from hhdma_core.theory.sensitivity import ROUNDING_ERROR, sensitivity_warnings
 
 
 def _variances(scenario: Scenario, sums: Floats, trials: float, starts_spread: bool = False) -> tuple[Floats, Floats]:
@@ -153,6 +155,13 @@ def _notes(scenario: Scenario, statistics: Statistics, firings: list[Firing]) ->
     return notes
 
 
+def _warnings(scenario: Scenario, statistics: Statistics) -> list[str]:
+    table, warnings = statistics.intervals, sensitivity_warnings(scenario, ROUNDING_ERROR)
+    if table and len(table.cells):
+        warnings += ripple_warnings(scenario, table.edge(table.cells // REPLICATES), table.moments[:, 0])
+    return warnings
+
+
 def summarise(scenario: Scenario, statistics: Statistics, seed: int) -> Result:
     sampled = statistics.t[: statistics.valid]
     end, trials, noisy = float(sampled[-1]), statistics.trials, scenario.noise > 0
@@ -192,7 +201,7 @@ def summarise(scenario: Scenario, statistics: Statistics, seed: int) -> Result:
     return Result(
         scenario, "simulation", t, **on_grid, firings=firings,
         diverged_at=end if diverged else None,
-        warnings=[ending] if diverged else [],
+        warnings=[ending] if diverged else _warnings(scenario, statistics),
         notes=notes,
         trials=trials, seed=seed, dt=statistics.dt, intervals=intervals, histograms=densities,
         samples=samples, **{name: value for name, (value, _) in rhythm.items()},

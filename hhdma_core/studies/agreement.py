@@ -62,10 +62,10 @@ class Difference:
         return self.grade, self.beyond_error / self.limit, abs(self.size) / self.limit
 
 
-def _paired(theory: list[Firing], simulated: list[Firing], reach: float) -> list[tuple[Firing | None, Firing | None]]:
+def _paired(theory: list[Firing], simulated: list[Firing], scale: float) -> list[tuple[Firing | None, Firing | None]]:
     """Pair the theory's spikes with the simulated ones, in order of time, with None for a missing partner.
 
-    Two spikes are paired if they are within `reach` and each is the other's nearest.
+    Two spikes are paired if each is the other's nearest, and they are within a few time scales or two jitters.
     """
     both = sorted([(each, 0) for each in theory] + [(each, 1) for each in simulated], key=lambda entry: entry[0].time)
 
@@ -74,6 +74,7 @@ def _paired(theory: list[Firing], simulated: list[Firing], reach: float) -> list
 
     pairs, k = [], 0
     while k < len(both):
+        reach = max(_SAME_SPIKE * scale, 2 * both[k][0].jitter_l)
         sides = {side: firing for firing, side in both[k : k + 1 + (gap(k) < reach and gap(k) <= gap(k + 1))]}
         pairs.append((sides.get(0), sides.get(1)))
         k += len(sides)
@@ -96,7 +97,7 @@ def _knows_the_mean(simulation: Result) -> bool:
 def _of_spikes(theory: Result, simulation: Result, end: float, widening: float) -> list[Difference]:
     scenario, trials = theory.scenario, simulation.trials or 1
     scale, found = scenario.neuron.time_scale, []
-    pairs = _paired(theory.firings, simulation.firings, _SAME_SPIKE * scale)
+    pairs = _paired(theory.firings, simulation.firings, scale)
     effort.spend(len(pairs) * prices.COMPARED_SPIKE)
 
     def bounds(firing: Firing, name: str) -> list[float]:
@@ -139,9 +140,7 @@ def _lag(theory: Result, simulation: Result, t: Floats) -> Floats | float:
     curves of σ are compared.
     """
     scale = theory.scenario.neuron.time_scale
-    pairs = [
-        (own, true) for own, true in _paired(theory.firings, simulation.firings, _SAME_SPIKE * scale) if own and true
-    ]
+    pairs = [(own, true) for own, true in _paired(theory.firings, simulation.firings, scale) if own and true]
     lags = [(own.time - true.time) * (abs(own.time - true.time) > 3 * true.jitter_l) for own, true in pairs]
     if not any(lags):
         return 0.0

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hhdma_core.errors import BadValue, quoted
-from hhdma_core.measures.cautions import CAUTIONS, OVERLAP, SHORT_FOR_CV
+from hhdma_core.measures.cautions import CAUTIONS, CUT, OVERLAP, SHORT_FOR_CV
 from hhdma_core.montecarlo.simulate import simulate
 from hhdma_core.parameters import SEED, TRIALS, Parameter
 from hhdma_core.result import FIRING_MEASURES, METHOD_LABELS, Result
@@ -140,7 +140,9 @@ def measure_point(result: Result | None, spike: int) -> Any:
     point = blank_points(1, "ok" if fires else "no spike")[0]
     kept = [text for text in _KEPT_NOTES if any(note.startswith(text) for note in result.notes)]
     point["cautions"] = sum(1 << _KEPT_NOTES.index(text) for text in kept)
-    point["doubtful"] = bool(result.warnings) or any(text in CAUTIONS for text in kept)
+    # A spike that the run's end cuts short spoils the point only if it is the one that is timed.
+    serious = set(CAUTIONS) - ({CUT} if len(counted) > spike else set())
+    point["doubtful"] = bool(result.warnings) or any(text in serious for text in kept)
     for name in FIRING_MEASURES if fires else ():
         firing = counted[spike - 1]
         point[name] = getattr(firing, name), *firing.intervals.get(name, unknown)

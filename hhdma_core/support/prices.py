@@ -20,6 +20,7 @@ SOLVER_STEP = 1  # one explicit step of the paper's 24 equations; more equations
 STIFF_SOLVER_STEP = 40  # one step of LSODA, which calls back into Python
 SOLVING_A_TIME_SCALE = 10  # a guess, made before solving, for each time scale of the run
 CURVE_POINT = 0.2  # reading the curves at one time
+SHIFTED_POINT = 2  # averaging the noise-free waveform over a shift, at one time
 TIMING_HALF_STEP = 5  # half a step of the timing closure's representative neurons, for four variables
 
 # Simulation

@@ -5,6 +5,7 @@ With the noise scaled out, the solver's tolerance means the same at any β and N
 the equations gives their linear limit.
 """
 
+import math
 from functools import cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -135,7 +136,10 @@ def unit_variance(scenario: Scenario) -> float:
 
 
 def equation_constants(scenario: Scenario, closure: str) -> Floats:
-    """The kernel's constants for "dma", for "dma2" (no fourth-order terms) or for the "linear" limit."""
+    """The kernel's constants for "dma", for "dma2" (no fourth-order terms) or for the "linear" limit.
+
+    With "none", nothing adds to the fluctuations, so the equations give only the noise-free path.
+    """
     ensemble, partners = scenario.ensemble, max(scenario.N - 1, 1)
     variance, own = 0.0 if closure == "linear" else scenario.noise**2, 1 / unit_variance(scenario)
     weights = _Weights(
@@ -147,6 +151,8 @@ def equation_constants(scenario: Scenario, closure: str) -> Floats:
         own_noise_in_gamma=own,
         own_noise_in_rho=own / (scenario.N * scenario.pooling),
     )
+    if closure == "none":
+        weights = _Weights(0.0, 0.0, weights.zeta_by_rho, weights.zeta_by_gamma, 0.0, 0.0, 0.0)
     return np.array([*scenario.kernel_constants.tolist(), *weights, *[0.0] * (given_count(ensemble) + 1)])
 
 
@@ -157,6 +163,15 @@ def state_scales(ensemble: Ensemble) -> Floats:
     unit = ensemble.model.time_scale / scales[0] ** 2
     of_moments = [unit * scales[p] * scales[q] for p, q in upper_triangle(len(scales))]
     return np.array(scales + 2 * of_moments, dtype=float)
+
+
+def scales_for_slow_noise(scenario: Scenario, scales: Floats) -> Floats:
+    """Lower the moments' `scales` for a noise so slow that it causes far less spread than white noise of its size."""
+    slowness = scenario.switches.coloured_noise * scenario.setting("noise_tau") / (10 * scenario.neuron.time_scale)
+    if slowness <= 1 or not scenario.noise:
+        return scales
+    share = (math.hypot(scenario.beta0 / slowness, scenario.own_noise) / scenario.noise) ** 2
+    return np.where(np.arange(len(scales)) < scenario.ensemble.size, scales, scales * share)
 
 
 def initial_state(scenario: Scenario) -> Floats:

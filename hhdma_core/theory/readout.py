@@ -8,7 +8,7 @@ import numpy as np
 
 from hhdma_core.compiler.jit import jit_brief
 from hhdma_core.ensemble.description import Ensemble
-from hhdma_core.measures.cautions import NO_MEAN_SPIKE, scenario_notes
+from hhdma_core.measures.cautions import NO_MEAN_SPIKE, ripple_warnings, scenario_notes
 from hhdma_core.measures.steady_firing import theory_steady_rate
 from hhdma_core.measures.synchrony import is_resolved, synchrony
 from hhdma_core.result import Firing, Result
@@ -181,11 +181,12 @@ def assemble(
         scenario_notes(scenario, t, mu_v if typical is None else typical, firings),
     )
     notes += [NO_MEAN_SPIKE] * any(math.isnan(each.jitter_g) for each in firings)
+    ripples = ripple_warnings(scenario, np.diff(trajectory.crossings.times)) if len(firings) > 1 else []
     return Result(
         scenario, method, t, mu_v, np.sqrt(gamma), np.sqrt(rho), U0,
         firing_density(t, firings, "jitter_l"), firing_density(t, of_means, "jitter_g"), S, S_raw, firings,
         diverged_at=None if is_whole else float(t[-1]),
-        warnings=ending_warning(scenario, trajectory) + doubts,
+        warnings=ending_warning(scenario, trajectory) + ripples + doubts,
         notes=notes,
         rate=mean_rate(firings, t[-1]) if is_whole else math.nan,
         steady_rate=theory_steady_rate(scenario, firings) if is_whole else math.nan,

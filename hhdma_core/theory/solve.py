@@ -4,6 +4,8 @@ from hhdma_core.errors import BadValue, quoted
 from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory import readout, verdict
+from hhdma_core.theory.equations import voltage_components
+from hhdma_core.theory.sensitivity import SOLVER_ERROR, sensitivity_warnings
 from hhdma_core.theory.timing import solve_timing
 from hhdma_core.theory.trajectory import MAX_STEPS, solve_equations
 from hhdma_core.theory.variables import with_variables
@@ -44,12 +46,13 @@ def solve_dma(scenario: Scenario, closure: str = "dma", *, max_steps: int = MAX_
     if check_closure(closure) == "timing":
         return with_variables(solve_timing(scenario, max_steps), max_steps)
     drive = scenario.drive()
-    trajectory = solve_equations(scenario, drive, closure, max_steps=max_steps)
+    trajectory = solve_equations(scenario, drive, closure, max_steps=max_steps, components=verdict.watched(scenario))
     firings = readout.find_firings(scenario, trajectory)
     t = readout.output_grid(scenario, trajectory, firings, firings)
-    mu_v, *scaled = trajectory.at(t)
+    mu_v, *scaled = trajectory.at(t, voltage_components(scenario.ensemble))
     gamma, rho = readout.variances(scenario, *scaled)
     moments = mu_v, gamma, rho, readout.mean_output(scenario, mu_v, gamma)
     doubts = verdict.dma_doubts(scenario, drive, trajectory, firings, max_steps)
+    doubts += sensitivity_warnings(scenario, SOLVER_ERROR)
     result = readout.assemble(scenario, closure, trajectory, t, moments, firings, doubts, firings)
     return with_variables(result, max_steps)

@@ -19,7 +19,7 @@ from hhdma_core.support.arrays import Floats, Ints
 from hhdma_core.theory import equations
 from hhdma_core.theory.delay_history import MAX_NODES, added_size, blank_history, is_full, with_more_room
 from hhdma_core.theory.dormand_prince import integrate
-from hhdma_core.theory.problem import OUT_OF_ROOM, PAUSED, STIFF, Checkpoint, Problem
+from hhdma_core.theory.problem import DIVERGED, OUT_OF_ROOM, PAUSED, STIFF, Checkpoint, Problem
 from hhdma_core.theory.stiff import integrate_stiff
 
 TOLERANCE = 1e-6
@@ -166,6 +166,7 @@ def solve_equations(
     # A long run is seldom cheap, so refuse it before spending the allowance of effort on it.
     effort.require(prices.SOLVING_A_TIME_SCALE * scenario.duration / model.time_scale)
     usual, scales = equations.initial_state(scenario), equations.state_scales(ensemble)
+    scales = equations.scales_for_slow_noise(scenario, scales)
     voltage, step_effort = equations.voltage_components(ensemble), max(len(scales) / 24, 1)
     if signals := len(ensemble.delayed):
         scales = np.append(scales, [model.time_scale] * signals)
@@ -184,7 +185,14 @@ def solve_equations(
     )  # fmt: skip
     piece, state = (0, usual) if after_first_piece is None else (1, after_first_piece)
     start = Checkpoint(float(drive.edges[piece]), state, piece, h=min(0.01 * problem.time_scale, longest_step))
-    return Trajectory(scenario, problem, start)
+    trajectory = Trajectory(scenario, problem, start)
+    needs_no_spread = scenario.noise == 0 or (closure == "linear" and problem.kept.max() < ensemble.size)
+    if trajectory.status == DIVERGED and needs_no_spread:
+        # In chaos the linear spread grows without bound, and that must not end a path which does not depend on it.
+        state = np.where(np.arange(len(state)) < ensemble.size, state, 0.0)
+        quiet = problem._replace(constants=equations.equation_constants(scenario, "none"), tolerance=tolerance / 10)
+        return Trajectory(scenario, quiet, start._replace(state=state))
+    return trajectory
 
 
 @jit

@@ -1,10 +1,13 @@
 """Says when the theory should not be trusted, by comparing it with its linear limit, in which all noise → 0.
 
-That takes one cheap extra solve. The limits below were tuned on Hodgkin-Huxley simulations (docs/validity.md), and are
-scaled to other models by their time scale and voltage span.
+That takes one cheap extra solve. The limits below are shares of the cell's own sizes, and were chosen by comparing with
+simulations of four kinds of cell (docs/validity.md).
 """
 
 import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +16,26 @@ from hhdma_core.measures.synchrony import synchrony
 from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
 from hhdma_core.support import effort, prices
-from hhdma_core.theory.equations import voltage_components
+from hhdma_core.theory.equations import state_scales, voltage_components
 from hhdma_core.theory.problem import FINISHED
 from hhdma_core.theory.readout import find_firings, variances
+from hhdma_core.theory.spike_window import Nonlinearity
+from hhdma_core.theory.stray_firing import easiest_firing, risky_moments
 from hhdma_core.theory.trajectory import Trajectory, solve_equations
 
 MAX_GAP = 0.07  # This limits the relative difference between δt_ℓ and its linear limit.
-MAX_JITTER = 0.25  # This limits δt_ℓ, in time scales.
-MAX_QUIET_SPREAD = 0.0047  # This limits σ_ℓ away from any spike, as a share of the voltage span.
+MAX_SPREAD = 0.33  # This limits the linear σ_ℓ at a spike, as a share of the voltage span.
 MAX_INHIBITION = 0.05  # This limits how far inhibition lowers the voltage in one jitter, as the same share.
 MAX_SYNCHRONY_GAP = 0.02  # This limits the difference between S_max and its linear limit.
+MAX_GATE_EXCESS = 0.05  # This limits how far a gate's mean may lie outside 0 to 1.
+EASIEST_FIRING = 4.5  # Noise of this many standard deviations must not fire a stray spike.
+# Below the first σ_ℓ no stray spike is looked for. With a delay none can be, so the second σ_ℓ is the limit. Both are
+# in units of the voltage's scale.
+SAFE_QUIET_SPREAD, MAX_QUIET_SPREAD = 0.2, 0.6
+# These are the timing closure's limits: on the share of neurons that miss a spike, on the two kinds of `Nonlinearity`,
+# and on the CV of a steady train whose spikes overlap.
+MAX_MISSED, MAX_OF_TIMES, MAX_LEFT_OVER, MAX_IRREGULARITY = 0.005, 8.0, 1.0, 0.1
+_AMPLIFIED = 2  # A first jitter of this many time scales for each voltage scale of noise is blamed on the input.
 _MOST_POINTS = 130_000
 # Models other than Hodgkin-Huxley get the tighter tolerance, because slow variables carry errors from spike to spike.
 _LOOSE_TOLERANCE, _FOR_SLOW_VARIABLES = 3e-4, 1e-5
@@ -47,29 +60,62 @@ def linear_limit(
     return solve_equations(scenario, drive, "linear", tolerance, max_steps, after_first_piece=initial, duration=end)
 
 
-def _quiet_spread(scenario: Scenario, linear: Trajectory, spikes: list[Firing]) -> tuple[float, float]:
-    """The time and size of the largest σ_ℓ away from any spike."""
-    scale, (column,) = scenario.neuron.time_scale, linear.columns(voltage_components(scenario.ensemble)[1:2])
-    times, peaks = np.array([-np.inf, *(each.time for each in spikes), np.inf]), []
-    for part in linear.parts():
-        t = part.times[:-1]
-        following = np.searchsorted(times, t)
-        quiet = (t > times[following - 1] + 5 * scale) & (t < times[following] - 3 * scale)
-        variance = part.quartics[:, column, 0] * quiet
-        peaks.append((float(t[variance.argmax()]), scenario.noise * float(np.sqrt(max(variance.max(), 0)))))
-    return max(peaks, key=lambda peak: peak[1])
+class TimedSpike(NamedTuple):
+    """A spike's `linear` limit and its `firing` by the timing closure.
+
+    `nonlinearity` is None if no representative neurons could be run. `is_wide` says if δt_ℓ exceeds the spike's width.
+    """
+
+    linear: Firing
+    firing: Firing
+    nonlinearity: Nonlinearity | None
+    is_wide: bool
+
+
+def _watched_gates(scenario: Scenario) -> list[int]:
+    """Return the indices of the gates that may fail while the voltage holds. The squid's are too gentle for that."""
+    ensemble, channels = scenario.ensemble, () if scenario.model == "hh" else scenario.neuron.channels
+    gates = {gate.symbol for each in channels for gate in each.gates} | {each.sent for each in ensemble.couplings}
+    return [p for p, symbol in enumerate(ensemble.symbols) if p and symbol in gates]
+
+
+def watched(scenario: Scenario) -> list[int]:
+    """Return the components of the state that `dma_doubts` reads."""
+    return [*voltage_components(scenario.ensemble), *_watched_gates(scenario)]
 
 
 def _at(scenario: Scenario, time: float) -> str:
     return f"{time:.4g} {scenario.neuron.time_unit}"
 
 
-def _unseen_firing(scenario: Scenario, linear: Trajectory, spikes: list[Firing]) -> list[str]:
-    time, spread = _quiet_spread(scenario, linear, spikes)
-    if spread <= MAX_QUIET_SPREAD * scenario.voltage_span:
+def _stray_firing(
+    scenario: Scenario, drive: Drive, linear: Trajectory, spikes: list[Firing], whole: Callable[[], Trajectory]
+) -> list[str]:
+    """Warn if noise may fire neurons between the `spikes`. `whole` gives the linear limit with all its components."""
+    moments, scale = risky_moments(scenario, linear, spikes), scenario.neuron.variables[0].scale
+    if not (moments := [each for each in moments if each.spread > SAFE_QUIET_SPREAD * scale]):
         return []
-    cause = f"Around {_at(scenario, time)} the neurons are near threshold or spread widely"
-    return [f"{cause}: noise may fire some, which the theory misses. Even a few such spikes put σ and S far off."]
+    if scenario.switches.delay:
+        spread, time = max((each.spread, each.time) for each in moments)
+        is_near = spread > MAX_QUIET_SPREAD * scale
+    else:
+        score, time = easiest_firing(scenario, drive, whole(), moments)
+        is_near = score <= EASIEST_FIRING
+    cause = f"Around {_at(scenario, time)} the neurons are near threshold for this noise"
+    return [
+        f"{cause}. It may fire some, which the theory misses. Even a few such spikes put σ and S far off."
+    ] * is_near
+
+
+def _impossible_gates(scenario: Scenario, solved: Trajectory) -> list[str]:
+    ensemble = scenario.ensemble
+    for p in _watched_gates(scenario):
+        means = np.concatenate([part.quartics[:, solved.columns([p])[0], 0] for part in solved.parts()])
+        if abs((furthest := means[np.abs(means - 0.5).argmax()]) - 0.5) > 0.5 + MAX_GATE_EXCESS:
+            name = str(ensemble.symbols[p]).strip("()")
+            found = f"the mean of the gate {name} reaches {furthest:.3g}, although a gate lies between 0 and 1"
+            return [f"The noise is too strong for this theory: {found}."]
+    return []
 
 
 def _held_back(scenario: Scenario, spikes: list[Firing]) -> list[str]:
@@ -88,7 +134,10 @@ def _synchrony_gap(scenario: Scenario, solved: Trajectory, linear: Trajectory) -
         return []
     t = linear.grid(scenario.neuron.time_scale, _MOST_POINTS, 1)
     effort.spend(len(t) * prices.CURVE_POINT)
-    found, limit = (synchrony(scenario, t, *variances(scenario, *each.at(t)[1:]))[0].max() for each in (solved, linear))
+    moments = voltage_components(scenario.ensemble)[1:]
+    found, limit = (
+        synchrony(scenario, t, *variances(scenario, *each.at(t, moments)))[0].max() for each in (solved, linear)
+    )
     if (gap := abs(found - limit)) <= MAX_SYNCHRONY_GAP:
         return []
     return [f"The noise is too strong for this theory's synchrony: S_max is {gap:.2f} from its weak-noise limit."]
@@ -101,30 +150,76 @@ def dma_doubts(
     if scenario.noise == 0:
         return []
     linear = linear_limit(scenario, drive, solved, firings, max_steps)
+
+    @cache
+    def whole() -> Trajectory:
+        components = range(len(state_scales(scenario.ensemble)))
+        return solve_equations(
+            scenario, drive, "linear", max_steps=max_steps, components=components, duration=solved.end
+        )
+
+    # The quick solution's loose tolerance can lose a spike that is near threshold, or let the solver fail.
+    if len(linear.crossings.times) != len(firings) and solved.status == FINISHED and not scenario.switches.delay:
+        linear = whole()
     limits = find_firings(scenario, linear)
     if len(limits) != len(firings) and solved.status == FINISHED:
+        if linear.status != FINISHED:
+            return [f"The theory cannot check itself after {_at(scenario, linear.end)}, where the jitter has no bound."]
         counts = f"{len(firings)} with noise, {len(limits)} without"
         return [f"The noise changes the number of spikes ({counts}): probably only some of the neurons fire."]
-    doubts = _unseen_firing(scenario, linear, limits) + _held_back(scenario, limits)
-    for number, (firing, limit) in enumerate(zip(firings, limits, strict=False), start=1):
+    for number, (firing, limit, slope) in enumerate(
+        zip(firings, limits, linear.crossings.slopes, strict=False), start=1
+    ):
         gap = abs(firing.jitter_l / limit.jitter_l - 1) if limit.jitter_l > 0 else 0.0
-        if limit.jitter_l > MAX_JITTER * scenario.neuron.time_scale and number == 1:
-            cause = "The input is near threshold for this noise, so some neurons may fire late or not at all"
-        elif gap > MAX_GAP or limit.jitter_l > MAX_JITTER * scenario.neuron.time_scale:
-            cause = "The noise is too strong for this theory" if number == 1 else f"Jitter builds up by spike {number}"
+        if gap > MAX_GAP:
+            sign = f"δt_ℓ is {gap:.0%} from its weak-noise limit"
+        elif limit.jitter_l * slope > MAX_SPREAD * scenario.voltage_span:
+            sign = "δt_ℓ is longer than the spike's upstroke"
         else:
             continue
-        return [f"{cause}: δt_ℓ is {gap:.0%} from its weak-noise limit.", *doubts]
-    return doubts or _synchrony_gap(scenario, solved, linear)
+        if number > 1:
+            cause = f"Jitter builds up by spike {number}"
+        elif (
+            limit.jitter_l
+            > _AMPLIFIED * scenario.noise * scenario.neuron.time_scale**1.5 / scenario.neuron.variables[0].scale
+        ):
+            cause = "The input is near threshold for this noise, so some neurons may fire late or not at all"
+        else:
+            cause = "The noise is too strong for this theory"
+        return [f"{cause}: {sign}.", *_held_back(scenario, limits)]
+    doubts = _stray_firing(scenario, drive, linear, limits, whole) + _held_back(scenario, limits)
+    return doubts or _synchrony_gap(scenario, solved, linear) or _impossible_gates(scenario, solved)
 
 
-def timing_doubts(scenario: Scenario, linear: Trajectory, firings: list[Firing], unsound: list[float]) -> list[str]:
-    """Return the warnings for the timing closure. `unsound` holds the times of spikes that it could not correct."""
-    doubts = [f"The spike at {_at(scenario, time)} is shown in its weak-noise limit only." for time in unsound[:1]]
-    for firing in firings:
-        if firing.probability < 0.99 or firing.jitter_l > 2 * MAX_JITTER * scenario.neuron.time_scale:
-            doubts.append(
-                f"Firing at {_at(scenario, firing.time)} is unreliable or widely spread, so this is only rough."
-            )
-            break
-    return doubts + _unseen_firing(scenario, linear, firings) + _held_back(scenario, firings)
+def _is_a_steady_clock(drive: Drive, before: Firing | None, spike: Firing) -> bool:
+    """Return whether the spike follows the last under a steady input, with little jitter of its own.
+
+    A shift in time then neither grows nor shrinks, so the linear limit holds however large the shift has become.
+    """
+    start, inherited = (before.time, before.jitter_l) if before else (0.0, 0.0)
+    t = np.linspace(start if before else max(spike.time - 3 * spike.jitter_l, 0), spike.time + 2 * spike.jitter_l, 30)
+    return (
+        not np.ptp(drive.current(t))
+        and spike.jitter_l**2 - inherited**2 < (MAX_IRREGULARITY * (spike.time - start)) ** 2
+    )
+
+
+def timing_doubts(scenario: Scenario, drive: Drive, linear: Trajectory, spikes: list[TimedSpike]) -> list[str]:
+    """Return the warnings for the timing closure. `linear` must keep every component."""
+    is_coupled, left_over = bool(scenario.coupling) or len(scenario.ensemble.couplings) > 1, 0.0
+    limits = [each.linear for each in spikes]
+    for before, (limit, firing, nonlinearity, is_wide) in zip([None, *limits], spikes, strict=False):
+        at = _at(scenario, firing.time)
+        if nonlinearity is None and not _is_a_steady_clock(drive, before, limit):
+            doubt = f"The spike at {at} is too widely spread to correct, so it is only rough."
+        elif 1 - firing.probability > MAX_MISSED or (nonlinearity and nonlinearity.of_times > MAX_OF_TIMES):
+            doubt = f"Firing at {at} is unreliable, with some neurons far too late or silent, so this is only rough."
+        elif is_coupled and left_over > MAX_LEFT_OVER:
+            doubt = f"By {at} the coupling may have driven the neurons apart or together, so this is only rough."
+        elif is_coupled and is_wide:
+            doubt = f"At {at} the jitter is wider than the spike, which blurs the coupling, so this is only rough."
+        else:
+            left_over += nonlinearity.left_over if nonlinearity else 0.0
+            continue
+        return [doubt, *_held_back(scenario, limits)]
+    return _stray_firing(scenario, drive, linear, limits, lambda: linear) + _held_back(scenario, limits)

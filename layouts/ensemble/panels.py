@@ -118,7 +118,8 @@ def density_figure(scene: Scene, name: str) -> Figure:
         layout["yaxis"]["domain"], x["anchor"] = [0.17, 1], "y2"
         layout["yaxis2"] = axis("", (-0.15, 1.15), domain=[0, 0.15], visible=False, fixedrange=True)
     if not frame and not traces:
-        figure["note"] = "No spike to show."
+        has_spike = any(scene.firing_of(result) for _, _, result in scene.layers)
+        figure["note"] = "The mean does not reach θ." if has_spike else "No spike to show."
     elif (firing := scene.firing_of(scene.theories[0])) and np.isnan(getattr(scene.theories[0], name)[0]):
         figure["note"] = f"No jitter: every spike is at {firing.time:.3f} {scene.scenario.neuron.time_unit}."
     return figure

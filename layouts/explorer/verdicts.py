@@ -13,7 +13,7 @@ _NAMES = {
     "sigma_l": "σ_ℓ", "sigma_g": "σ_g", "S_max": "S_max",
 }  # fmt: skip
 _JUDGEMENTS = {Grade.SMALL: "a small, real difference.", Grade.UNSETTLED: "probably wrong.", Grade.WRONG: "wrong."}
-_DOUBT_STAYS = "The warning still stands, because stray spikes may be too rare to appear in so few trials."
+_DOUBT_STAYS = " The warning still stands, because so few trials may not show what it warns of."
 _LEFT_OUT = " The spike that the end of the run cuts short was not compared."
 _SOURCES = {"simulation": "the simulation", "live": "the live sample"}
 
@@ -84,15 +84,9 @@ def judge(scene: Scene) -> dict[str, Any]:
         state, words, remark = "wrong", "wrong", f"by {_SOURCES[evidence.method]}"
     elif worst == Grade.UNSETTLED:
         state, words, remark = "doubtful", "doubtful", ""
-    elif scene.simulation:
-        state, words, remark = "trusted", "trustworthy", "with small differences" * (worst == Grade.SMALL)
     else:
-        state, words, remark = (
-            "trusted",
-            "trustworthy",
-            "by limits tuned for Hodgkin-Huxley" * (scene.scenario.model != "hh"),
-        )
-    has_room = "," not in named or (state == "trusted" and not scene.simulation)
-    words += f" here, {remark}" if remark and has_room else " here"
+        state, words = "trusted", "trustworthy"
+        remark = "with small differences" * bool(scene.simulation and worst == Grade.SMALL)
+    words += f" here, {remark}" if remark and "," not in named else " here"
     verdict = {"state": state, "doubtful": state != "trusted", "checked": scene.simulation is not None}
     return {"verdict": verdict | {"text": f"{named}: {words}"}, "agreement": sentences}

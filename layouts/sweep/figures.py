@@ -25,7 +25,7 @@ MEASURES = {
     "probability": ("P", "Firing probability"),
     "S_max": ("S_max", "Peak synchrony"),
     "S_prime_max": ("S′_max", "Synchrony added by firing"),
-    "steady_rate": ("steady rate", "Steady firing rate"),
+    "steady_rate": ("f", "Steady firing rate"),
     "rate": ("rate", "Rate over the whole run"),
     "cv": ("CV", "Irregularity of the intervals"),
 }
@@ -118,6 +118,11 @@ def _needs_centre(sweep: Sweep) -> Any:
     return np.isnan(sweep.jitter_g) & ~np.isnan(sweep.jitter_centre)
 
 
+def _error_bars(sweep: Sweep, name: str, chosen: Any = slice(None)) -> dict[str, Any]:
+    found, (low, high) = _values(sweep, name)[chosen], sweep.intervals[name][:, chosen]
+    return {"error_y": {"array": packed(np.nan_to_num(high - found)), "arrayminus": packed(np.nan_to_num(found - low))}}
+
+
 def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False) -> Figure:
     """Return the curves of one measure, or of two measures on the same axis."""
     theory, simulation = scene.theory, scene.simulation
@@ -137,13 +142,15 @@ def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False)
             traces.append(line(packed(J), packed(scene.laws.curves(J)[name]), "law", "Small-J law", hoverinfo="skip"))
         if simulation:
             (at,), found, (low, high) = simulation.axes.values(), _values(simulation, name), simulation.intervals[name]
-            bars = {"array": packed(np.nan_to_num(high - found)), "arrayminus": packed(np.nan_to_num(found - low))}
-            traces.append(_markers(at, found, "simulation", f"{symbol}Simulation", shape, 8, error_y=bars))
+            traces.append(
+                _markers(at, found, "simulation", f"{symbol}Simulation", shape, 8, **_error_bars(simulation, name))
+            )
             shown += [found, low, high] if (simulation.trials or 0) >= 10 else [found]
     for each in scene.sweeps if "jitter_g" in names else ():
         if (chosen := _needs_centre(each)).any():
             (at,), label = each.axes.values(), f"{METHOD_LABELS[each.method]}, jitter of the centre"
-            traces.append(_markers(at[chosen], each.jitter_centre[chosen], each.method, label, "diamond", 10))
+            bars = _error_bars(each, "jitter_centre", chosen) if each.trials else {}
+            traces.append(_markers(at[chosen], each.jitter_centre[chosen], each.method, label, "diamond", 10, **bars))
             shown.append(each.jitter_centre[chosen])
     shown += [np.array([0.0, 1.0])] * (names[0] == "probability")
     span = round_span(
@@ -205,7 +212,7 @@ def _note(sweeps: list[Sweep], name: str) -> dict[str, str]:
     if name == "cv" and not sweeps[-1].trials:
         return {"note": "Only a simulation gives the CV."}
     if name == "jitter_g" and any(_needs_centre(each).any() for each in sweeps):
-        return {"note": "◆ is the jitter of the centre." if len(sweeps[0].axes) == 1 else "In the gaps, see δt_c."}
+        return {"setting": "◆ is the jitter of the centre." if len(sweeps[0].axes) == 1 else "In the gaps, see δt_c."}
     empty = all(np.isnan(_values(each, name)).all() and not (each.status == "pending").any() for each in sweeps)
     return {"note": "Undefined at every point."} if empty else {}
 

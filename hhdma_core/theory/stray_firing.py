@@ -1,0 +1,87 @@
+"""Finds how easily noise alone can fire a neuron, between the spikes of the noise-free one.
+
+How far the threshold is depends on the cell and on the moment, so it is measured. At the moments when the voltage is
+most likely to be high, neurons get ever larger shares of the noise that raises it most, and are followed through the
+full equations. The weakest share that fires one says how rare a stray spike is.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hhdma_core.ensemble.drive import Drive
+from hhdma_core.result import Firing
+from hhdma_core.scenario import Scenario
+from hhdma_core.support import effort, prices
+from hhdma_core.support.arrays import Floats
+from hhdma_core.theory.equations import voltage_components
+from hhdma_core.theory.representatives import LANES
+from hhdma_core.theory.score_grids import Grid
+from hhdma_core.theory.spike_window import SpikeWindow
+from hhdma_core.theory.trajectory import Trajectory
+
+_SCORES = np.arange(1, LANES // 2 + 1) / 4  # These are the standard deviations by which the noise raises the voltage.
+_BEFORE, _AFTER = 8.0, 20.0  # A neuron is followed for this many time scales before and after the moment.
+_MOST_MOMENTS, _MOST_STEPS = 4, 130_000
+
+
+class Moment(NamedTuple):
+    """A `time` between spikes, the `spread` σ_ℓ then, the `height` μ_v + 4σ_ℓ, and the span that is free of spikes."""
+
+    time: float
+    spread: float
+    height: float
+    start: float
+    end: float
+
+
+def _quiet_spans(scenario: Scenario, spikes: list[Firing], end: float) -> Iterator[tuple[float, float]]:
+    scale = scenario.neuron.time_scale
+    starts = [0.0, *(each.time + 5 * scale for each in spikes)]
+    ends = [*(each.time - 5 * each.jitter_l - 2 * scale for each in spikes), end]
+    return ((start, end) for start, end in zip(starts, ends, strict=True) if end > start)
+
+
+def risky_moments(scenario: Scenario, linear: Trajectory, spikes: list[Firing]) -> list[Moment]:
+    """Return the moments between the `spikes` at which μ_v + 4σ_ℓ has a peak, the highest first."""
+    scale, found = scenario.neuron.time_scale, []
+    t = linear.grid(max(scale, linear.end / _MOST_STEPS), _MOST_STEPS, 1)
+    effort.spend(len(t) * prices.CURVE_POINT)
+    mean, variance = linear.at(t, voltage_components(scenario.ensemble)[:2])
+    spreads = scenario.noise * np.sqrt(np.maximum(variance, 0))
+    heights = mean + 4 * spreads
+    is_peak = np.append(False, heights[1:] > heights[:-1]) & np.append(heights[:-1] >= heights[1:], True)
+    peaks = np.flatnonzero(is_peak)
+    for start, end in _quiet_spans(scenario, spikes, linear.end):
+        first, last, plateau = np.searchsorted(t, (start, end * (1 + 1e-12), end - _AFTER / 2 * scale))
+        # The voltage may also wait near threshold, without a peak, until an input fires the next spike.
+        chosen = [*peaks[slice(*np.searchsorted(peaks, (first, last)))], *[plateau - 1] * int(plateau > first)]
+        found += [Moment(t[k], spreads[k], heights[k], start, end) for k in chosen]
+    return sorted(found, key=lambda each: -each.height)
+
+
+def _rising_scores(of_mean: float, of_deviation: float) -> Grid:
+    """Return pairs of lanes: an ensemble, and one of its neurons. Each has the likeliest scores for its voltage."""
+    total, within = math.hypot(of_mean, of_deviation) or 1.0, np.tile([1.0, 0.0], LANES // 2)
+    scores = np.repeat(_SCORES, 2) * np.array([np.full(LANES, of_mean), (1 - within) * of_deviation]) / total
+    unused: Floats = np.zeros(0)
+    return Grid(scores, within, unused, np.arange(0, LANES + 1, 2), unused, unused, np.arange(LANES))
+
+
+def easiest_firing(scenario: Scenario, drive: Drive, path: Trajectory, moments: list[Moment]) -> tuple[float, float]:
+    """Return the fewest standard deviations of noise that fire a neuron at one of the `moments`, and that time.
+
+    `path` must keep every component. The first value is infinite if eight standard deviations are too few.
+    """
+    scale, tried, found = scenario.neuron.time_scale, list[float](), [(math.inf, math.nan)]
+    apart = (each for each in moments if all(abs(each.time - time) > _BEFORE * scale for time in tried))
+    for moment in itertools.islice(apart, _MOST_MOMENTS):
+        tried.append(moment.time)
+        window = max(moment.time - _BEFORE * scale, moment.start), min(moment.time + _AFTER * scale, moment.end)
+        neurons = SpikeWindow(scenario, drive, path, moment.time, window, grid_for=_rising_scores)
+        fired = np.isfinite(neurons.firing_times()[1::2])
+        found.append((float(_SCORES[fired].min(initial=math.inf)), moment.time))
+    return min(found)
