@@ -40,7 +40,7 @@ def _moment(key: str, default: float | None) -> Any:
 
 
 def _span(key: str, label: str, default: float, help: str) -> Any:
-    return _declared(Parameter(key, "", label, default, "{t}", 0.001, 1e7, help, (default / 5, default * 2)))
+    return _declared(Parameter(key, "", label, default, "{t}", 1e-6, 1e7, help, (default / 5, default * 2)))
 
 
 def _seed(label: str, help: str) -> Any:

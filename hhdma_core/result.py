@@ -251,7 +251,7 @@ class Result:
             if math.isnan(firing.jitter_g) and not math.isnan(firing.jitter_centre):
                 jitters = f"δt_ℓ = {firing.jitter_l:.3g}, jitter of the centre = {firing.jitter_centre:.3g} {unit}"
             share = f", {firing.probability:.0%} fire" if self.trials else ""
-            lines.append(f"  spike at {firing.time:.4f} {unit}: {jitters}{share}")
+            lines.append(f"  spike at {self.scenario.neuron.time_text(firing.time, 4)} {unit}: {jitters}{share}")
         if len(self.firings) > 5:
             lines.append(f"  and {len(self.firings) - 5} more spikes")
         if not math.isnan(self.cv):

@@ -128,8 +128,7 @@ class _Emitter:
             return log(x).where(x > 0, math.nan)
         if expression.func in _LLVM_FUNCTIONS:
             return self.emit(expression.args[0]).call(_LLVM_FUNCTIONS[expression.func])
-        allowed = "powers, exp, log, sin, cos, tanh, sinh, cosh, sigmoid and linoid"
-        raise BadValue(f"The model uses {expression.func}, which cannot be compiled. Write it with {allowed}.", "model")
+        raise BadValue(f"The model uses {expression.func}, which cannot be compiled.", "model")
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> Value:
         if exponent.is_Integer:

@@ -10,8 +10,9 @@ import sympy as sp
 from hhdma_core.ensemble.channel_states import channel_states
 from hhdma_core.ensemble.description import Coupling, Ensemble, NoiseSource, own_symbol
 from hhdma_core.models.channels import TEMPERATURE
-from hhdma_core.models.declaration import EPSILON, THETA, NeuronModel, Variable
+from hhdma_core.models.declaration import NeuronModel, Variable
 from hhdma_core.models.functions import sigmoid
+from hhdma_core.models.units import is_physical
 from hhdma_core.parameters import BIAS
 from hhdma_core.support import effort, prices
 
@@ -59,7 +60,11 @@ def _build(model: NeuronModel, switches: Switches) -> Ensemble:
 
 def _as_in_the_paper(model: NeuronModel, switches: Switches) -> Ensemble:
     """Return the paper's ensemble, plus any noise that the model declares and the temperature if that is set."""
-    formula = sp.sympify if switches.temperature else model.at_usual_temperature
+
+    def formula(declared: sp.Expr | float) -> sp.Expr:
+        standard = model.in_standard_form(declared)
+        return standard if switches.temperature else model.at_usual_temperature(standard)
+
     w = own_symbol("J/C")
     return Ensemble(
         model,
@@ -122,13 +127,14 @@ def _with_channel_noise(ensemble: Ensemble) -> Ensemble:
 def _with_synapses(ensemble: Ensemble) -> Ensemble:
     """Add the synapses of Wang and Buzsáki.
 
-    They open as the voltage passes 0 mV, or the model's default threshold if its voltage is not in mV.
+    They open at up to 12 per ms as the voltage passes the model's default threshold, over a width of 2 mV. If the
+    voltage has arbitrary units, the width is a fifth of the default ε.
     """
     model, v, s = ensemble.model, ensemble.symbols[0], own_symbol("s")
-    middle, width = (
-        (0, 2) if model.voltage_unit == "mV" else (model.default_values[THETA], model.default_values[EPSILON] / 5)
-    )
-    gate = Variable(s, 12 * (1 - s) * sigmoid((v - middle) / width) - s / own_symbol("tau_syn"), 0.0)
+    middle, epsilon = (model.default_values[each] for each in model.constant_symbols[:2])
+    width = 2 * model.units.mV if is_physical(model.voltage_unit) else epsilon / 5
+    middle, width, opening = (sp.Rational(repr(float(each))) for each in (middle, width, 12 / model.units.ms))
+    gate = Variable(s, opening * (1 - s) * sigmoid((v - middle) / width) - s / own_symbol("tau_syn"), 0.0)
     couplings = (*ensemble.couplings, Coupling(own_symbol("g_syn"), own_symbol("E_syn") - v, s))
     shown = {**ensemble.shown, _free_name(ensemble, "s"): s}
     return _extended(ensemble, ["g_syn", "E_syn", "tau_syn"], gate, couplings=couplings, shown=shown)

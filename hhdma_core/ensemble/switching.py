@@ -90,5 +90,5 @@ def _declared_noise(model: NeuronModel, constants: tuple[tuple[str, float], ...]
         for shift in (-1, 0, 1):
             values = model.default_values | {sp.Symbol(key): value for key, value in constants}
             values |= {each.symbol: each.initial + shift * each.scale for each in model.variables}
-            sizes.append(as_number(variable.noise, values) / variable.scale)
+            sizes.append(as_number(model.in_standard_form(variable.noise), values) / variable.scale)
     return math.hypot(*(size for size in sizes if not math.isnan(size))) * math.sqrt(model.time_scale / 3)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from hhdma_core.compiler.jit import jit_brief
+from hhdma_core.inputs import SpikeTimes, Waveform
 from hhdma_core.parameters import BIAS
 from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
@@ -13,13 +14,15 @@ from hhdma_core.support.arrays import Floats
 from hhdma_core.theory.rest import starting_state
 
 # A note that begins with one of these phrases is a caution, which the user must not overlook.
-CAUTIONS = _NO_REST, _LATE_INPUT, CUT, _OSCILLATION, _NEGATIVE, _FEW = (
+CAUTIONS = _NO_REST, _LATE_INPUT, CUT, _OSCILLATION, _NEGATIVE, _FEW, _LOW_THETA, _UNITS = (
     "The neuron has no stable rest",
     "The input comes after the end",
     "The run's end cuts a spike",
     "The voltage oscillates below θ",
     "The spread is too wide",
     "The membrane has very few channels",
+    "θ is too close to the rest",
+    "Check the units",
 )
 OVERLAP = "Population spikes overlap"
 SHORT_FOR_CV = "The run is too short for the CV"
@@ -62,7 +65,22 @@ def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list
         notes.append("One neuron has no partner: S is undefined, coupling has no effect, and global equals local.")
     if not firings:
         notes.append("There is no population spike, so firing time and jitter are undefined and Z is empty.")
-    return [*notes, *_of_extensions(scenario), *model.notes]
+    return [*notes, *_of_conventions(scenario), *_of_extensions(scenario), *model.notes]
+
+
+def _of_conventions(scenario: Scenario) -> list[str]:
+    """Return the cautions for values that seem meant for another rest or for other units."""
+    model, notes, rest = scenario.neuron, [], scenario.neuron.variables[0].initial
+    if model.units.zero and scenario.theta < rest + scenario.voltage_span / 12:
+        found = f"θ = {scenario.theta:g} and the rest is at {rest:g} {model.voltage_unit}"
+        notes.append(f"{_LOW_THETA}: {found}, so its crossings are not spikes. Raise θ to about {model.units.zero:g}.")
+    if model.voltage_unit == "mV" and scenario.voltage_span < 0.5:
+        found = f"the voltage spans only {scenario.voltage_span:g} mV"
+        notes.append(f'{_UNITS}: {found}. If the formulas are in volts, declare voltage_unit="V".')
+    if model.units.ms != 1 and isinstance(scenario.input, SpikeTimes | Waveform):
+        found = f"this model reads the input's times in {model.time_unit}, but a file's times are loaded in ms"
+        notes.append(f"The input's times are not converted: {found}.")
+    return notes
 
 
 def ripple_warnings(scenario: Scenario, intervals: Floats, counts: Floats | None = None) -> list[str]:

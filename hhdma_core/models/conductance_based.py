@@ -58,12 +58,13 @@ def conductance_based(
     start = model.default_values | {each.symbol: each.initial for each in (membrane, *others)}
     for place, gate in enumerate(gates, start=1):
         if gate.initial is None:
-            variables[place] = replace(variables[place], initial=_steady_state(name, gate, start))
+            variables[place] = replace(variables[place], initial=_steady_state(model, gate, start))
     return replace(model, variables=tuple(variables))
 
 
-def _steady_state(name: str, gate: Gate, start: dict[sp.Symbol, Any]) -> float:
-    if not 0 <= (share := as_number(gate.opening / (gate.opening + gate.closing), start)) <= 1:
-        found = f"The gate {gate.symbol} of the model {name} has no steady state between 0 and 1 at the start"
+def _steady_state(model: NeuronModel, gate: Gate, start: dict[sp.Symbol, Any]) -> float:
+    opening, closing = map(model.in_standard_form, (gate.opening, gate.closing))
+    if not 0 <= (share := as_number(opening / (opening + closing), start)) <= 1:
+        found = f"The gate {gate.symbol} of the model {model.name} has no steady state between 0 and 1 at the start"
         raise BadValue(f"{found}. Check its rates, or give its initial value.", "model")
     return share

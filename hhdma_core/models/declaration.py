@@ -11,11 +11,17 @@ import sympy as sp
 
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.inputs import Input, SingleSpike
+from hhdma_core.models import checks
 from hhdma_core.models.channels import TEMPERATURE, Channel
 from hhdma_core.models.functions import as_number, sigmoid
-from hhdma_core.parameters import ADVANCED, BIAS, COUPLING, ENSEMBLE, EXTENSION_DEFAULTS, NOISE, Parameter
+from hhdma_core.models.model_parameters import ModelParameters
+from hhdma_core.models.smoothness import made_safe
+from hhdma_core.models.standard_form import with_branches
+from hhdma_core.models.units import Units, is_physical, millisecond, millivolt, usual_zero
+from hhdma_core.parameters import Parameter
 
 THETA, EPSILON = sp.symbols("theta epsilon")
+_USUAL_INPUTS = (SingleSpike(),)
 ARBITRARY_UNITS: dict[str, Any] = {"voltage_unit": "a.u.", "time_unit": "a.u.", "current_unit": "a.u."}
 
 
@@ -60,7 +66,7 @@ class ModelFile(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class NeuronModel:
+class NeuronModel(ModelParameters):
     """The declaration of a smooth neuron with K variables (Eqs. 1 and 2), for `Scenario(model=...)`.
 
     The library adds the noise, the input and the coupling to the voltage's rate. The units given here and elsewhere
@@ -85,7 +91,8 @@ class NeuronModel:
     label : str, default ""
         The name shown on the page.
     voltage_unit, time_unit, current_unit : str, default "mV", "ms" and "µA/cm²"
-        The units in which the formulas are written.
+        The units in which the formulas are written. With "V" or "s", the defaults, limits and sliders of the shared
+        parameters are converted, and every value in a scenario is read in these units.
     defaults : mapping of str to float, optional
         Replacements for the defaults of parameters, such as `beta0` or `theta`, by key.
     sliders : mapping of str to (float, float), optional
@@ -104,8 +111,8 @@ class NeuronModel:
     Raises
     ------
     BadValue
-        If there is no variable, a formula uses an undeclared symbol, a constant has the key of a shared parameter, or a
-        channel with a density lacks gates of its own.
+        If there is no variable, a name is undeclared or declared twice, a constant has the key of a shared parameter, a
+        formula jumps or cannot be compiled, or a channel with a density lacks gates of its own.
     """
 
     name: str
@@ -121,7 +128,7 @@ class NeuronModel:
     current_unit: str = "µA/cm²"
     defaults: Mapping[str, float] = field(default_factory=dict)
     sliders: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    inputs: Sequence[Input] = (SingleSpike(),)
+    inputs: Sequence[Input] = _USUAL_INPUTS
     channels: Sequence[Channel] = ()
     follows_rest: bool = True
     notes: Sequence[str] = ()
@@ -130,17 +137,21 @@ class NeuronModel:
     def __post_init__(self) -> None:
         if not self.variables:
             raise BadValue(f"The model {self.name} has no variables. Declare the voltage first.", "model")
-        shared = {parameter.key for parameter in (*ENSEMBLE, *ADVANCED)}
-        if taken := shared & {constant.key for constant in self.constants}:
-            raise BadValue(f"The model {self.name} declares {min(taken)}, a shared parameter. Rename it.", "model")
-        if unknown := self._used_symbols - {*self.symbols, *self.constant_symbols, TEMPERATURE}:
-            names = ", ".join(sorted(map(str, unknown)))
-            remedy = "Declare each as a Variable or a constant, made with sympy.symbols and no assumptions."
-            raise BadValue(f"The model {self.name} uses {names} without declaring it. {remedy}", "model")
-        gates = [gate.symbol for channel in self.channels if channel.is_noisy for gate in channel.gates]
-        if wrong := [gate for gate in gates if gates.count(gate) > 1 or gate not in self.symbols[1:]]:
-            remedy = "A channel with a density cannot share a gate. Give it its own, and use conductance_based."
-            raise BadValue(f"The model {self.name} cannot put channel noise on {wrong[0]}. {remedy}", "model")
+        checks.check_names(self, self._used_symbols)
+        with_branches(self.name, self._formulas)
+        self._follow_the_units()
+        checks.check_continuous(self)
+
+    def _follow_the_units(self) -> None:
+        """Replace the defaults that suit only mV and ms, where the model has other units and has kept them."""
+        ms, mV, voltage = millisecond(self.time_unit), millivolt(self.voltage_unit), self.variables[0]
+        if ms != 1 and self.time_scale == 1 and (ms > 1 or checks.fastest_start(self) > 50):
+            object.__setattr__(self, "time_scale", ms)
+        if mV != 1 and voltage.scale in (1, Variable.scale):
+            object.__setattr__(self, "variables", (replace(voltage, scale=mV), *self.variables[1:]))
+        if self.inputs is _USUAL_INPUTS and (mV, ms) != (1, 1):
+            usual = (self.units.converted(each).default for each in SingleSpike.parameters().values())
+            object.__setattr__(self, "inputs", (SingleSpike(*map(float, filter(None, usual))),))
 
     def __repr__(self) -> str:
         return f"<NeuronModel {self.name}: {', '.join(map(str, self.symbols))}>"
@@ -219,15 +230,52 @@ class NeuronModel:
         # SymPy keeps a factor of 1.0, which would clutter the printed formulas and the kernels.
         return usual.replace(lambda part: part.is_Float and abs(part - 1) < 1e-14, lambda _: sp.S.One)
 
+    def in_standard_form(self, formula: sp.Expr | float) -> sp.Expr:
+        """Rewrite a formula for compiling, with no change in its value.
+
+        Parameters
+        ----------
+        formula : sympy.Expr or float
+            A formula of this model.
+
+        Returns
+        -------
+        sympy.Expr
+            The formula with `sigmoid` and `linoid` in place of their written-out forms, and with branches in place of
+            `Abs`, `Min`, `Max` and `Piecewise`.
+        """
+        (expression,) = with_branches(self.name, [sp.sympify(formula, strict=True)])
+        if not any(each.exp == -1 and each.base.is_Add and each.base.has(sp.exp) for each in expression.atoms(sp.Pow)):
+            return expression
+        mV = millivolt(self.voltage_unit) if is_physical(self.voltage_unit) else self.variables[0].scale
+        return made_safe(expression, self.symbols[0], checks.starting_values(self), mV)
+
+    @cached_property
+    def divides_by_zero(self) -> bool:
+        """Whether a rate has a 0/0 or a pole that `in_standard_form` leaves. Near it, float32 loses all its digits."""
+        return checks.divides_by_zero(self)
+
+    @cached_property
+    def units(self) -> Units:
+        """How this model's voltages, times and currents relate to those in which the shared parameters are declared."""
+        values, rest = checks.starting_values(self), self.variables[0].initial
+        span, capacitance = as_number(self.voltage_span, values), as_number(self.capacitance, values)
+        zero = usual_zero(rest, span, self.voltage_unit)
+        zero = self.defaults.get("theta", zero) if zero and checks.starts_at_rest(self, span) else 0.0
+        return Units(millivolt(self.voltage_unit), millisecond(self.time_unit, self.time_scale), capacitance, zero)
+
     @cached_property
     def constant_symbols(self) -> list[sp.Symbol]:
         """The symbols of θ, ε and the model's constants. `Scenario.kernel_constants` begins in this order."""
-        return [THETA, EPSILON, *(sp.Symbol(constant.key) for constant in self.constants)]
+        # A variable may be named theta or epsilon, and must not be taken for the threshold or the width.
+        shared = [sp.Symbol(f"({each})") if each in self.symbols else each for each in (THETA, EPSILON)]
+        return [*shared, *(sp.Symbol(constant.key) for constant in self.constants)]
 
     @cached_property
     def output(self) -> sp.Expr:
         """The sigmoid G(v) that a neuron sends to the others (Eq. 1)."""
-        return sigmoid((self.symbols[0] - THETA) / EPSILON)
+        theta, epsilon, *_ = self.constant_symbols
+        return sigmoid((self.symbols[0] - theta) / epsilon)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -235,153 +283,14 @@ class NeuronModel:
         declared = (self.variables, self.constant_symbols, self.capacitance, self.voltage_span, self.time_scale)
         of_channels = [(each.name, each.density, len(each.gates)) for each in self.channels]
         text = repr((declared, of_channels, self.default_values, self.voltage_unit)) + sp.srepr(self._formulas)
+        text += self.time_unit * (self.units.ms != 1)
         return hashlib.sha256(text.encode()).hexdigest()[:12]
 
     @cached_property
     def default_values(self) -> dict[sp.Symbol, Any]:
         """The default value of every symbol that is not a variable."""
         symbols = [*self.constant_symbols, *([TEMPERATURE] if self.feels_temperature else [])]
-        return {symbol: self.parameters[symbol.name].default for symbol in symbols}
-
-    @cached_property
-    def extensions(self) -> dict[str, Parameter]:
-        """The declarations of the extensions beyond the paper that apply to this model, by key.
-
-        An extension is left out if the model has a constant of the same name.
-        """
-        absent = {constant.key for constant in self.constants}
-        if not (self.feels_temperature or self.channels):
-            absent.add("temperature")
-        if not any(channel.is_noisy for channel in self.channels):
-            absent.add("area")
-        if "spread_of" in absent:
-            absent.add("spread")
-        found = {each.key: self._with_default(each) for each in (*NOISE, *COUPLING) if each.key not in absent}
-        if "spread" in found and not found["spread"].slider:
-            found["spread"] = replace(found["spread"], slider=(0, self.spread_scale(BIAS)))
-        return found
-
-    @cached_property
-    def extension_defaults(self) -> dict[str, Any]:
-        """The default of every extension, including `spread_of` and those that do not apply to this model."""
-        return EXTENSION_DEFAULTS | {key: each.default for key, each in self.extensions.items()}
-
-    @cached_property
-    def spread_choices(self) -> dict[str, str]:
-        """The values that `spread_of` can take, each with its label."""
-        return {BIAS: "Bias current"} | {each.key: each.label for each in self.constants if each.key != BIAS}
-
-    def spread_scale(self, of: str) -> float:
-        """Return the size of a spread that is small but matters.
-
-        Parameters
-        ----------
-        of : str
-            One of the `spread_choices`.
-
-        Returns
-        -------
-        float
-            For the bias current, the current that moves the voltage by its `scale` in one `time_scale`. For a constant,
-            a tenth of its default. It is rounded to one digit, and is 0.1 in place of 0.
-        """
-        return float(f"{self._spread_scales[of]:.1g}") or 0.1
-
-    @cached_property
-    def _spread_scales(self) -> dict[str, float]:
-        usual = {sp.Symbol(each.key): self.defaults.get(each.key, each.default or 0.0) for each in self.constants}
-        of_bias = as_number(self.capacitance, usual) * self.variables[0].scale / self.time_scale
-        return {symbol.name: abs(value) / 10 for symbol, value in usual.items()} | {BIAS: of_bias}
-
-    def spread_parameter(self, of: str) -> Parameter:
-        """Return the declaration of `spread` for one value of `spread_of`.
-
-        Parameters
-        ----------
-        of : str
-            One of the `spread_choices`.
-
-        Returns
-        -------
-        Parameter
-            The declaration, with the unit of the quantity that is spread and a slider to suit it.
-        """
-        if of == BIAS:
-            return self.extensions["spread"]
-        spread, constant = self.extensions["spread"], self.parameters[of]
-        symbol = spread.symbol + (constant.symbol or of)
-        return replace(spread, symbol=symbol, unit=constant.unit, slider=(0, self.spread_scale(of)))
-
-    def _with_default(self, parameter: Parameter) -> Parameter:
-        return self.adapt(replace(parameter, default=self.defaults.get(parameter.key, parameter.default)))
-
-    @cached_property
-    def parameters(self) -> dict[str, Parameter]:
-        """The declaration of every parameter except the input's, with this model's defaults, sliders and units."""
-        own = {each.key: self._with_default(each) for each in (*ENSEMBLE, *ADVANCED, *self.constants)}
-        return own | self.extensions
-
-    def input_parameters(self, input_type: type[Input]) -> dict[str, Parameter]:
-        """Return the declarations of an input's parameters, adapted to this model.
-
-        Parameters
-        ----------
-        input_type : type
-            A class of input, such as `SingleSpike`.
-
-        Returns
-        -------
-        dict of str to Parameter
-            The declarations by field name, with this model's defaults, sliders and units.
-        """
-        if input_type not in self._adapted:
-            example = next((each for each in self.inputs if type(each) is input_type), None)
-            self._adapted[input_type] = {
-                name: self.adapt(replace(each, default=getattr(example, name, each.default)))
-                for name, each in input_type.parameters().items()
-            }
-        return self._adapted[input_type]
-
-    @cached_property
-    def _adapted(self) -> dict[type[Input], dict[str, Parameter]]:
-        return {}
-
-    def adapt(self, parameter: Parameter) -> Parameter:
-        """Adapt a parameter's declaration to this model.
-
-        Parameters
-        ----------
-        parameter : Parameter
-            The general declaration.
-
-        Returns
-        -------
-        Parameter
-            A copy with this model's unit and slider range.
-        """
-        return replace(
-            parameter, unit=self.unit(parameter.unit), slider=self.sliders.get(parameter.key, parameter.slider)
-        )
-
-    def unit(self, template: str) -> str:
-        """Write out a unit in this model's units.
-
-        Parameters
-        ----------
-        template : str
-            A unit in which {v}, {t}, {i} and {g} stand for the units of voltage, time, current and conductance, or
-            "{r}" alone for the unit of a firing rate.
-
-        Returns
-        -------
-        str
-            The unit. Anything built from arbitrary units is just "a.u.".
-        """
-        if template == "{r}":  # A firing rate counts the spikes in a thousand units of time.
-            return "Hz" if self.time_unit == "ms" else f"per 1000 {self.time_unit}"
-        conductance = f"{self.current_unit} per {self.voltage_unit}".replace("µA/cm² per mV", "mS/cm²")
-        text = template.format(v=self.voltage_unit, t=self.time_unit, i=self.current_unit, g=conductance)
-        return "a.u." if "a.u." in text else text
+        return {symbol: self.parameters[symbol.name.strip("()")].default for symbol in symbols}
 
 
 @lru_cache(maxsize=64)

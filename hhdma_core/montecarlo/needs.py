@@ -19,7 +19,7 @@ def is_faint(scenario: Scenario, dt: float) -> bool:
     """
     model = scenario.neuron
     fast_part = scenario.beta0 / math.sqrt(1 + scenario.setting("noise_tau") / model.time_scale)
-    least = 0.999 * 0.005 * model.variables[0].scale * max(1.0, model.usual_step / dt)
+    least = 0.999 * 0.005 * model.variables[0].scale * max(1.0, model.usual_step / dt) / math.sqrt(model.units.ms)
     return max(fast_part, scenario.own_noise / 10) < least
 
 

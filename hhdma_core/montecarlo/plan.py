@@ -154,7 +154,9 @@ def make_plan(
 
     scale = model.variables[0].scale
     faint = is_faint(scenario, dt)
-    is_float64 = (faint or has_slow_variable(scenario, quiet, dt)) if precision == "auto" else precision == "float64"
+    is_float64 = precision == "float64"
+    if precision == "auto":
+        is_float64 = faint or model.divides_by_zero or has_slow_variable(scenario, quiet, dt)
     # Faint noise needs even steps. Otherwise columns that chose different steps would have different errors, which
     # would be mistaken for spread.
     for_noise = stride * dt * (scenario.beta0 / (_KICK * scale)) ** 2

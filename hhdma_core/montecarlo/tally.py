@@ -5,7 +5,6 @@ import operator
 from hhdma_core.compiler.kernels import kernel_address
 from hhdma_core.compiler.values import F64, Local, Memory, Value, loop
 from hhdma_core.ensemble.description import Ensemble
-from hhdma_core.models.declaration import THETA
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.column import ColumnEmitter
 from hhdma_core.montecarlo.layout import WIDTH
@@ -33,11 +32,11 @@ def tally_address(ensemble: Ensemble, is_float64: bool) -> int:
 
 
 def _rearm(column: ColumnEmitter) -> None:
-    work = column.work
+    work, theta = column.work, column.constants[column.ensemble.constant_symbols[0]]
     with loop(column.rows + 1) as index:
         row = index * column.fields.total
         is_low = (work[row + at.STATE] < column.reals[at.REARM_LEVEL]) & (work[row + at.WEIGHT] > 0)
-        work[row + at.LEVEL] = column.constants[THETA].where(is_low, work[row + at.LEVEL])
+        work[row + at.LEVEL] = theta.where(is_low, work[row + at.LEVEL])
 
 
 def _work_out_shown(column: ColumnEmitter) -> None:

@@ -11,8 +11,8 @@ import sympy as sp
 
 from hhdma_core.models.channels import TEMPERATURE
 from hhdma_core.models.functions import as_number
+from hhdma_core.models.smoothness import first_fault, made_safe
 from hhdma_core.neuroml.documents import Documents, Element
-from hhdma_core.neuroml.smoothness import first_fault, made_safe
 from hhdma_core.neuroml.types import Types
 from hhdma_core.neuroml.units import Units
 from hhdma_core.parameters import ADVANCED, ENSEMBLE, EXTENSION_DEFAULTS, Parameter

@@ -121,7 +121,8 @@ def density_figure(scene: Scene, name: str) -> Figure:
         has_spike = any(scene.firing_of(result) for _, _, result in scene.layers)
         figure["note"] = "The mean does not reach θ." if has_spike else "No spike to show."
     elif (firing := scene.firing_of(scene.theories[0])) and np.isnan(getattr(scene.theories[0], name)[0]):
-        figure["note"] = f"No jitter: every spike is at {firing.time:.3f} {scene.scenario.neuron.time_unit}."
+        model = scene.scenario.neuron
+        figure["note"] = f"No jitter: every spike is at {model.time_text(firing.time)} {model.time_unit}."
     return figure
 
 

@@ -65,7 +65,7 @@ def _row(scene: Scene, result: Result, firing: Firing | None) -> dict[str, Any]:
     if firing:
         known = result.method not in ("dma", "dma2")  # DMA and DMA2 cannot tell how many neurons fire.
         cells = [
-            (f"{firing.time:.3f}", margin(firing.intervals.get("time"))),
+            (result.scenario.neuron.time_text(firing.time), margin(firing.intervals.get("time"))),
             (significant(firing.jitter_l), margin(firing.intervals.get("jitter_l"))),
             _ensemble_jitter(firing),
             (_percent(firing.probability) if known else "–", ""),

@@ -81,7 +81,11 @@ def figure(scene: Scene) -> Figure:
         data.append(thin_line(trace, 0.8, 1) | {"frames": _FRAMES})
         # Around a spike only the orbit sets the axes, since an ellipse that outgrows it means that the theory failed.
         shown += [ellipses] if scene.chosen_time is None else []
-    return {"data": data, "layout": _axes(scene, shown), "moments": [f"{each:.2f} {model.time_unit}" for each in t]}
+    return {
+        "data": data,
+        "layout": _axes(scene, shown),
+        "moments": [f"{model.time_text(each, 2)} {model.time_unit}" for each in t],
+    }
 
 
 def _between_samples(t: Floats, states: Floats, times: Floats, plane: tuple[int, int]) -> Floats:

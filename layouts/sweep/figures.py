@@ -193,7 +193,7 @@ def map_figure(scene: SweepScene, name: str) -> Figure:
     if (value := _constant(theory, name)) is not None:
         heat |= {"showscale": False, "colorscale": [[0, _PLAIN], [1, _PLAIN]]}
         number, unit = (
-            f"{value:.3f}" if name == "time" else significant(value),
+            theory.scenario.neuron.time_text(value) if name == "time" else significant(value),
             theory.scenario.neuron.unit(MEASURE_UNITS[name]),
         )
         where = "everywhere" if np.isfinite(values).all() else "wherever it is defined"

@@ -7,7 +7,7 @@ from pytest import approx
 from replies import finished
 from scipy.integrate import solve_ivp
 
-from hhdma_core import NeuronModel, Scenario, SingleSpike, Variable, simulate, solve_dma
+from hhdma_core import NeuronModel, Scenario, Variable, simulate, solve_dma
 from hhdma_core.models import MODELS
 from hhdma_core.theory.equations import state_scales
 
@@ -87,7 +87,3 @@ def test_mistakes_in_a_declaration_are_explained():
     v, k = sp.symbols("v k")
     with pytest.raises(ValueError, match="uses k without declaring it"):
         NeuronModel("mine", [Variable(v, -k * v, 0.0)], voltage_span=1)
-    with pytest.raises(ValueError, match="cannot be compiled"):
-        solve_dma(
-            Scenario(model=NeuronModel("mine", [Variable(v, -sp.erf(v), 0.0)], voltage_span=1), input=SingleSpike())
-        )

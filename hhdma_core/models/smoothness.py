@@ -30,7 +30,7 @@ def _one_and_exponential(factor: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | 
     return (a, b, call.args[0]) if a != 0 and (a / b).is_real and isinstance(call, sp.exp) else None
 
 
-def _safe_product(product: sp.Expr, v: sp.Symbol, usual: Mapping[sp.Symbol, Any]) -> sp.Expr:
+def _safe_product(product: sp.Expr, v: sp.Symbol, usual: Mapping[sp.Symbol, Any], mV: float) -> sp.Expr:
     factors = list(sp.Mul.make_args(product))
     for place, factor in enumerate(factors):
         if not (found := _one_and_exponential(factor)):
@@ -44,21 +44,24 @@ def _safe_product(product: sp.Expr, v: sp.Symbol, usual: Mapping[sp.Symbol, Any]
             continue
         for other, line in enumerate(factors):
             slope = _slope(line, v)
-            if slope is not None and abs(as_number(line / slope - x / steepness, {**usual, v: 0})) < _SAME_ROOT:
+            if slope is not None and abs(as_number(line / slope - x / steepness, {**usual, v: 0})) < _SAME_ROOT * mV:
                 factors[place], factors[other] = -linoid(-x) / a, slope / steepness
                 break
     return sp.Mul(*factors)
 
 
-def made_safe(expression: sp.Expr, v: sp.Symbol, usual: Mapping[sp.Symbol, Any]) -> sp.Expr:
-    """Rewrite each 1/(1 + eˣ) as a sigmoid, and each x/(eˣ − 1) as a linoid. `usual` has the other symbols' values."""
+def made_safe(expression: sp.Expr, v: sp.Symbol, usual: Mapping[sp.Symbol, Any], mV: float = 1.0) -> sp.Expr:
+    """Rewrite each 1/(1 + eˣ) as a sigmoid, and each x/(eˣ − 1) as a linoid.
+
+    `usual` has the other symbols' values, and `mV` is the size of a millivolt in the unit of the voltage `v`.
+    """
 
     @cache
     def rewritten(part: sp.Expr) -> sp.Expr:
         if not part.free_symbols or part.is_Symbol:
             return part
         whole = part.func(*map(rewritten, part.args))
-        return _safe_product(whole, v, usual) if whole.is_Mul or whole.is_Pow else whole
+        return _safe_product(whole, v, usual, mV) if whole.is_Mul or whole.is_Pow else whole
 
     return rewritten(expression)
 
