@@ -7,12 +7,20 @@ from pathlib import Path
 import numpy as np
 
 import hhdma_core as core
+from benchmarks.realistic import draw_realistic_set
 from benchmarks.report import show
 from hhdma_core import Result, Scenario
 from hhdma_core.inputs import Input
 from hhdma_core.studies.agreement import Grade, differences
 
 COUNT, DURATION = 320, 100.0
+Targets = dict[tuple[str, str], dict[str, float]]
+FOR_THE_SQUID: Targets = {("dma", "wrong"): {"least": 95}, ("dma", "right"): {"most": 15}}
+FOR_REAL_CELLS: Targets = {
+    (closure, grade): target
+    for closure in ("dma", "timing")
+    for grade, target in (("wrong", {"least": 97.0}), ("right", {"most": 20.0}))
+}
 
 
 def draw_input(random: np.random.Generator, kind: int) -> Input:
@@ -93,7 +101,7 @@ def classify(theory: Result, simulation: Result) -> str:
     return by_spikes if is_close else "between"
 
 
-def score(name: str, cases: list[tuple[Scenario, int]]) -> None:
+def score(name: str, cases: list[tuple[Scenario, int]], targets: Targets) -> None:
     totals, flagged = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
     for scenario, trials in cases:
         simulation = core.simulate(scenario, trials, workers=None)
@@ -104,12 +112,12 @@ def score(name: str, cases: list[tuple[Scenario, int]]) -> None:
                 totals[case] += 1
                 flagged[case] += bool(theory.warnings)
     for case in sorted(totals):
-        target = {("dma", "wrong"): {"least": 95}, ("dma", "right"): {"most": 15}}.get(case, {})
         counts = f"{name}, {' '.join(case)}: {flagged[case]} of {totals[case]} flagged"
-        show(counts, 100 * flagged[case] / totals[case], "%", **target)
+        show(counts, 100 * flagged[case] / totals[case], "%", **targets.get(case, {}))
 
 
 def measure(scratch: Path) -> None:
     for seeds, name in (((0, 1), "tuning set"), ((2, 3), "fresh set")):
-        score(name, [each for seed in seeds for each in draw_set(seed)])
-        score(f"{name} with extensions", draw_extended_set(seeds[0]))
+        score(name, [each for seed in seeds for each in draw_set(seed)], FOR_THE_SQUID)
+        score(f"{name} with extensions", draw_extended_set(seeds[0]), FOR_THE_SQUID)
+        score(f"realistic {name}", [each for seed in seeds for each in draw_realistic_set(seed)], FOR_REAL_CELLS)

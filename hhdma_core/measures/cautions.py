@@ -113,6 +113,14 @@ def idle_settings(scenario: Scenario, keys: Iterable[str]) -> list[str]:
     return [f"The {each.label.lower()} has no effect while {causes[each.key]}." for each in idle]
 
 
+def fewest_channels(scenario: Scenario) -> tuple[float, str]:
+    """Return the number and the name of the scarcest channels. The number is infinite without channel noise."""
+    area, channels = scenario.extension_values["area"], scenario.neuron.channels
+    return min(
+        ((each.density * area, each.name) for each in channels if each.is_noisy and area), default=(math.inf, "")
+    )
+
+
 def _of_extensions(scenario: Scenario) -> list[str]:
     model, values = scenario.neuron, scenario.extension_values
     notes = idle_settings(scenario, dict(scenario.extensions)) if scenario.extensions else []
@@ -122,10 +130,10 @@ def _of_extensions(scenario: Scenario) -> list[str]:
         negative = math.erfc(scenario[of] / values["spread"] / math.sqrt(2)) / 2
         if negative > 1e-4:
             notes.append(f"{_NEGATIVE}: {100 * negative:.2g}% of the neurons have a negative {of}. Lower the spread.")
-    counts = [(each.density * values["area"], each.name) for each in model.channels if each.is_noisy and values["area"]]
-    if counts and min(counts)[0] < _FEWEST_CHANNELS:
+    count, channel = fewest_channels(scenario)
+    if count < _FEWEST_CHANNELS:
         notes.append(
-            f"{_FEW}: {min(counts)[0]:.0f} of {min(counts)[1]}. Their noise is treated as smooth, so the neurons "
+            f"{_FEW}: {count:.0f} of {channel}. Their noise is treated as smooth, so the neurons "
             "fire too often. For comparison, the spontaneous rate of Hodgkin-Huxley is 12% too high with 108 potassium "
             "channels, 43% with 36, and 67% with 18."
         )

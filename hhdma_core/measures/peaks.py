@@ -174,6 +174,39 @@ def _between_valleys(counts: _Counts, middle: int, limits: tuple[int, int]) -> t
     return Window(first, middle, last, (first, first), (last, last)), float(counts.each[first:last].sum())
 
 
+def _needed(counts: _Counts, window: Window, box: tuple[int, int]) -> tuple[int, int, float]:
+    """Return the first and last cell that the peak needs, judged from this window, and its spikes above background."""
+    first, middle, last = window[:3]
+    cells, rates = np.arange(first, last) + 0.5, [counts.rate(window.before), counts.rate(window.after)]
+    excess = counts.each[first:last] - np.where(cells < middle, *rates)
+    if (total := float(excess.sum())) <= 0:
+        return first, last, 0.0
+    mean = min(max(float(excess @ cells) / total, first), last)
+    spread = math.sqrt(max(float(excess @ (cells - mean) ** 2) / total, 1 / 12))
+    # A peak of no width that lies across two cells has a variance of up to a quarter.
+    variance, reaches = max(spread**2 - 1 / 4, 0), [max(12 * spread, _FREE_REACH)] * 2
+    for side, rate in enumerate(rates):
+        if rate > 0:
+            # Reach to where a normal peak is lost in the background. Go further only while the background that this
+            # takes in adds less than a hundredth to the variance.
+            lost = 1 + math.sqrt(2 * math.log(max(total / (2.5 * spread * rate), 20)))
+            reaches[side] = min(max(lost * spread, (0.03 * total * variance / rate) ** (1 / 3)), reaches[side])
+    return min(math.floor(mean - reaches[0]), box[0]), max(math.ceil(mean + reaches[1]), box[1]), total
+
+
+def _narrowed(counts: _Counts, window: Window, box: tuple[int, int]) -> tuple[Window, float]:
+    """Take back what the window grew on a side before that side's background came into view."""
+    while True:
+        start, stop, total = _needed(counts, window, box)
+        narrower = window._replace(
+            first=max(start, window.first) if counts.rate(window.before) else window.first,
+            last=min(stop, window.last) if counts.rate(window.after) else window.last,
+        )
+        if narrower == window:
+            return window, total
+        window = narrower
+
+
 def _grown(counts: _Counts, box: tuple[int, int], limits: tuple[int, int]) -> tuple[Window, float]:
     """Widen a peak's core until it holds the whole peak. Return the window, and its spikes above the background."""
     (first, last), middle = box, sum(box) // 2
@@ -182,26 +215,11 @@ def _grown(counts: _Counts, box: tuple[int, int], limits: tuple[int, int]) -> tu
         flanks = _background(counts, first, limits[0], length), _background(counts, last, limits[1], length)
         if any(0 < limit < counts.cells and start == stop for limit, (start, stop) in zip(limits, flanks, strict=True)):
             return _between_valleys(counts, middle, limits)
-        cells, rates = np.arange(first, last) + 0.5, [counts.rate(flank) for flank in flanks]
-        excess = counts.each[first:last] - np.where(cells < middle, *rates)
-        window, total = Window(first, middle, last, *flanks), float(excess.sum())
-        if total <= 0:
-            return window, 0.0
-        mean = min(max(float(excess @ cells) / total, first), last)
-        spread = math.sqrt(max(float(excess @ (cells - mean) ** 2) / total, 1 / 12))
-        reaches = [max(12 * spread, _FREE_REACH)] * 2
-        for side, rate in enumerate(rates):
-            if rate > 0:
-                # Reach to where a normal peak is lost in the background. Go further only while the background that
-                # this takes in adds less than a hundredth to the variance.
-                lost = 1 + math.sqrt(2 * math.log(max(total / (2.5 * spread * rate), 20)))
-                reaches[side] = min(max(lost * spread, (0.03 * total * spread**2 / rate) ** (1 / 3)), reaches[side])
-        wider = (
-            max(min(math.floor(mean - reaches[0]), first), limits[0]),
-            min(max(math.ceil(mean + reaches[1]), last), limits[1]),
-        )
+        window = Window(first, middle, last, *flanks)
+        start, stop, _ = _needed(counts, window, box)
+        wider = max(min(start, first), limits[0]), min(max(stop, last), limits[1])
         if wider == (first, last):
-            return window, total
+            return _narrowed(counts, window, box)
         first, last = wider
 
 

@@ -76,11 +76,14 @@ def _of_window(statistics: Statistics, window: Window, N: int, noisy: bool) -> P
     """Measure a peak, less the background on each of its sides."""
     table, cells = statistics.neuron_spikes, (window.first, window.last)
     origin, of_neurons = _cell_sums(table, *cells)
-    for (first, last), side in (
-        (window.before, (window.first, window.middle)),
-        (window.after, (window.middle, window.last)),
-    ):
-        if last > first:
+    outer = (
+        (window.first, window.middle - (window.middle - window.first) // 2),
+        ((window.middle + window.last) // 2, window.last),
+    )
+    sides = (window.first, window.middle), (window.middle, window.last)
+    for (first, last), side, far_half in zip((window.before, window.after), sides, outer, strict=True):
+        # If the side's far half is empty, the background does not reach the peak, and there is none to take away.
+        if last > first and _cell_sums(table, *far_half)[1][:, 0].any():
             rates = _cell_sums(table, first, last)[1][:, 0] / ((last - first) * table.cell_width)
             start, end = np.array(side) * table.cell_width - origin
             of_neurons = of_neurons - np.outer(rates, [(end**power - start**power) / power for power in (1, 2, 3)])

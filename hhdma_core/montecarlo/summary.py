@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hhdma_core.measures.cautions import NO_MEAN_SPIKE, ripple_warnings, scenario_notes
+from hhdma_core.measures.cautions import NO_MEAN_SPIKE, fewest_channels, ripple_warnings, scenario_notes
 from hhdma_core.measures.confidence import jackknife, spread_bounds, student_95
 from hhdma_core.measures.firing_rates import (
     UNKNOWN,
@@ -155,6 +155,15 @@ def _notes(scenario: Scenario, statistics: Statistics, firings: list[Firing]) ->
     return notes
 
 
+def _early_end(scenario: Scenario, end: float, dt: float) -> str:
+    found = f"The simulation ends at {end:.4g} {scenario.neuron.time_unit}"
+    # With so few channels, a share that smooth noise takes below 0 can drive the voltage away at any step.
+    if fewest_channels(scenario)[0] < 30:
+        return f"{found}, where the noise of so few channels makes a conductance negative. Use a larger area."
+    remedy = "Use a weaker input, less noise or milder constants."
+    return f"{found}, where its step of {dt:.3g} is too long for the equations. {remedy}"
+
+
 def _warnings(scenario: Scenario, statistics: Statistics) -> list[str]:
     table, warnings = statistics.intervals, sensitivity_warnings(scenario, ROUNDING_ERROR)
     if table and len(table.cells):
@@ -194,14 +203,10 @@ def summarise(scenario: Scenario, statistics: Statistics, seed: int) -> Result:
     )  # fmt: skip
     notes = _notes(scenario, statistics, firings) + overlap_notes(spikes, scenario.neuron.time_unit)
     notes += cv_notes(statistics, scenario.N, rhythm["cv"][0])
-    ending = (
-        f"The simulation ends at {end:.4g} {scenario.neuron.time_unit}, where its step of {statistics.dt:.3g} is too "
-        "long for the equations. Use a weaker input, less noise or milder constants."
-    )
     return Result(
         scenario, "simulation", t, **on_grid, firings=firings,
         diverged_at=end if diverged else None,
-        warnings=[ending] if diverged else _warnings(scenario, statistics),
+        warnings=[_early_end(scenario, end, statistics.dt)] if diverged else _warnings(scenario, statistics),
         notes=notes,
         trials=trials, seed=seed, dt=statistics.dt, intervals=intervals, histograms=densities,
         samples=samples, **{name: value for name, (value, _) in rhythm.items()},

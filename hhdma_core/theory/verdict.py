@@ -101,10 +101,10 @@ def _stray_firing(
     else:
         score, time = easiest_firing(scenario, drive, whole(), moments)
         is_near = score <= EASIEST_FIRING
+    if not is_near:
+        return []
     cause = f"Around {_at(scenario, time)} the neurons are near threshold for this noise"
-    return [
-        f"{cause}. It may fire some, which the theory misses. Even a few such spikes put σ and S far off."
-    ] * is_near
+    return [f"{cause}. It may fire some, which the theory misses. Even a few such spikes put σ and S far off."]
 
 
 def _impossible_gates(scenario: Scenario, solved: Trajectory) -> list[str]:

@@ -137,3 +137,5 @@ def test_a_tiny_patch_says_how_far_off_its_rate_is():
     result = simulate(Scenario(0, N=1, input=ConstantCurrent(0), duration=2000, area=6), 64)
     assert result.rate / 42.4 == approx(1.12, abs=0.03)  # 42.4 Hz is from exact Markov chains
     assert any("108 of K" in note and "12% too high with 108" in note for note in result.notes)
+    tiniest = simulate(result.scenario.with_values(area=1, duration=200), 64)
+    assert tiniest.diverged_at and "Use a larger area" in tiniest.warnings[0]

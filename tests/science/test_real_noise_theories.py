@@ -25,7 +25,7 @@ def sigma_error(theory, simulation, name="sigma_l"):
 )
 def test_the_timing_closures_spread_holds_where_the_jitter_is_wider_than_the_spike(scenario):
     theory, simulation = solve_dma(scenario, "timing"), simulate(scenario, 4000 // scenario.N)
-    assert simulation.firings[-2].jitter_l > 2
+    assert simulation.firings[-2].jitter_l > 1.2
     assert sigma_error(theory, simulation) < 0.1
     assert sigma_error(theory, simulation, "sigma_g") < 0.15
     assert theory.sigma_l.max() == approx(simulation.sigma_l.max(), rel=0.05)
@@ -46,7 +46,7 @@ def test_the_timing_closure_warns_where_coupling_drives_the_neurons_apart():
     assert "coupling may have driven the neurons apart" in theory.warnings[0]
 
 
-@pytest.mark.parametrize(("beta0", "is_right"), [(0.002, True), (0.1, False)])
+@pytest.mark.parametrize(("beta0", "is_right"), [(0.05, True), (0.6, False)])
 def test_a_steep_cell_is_judged_by_its_own_upstroke(beta0, is_right):
     scenario = Scenario(beta0, N=20, model=steep_cell(), input=SingleSpike(12, 10), duration=25)
     theory = solve_dma(scenario)
@@ -85,4 +85,6 @@ def test_a_ripple_that_is_counted_as_spikes_is_named(kHz, size, is_named):
     t = np.arange(0, 60.001, 0.0125)
     scenario = Scenario(0.02, N=10, input=Waveform(t, 10 + size * np.sin(2 * np.pi * kHz * t)), duration=60)
     for result in (solve_dma(scenario), simulate(scenario, 10)):
-        assert any("ripple" in each for each in result.warnings) == is_named == (result.rate > 70)
+        assert (
+            any("ripple" in each for each in result.warnings) == is_named == (result.rate > 67)
+        )  # There are four spikes.

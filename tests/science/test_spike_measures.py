@@ -65,6 +65,19 @@ def test_a_poisson_background_is_left_out_of_a_volley(random, jitter):
     assert [firing.jitter_l, firing.probability] == approx([jitter, 0.7], rel=0.04)
 
 
+@pytest.mark.parametrize("jitter", [0.01, 0.03, 0.1, 0.3])
+@pytest.mark.parametrize("start", [0, 152, 158, 165])
+def test_a_few_stray_spikes_do_not_move_a_narrow_volleys_jitter(jitter, start):
+    """The strays begin at `start`, so they may lie on both sides of the volley, or on one side and far from it."""
+    for random in map(np.random.default_rng, range(4)):
+        volley, strays = (
+            random.normal(150 + random.random(), jitter, (100, 200, 1)),
+            poisson(random, (100, 200), 0.02, start=start),
+        )
+        (firing,) = measured(np.dstack((volley, strays))).firings
+        assert firing.jitter_l == approx(jitter, rel=0.05)
+
+
 @pytest.mark.parametrize(("trials", "N", "rate"), [(100, 100, 10), (16, 100, 80), (30, 1, 20), (4, 3, 5), (1, 100, 40)])
 @pytest.mark.parametrize("is_shared", [False, True])
 def test_steady_random_firing_has_no_population_spike(trials, N, rate, is_shared):

@@ -43,6 +43,13 @@ def test_a_result_of_format_2():
     assert any("Run it again for the jitter of the centre" in note for note in result.notes)
 
 
+def test_a_result_of_format_3():
+    scenario = Scenario(N=4, input=ConstantCurrent(30), duration=25)
+    result = summarise(scenario, Archive(STORED.with_name("format_3")).statistics("result"), 0)
+    found = [result.rate, result.firings[2].time, result.firings[2].jitter_centre, result.sigmas["m"].max()]
+    assert found == pytest.approx([120.0, 21.993067, 0.01250962, 0.033083849], rel=1e-6)
+
+
 @pytest.mark.parametrize("ledger", ["format_1", "format_2"])
 def test_a_link_to_a_job_with_an_upload(tmp_path, ledger):
     with Server(data_folder(tmp_path, ledger)) as server:
