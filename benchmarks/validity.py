@@ -1,4 +1,4 @@
-"""Scores the verdict against simulation, on seeded scenarios. Seeds 0 and 1 tuned it, and no others."""
+"""Scores the verdict against simulation, on seeded scenarios. Seeds 0 to 3 tuned it, and no others."""
 
 import math
 from collections import Counter
@@ -14,6 +14,8 @@ from hhdma_core.inputs import Input
 from hhdma_core.studies.agreement import Grade, differences
 
 COUNT, DURATION = 320, 100.0
+# The sets with extensions were tuned with seed 0 alone.
+FRESH_SEEDS, FRESH_EXTENDED_SEED = (4, 5), 2
 Targets = dict[tuple[str, str], dict[str, float]]
 FOR_THE_SQUID: Targets = {("dma", "wrong"): {"least": 95}, ("dma", "right"): {"most": 15}}
 FOR_REAL_CELLS: Targets = {
@@ -117,7 +119,6 @@ def score(name: str, cases: list[tuple[Scenario, int]], targets: Targets) -> Non
 
 
 def measure(scratch: Path) -> None:
-    for seeds, name in (((0, 1), "tuning set"), ((2, 3), "fresh set")):
-        score(name, [each for seed in seeds for each in draw_set(seed)], FOR_THE_SQUID)
-        score(f"{name} with extensions", draw_extended_set(seeds[0]), FOR_THE_SQUID)
-        score(f"realistic {name}", [each for seed in seeds for each in draw_realistic_set(seed)], FOR_REAL_CELLS)
+    score("paper's set", [each for seed in FRESH_SEEDS for each in draw_set(seed)], FOR_THE_SQUID)
+    score("realistic set", [each for seed in FRESH_SEEDS for each in draw_realistic_set(seed)], FOR_REAL_CELLS)
+    score("set with extensions", draw_extended_set(FRESH_EXTENDED_SEED), FOR_THE_SQUID)

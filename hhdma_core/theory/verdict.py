@@ -35,6 +35,9 @@ SAFE_QUIET_SPREAD, MAX_QUIET_SPREAD = 0.2, 0.6
 # These are the timing closure's limits: on the share of neurons that miss a spike, on the two kinds of `Nonlinearity`,
 # and on the CV of a steady train whose spikes overlap.
 MAX_MISSED, MAX_OF_TIMES, MAX_LEFT_OVER, MAX_IRREGULARITY = 0.005, 8.0, 1.0, 0.1
+# Each spike starts from the linear limit, so what coupling did to earlier jitters beyond that limit is lost. This
+# limits the sum of those relative changes.
+MAX_LOST_CHANGE = 0.5
 _AMPLIFIED = 2  # A first jitter of this many time scales for each voltage scale of noise is blamed on the input.
 _MOST_POINTS = 130_000
 # Models other than Hodgkin-Huxley get the tighter tolerance, because slow variables carry errors from spike to spike.
@@ -206,7 +209,7 @@ def _is_a_steady_clock(drive: Drive, before: Firing | None, spike: Firing) -> bo
 
 def timing_doubts(scenario: Scenario, drive: Drive, linear: Trajectory, spikes: list[TimedSpike]) -> list[str]:
     """Return the warnings for the timing closure. `linear` must keep every component."""
-    is_coupled, left_over = bool(scenario.coupling) or len(scenario.ensemble.couplings) > 1, 0.0
+    is_coupled, left_over, lost = bool(scenario.coupling) or len(scenario.ensemble.couplings) > 1, 0.0, 0.0
     limits = [each.linear for each in spikes]
     for before, (limit, firing, nonlinearity, is_wide) in zip([None, *limits], spikes, strict=False):
         at = _at(scenario, firing.time)
@@ -214,12 +217,14 @@ def timing_doubts(scenario: Scenario, drive: Drive, linear: Trajectory, spikes: 
             doubt = f"The spike at {at} is too widely spread to correct, so it is only rough."
         elif 1 - firing.probability > MAX_MISSED or (nonlinearity and nonlinearity.of_times > MAX_OF_TIMES):
             doubt = f"Firing at {at} is unreliable, with some neurons far too late or silent, so this is only rough."
-        elif is_coupled and left_over > MAX_LEFT_OVER:
+        elif is_coupled and (left_over > MAX_LEFT_OVER or lost > MAX_LOST_CHANGE):
             doubt = f"By {at} the coupling may have driven the neurons apart or together, so this is only rough."
         elif is_coupled and is_wide:
             doubt = f"At {at} the jitter is wider than the spike, which blurs the coupling, so this is only rough."
         else:
             left_over += nonlinearity.left_over if nonlinearity else 0.0
+            narrower, wider = sorted((firing.jitter_l, limit.jitter_l))
+            lost += wider / narrower - 1 if narrower > 0 else 0.0
             continue
         return [doubt, *_held_back(scenario, limits)]
     return _stray_firing(scenario, drive, linear, limits, lambda: linear) + _held_back(scenario, limits)
