@@ -1,7 +1,8 @@
 """The route /api/view, which returns the explorer's panels, readouts and verdict for a link."""
 
 import contextlib
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from dash import Dash
 from flask import Response, g
@@ -15,13 +16,16 @@ from hhdma_core.parameters import SEED, TRIALS, Parameter
 from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.computations.closures import usable_closures
+from hhdma_core.service.computations.live_sample import ROUND
 from hhdma_core.service.context import ServerContext
+from hhdma_core.studies.leading import Ranking
 from hhdma_core.studies.sweeps import SPIKE
 from hhdma_core.theory.solve import CLOSURES
 from layouts.ensemble.first_trial import first_trial_figures
 from layouts.explorer import classroom, readouts
 from layouts.explorer.declaration import Panel, View
 from layouts.explorer.scene import ZOOM_KEYS, Scene
+from layouts.shared.axis_ranges import hold_axes
 from layouts.shared.export_menu import FIGURE_WIDTH
 from layouts.shared.traces import Figure, Overlay
 from layouts.views import FIRST_VIEW, PANELS, VIEWS
@@ -33,14 +37,23 @@ _ZOOMS = {
 _UNREAD_KEYS = set(keys_with(Trait.UNREAD_BY_SERVER))
 
 
-def simulation_of(context: ServerContext, job: str, scenario: Scenario) -> tuple[Result | None, bool]:
-    """Return the job's simulation of this scenario (or None), and whether the job is only for other scenarios."""
+class Found(NamedTuple):
+    """A job's `simulation` of one scenario, whether it has all its trials, and whether the job is only for others."""
+
+    simulation: Result | None = None
+    is_finished: bool = False
+    is_elsewhere: bool = False
+
+
+def simulation_of(context: ServerContext, job: str, scenario: Scenario) -> Found:
     try:
         runs = context.jobs.runs_by_scenario(job) if job else {}
-        run = runs.get(scenario.key)
-        return context.jobs.result(run) if run else None, bool(runs) and not run
+        if not (run := runs.get(scenario.key)):
+            return Found(is_elsewhere=bool(runs))
+        simulation = context.jobs.result(run)
+        return Found(simulation, simulation is not None and simulation.trials == run.trials)
     except (BadValue, StorageError):  # The job's status reports this error, and the theory is still drawn.
-        return None, False
+        return Found()
 
 
 def _of_earlier_model(context: ServerContext, job: str, scenario: Scenario) -> Result | None:
@@ -51,36 +64,47 @@ def _of_earlier_model(context: ServerContext, job: str, scenario: Scenario) -> R
     return None
 
 
+def _pinned(
+    context: ServerContext, reader: LinkReader, current: Scenario, best_leads: bool
+) -> tuple[Result | None, bool]:
+    """Return the theory that leads for the pinned scenario, and whether it is so doubtful that a sample should."""
+    if not (pin := reader.text("pin")):
+        return None, False
+    pin_reader = read_link(pin)
+    scenario = context.scenario(pin_reader)
+    if pin_reader.errors or scenario.model != current.model:
+        reader.note(BadValue(f"pin = {quoted(pin)} has a bad value, or is for another model. Press Unpin.", "pin"))
+        return None, False
+    (closure,) = usable_closures(pin_reader, [pin_reader.choice("closure", CLOSURES, "dma")], [scenario])
+    solve = partial(context.cache.solve, scenario)
+    ranking = Ranking([ticked := solve(closure)], solve)
+    leader = ranking.leader() if best_leads else ticked
+    return leader or ranking.least_doubtful(), not leader
+
+
 def read_scene(context: ServerContext, reader: LinkReader) -> tuple[Scene, bool]:
     """Solve and gather all that a link shows. Return the scene, and whether the link's job is for other scenarios."""
     scenario = context.scenario(reader)
     closures = usable_closures(reader, reader.choices("closure", CLOSURES, "dma"), [scenario])
-    simulation, elsewhere = simulation_of(context, reader.text("job"), scenario)
-    pinned = None
-    if pin := reader.text("pin"):
-        pin_reader = read_link(pin)
-        earlier = context.scenario(pin_reader)
-        if pin_reader.errors or earlier.model != scenario.model:
-            reader.note(BadValue(f"pin = {quoted(pin)} has a bad value, or is for another model. Press Unpin.", "pin"))
-        else:
-            (closure,) = usable_closures(pin_reader, [pin_reader.choice("closure", CLOSURES, "dma")], [earlier])
-            pinned = context.cache.solve(earlier, closure)
+    found = simulation_of(context, reader.text("job"), scenario)
+    best_leads, solve = reader.choice("best_method", ("1", "0"), "1") == "1", partial(context.cache.solve, scenario)
+    pinned, pin_needs_sample = _pinned(context, reader, scenario, best_leads)
     notes = []
     if earlier_run := _of_earlier_model(context, reader.text("job"), scenario):
         shown = "Press Unpin to see it" if pinned else "It is drawn in grey, and shows the earlier model"
         notes.append(f"{EARLIER_MODEL} since this simulation was run. {shown}. Run it again to compare.")
-        pinned = pinned or earlier_run
     spans = {name: tuple(map(reader.number, ends)) for name, ends in _ZOOMS.items()}
     zooms = {name: (start, end) for name, (start, end) in spans.items() if None not in (start, end) and start < end}
     detail = 5 if reader.text("fine") else 2 if reader.text("present") else 1
-    theories = [context.cache.solve(scenario, closure) for closure in closures]
     spike = int(SPIKE.high) if reader.text("spike") == "last" else reader.number(SPIKE)
     # Read the settings of every view, because a link keeps them when the user switches to another view.
     settings = {key: value for each in VIEWS.values() for key, value in each.read_settings(reader).items()}
     return Scene(
-        chosen_view(reader), theories, simulation, pinned, zooms, spike, detail, settings,
-        is_live=reader.choice("live", ("1", "0"), "1") == "1", notes=tuple(notes),
-    ), elsewhere  # fmt: skip
+        chosen_view(reader), list(map(solve, closures)), found.simulation, pinned or earlier_run, zooms, spike, detail,
+        settings, is_live=reader.choice("live", ("1", "0"), "1") == "1", notes=tuple(notes),
+        solve=solve if best_leads else None, is_finished=found.is_finished, seed=reader.number(SEED),
+        pin_needs_sample=pin_needs_sample, shows_earlier_model=bool(earlier_run and not pinned),
+    ), found.is_elsewhere  # fmt: skip
 
 
 def chosen_view(reader: LinkReader) -> View:
@@ -104,9 +128,11 @@ def drawn_panels(reader: LinkReader) -> list[Panel]:
     return [PANELS[name] for name in (exported if reader.text("fine") else shown)]
 
 
-def overlays(scene: Scene, sample: Result, panels: list[Panel]) -> dict[str, Overlay]:
+def overlays(scene: Scene, sample: Result, panels: list[Panel], reader: LinkReader) -> dict[str, Overlay]:
     """Return, by panel name, the traces that the sample adds to each panel that shows single neurons."""
-    return {each.name: each.overlay(scene, sample) | {"source": sample.method} for each in panels if each.overlay}
+    drawn = {each.name: each.overlay(scene, sample) | {"source": sample.method} for each in panels if each.overlay}
+    hold_axes(reader, PANELS, drawn)
+    return drawn
 
 
 def _is_focused(reader: LinkReader) -> bool:
@@ -121,25 +147,33 @@ def _for_programs(scene: Scene, reader: LinkReader) -> dict[str, Figure]:
     return first_trial_figures(scene, (reader.text("panels") or classroom.ALL_PANELS).split(","))
 
 
-def view(context: ServerContext, query: str) -> dict[str, Any]:
-    """Return the reply of /api/view for this query string."""
-    reader = read_link(query)
-    scene, elsewhere = read_scene(context, reader)
+def scene_content(scene: Scene, elsewhere: bool, reader: LinkReader) -> dict[str, Any]:
+    """Return a scene's panels, readouts and verdict, as /api/view gives them."""
     # These do not change the figures. They are read so that a bad value gets its message.
-    reader.number(TRIALS), reader.number(SEED), reader.number(FIGURE_WIDTH)
+    reader.number(TRIALS), reader.number(FIGURE_WIDTH), reader.number(ROUND), reader.text("moving")
     reader.choices("controls", classroom.PRESENTED_CONTROLS, classroom.ALL_CONTROLS)
     panels, content = drawn_panels(reader), readouts.describe(scene)
     figures = {each.name: each.draw(scene) for each in panels} | _for_programs(scene, reader)
+    hold_axes(reader, PANELS, figures)
     if reader.text("fine"):
         content |= readouts.picture_text(scene.results, content["warnings"])
-        content["marks"] = " ".join(each.caption for each in panels if each.caption)
+        faint = ["A faint curve is a theory that does not hold here."] * any(each.is_faint for each in scene.layers)
+        content["marks"] = " ".join([*(each.caption for each in panels if each.caption), *faint])
         content["legend"] += [("pinned", content["rows"][-1]["help"])] if scene.pinned else []
     if unused := sorted(reader.link.keys() - reader.used - _UNREAD_KEYS):
         content["notes"].append(f"The link's {quoted(', '.join(unused), 80)} means nothing here, and is ignored.")
     defaults = {"figure": ",".join(chosen_panels(reader)[0])}
-    content["overlays"] = overlays(scene, scene.simulation, panels) if scene.simulation else {}
-    content["wants_live"] = scene.is_live and (any(each.live_neurons for each in panels) or not scene.simulation)
+    content["overlays"] = overlays(scene, scene.simulation, panels, reader) if scene.simulation else {}
+    needs_neurons = any(each.live_neurons for each in panels) or scene.pin_needs_sample
+    content["wants_live"] = scene.is_live and (needs_neurons or not scene.simulation)
+    content["awaits_sample"] = scene.is_live and (scene.lacks_lead or scene.pin_needs_sample)
     return content | {"panels": figures, "defaults": defaults, "elsewhere": elsewhere, "errors": reader.errors}
+
+
+def view(context: ServerContext, query: str) -> dict[str, Any]:
+    """Return the reply of /api/view for this query string."""
+    reader = read_link(query)
+    return scene_content(*read_scene(context, reader), reader)
 
 
 def register(app: Dash, context: ServerContext) -> None:

@@ -20,7 +20,7 @@ from hhdma_core.files.scenario_file import ScenarioFile
 from hhdma_core.files.writing.scripts import Plot, python_script
 from hhdma_core.links.reading import LinkReader, scenario_to_link
 from hhdma_core.result import Result
-from hhdma_core.service.computations.live_sample import Unavailable, check_size
+from hhdma_core.service.computations.live_sample import ROUND, Unavailable, check_size
 from hhdma_core.service.context import ServerContext
 from hhdma_core.service.storage.downloads import Download
 from hhdma_core.support.arrays import bytes_held
@@ -37,9 +37,25 @@ _MOST_BYTES_IN_MEMORY = 2**22
 _TYPES = {"csv": "text/csv", "npz": "application/octet-stream", "json": "application/json", "py": "text/plain"}
 
 
-def _shown(context: ServerContext, page: str, reader: LinkReader) -> Scene | SweepScene:
+def _with_sample(context: ServerContext, reader: LinkReader, scene: Scene) -> Scene:
+    """Add the live sample where the page shows its curves, and in a view of single neurons."""
+    is_shown = scene.view.exports_live_sample or _follows_the_page(reader)
+    if is_shown and scene.is_live and not scene.simulation:
+        with contextlib.suppress(Unavailable):
+            check_size(scene.scenario, is_moving=False)
+            return with_live(context, reader, scene)[0]
+    return scene
+
+
+def _follows_the_page(reader: LinkReader) -> bool:
+    """Return whether to export the lead too. The page asks for that, and a program gets only the theories it names."""
+    return reader.text("best_method") == "1"
+
+
+def _shown(context: ServerContext, page: str, file: str, reader: LinkReader) -> Scene | SweepScene:
     if page == "view":
-        return read_scene(context, reader)[0]
+        scene = read_scene(context, reader)[0]
+        return scene if file == "scenario.json" else _with_sample(context, reader, scene)
     swept, done = read_sweep_scene(context, reader)
     if done < 1 and not reader.errors:
         raise BadValue(f"The sweep is only {done:.0%} computed. Export it when it is complete.")
@@ -65,24 +81,20 @@ def _plots(scene: Scene | SweepScene, reader: LinkReader) -> list[Plot]:
     return plots
 
 
-def _outcomes(
-    context: ServerContext, reader: LinkReader, scene: Scene | SweepScene, file: str
-) -> Sequence[exports.Outcome]:
+def _outcomes(reader: LinkReader, scene: Scene | SweepScene, file: str) -> Sequence[exports.Outcome]:
     """Return the results to export. In a view of single neurons, the live sample stands in for a simulation."""
     if not isinstance(scene, Scene):
         return scene.theories if scene.is_outdated else scene.sweeps
-    if scene.view.exports_live_sample and scene.is_live and not scene.simulation and file != "scenario.json":
-        with contextlib.suppress(Unavailable):
-            check_size(scene.scenario, is_moving=False)
-            scene = with_live(context, reader, scene)
     if file == "spikes.csv" and not scene.evidence:
         raise BadValue("There are no spikes yet. Run a simulation first.")
-    return [*scene.theories, *filter(None, [scene.evidence])]
+    simulated = scene.evidence if scene.view.exports_live_sample else scene.simulation
+    lead = scene.lead if _follows_the_page(reader) else None
+    return list(dict.fromkeys(filter(None, [*scene.theories, lead, simulated])))
 
 
 def _scenario_file(page: str, reader: LinkReader, outcomes: Sequence[exports.Outcome], pinned: Result | None) -> bytes:
     scenario = outcomes[0].scenario
-    own_keys = {*scenario_to_link(scenario, every_key=True), "times", "data", "job", "pin", "lesson"}
+    own_keys = {*scenario_to_link(scenario, every_key=True), "times", "data", "job", "pin", "lesson", ROUND.key}
     view = {key: value for key, value in reader.link.items() if key not in own_keys}
     view |= {"pin": pinned.method} if pinned else {}
     if simulation := next((each for each in outcomes if each.trials), None):
@@ -94,8 +106,8 @@ def _scenario_file(page: str, reader: LinkReader, outcomes: Sequence[exports.Out
 
 def _download(context: ServerContext, page: str, file: str, query: str) -> Download:
     reader = read_link(query)
-    scene = _shown(context, page, reader)
-    outcomes = _outcomes(context, reader, scene, file)
+    scene = _shown(context, page, file, reader)
+    outcomes = _outcomes(reader, scene, file)
     curves = scene.view.curves if isinstance(scene, Scene) else exports.curve_columns
     pinned = scene.pinned if isinstance(scene, Scene) and not scene.shows_earlier_model else None
     reader.raise_errors()

@@ -9,7 +9,7 @@ from hhdma_core.parameters import SEED, TRIALS
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.context import ServerContext
 from hhdma_core.service.jobs.records import Origin
-from layouts.explorer import readouts
+from layouts.shared.job_status import described
 
 
 def submit(context: ServerContext, reader: LinkReader, scenarios: list[Scenario], origin: Origin) -> Response:
@@ -20,7 +20,7 @@ def submit(context: ServerContext, reader: LinkReader, scenarios: list[Scenario]
     # Wait for a brief job to finish, because redrawing the page meanwhile would take the cores from the job.
     is_awaited = PAGE_HEADER in request.headers and not context.scheduler.is_crowded(but_for=g.browser)
     status = context.jobs.outcome_if_brief if is_awaited else context.jobs.status
-    return reply(readouts.job_status(status(job, g.browser)))
+    return reply(described(status(job, g.browser)))
 
 
 def register(app: Dash, context: ServerContext) -> None:
@@ -32,7 +32,7 @@ def register(app: Dash, context: ServerContext) -> None:
         return submit(context, reader, [scenario], Origin.explorer(scenario))
 
     def job_status(job: str) -> Response:
-        return reply(readouts.job_status(queue.status(job, g.browser, is_on_screen=True)))
+        return reply(described(queue.status(job, g.browser, is_on_screen=True)))
 
     def watch_job(job: str) -> Response:
         queue.watch(job, g.browser)
@@ -43,7 +43,7 @@ def register(app: Dash, context: ServerContext) -> None:
         return job_status(job)
 
     def own_jobs() -> Response:
-        return reply({"jobs": [readouts.job_status(status) for status in queue.jobs_of(g.browser)]})
+        return reply({"jobs": [described(status) for status in queue.jobs_of(g.browser)]})
 
     route = app.server.add_url_rule
     route("/api/view/simulate", view_func=start_job, methods=["POST"])

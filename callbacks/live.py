@@ -1,17 +1,17 @@
 """The route /api/live, for the live sample. It is separate from /api/view, so that the theory never waits."""
 
+import contextlib
 from dataclasses import replace
 from typing import Any
 
 from dash import Dash
 from flask import Response, request
 
-from callbacks.explorer import drawn_panels, overlays, read_scene
+from callbacks.explorer import drawn_panels, overlays, read_scene, scene_content
 from callbacks.replies import in_turn, own_query, read_link, reply
 from hhdma_core.links.reading import LinkReader
 from hhdma_core.montecarlo.plan import KEPT_NEURONS
-from hhdma_core.parameters import SEED
-from hhdma_core.service.computations.live_sample import Unavailable, check_size
+from hhdma_core.service.computations.live_sample import ROUND, Unavailable, check_size
 from hhdma_core.service.context import ServerContext
 from hhdma_core.service.scheduling.lanes import MOVING_SAMPLE_ROUTE, RESTING_SAMPLE_ROUTE
 from hhdma_core.service.scheduling.scheduler import Busy
@@ -28,28 +28,48 @@ _REASONS = {
 }
 
 
-def with_live(context: ServerContext, reader: LinkReader, scene: Scene, is_moving: bool = False) -> Scene:
-    """Compute the live sample, and return the scene with the sample added."""
+def with_live(context: ServerContext, reader: LinkReader, scene: Scene, is_moving: bool = False) -> tuple[Scene, bool]:
+    """Return the scene with the live sample, and the pin's if it needs one, and whether the sample can grow."""
     kept = max(KEPT_NEURONS, *(each.live_neurons for each in drawn_panels(reader)))
-    live = context.live.sample(scene.theories[0], reader.number(SEED), kept, is_moving)
-    return replace(scene, live=live, is_moving=is_moving)
+    # A failing DMA may have lost its spikes, so the price is taken from the best theory.
+    theory = scene.theories[0] if scene.lead.trials else scene.lead
+    sample = context.live.sample(theory, scene.seed, kept, is_moving, reader.number(ROUND))
+    scene = replace(scene, live=sample.result, is_moving=is_moving)
+    if scene.pinned and scene.pin_needs_sample:
+        with contextlib.suppress(Unavailable):
+            check_size(scene.pinned.scenario, is_moving=False)
+            pinned = context.live.sample(scene.pinned, scene.seed, KEPT_NEURONS).result
+            scene = replace(scene, pinned=pinned, pin_needs_sample=False)
+    return scene, sample.can_grow and scene.lead is scene.live
+
+
+def _looks(scene: Scene) -> list[tuple[str, str, bool]]:
+    return [(each.role, each.result.method, each.is_faint) for each in scene.layers]
 
 
 def live_view(context: ServerContext, query: str) -> dict[str, Any]:
-    """Return the reply of /api/live. While a slider moves, it has no verdict and one moment of the phase plane."""
+    """Return the reply of /api/live. While a slider moves, it has no verdict and one moment of the phase plane.
+
+    If the sample changes which curves are drawn, as when it leads, `view` replaces the reply of /api/view.
+    """
     reader = read_link(query)
     is_moving, panels = reader.text("moving") == "1", drawn_panels(reader)
     check_size(context.scenario(reader), is_moving)
-    scene = with_live(context, reader, read_scene(context, reader)[0], is_moving)
+    without_sample, elsewhere = read_scene(context, reader)
+    scene, can_grow = with_live(context, reader, without_sample, is_moving)
     assert scene.live
     # A full simulation takes the sample's place, except in a panel that needs more neurons than a simulation keeps.
     panels = [each for each in panels if each.live_neurons or not scene.simulation]
     content = {
         "scenario": scene.scenario.key,
         "neurons": scene.scenario.N * (scene.live.trials or 0),
-        "overlays": overlays(scene, scene.live, panels),
-        "legend": readouts.legend([scene.live]),
+        "overlays": overlays(scene, scene.live, panels, reader),
+        "legend": [] if scene.lead is scene.live else readouts.legend([scene.live], live_leads=False),
+        "round": reader.number(ROUND),
+        "can_grow": can_grow,
     }
+    if _looks(scene) != _looks(without_sample):
+        content["view"] = scene_content(scene, elsewhere, reader)
     if scene.simulation:
         return content
     return content | {"row": readouts.live_row(scene, scene.live)} | ({} if is_moving else judge(scene))

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlencode
 
 from dash import ALL, Dash, Input, Output, State
 from flask import redirect
@@ -10,9 +9,9 @@ from flask import redirect
 import layouts
 from callbacks.replies import announce, read_link
 from hhdma_core.service.context import ServerContext
-from hhdma_core.service.storage.lessons import Lesson, read_lessons
+from hhdma_core.service.storage.lessons import Lesson, find_lesson, read_lessons
 from layouts import document
-from layouts.dialogs import about, files
+from layouts.dialogs import about, files, share
 from layouts.explorer import classroom
 from layouts.explorer import page as explorer
 from layouts.paper import page as paper
@@ -37,21 +36,24 @@ def register(app: Dash, context: ServerContext) -> None:
         name, reader = ((path or "") + "/").removeprefix(prefix).strip("/"), read_link(query or "")
         context.await_model(reader.text("model"))
         problems, present = context.own_models.problems, shell.button("Present", "present")
+        lessons = lessons_of(context)
+        lesson = classroom.lesson_card(reader.text("lesson"), lessons, prefix)
         content: Any
         if name == "":
-            found = lessons_of(context)
-            content = explorer.page(reader, classroom.lesson_card(reader.text("lesson"), found, prefix), problems)
-            tools = [classroom.lesson_menu(found, prefix), present, *explorer.exports(reader), files.import_dialog()]
+            content = explorer.page(reader, lesson, problems)
+            tools = [classroom.lesson_menu(lessons, prefix), present, *explorer.exports(reader), files.import_dialog()]
         elif name == "sweep":
-            content = sweep.page(reader, context.scenario(reader), problems)
+            content = sweep.page(reader, context.scenario(reader), lesson, problems)
             labels = classroom.labelled({name: each[0] for name, each in MEASURES.items()})
-            tools = [present, *export_menu(reader, "Sweep", labels), files.import_dialog()]
+            tools = [classroom.lesson_menu(lessons, prefix), present, *export_menu(reader, "Sweep", labels)]
+            tools.append(files.import_dialog())
         elif name == "paper":
             content = paper.page(prefix)
             options = figure_options(reader, {letter: f"({letter})" for letter in paper.LETTERS})
             tools = [present, controls.menu("Export options", options)]
         else:
             name, content, tools = "missing", document.not_found(prefix), []
+        tools += share.button_and_dialog() if tools else []
         return document.page(name or "explorer", prefix, reader, content, tools)
 
     @app.callback(Output(ids.INPUT_CONTROLS, "children"), Input(ids.INPUT_LINK, "data"), prevent_initial_call=True)
@@ -70,8 +72,8 @@ def register(app: Dash, context: ServerContext) -> None:
     announce(app, "hhdma-chosen", Input({ids.CHOICE: ALL}, "value"))
 
     def open_lesson(name: str) -> Any:
-        queries = {lesson.name: lesson.query for lesson in lessons_of(context)}
+        lesson = find_lesson(lessons_of(context), name)
         presenting = "&present=1" if read_link().text("present") else ""
-        return redirect(f"{prefix}?{queries.get(name) or urlencode({'lesson': name})}{presenting}")
+        return redirect(f"{prefix}{lesson.page}?{lesson.query}{presenting}")
 
     app.server.add_url_rule("/lesson/<name>", view_func=open_lesson)

@@ -34,7 +34,9 @@ def _panels(number: int) -> tuple[Panel, ...]:
 
 def _draw(context: ServerContext, declared: Panel, asked: LinkReader) -> tuple[Figure, list[str], bool, Any]:
     """Return a panel's figure, its notes, whether it is fully computed, and the results that it shows."""
-    reader = LinkReader({**read_link(declared.link).link, "job": asked.text("job"), "fine": asked.text("fine")})
+    # The paper's figures are about its theory, so that leads even where it fails.
+    own = {"job": asked.text("job"), "fine": asked.text("fine"), "best_method": "0"}
+    reader = LinkReader({**read_link(declared.link).link, **own})
     if declared.is_sweep:
         swept, done = read_sweep_scene(context, reader)
         reader.raise_errors()
@@ -71,7 +73,7 @@ def _theory_numbers() -> list[Comparison]:
 
 
 def numbers(context: ServerContext, query: str) -> dict[str, Any]:
-    simulation, _ = simulation_of(context, read_link(query).text("job"), Scenario())
+    simulation = simulation_of(context, read_link(query).text("job"), Scenario()).simulation
     return {"rows": [paper.number_row(row) for row in _theory_numbers() + simulation_numbers(simulation)]}
 
 

@@ -12,13 +12,16 @@ from callbacks.replies import in_turn, own_query, read_link, reply
 from hhdma_core.errors import BadValue, StorageError
 from hhdma_core.links.reading import LinkReader, scenario_to_link
 from hhdma_core.measures.cautions import EARLIER_MODEL
+from hhdma_core.parameters import SEED
 from hhdma_core.result import METHOD_LABELS
 from hhdma_core.service.computations.sweep_requests import SweepRequest
 from hhdma_core.service.context import ServerContext
 from hhdma_core.service.jobs.records import Origin
+from hhdma_core.studies.sweeps import BEST
 from hhdma_core.theory.solve import CLOSURES
 from layouts.explorer import readouts
 from layouts.shared import ids
+from layouts.shared.axis_ranges import hold_axes
 from layouts.shared.export_menu import FIGURE_WIDTH
 from layouts.sweep import figures as sweep_figures
 from layouts.sweep import page as sweep
@@ -29,9 +32,10 @@ def read_sweep_scene(context: ServerContext, reader: LinkReader) -> tuple[SweepS
     """Return the scene that a sweep's link shows, and the share of its points that have been computed."""
     request, job = SweepRequest(context, reader), reader.text("job")
     # A map shows only the first theory, because maps cannot be laid over one another.
-    theories = [request.theory(closure) for closure in request.closures[: 1 if len(request.axes) > 1 else None]]
+    methods = [BEST] * request.wants_best + request.closures
+    theories = [request.theory(method) for method in methods[: 1 if len(request.axes) > 1 else None]]
     done = float(np.mean([(each.status != "pending").mean() for each in theories]))
-    laws, waiting = request.laws() if done == 1 else (None, False)
+    laws, waiting = request.laws() if done == 1 and not request.wants_best else (None, False)
     try:
         simulation = request.simulation(job) if job else None
         is_outdated = bool(job and context.jobs.earlier_runs(job, request.scenario.neuron))
@@ -39,6 +43,7 @@ def read_sweep_scene(context: ServerContext, reader: LinkReader) -> tuple[SweepS
         simulation, is_outdated = None, False
     link = scenario_to_link(request.scenario)
     link |= {"closure": ",".join(request.closures)} if request.closures != ["dma"] else {}
+    link |= {"seed": str(request.seed)} if request.seed else {}
     link |= {"spike": str(request.spike)} if request.spike > 1 else {}
     scene = SweepScene(theories, [axis.log for axis in request.axes], urlencode(link), simulation, laws, is_outdated)
     return scene, 0.99 if waiting else done
@@ -58,23 +63,28 @@ def view(context: ServerContext, query: str) -> dict[str, Any]:
     shown, exported = chosen_measures(reader, scene)
     names = exported if reader.text("fine") else shown
     notes = sweep_figures.notes(scene, names)
-    if len(scene.theory.axes) > 1 and len(reader.choices("closure", CLOSURES, "dma")) > 1:
+    if len(scene.theory.axes) > 1 and len(reader.choices("closure", CLOSURES, "dma")) > 1 and not scene.has_best:
         notes.insert(0, f"A map shows one theory: this is {METHOD_LABELS[scene.theory.method]}.")
     if scene.is_outdated:
         notes.insert(
             0, f"{EARLIER_MODEL} since this sweep was simulated, so its points show the earlier model. Run it again."
         )
+    if scene.simulation and scene.simulation.seed != reader.number(SEED):
+        notes.insert(0, readouts.other_seed_note(scene.simulation.seed, reader.number(SEED)))
     reader.number(FIGURE_WIDTH)
     # Programs also get the rate over the whole run, unless they name their measures. The page does not draw it.
     for_programs = ["rate"] * ("steady_rate" in names and not (reader.text("measures") or reader.text("fine")))
     figures = sweep_figures.figures(scene, [*names, *for_programs])
+    hold_axes(reader, sweep_figures.MEASURES, figures)
     content: dict[str, Any] = {
+        "offers_best": not scene.has_best
+        and bool(scene.theory.doubtful.any() or (scene.theory.status == "diverged").any()),
         "panels": figures,
         "notes": notes,
         "done": done,
         "defaults": sweep.defaults(reader, scene.theory.scenario) | {"figure": ",".join(shown)},
     }
-    content |= readouts.picture_text(scene.sweeps, notes) | {"marks": sweep_figures.MARKS}
+    content |= readouts.picture_text(scene.sweeps, notes) | {"marks": sweep_figures.marks(scene)}
     # A map has no lines, so its legend gets no roles, and therefore no line keys.
     content["legend"] = [(role * (len(scene.theory.axes) == 1), label) for role, label in content["legend"]]
     content["legend"] += [("law", "Small-J law")] * bool(scene.laws)
@@ -97,7 +107,7 @@ def register(app: Dash, context: ServerContext) -> None:
         request = SweepRequest(context, reader)
         reader.raise_errors()
         link = {key: value for key, value in reader.link.items() if key in reader.used}
-        title = f"Sweep over {request.axes[0].parameter.key} at {request.scenario.headline}"
+        title = f"Sweep over {' and '.join(axis.parameter.key for axis in request.axes)} at {request.scenario.headline}"
         return submit(context, reader, request.scenarios_to_simulate(), Origin(title, "sweep", link))
 
     app.server.add_url_rule("/api/sweep", view_func=sweep_view)

@@ -27,6 +27,7 @@ from hhdma_core.neuroml.loading import load_neuroml
 from hhdma_core.parameters import Parameter
 from hhdma_core.result import Firing, Result
 from hhdma_core.scenario import Scenario
+from hhdma_core.studies.leading import estimate
 from hhdma_core.studies.sweeps import Sweep, sweep
 from hhdma_core.theory.moments import solve_moments
 from hhdma_core.theory.solve import solve_dma
@@ -58,6 +59,7 @@ __all__ = [
     "channel_curves",
     "conductance_based",
     "covariance",
+    "estimate",
     "export",
     "linoid",
     "load_declarations",

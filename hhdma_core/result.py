@@ -18,6 +18,7 @@ CURVE_UNITS = {
 FIRING_MEASURES = "time", "jitter_l", "jitter_g", "probability", "jitter_centre"
 METHOD_LABELS = {
     "dma": "DMA", "dma2": "DMA2", "timing": "Timing", "simulation": "Simulation", "live": "Live sample",
+    "best": "Best method",
 }  # fmt: skip
 
 

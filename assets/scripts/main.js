@@ -10,6 +10,7 @@ import { followControls } from "./controls/gestures.js";
 import { offerHelp } from "./shared/help.js";
 import { acceptFiles } from "./files/imports.js";
 import { showMessages } from "./shared/messages.js";
+import { offerSharing } from "./shared/share.js";
 import { startPaper } from "./paper/paper.js";
 import { startSweep } from "./sweep/sweep.js";
 
@@ -35,6 +36,7 @@ function startOnceBuilt() {
   followControls();
   offerExports(page.route);
   offerHelp();
+  offerSharing();
   acceptFiles();
 }
 

@@ -17,7 +17,7 @@ from hhdma_core.channels import channel_curves
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.links.reading import scenario_to_link
 from hhdma_core.result import CURVE_UNITS, FIRING_MEASURES, Histogram, Result
-from hhdma_core.studies.sweeps import MEASURE_UNITS, Sweep
+from hhdma_core.studies.sweeps import BEST, MEASURE_UNITS, Sweep
 from hhdma_core.support import effort, prices
 from hhdma_core.support.printing import in_ascii
 from hhdma_core.version import __version__
@@ -65,6 +65,7 @@ def curve_columns(outcome: Outcome) -> Columns:
             for key, grid in grids
         }
         columns |= {"status": (outcome.status, ""), "doubtful": (outcome.doubtful, "")}
+        columns |= {"point_method": (outcome.methods, "")} if outcome.method == BEST else {}
     for name, template in (CURVE_UNITS if isinstance(outcome, Result) else MEASURE_UNITS).items():
         columns |= _with_bounds(name, getattr(outcome, name), outcome.intervals.get(name), unit(template))
     return columns if isinstance(outcome, Result) else columns | {"cautions": (outcome.cautions, "")}

@@ -28,6 +28,7 @@ class Trait(Flag):
     UNREAD_BY_SERVER = auto()  # Only the browser acts on it.
     NEEDS_NO_REQUEST = auto()  # The browser already has all that a change of it shows.
     FRAMES_THE_SAMPLE = auto()  # A live sample for another value of it does not fit the figures.
+    DEFINES_A_SWEEP = auto()  # It says which points of a sweep are computed.
     INPUT_DATA = auto()  # It is part of the scenario, though no control shows it.
 
 
@@ -55,20 +56,22 @@ _PAGE = (
     LinkKey("auto", Trait.UNREAD_BY_SERVER),
     LinkKey("run", Trait.UNREAD_BY_SERVER),
     LinkKey("live", Trait.KEPT_BY_RESET),
+    LinkKey("best_method"),
     LinkKey("pin", Trait.HARMLESS_IF_WRONG),
     # What the explorer shows
     LinkKey("view", Trait.KEPT_BY_RESET | Trait.FRAMES_THE_SAMPLE),
     LinkKey("spike", Trait.DROPPED_WITH_INPUT),
     *(LinkKey(name, _TIME_ZOOM) for name in ("t0", "t1")),
     *(LinkKey(name, _TIME_ZOOM | Trait.DROPPED_WITH_SPIKE) for name in ("zl0", "zl1", "zg0", "zg1")),
+    LinkKey("axis_ranges", _TIME_ZOOM),
     # The views' own settings
     LinkKey("paired"),
     LinkKey("px", Trait.FRAMES_THE_SAMPLE),
     LinkKey("py", Trait.FRAMES_THE_SAMPLE),
     LinkKey("moment", Trait.NEEDS_NO_REQUEST),
     # The sweep page, and the jobs of the paper's ten figures
-    *(LinkKey(axis + part) for axis in "xy" for part in ("", "0", "1", "n", "scale")),
-    LinkKey("points"),
+    *(LinkKey(axis + part, Trait.DEFINES_A_SWEEP) for axis in "xy" for part in ("", "0", "1", "n", "scale")),
+    LinkKey("points", Trait.DEFINES_A_SWEEP),
     LinkKey("measures", Trait.KEPT_BY_RESET),
     *(LinkKey(f"job{number}") for number in range(1, 11)),
     # Teaching
@@ -83,6 +86,7 @@ _PAGE = (
     # The scripts add these to a request. They are never in the address.
     LinkKey("fine"),
     LinkKey("moving"),
+    LinkKey("sample_round"),
 )
 _SCENARIO = (
     LinkKey("model", Trait.KEPT_BY_RESET, "scenario"),

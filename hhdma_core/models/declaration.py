@@ -107,6 +107,8 @@ class NeuronModel(ModelParameters):
         Sentences that are added to the notes of every result.
     source : ModelFile, optional
         The file that the model came from. `load_declarations` and `load_neuroml` set it.
+    suggested_noise : float, optional
+        The β0 that the page sets when the model is chosen in its menu. It is not a default. `load_neuroml` sets it.
 
     Raises
     ------
@@ -133,6 +135,7 @@ class NeuronModel(ModelParameters):
     follows_rest: bool = True
     notes: Sequence[str] = ()
     source: ModelFile | None = None
+    suggested_noise: float | None = None
 
     def __post_init__(self) -> None:
         if not self.variables:

@@ -1,5 +1,6 @@
 """Everything that a server keeps between requests."""
 
+import contextlib
 import gc
 import importlib
 import logging
@@ -26,7 +27,7 @@ from hhdma_core.service.storage.memory import MemoryCache
 from hhdma_core.service.storage.uploads import Uploads
 from hhdma_core.service.workers.allocator import trim_memory
 from hhdma_core.service.workers.own_models import OwnModels
-from hhdma_core.service.workers.preparation import lesson_scenarios, prepare_kernels
+from hhdma_core.service.workers.preparation import lesson_scenarios, prepare_kernels, timing_scenarios
 from hhdma_core.service.workers.supervised import SupervisedWorker
 from hhdma_core.support.thinning import extremes, thin
 from hhdma_core.theory.solve import solve_dma
@@ -60,6 +61,8 @@ class ServerContext:
 
     def start(self, lessons: Sequence[Lesson] = ()) -> None:
         """Prepare the kernels in the background, then take up jobs, and then prepare what the lessons need."""
+        with contextlib.suppress(OSError):  # The server works without it, as on a disk that is read-only.
+            (self.settings.data_dir / "lessons").mkdir(parents=True, exist_ok=True)
         threading.Thread(target=self.own_models.watch, name="models", daemon=True).start()
         threading.Thread(target=self._prepare, args=(lessons,), name="warm-up", daemon=True).start()
 
@@ -84,7 +87,7 @@ class ServerContext:
         if self.settings.prepare_lessons:
             time.sleep(3)  # Let the first page load before this work begins.
             importlib.import_module("scipy.integrate")  # A stiff run needs it, and the import would hold up a class.
-            prepare_kernels(lesson_scenarios(lessons, self.uploads), self._compiler)
+            prepare_kernels(timing_scenarios() + lesson_scenarios(lessons, self.uploads), self._compiler)
         gc.collect()
         trim_memory()
         gc.freeze()  # Otherwise each full collection would look through all that numba has loaded.

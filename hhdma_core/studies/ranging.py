@@ -13,6 +13,7 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.theory.trajectory import Trajectory, solve_equations
 
 _MOST_STEPS = 300_000
+_REAL_JITTER = 0.1  # This is the first spike's jitter, in ms, at the suggested noise.
 _WEAK_SPREAD = 0.008  # DMA is safe while σ_ℓ at a spike is below this share of the voltage span.
 
 
@@ -79,16 +80,23 @@ def with_inputs(model: NeuronModel, first: tuple[Input, ...] = ()) -> NeuronMode
 def with_weak_noise(model: NeuronModel) -> NeuronModel:
     """Return the model with a default β0 at which DMA holds for its default input, and sliders that go beyond it.
 
-    A default or a slider that the model declares is kept.
+    It also gets a `suggested_noise`, which is as strong as a real cell's. A default or a slider that the model declares
+    is kept.
     """
     scenario = Scenario(model=model)
-    widest = math.sqrt(_solved(model, scenario.input, scenario.duration).crossings.values[1].max(initial=1e-9))
+    crossings = _solved(model, scenario.input, scenario.duration).crossings
+    widest = math.sqrt(crossings.values[1].max(initial=1e-9))
     usual = 0.1 * model.variables[0].scale / math.sqrt(model.time_scale)
     weak = _rounded(min(usual, max(_WEAK_SPREAD * scenario.voltage_span / widest, usual / 1e5)), 1)
     beta0, notes = model.defaults.get("beta0", weak), list(model.notes)
     if weak < usual / 20:
         limit = f"For this neuron's default input, DMA holds only up to about β_0 = {2 * weak:g}"
         notes.append(f"{limit}. The timing closure holds at far stronger noise.")
-    noise = 0, _rounded(max(min(50 * weak, 5 * usual), 2 * beta0), 1)
+    suggested = None
+    if len(crossings.times) and "beta0" not in model.defaults:
+        jitter_of_unit_noise = math.sqrt(crossings.values[1, 0]) / crossings.slopes[0]
+        suggested = _rounded(_REAL_JITTER * model.units.ms / jitter_of_unit_noise)
+    noise = 0, _rounded(max(min(50 * weak, 5 * usual), 2 * beta0, 5 * (suggested or 0)), 1)
     sliders = {"beta0": noise, "beta1": noise, **model.sliders}
-    return replace(model, defaults={**model.defaults, "beta0": beta0}, sliders=sliders, notes=tuple(notes))
+    defaults = {**model.defaults, "beta0": beta0}
+    return replace(model, defaults=defaults, sliders=sliders, notes=tuple(notes), suggested_noise=suggested)

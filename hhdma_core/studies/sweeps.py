@@ -14,6 +14,7 @@ from hhdma_core.montecarlo.simulate import simulate
 from hhdma_core.parameters import SEED, TRIALS, Parameter
 from hhdma_core.result import FIRING_MEASURES, METHOD_LABELS, Result
 from hhdma_core.scenario import Scenario
+from hhdma_core.studies.leading import estimate
 from hhdma_core.support.arrays import Floats
 from hhdma_core.support.printing import Sentence, printable
 from hhdma_core.support.progress import Report, reporter
@@ -24,11 +25,19 @@ MEASURE_UNITS = {
     "rate": "{r}", "cv": "", "jitter_centre": "{t}", "steady_rate": "{r}",
 }  # fmt: skip
 STATUSES = ("pending", "ok", "no spike", "diverged", "impossible")
+BEST = "best"  # This stands in the place of a closure, and asks for the method that leads at each point.
+_POINT_METHODS = "", "dma", "dma2", "timing", "simulation"
 SPIKE = Parameter("spike", "", "Spike", 1, low=1, high=1e9, integer=True)
 _KEPT_NOTES = *CAUTIONS, SHORT_FOR_CV, OVERLAP
 # One point of a sweep. `cautions` has a bit for each of the kept notes, and each measure holds its value and bounds.
 POINT = np.dtype(
-    [("status", "u1"), ("doubtful", "?"), ("cautions", "u2"), *((name, "f8", 3) for name in MEASURE_UNITS)]
+    [
+        ("status", "u1"),
+        ("doubtful", "?"),
+        ("cautions", "u2"),
+        ("method", "u1"),
+        *((name, "f8", 3) for name in MEASURE_UNITS),
+    ]
 )
 
 
@@ -51,7 +60,7 @@ class Sweep:
     scenario : Scenario
         The scenario that gives the parameters that are not swept.
     method : str
-        "dma", "dma2", "timing" or "simulation".
+        "dma", "dma2", "timing" or "simulation", or "best" if each point has its own method. See `methods`.
     axes : dict of str to ndarray
         The values of each swept parameter, by key.
     points : ndarray
@@ -59,7 +68,8 @@ class Sweep:
     spike : int, default 1
         Which population spike is measured, counting from 1 at the input's onset.
     trials, seed : int or None
-        The number of trials and the random seed at each simulated point. They are None for a theory.
+        The number of trials and the random seed at each simulated point. They are None for a theory. With "best",
+        only the seed is set.
     """
 
     scenario: Scenario
@@ -88,6 +98,11 @@ class Sweep:
         return np.array(STATUSES)[self._grid["status"]]
 
     @property
+    def methods(self) -> Any:
+        """The method by which each point was computed. It is empty for a point that is impossible or pending."""
+        return np.array(_POINT_METHODS)[self._grid["method"]]
+
+    @property
     def doubtful(self) -> Any:
         """Whether each point's result has a warning or a caution. Points that diverged are marked by `status`."""
         return self._grid["doubtful"]
@@ -107,8 +122,12 @@ class Sweep:
 
     @property
     def intervals(self) -> dict[str, Floats]:
-        """A simulation's 95% bounds (low, high) for each measure, by name. It is empty for a theory."""
-        return {name: np.moveaxis(self._grid[name][..., 1:], -1, 0) for name in MEASURE_UNITS} if self.trials else {}
+        """A simulation's 95% bounds (low, high) for each measure, by name. It is empty for a theory.
+
+        With "best", the bounds are NaN at the points that a theory gave.
+        """
+        names = MEASURE_UNITS if self.trials or self.method == BEST else ()
+        return {name: np.moveaxis(self._grid[name][..., 1:], -1, 0) for name in names}
 
     def __repr__(self) -> str:
         axes = " and ".join(f"{key} ({len(v)} values, {v[0]:g} to {v[-1]:g})" for key, v in self.axes.items())
@@ -133,11 +152,15 @@ def measure_point(result: Result | None, spike: int) -> Any:
 
     A `result` of None stands for values that cannot go together, such as β1 above β0.
     """
-    if result is None or result.diverged_at is not None:
-        return blank_points(1, "diverged" if result else "impossible")[0]
+    if result is None:
+        return blank_points(1, "impossible")[0]
+    point = blank_points(1, "diverged")[0]
+    point["method"] = _POINT_METHODS.index(result.method)
+    if result.diverged_at is not None:
+        return point
     counted = [each for each in result.firings if each.time >= result.scenario.input.onset and not each.is_extra]
     fires, unknown = len(counted) >= spike, (math.nan, math.nan)
-    point = blank_points(1, "ok" if fires else "no spike")[0]
+    point["status"] = STATUSES.index("ok" if fires else "no spike")
     kept = [text for text in _KEPT_NOTES if any(note.startswith(text) for note in result.notes)]
     point["cautions"] = sum(1 << _KEPT_NOTES.index(text) for text in kept)
     # A spike that the run's end cuts short spoils the point only if it is the one that is timed.
@@ -190,8 +213,9 @@ def sweep(
     ----------
     scenario : Scenario
         The scenario that gives the other parameters.
-    closure : {"dma", "dma2", "timing"}, default "dma"
-        The theory, as for `solve_dma`. It is ignored if `trials` is given.
+    closure : {"dma", "dma2", "timing", "best"}, default "dma"
+        The theory, as for `solve_dma`, or "best" for what `estimate` gives at each point. It is ignored
+        if `trials` is given.
     spike : int, default 1
         Which population spike's time, jitters and probability to report. They are counted from 1 at the input's onset,
         without the minor spikes that noise adds, so that it is the same spike at every point.
@@ -220,14 +244,17 @@ def sweep(
     if len(axes) not in (1, 2):
         raise BadValue(f"{len(axes)} parameters were given to sweep. Give one or two, as in J=[0, 50, 100].")
     checked = {key: _checked_axis(scenario, key, values) for key, values in axes.items()}
-    spike, method = SPIKE.check(spike), check_closure(closure) if trials is None else "simulation"
+    spike = SPIKE.check(spike)
+    method = "simulation" if trials is not None else BEST if closure == BEST else check_closure(closure)
     grid, report = grid_values(checked), reporter(progress, "points")
     points = blank_points(len(grid))
     for index, values in enumerate(grid):
         varied, result = scenario_at(scenario, values), None
-        if varied:
+        if varied and method == BEST:
+            result = estimate(varied, seed=seed, workers=workers)
+        elif varied:
             result = solve_dma(varied, closure) if trials is None else simulate(varied, trials, seed, workers)
         points[index] = measure_point(result, spike)
         report(index + 1, len(grid))
-    run = () if trials is None else (TRIALS.check(trials), SEED.check(seed))
-    return Sweep(scenario, method, checked, points, spike, *run)
+    trials, is_random = None if trials is None else TRIALS.check(trials), method in ("simulation", BEST)
+    return Sweep(scenario, method, checked, points, spike, trials, SEED.check(seed) if is_random else None)

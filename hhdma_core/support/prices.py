@@ -30,6 +30,7 @@ SUMMARISED_SAMPLE = 15  # the statistics and their intervals at one such time
 COMPARED_SPIKE = 40  # comparing one spike of a theory with a simulation's
 
 # Files
+QR_CHARACTER = 70  # encoding one in a QR code
 CSV_CELL = 0.2  # writing one
 NPZ_NUMBER = 0.5  # compressing and writing one
 SCENARIO_FILE_BYTE = 0.1  # reading one

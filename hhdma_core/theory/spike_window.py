@@ -61,6 +61,11 @@ class Nonlinearity(NamedTuple):
     left_over: float
 
 
+def representatives_address(ensemble: Ensemble) -> int:
+    """Return the address of the kernel for the representative neurons' rates, compiling it if need be."""
+    return formula_address("lanes", ensemble, _lane_formulas, LANES)
+
+
 class SpikeWindow:
     """The representative neurons whose scores set their voltages at one `time`, run over about the `window`.
 
@@ -121,7 +126,7 @@ class SpikeWindow:
 
         self.grid = grid = self.grid_for(*widths)
         neurons = Representatives(
-            formula_address("lanes", ensemble, _lane_formulas, LANES), scenario.kernel_constants,
+            representatives_address(ensemble), scenario.kernel_constants,
             grid.scores, grid.within, grid.groups, len(ensemble.couplings), of_mean=1 + of_self, of_self=of_self,
         )  # fmt: skip
         first = states[:, :1] + offsets @ grid.scores

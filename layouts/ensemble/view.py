@@ -28,8 +28,8 @@ ENSEMBLE_VIEW = View(
         _panel(
             "mu_v",
             "Mean voltage",
-            "The voltage, averaged over all neurons and trials. Below it are the input, scaled to its peak, and the "
-            "ensemble's output U_0. The faint lines are single neurons.",
+            "The voltage, averaged over all neurons and trials. Below it are the ensemble's output U_0, from 0 to 1, "
+            "and the input. The faint lines are single neurons.",
             overlay=overlays.behind_the_mean,
         ),
         _panel(

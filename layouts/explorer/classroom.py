@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 from dash import html
 
 from hhdma_core.links.reading import LinkReader
-from hhdma_core.service.storage.lessons import Lesson
+from hhdma_core.service.storage.lessons import Lesson, find_lesson
 from layouts.shared import controls
 from layouts.shared.shell import button
 from layouts.shared.text import data, rich
@@ -32,6 +32,7 @@ PRESENTED_CONTROLS = {
     "simulation": "Simulation",
     "readouts": "Readouts",
 }
+_HOLDING = "Writes the axes' present ranges into the link, so that they stay as the sliders move. Fit releases them."
 ALL_PANELS, ALL_CONTROLS = ",".join(PANELS), ",".join(PRESENTED_CONTROLS)
 
 
@@ -53,18 +54,13 @@ def _with_present_keys(query: str) -> str:
 
 
 def lesson_card(name: str, lessons: list[Lesson], prefix: str) -> html.Section | None:
-    usable = [each for each in lessons if not each.problem]
-    names = [each.name for each in usable]
     if not name:
         return None
-    leave = button("Close", "leave-lesson")
-    if name not in names:
-        parts = [
-            html.P(f"There is no lesson “{name}”. Choose one under Lessons."),
-            html.Div(leave, className="buttons"),
-        ]
+    lesson, leave = find_lesson(lessons, name), button("Close", "leave-lesson")
+    if lesson.problem:
+        parts = [html.P(lesson.problem, className="error"), html.Div(leave, className="buttons")]
         return html.Section(parts, className="lesson", **data(slot="lesson", name=name))
-    lesson, later = usable[names.index(name)], names[names.index(name) + 1 :]
+    later = [each.name for each in lessons[lessons.index(lesson) + 1 :] if not each.problem]
     steps = [html.A("Start again", href=f"{prefix}lesson/{name}", **data(lesson=name))]
     steps += [html.A("Next lesson", href=f"{prefix}lesson/{later[0]}", **data(lesson=later[0]))] if later else []
     parts = [
@@ -98,5 +94,6 @@ def presentation(reader: LinkReader) -> html.Details:
         [
             controls.ticks(reader, "panels", "Panels", panel_labels(), ALL_PANELS),
             controls.ticks(reader, "controls", "Controls", labelled(PRESENTED_CONTROLS), ALL_CONTROLS),
+            html.Div(button("Hold the axes", "hold-axes", **data(help=_HOLDING)), className="buttons"),
         ],
     )

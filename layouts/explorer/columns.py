@@ -16,11 +16,11 @@ Cell = tuple[str, str]  # a value and its 95% margin
 class Columns(NamedTuple):
     """The headings and cells of a view's own columns.
 
-    `headings` has the same keys as `glossary.MEASURES`. If `needs_many_trials` is true, a small live sample leaves the
-    cells blank.
+    `headings` gives words and a symbol for keys of `glossary.MEASURES`. If `needs_many_trials` is true, a small live
+    sample leaves the cells blank.
     """
 
-    headings: Callable[[NeuronModel], dict[str, str]]
+    headings: Callable[[NeuronModel], dict[str, tuple[str, str]]]
     cells: Callable[[Result], list[Cell]]
     needs_many_trials: bool
 
@@ -44,5 +44,13 @@ def _rate_cells(result: Result) -> list[Cell]:
     return [(significant(getattr(result, name)), margin(result.intervals.get(name))) for name in ("rate", "cv")]
 
 
-SYNCHRONY_COLUMNS = Columns(lambda model: {"S_max": "S_max", "S_prime_max": "S′_max"}, _synchrony_cells, True)
-RATE_COLUMNS = Columns(lambda model: {"rate": with_unit("Rate", model.unit("{r}")), "cv": "CV"}, _rate_cells, False)
+def _synchrony_headings(model: NeuronModel) -> dict[str, tuple[str, str]]:
+    return {"S_max": ("Peak synchrony", "S_max"), "S_prime_max": ("Added by firing", "S′_max")}
+
+
+def _rate_headings(model: NeuronModel) -> dict[str, tuple[str, str]]:
+    return {"rate": ("Firing rate", with_unit("", model.unit("{r}")).strip()), "cv": ("Irregularity", "CV")}
+
+
+SYNCHRONY_COLUMNS = Columns(_synchrony_headings, _synchrony_cells, True)
+RATE_COLUMNS = Columns(_rate_headings, _rate_cells, False)

@@ -17,18 +17,24 @@ from layouts.views import CONTROL_GROUPS, PANELS, VIEWS
 
 def _table(reader: LinkReader) -> html.Table:
     unit = reader.model().time_unit
-    names = {"time": "Firing time", "jitter_l": "δt_ℓ", "jitter_g": "δt_g"}
-    names = {key: with_unit(name, unit) for key, name in names.items()}
-    columns = [(key, name, data()) for key, name in (names | {"probability": "Fire"}).items()]
+    shared = {
+        "time": ("Firing time", with_unit("t*", unit)),
+        "jitter_l": ("Jitter of one neuron", with_unit("δt_ℓ", unit)),
+        "jitter_g": ("Jitter of the mean", with_unit("δt_g", unit)),
+        "probability": ("Share", "that fires"),
+    }
+    columns = [(key, heading, data()) for key, heading in shared.items()]
     for view in VIEWS.values():
-        columns += [(key, name, data(of=view.name)) for key, name in view.columns.headings(reader.model()).items()]
+        columns += [(key, each, data(of=view.name)) for key, each in view.columns.headings(reader.model()).items()]
     stepper = [
         button("‹", "previous-spike", **aria(label="Previous spike")),
         slot("spike", html.Span),
         button("›", "next-spike", **aria(label="Next spike")),
     ]
     head = [html.Th(html.Span(stepper, className="stepper"))]
-    head += [html.Th(explained(rich(name), glossary.MEASURES[key]), scope="col", **of) for key, name, of in columns]
+    for key, (words, symbol), of in columns:
+        name = [html.Span(words, className="words"), " ", html.Span(rich(symbol))]
+        head.append(html.Th(explained(name, glossary.MEASURES[key]), scope="col", **of))
     awaited = [
         html.Th(
             [html.Span(className="key simulation"), explained("Simulation", glossary.METHODS["simulation"])],
@@ -60,7 +66,7 @@ def _readouts(reader: LinkReader) -> html.Section:
         button("Whole run", "zoom", **data(help="Drag across any panel to zoom in, and double-click it to go back.")),
         button("Reset", "reset", **data(help="Restores the default settings or, in a lesson, its first settings.")),
     ]
-    line = [verdict, button("Check by simulation", "check", hidden=True), html.Div(tools, className="buttons")]
+    line = [verdict, button("Run a simulation", "check", hidden=True), html.Div(tools, className="buttons")]
     return html.Section(
         [html.Div(_table(reader), className="numbers"), html.Div(line, className="toolbar")], className="readouts"
     )
@@ -100,7 +106,9 @@ def page(reader: LinkReader, lesson: html.Section | None, model_problems: Sequen
         controls.ensemble(reader, model_problems),
         controls.stimulus(reader),
         *_view_controls(reader),
-        controls.group("theory", "Theory", [controls.theories(reader)]),
+        controls.group(
+            "theory", "Theory", [controls.theories(reader), controls.best_method(reader, "Best method leads", "1")]
+        ),
         controls.simulation(reader, html.Div(switches)),
         *controls.extensions(reader),
         controls.advanced(reader),

@@ -7,7 +7,7 @@ from typing import Any
 from hhdma_core.files.exports import file_stem, swept_keys
 from hhdma_core.measures.cautions import CAUTIONS, EARLIER_MODEL
 from hhdma_core.result import METHOD_LABELS, Firing, Result
-from hhdma_core.service.jobs.queue import JobStatus
+from hhdma_core.scenario import Scenario
 from hhdma_core.studies.agreement import FEWEST_TRIALS
 from hhdma_core.studies.sweeps import Sweep
 from layouts.explorer.columns import Cell, margin
@@ -17,6 +17,12 @@ from layouts.shared import glossary
 from layouts.shared.text import significant
 
 _BLANK = "–", ""
+OTHER_SEED = "The simulation has another seed"
+
+
+def input_name(scenario: Scenario) -> str:
+    """Return the type of the input, in words that suit a reader who did not supply it."""
+    return scenario.input.label.lower().replace("your ", "given ")
 
 
 def setting(outcome: Result | Sweep) -> str:
@@ -31,7 +37,7 @@ def setting(outcome: Result | Sweep) -> str:
             if scenario[each.key] is not None
         ]
 
-    of_input = [scenario.input.label.lower(), *listed(each.key for each in scenario.input.parameters().values())]
+    of_input = [input_name(scenario), *listed(each.key for each in scenario.input.parameters().values())]
     synapses = ("g_syn", "E_syn", "tau_syn") if scenario.switches.synapses or "g_syn" in swept else ()
     keys = dict.fromkeys(["beta0", "beta1", "J", "N", *synapses, *scenario.unusual_values()])
     return f"{', '.join(listed(keys))}; {', '.join(of_input)}"
@@ -43,11 +49,12 @@ def picture_text(outcomes: Sequence[Result | Sweep], remarks: Sequence[str] = ()
     return {"stem": file_stem(outcomes[0]), "legend": legend(outcomes), "caption": caption}
 
 
-def legend(outcomes: Sequence[Result | Sweep]) -> list[tuple[str, str]]:
+def legend(outcomes: Sequence[Result | Sweep], live_leads: bool = True) -> list[tuple[str, str]]:
     """Return the legend of an exported picture, as (role, label) for each method."""
     entries = []
     for each in outcomes:
-        run = f", {_trials(each)}, seed {each.seed}{', 95% interval' * (each.method != 'live')}" if each.trials else ""
+        has_band = (each.trials or 0) > 1 and (each.method != "live" or live_leads)
+        run = f", {_trials(each)}, seed {each.seed}{', 95% interval' * has_band}" if each.trials else ""
         entries.append((each.method, METHOD_LABELS[each.method] + run))
     return entries
 
@@ -72,7 +79,17 @@ def _row(scene: Scene, result: Result, firing: Firing | None) -> dict[str, Any]:
         ]
     cells += scene.view.columns.cells(result)
     label = _trials(result) if result.method == "simulation" else METHOD_LABELS[result.method]
-    return {"role": result.method, "label": label, "help": glossary.METHODS[result.method], "cells": cells}
+    label += f", seed {result.seed}" * _has_another_seed(scene, result)
+    row = {"role": result.method, "label": label, "help": glossary.METHODS[result.method], "cells": cells}
+    return row | {"leads": result is scene.lead}
+
+
+def _has_another_seed(scene: Scene, result: Result) -> bool:
+    return result is scene.simulation and result.seed != scene.seed
+
+
+def other_seed_note(used: int | None, wanted: int) -> str:
+    return f"{OTHER_SEED}: it was run with seed {used}. Press Run simulation to use seed {wanted}."
 
 
 def _trials(outcome: Result | Sweep) -> str:
@@ -100,8 +117,8 @@ def _pinned_row(scene: Scene, pinned: Result) -> dict[str, Any]:
     if len(differing) == 1 and differing[0].symbol and is_alike and not scene.shows_earlier_model:
         value = theirs[differing[0].key]
         label = f"Pinned, no {differing[0].symbol}" if value is None else f"Pinned, {differing[0].symbol} = {value:.6g}"
-    same_number = pinned.firings[scene.spike_number - 1 : scene.spike_number]
-    row = _row(scene, pinned, scene.firing_of(pinned) or next(iter(same_number), None))
+    label += f", spike {scene.pinned_spike_number}" * (0 < scene.pinned_spike_number < scene.spike_number)
+    row = _row(scene, pinned, scene.firing_of(pinned))
     return row | {
         "role": "pinned",
         "label": label,
@@ -124,12 +141,16 @@ def sentences(results: list[Result], kind: str) -> list[str]:
 
 def first_caution(notes: Sequence[str]) -> str:
     """Return the first words of the most important caution among these notes, or an empty text."""
-    return next((each for each in (EARLIER_MODEL, *CAUTIONS) if any(each in note for note in notes)), "")
+    return next((each for each in (EARLIER_MODEL, OTHER_SEED, *CAUTIONS) if any(each in note for note in notes)), "")
 
 
 def describe(scene: Scene) -> dict[str, Any]:
     """Return all that the explorer shows as text: the readouts, the verdict, the warnings and the notes."""
-    rows = [_row(scene, result, scene.firing_of(result)) for result in scene.results]
+    rows = [_row(scene, result, scene.firing_of(result)) for result in scene.results if result is not scene.live]
+    # A wrong theory's notes describe what the neurons do not do, so they are left out.
+    notes = [*scene.notes, *sentences(scene.believed, "notes")]
+    if scene.simulation and _has_another_seed(scene, scene.simulation):
+        notes.insert(0, other_seed_note(scene.simulation.seed, scene.seed))
     return {
         "rows": rows + ([_pinned_row(scene, scene.pinned)] if scene.pinned else []),
         "spike_times": [round(each.time, 3) for each in scene.spikes],
@@ -137,38 +158,10 @@ def describe(scene: Scene) -> dict[str, Any]:
         "spikes": len(scene.spikes),
         **judge(scene),
         "warnings": sentences(scene.results, "warnings"),
-        "notes": (notes := [*scene.notes, *sentences(scene.results, "notes")]),
+        "notes": notes,
+        "lead": "" if scene.lacks_lead else scene.lead.method,
         "caution": first_caution(notes),
         "pinned": scene.pinned.scenario.headline if scene.pinned and not scene.shows_earlier_model else "",
         "duration": scene.scenario.duration,
         "scenario": scene.scenario.key,
     }
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{math.ceil(seconds)} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
-
-
-def _cancelled(status: JobStatus) -> str:
-    if status.watchers and not status.stopped:
-        others = f"{status.watchers} other visitor{'s' * (status.watchers > 1)}"
-        return f"You have left it, but it goes on for {others}: {status.done:,} of {status.total:,} trials."
-    ending = "Stopped by the administrator" if status.stopped else "Cancelled"
-    return f"{ending} at {status.saved:,} of {status.total:,} trials."
-
-
-def job_status(status: JobStatus) -> dict[str, Any]:
-    """Return a job's status for the browser, with a sentence to show and the time to wait before asking again."""
-    sharing = f", sharing with {status.others} other job{'s' * (status.others > 1)}" if status.others else ""
-    left = "waiting" if status.problem else f"about {_duration(status.seconds_left)} left"
-    text = {
-        "running": f"{status.done:,} of {status.total:,} trials, {left}{sharing}.",
-        "done": f"Finished: {status.total:,} trials.",
-        "cancelled": _cancelled(status),
-        "failed": f"Failed at {status.saved:,} of {status.total:,} trials.",
-    }[status.state]
-    # Ask again soon for a short job on a quiet server, and less often otherwise.
-    pause = min(1000, 60 + 20 * status.seconds_left + 25 * status.others) if status.state == "running" else 1000
-    return vars(status) | {"text": text, "ask_again_ms": round(pause)}

@@ -4,31 +4,46 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from hhdma_core.result import METHOD_LABELS, Firing, Result
 from hhdma_core.scenario import Scenario
-from hhdma_core.support.thinning import extremes
-from layouts.shared.traces import Span, Thinner
+from hhdma_core.studies.agreement import Grade, stray_spikes
+from hhdma_core.studies.leading import Ranking, Solver
+from layouts.explorer.input_curve import InputCurve, input_curve
+from layouts.shared.traces import Span, Thinner, Trace
 
 if TYPE_CHECKING:
     from layouts.explorer.declaration import View
 
 # These link keys hold the ends of each zoom. The time panels share one zoom, and each density has its own.
 ZOOM_KEYS = {"t": ("t0", "t1"), "Z_l": ("zl0", "zl1"), "Z_g": ("zg0", "zg1")}
+_FAINT = 0.33  # the opacity of a theory that is not to be believed
 
 
-def peak_current(result: Result) -> float:
-    return float(max(map(abs, extremes(result.current))))
+class Layer(NamedTuple):
+    """A result as it is drawn. Its `role` gives its colour."""
+
+    role: str
+    label: str
+    result: Result
+    is_faint: bool = False
+    is_bold: bool = False
+
+    def styled(self, trace: Trace) -> Trace:
+        if self.is_bold and "line" in trace:
+            return trace | {"line": trace["line"] | {"width": 1.6}}
+        return trace | {"opacity": _FAINT} if self.is_faint else trace
 
 
 @dataclass(frozen=True)
 class Scene:
     """Everything that a panel is drawn from.
 
-    A *frame* is the span of time that a panel shows, and the first theory sets it. `spike` counts from 1.
+    `theories` are those that the user has ticked. The `lead` is the result to believe, and it sets the axes and the
+    list of spikes. A *frame* is the span of time that a panel shows. `spike` counts from 1.
     """
 
     view: "View"
@@ -43,46 +58,85 @@ class Scene:
     live: Result | None = None
     is_moving: bool = False  # whether the live sample is for a slider in motion
     notes: tuple[str, ...] = ()
+    # This solves the theories that are not ticked. Without it, the first ticked theory leads even if it is wrong.
+    solve: Solver | None = None
+    is_finished: bool = False  # whether the simulation has all its trials
+    seed: int = 0  # the seed that the controls show
+    pin_needs_sample: bool = False  # whether `pinned` is a doubtful theory, which a sample is to replace
+    # If true, `pinned` holds a simulation from before the model's file changed, and no theory is checked against it.
+    shows_earlier_model: bool = False
 
     @property
     def scenario(self) -> Scenario:
         return self.theories[0].scenario
 
     @property
-    def shows_earlier_model(self) -> bool:
-        """Whether `pinned` holds a simulation from before the model's file changed.
-
-        Such a simulation is drawn in place of the pin, and the theories are not checked against it.
-        """
-        return bool(self.pinned and self.pinned.trials)
-
-    @property
     def pinned_label(self) -> str:
         return "Earlier model" if self.shows_earlier_model else "Pinned"
 
     @property
-    def results(self) -> list[Result]:
-        return [*self.theories, *([self.simulation] if self.simulation else [])]
-
-    @property
     def evidence(self) -> Result | None:
-        """The result that the theories are checked against: the full simulation, or else the live sample."""
-        return self.simulation or self.live
+        """What the theories are checked against: the simulation, or else the live sample once the sliders rest."""
+        return self.simulation or (None if self.is_moving else self.live)
 
     @cached_property
-    def layers(self) -> list[tuple[str, str, Result]]:
-        """The results to draw, as (role, name, result), from the back to the front."""
-        behind = [("pinned", self.pinned_label, self.pinned)] if self.pinned else []
-        return behind + [(each.method, METHOD_LABELS[each.method], each) for each in self.results]
+    def ranking(self) -> Ranking:
+        return Ranking(self.theories, self.solve, self.evidence, self.is_finished)
+
+    @cached_property
+    def _leader(self) -> Result | None:
+        return self.ranking.leader(self.live) if self.solve else self.theories[0]
+
+    @cached_property
+    def lead(self) -> Result:
+        """The result that leads or, until one can, the least doubtful theory."""
+        return self._leader or self.ranking.least_doubtful()
+
+    @property
+    def lacks_lead(self) -> bool:
+        """Whether no theory is trusted, and there is neither a sample nor a simulation."""
+        return self._leader is None
+
+    @cached_property
+    def results(self) -> list[Result]:
+        """The ticked theories, the simulation, and the lead if it is none of those."""
+        return list(dict.fromkeys([*self.theories, *filter(None, [self.simulation]), self.lead]))
+
+    @cached_property
+    def layers(self) -> list[Layer]:
+        """The results to draw, from the back to the front."""
+        others = [each for each in self.theories if self.solve and each is not self.lead]
+        faint = [each for each in others if self.ranking.grade(each) >= Grade.UNSETTLED]
+        # A simulated line is thin, so that it does not hide the theory under it, unless no theory is to be believed.
+        bold = self.lead if self.lead.trials and len(faint) == len(self.theories) else None
+        behind = [Layer("pinned", self.pinned_label, self.pinned)] if self.pinned else []
+        return behind + [
+            Layer(each.method, METHOD_LABELS[each.method], each, each in faint, each is bold) for each in self.results
+        ]
+
+    @cached_property
+    def believed(self) -> list[Result]:
+        """The lead, and then the other results that are not drawn faintly. The pin is not among them."""
+        shown = (each.result for each in self.layers if not each.is_faint and each.role != "pinned")
+        return list(dict.fromkeys([self.lead, *shown]))
 
     @cached_property
     def spikes(self) -> list[Firing]:
-        """The spikes that the user can choose from: the longest list that any method gives, or else the pin's."""
-        return max((each.firings for each in self.results), key=len) or (self.pinned.firings if self.pinned else [])
+        """The spikes that the user can choose from: the lead's, or the pin's if the lead has none.
+
+        If the user has put a theory in the lead, they are the longest list that any method gives.
+        """
+        own = self.lead.firings if self.solve else max((each.firings for each in self.results), key=len)
+        return own or (self.pinned.firings if self.pinned else [])
 
     @property
     def spike_number(self) -> int:
         return min(self.spike, len(self.spikes))
+
+    @property
+    def pinned_spike_number(self) -> int:
+        """The pin's spike of the chosen number, or its last if it has fewer."""
+        return min(self.spike_number, len(self.pinned.firings)) if self.pinned else 0
 
     @property
     def chosen_time(self) -> float | None:
@@ -90,10 +144,18 @@ class Scene:
 
     def firing_of(self, result: Result) -> Firing | None:
         """Return the result's spike that corresponds to the chosen one, or None if it has none near that time."""
-        if (time := self.chosen_time) is None or not result.firings:
+        if not self.spikes or not result.firings:
             return None
-        nearest = min(result.firings, key=lambda firing: abs(firing.time - time))
-        return nearest if abs(nearest.time - time) < 6 * self.scenario.neuron.time_scale else None
+        if result is self.pinned:
+            return result.firings[self.pinned_spike_number - 1]
+        chosen = self.spikes[self.spike_number - 1]
+        nearest = min(result.firings, key=lambda firing: abs(firing.time - chosen.time))
+        reach = max(6 * self.scenario.neuron.time_scale, 2 * chosen.jitter_l)
+        return nearest if abs(nearest.time - chosen.time) < reach else None
+
+    @cached_property
+    def input(self) -> InputCurve:
+        return input_curve(self.theories)
 
     @cached_property
     def frame(self) -> Span:
@@ -103,7 +165,8 @@ class Scene:
         """
         if "t" in self.zooms:
             return self.zooms["t"]
-        frames = [_eventful(self.results), *([_eventful([self.pinned])] if self.pinned else [])]
+        frames = [_eventful(self.believed, self.input)]
+        frames += [_eventful([self.pinned], input_curve([self.pinned]))] if self.pinned else []
         return min(start for start, _ in frames), max(end for _, end in frames)
 
     @cached_property
@@ -113,30 +176,44 @@ class Scene:
             return self.frame
         scale = self.scenario.neuron.time_scale
         middle = 2 * scale * round(time / (2 * scale))
-        return max(middle - 4 * scale, 0), min(middle + 10 * scale, self.scenario.duration)
+        margin = 2 * scale * math.floor(self._jitter / scale)
+        return max(middle - 4 * scale - margin, 0), min(middle + 10 * scale + margin, self.scenario.duration)
 
     @cached_property
     def close_frame(self) -> Span:
-        """A span around the chosen spike that is narrow enough to show its jitter, unless the user has zoomed."""
-        if "t" in self.zooms or (time := self.chosen_time) is None:
+        """A span around the chosen spike that is narrow enough to show its jitter.
+
+        It is the whole frame if the user has zoomed, or if most of the firing is outside the population spikes.
+        """
+        is_scattered = self.lead.trials and stray_spikes(self.lead) > sum(
+            each.probability for each in self.lead.firings
+        )
+        if "t" in self.zooms or (time := self.chosen_time) is None or is_scattered:
             return self.frame
-        scale, firings = self.scenario.neuron.time_scale, filter(None, map(self.firing_of, self.results))
-        jitter = max([0.0, *(each.jitter_l for each in firings if each.jitter_l > 0)])
-        reach = min(max(8 * jitter, 0.1 * scale), 10 * scale) if jitter else 2 * scale
+        scale, jitter = self.scenario.neuron.time_scale, self._jitter
+        reach = min(max(8 * jitter, 0.1 * scale), max(10 * scale, 4 * jitter)) if jitter else 2 * scale
         unit = 10.0 ** math.floor(math.log10(reach / 2))
-        return math.floor((time - reach) / unit) * unit, math.ceil((time + reach) / unit) * unit
+        return max(math.floor((time - reach) / unit) * unit, 0), math.ceil((time + reach) / unit) * unit
+
+    @cached_property
+    def _jitter(self) -> float:
+        firings = filter(None, map(self.firing_of, self.believed))
+        return max([0.0, *(each.jitter_l for each in firings if 0 < each.jitter_l < math.inf)])
 
     @cached_property
     def thinners(self) -> dict[str, Thinner]:
-        return {role: Thinner(result.t, self.frame, 260 * self.detail) for role, _, result in self.layers}
+        return {each.role: Thinner(each.result.t, self.frame, 260 * self.detail) for each in self.layers}
 
 
-def _eventful(results: list[Result]) -> Span:
-    """Return the span of time that holds the input and the spikes, or the whole run if a result diverged."""
-    leader = results[0]
-    scale, duration = leader.scenario.neuron.time_scale, leader.scenario.duration
-    driven = leader.t[np.abs(leader.current) > 0.05 * peak_current(leader)]
-    if not len(driven) or any(each.diverged_at is not None for each in results):
+def _eventful(results: list[Result], given: InputCurve) -> Span:
+    """Return the span of time that holds the input and the spikes.
+
+    It is the whole run if a result ends early, or if the neurons often fire between the population spikes.
+    """
+    scale, duration = results[0].scenario.neuron.time_scale, results[0].scenario.duration
+    driven = given.t[np.abs(given.current) > 0.05 * given.peak]
+    is_restless = any(each.diverged_at is not None or (each.trials and stray_spikes(each) > 0.1) for each in results)
+    if not len(driven) or is_restless:
         return 0.0, duration
     times = [firing.time for each in results for firing in each.firings[:1] + each.firings[-1:]]
     start, end = min([driven[0], *times]), max([driven[-1] + 5 * scale, *times])

@@ -6,7 +6,7 @@ from hhdma_core.result import Result, Samples, raster_shape
 from hhdma_core.support.arrays import Floats
 from layouts.shared.traces import Span
 
-MOST_SPIKES = 2500
+_MOST_SPIKES = 2500
 
 
 def samples_of(simulation: Result) -> Samples:
@@ -21,17 +21,19 @@ def voltages(samples: Samples, count: int) -> list[tuple[int, Floats]]:
     return [(trial, shown[:, trial, neuron].astype(float)) for trial, neuron in np.ndindex(shown.shape[1:])]
 
 
-def spikes_in(samples: Samples, N: int, frame: Span) -> tuple[Floats, Floats, Floats, int]:
-    """Return the times, trials and neurons of the spikes in `frame`, and the number of neurons shown for each trial.
+def spikes_in(samples: Samples, N: int, frame: Span, most_rows: int = 100) -> tuple[Floats, Floats, Floats, int, int]:
+    """Return the times, trials and neurons of the spikes in `frame`, and how many neurons of how many trials are shown.
 
-    If there are too many spikes, whole neurons or trials are left out, so that no row of a raster has gaps.
+    If there are too many rows or spikes, whole neurons or trials are left out, so that no row of a raster has gaps.
     """
     times, trials, neurons = samples.spikes.T
-    each = raster_shape(N)[1] if samples.raster_trials > 1 else min(N, 100)
-    shown = (times >= frame[0]) & (times <= frame[1]) & (neurons < each) & ((neurons >= 0) | (N > 1))
-    if np.count_nonzero(shown) > MOST_SPIKES and each > 1:
-        each = max(1, int(np.sort(neurons[shown])[MOST_SPIKES]))
+    count = min(samples.raster_trials, most_rows)
+    each = min(raster_shape(N)[1] if count > 1 else N, max(1, most_rows // count))
+    shown = (times >= frame[0]) & (times <= frame[1]) & (neurons < each) & (trials < count) & ((neurons >= 0) | (N > 1))
+    if np.count_nonzero(shown) > _MOST_SPIKES and each > 1:
+        each = max(1, int(np.sort(neurons[shown])[_MOST_SPIKES]))
         shown &= neurons < each
-    if np.count_nonzero(shown) > MOST_SPIKES:
-        shown &= trials < max(1, np.sort(trials[shown])[MOST_SPIKES])
-    return times[shown], trials[shown], neurons[shown], each
+    if np.count_nonzero(shown) > _MOST_SPIKES:
+        count = max(1, int(np.sort(trials[shown])[_MOST_SPIKES]))
+        shown &= trials < count
+    return times[shown], trials[shown], neurons[shown], each, count

@@ -1,10 +1,11 @@
-"""Figures against time, with the frame, the zoom and the chosen spike that all views share."""
+"""Figures against time, with the frame, the zoom, the chosen spike and the input's strip that all views share."""
 
+import math
 from typing import Any
 
 from layouts.explorer.scene import ZOOM_KEYS, Scene
 from layouts.shared.text import with_unit
-from layouts.shared.traces import Figure, Span, Trace, axis
+from layouts.shared.traces import Figure, Span, Thinner, Trace, axis
 
 
 def time_axis(scene: Scene, span: Span, **options: Any) -> dict[str, Any]:
@@ -15,3 +16,24 @@ def on_the_time_axis(scene: Scene, traces: list[Trace], y: dict[str, Any]) -> Fi
     """Return a figure of the traces over the scene's frame, in which a drag zooms and a click chooses a spike."""
     layout = {"xaxis": time_axis(scene, scene.frame), "yaxis": y}
     return {"data": traces, "layout": layout, "timed": True, "zoom": ZOOM_KEYS["t"], "chosen": scene.chosen_time}
+
+
+def add_input_strip(scene: Scene, figure: Figure, height: float) -> None:
+    """Draw the input, with its scale, in a strip at the foot of a figure against time. `height` is its share."""
+    given, layout = scene.input, figure["layout"]
+    thinner = Thinner(given.t, layout["xaxis"]["range"], 260 * scene.detail)
+    figure["data"].append(thinner.line(given.current, "input", "input", yaxis="y2"))
+    ends = [math.copysign(_rounded_up(abs(each)), each) for each in (min(given.low, 0), max(given.high, 0))]
+    ends[1] = ends[1] if any(ends) else 1.0
+    margin = 0.06 * (ends[1] - ends[0])
+    layout["yaxis2"] = axis(
+        "", (ends[0] - margin, ends[1] + margin), domain=[0, height], tickvals=ends, fixedrange=True
+    )
+    layout["xaxis"]["anchor"] = "y2"
+    figure["keys"] = [("input", with_unit("input", scene.scenario.neuron.unit("{i}")))]
+
+
+def _rounded_up(value: float) -> float:
+    """Return the next of 1, 2, 3 or 5 times a power of ten. A value just above one of those is rounded down to it."""
+    power = 10.0 ** math.floor(math.log10(max(value, 1e-300)))
+    return next(size * power for size in (1, 2, 3, 5, 10) if 1.03 * size * power >= value) if value else 0.0

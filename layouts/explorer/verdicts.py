@@ -5,7 +5,7 @@ from typing import Any
 
 from hhdma_core.measures.cautions import CUT
 from hhdma_core.result import METHOD_LABELS, Result
-from hhdma_core.studies.agreement import Difference, Grade, differences
+from hhdma_core.studies.agreement import Difference, Grade
 from layouts.explorer.scene import Scene
 
 _NAMES = {
@@ -15,6 +15,8 @@ _NAMES = {
 _JUDGEMENTS = {Grade.SMALL: "a small, real difference.", Grade.UNSETTLED: "probably wrong.", Grade.WRONG: "wrong."}
 _DOUBT_STAYS = " The warning still stands, because so few trials may not show what it warns of."
 _LEFT_OUT = " The spike that the end of the run cuts short was not compared."
+_STATES = dict(zip(Grade, ("trusted", "trusted", "doubtful", "wrong"), strict=True))
+_WORDS = {grade: state.replace("trusted", "trustworthy") for grade, state in _STATES.items()}
 _SOURCES = {"simulation": "the simulation", "live": "the live sample"}
 
 
@@ -62,31 +64,66 @@ def _sentence(theory: Result, simulation: Result, found: list[Difference]) -> st
     return f"{opening} {_JUDGEMENTS[grade]} Worst, {_told(worst, theory, is_one_of_several)}.{also}"
 
 
-def judge(scene: Scene) -> dict[str, Any]:
-    """Return the verdict for the badge, and a sentence on each theory's agreement with the simulation.
+def _grades(scene: Scene) -> dict[str, Grade]:
+    """Return the grade of each theory that is drawn. A simulation that broke down confirms none."""
+    least = Grade.UNSETTLED if scene.evidence and scene.evidence.diverged_at is not None else Grade.WITHIN_ERROR
+    return {each.method: max(least, scene.ranking.grade(each)) for each in scene.results if not each.trials}
 
-    A simulation can show that a theory without warnings is wrong. But a warning stays even if the simulation agrees,
-    because stray spikes may be too rare to appear in it.
-    """
-    evidence, grades, sentences = scene.evidence, {}, []
-    for theory in scene.theories:
-        found = differences(theory, evidence) if evidence else []
-        is_unconfirmed = evidence and evidence.diverged_at is not None
-        own = Grade.UNSETTLED if theory.warnings or is_unconfirmed else Grade.WITHIN_ERROR
-        grades[METHOD_LABELS[theory.method]] = max([own, *(each.grade for each in found[:1])])
-        if evidence:
-            is_unseen = theory.warnings and not is_unconfirmed and all(each.grade < Grade.UNSETTLED for each in found)
-            sentences.append(_sentence(theory, evidence, found) + _DOUBT_STAYS * bool(is_unseen))
-            sentences[-1] += _LEFT_OUT * any(note.startswith(CUT) for note in evidence.notes)
+
+def _agreement(scene: Scene, theory: Result, evidence: Result) -> str:
+    found = scene.ranking.differences(theory)
+    is_unseen = theory.warnings and evidence.diverged_at is None and all(each.grade < Grade.UNSETTLED for each in found)
+    is_cut = any(note.startswith(CUT) for note in evidence.notes)
+    return _sentence(theory, evidence, found) + _DOUBT_STAYS * bool(is_unseen) + _LEFT_OUT * is_cut
+
+
+def _worst_of(grades: dict[str, Grade]) -> tuple[Grade, list[str]]:
+    """Return the worst grade and the names of the theories that have it, or of all if none is in doubt."""
     worst = max(grades.values())
-    named = ", ".join(name for name, grade in grades.items() if grade == worst or worst <= Grade.SMALL)
-    if evidence and worst == Grade.WRONG:
-        state, words, remark = "wrong", "wrong", f"by {_SOURCES[evidence.method]}"
-    elif worst == Grade.UNSETTLED:
-        state, words, remark = "doubtful", "doubtful", ""
-    else:
-        state, words = "trusted", "trustworthy"
-        remark = "with small differences" * bool(scene.simulation and worst == Grade.SMALL)
-    words += f" here, {remark}" if remark and "," not in named else " here"
-    verdict = {"state": state, "doubtful": state != "trusted", "checked": scene.simulation is not None}
-    return {"verdict": verdict | {"text": f"{named}: {words}"}, "agreement": sentences}
+    return worst, [METHOD_LABELS[name] for name, grade in grades.items() if grade == worst or worst <= Grade.SMALL]
+
+
+def _of_ticked_theories(scene: Scene, grades: dict[str, Grade]) -> dict[str, Any]:
+    worst, names = _worst_of(grades)
+    remark = "with small differences" * bool(scene.simulation and worst == Grade.SMALL)
+    remark = f"by {_SOURCES[scene.evidence.method]}" if scene.evidence and worst == Grade.WRONG else remark
+    text = f"{', '.join(names)}: {_WORDS[worst]} here" + f", {remark}" * bool(remark and len(names) == 1)
+    state = _STATES[worst]
+    return {"state": state, "doubtful": state != "trusted", "checked": scene.simulation is not None, "text": text}
+
+
+def _badge(scene: Scene, grades: dict[str, Grade]) -> dict[str, str]:
+    """Return the sentence that says which curve to believe and why, and its state.
+
+    The state is "replaced" if a method that the user did not tick has taken over from a theory.
+    """
+    lead, (worst, names) = scene.lead, _worst_of(grades)
+    subject = f"{names[0]} is" if len(names) == 1 else f"{' and '.join(names)} are"
+    of_theories = f"{'the theories are' if len(names) > 2 else subject} {_WORDS[worst]} here"
+    name = _SOURCES.get(lead.method, METHOD_LABELS[lead.method])
+    if scene.lacks_lead:
+        return {"state": "doubtful", "text": "Believe no curve yet: the theory is doubtful."}
+    if lead.warnings:
+        return {"state": "doubtful", "text": f"{name.capitalize()} leads, but it is doubtful too."}
+    if lead in scene.theories:
+        if grades[lead.method] >= Grade.UNSETTLED:
+            return {"state": "doubtful", "text": f"{name} passes its checks, but the neurons' run broke down."}
+        return {"state": "trusted", "text": f"Believe {name}: trustworthy here, by its checks."}
+    if worst >= Grade.UNSETTLED:
+        return {"state": "replaced", "text": f"Believe {name}: {of_theories}."}
+    closeness = "with small differences" if worst == Grade.SMALL else "within its error"
+    agrees = f"{names[0]} agrees" if len(names) == 1 else "the theories agree"
+    return {"state": "trusted", "text": f"Believe {name}: {agrees}, {closeness}."}
+
+
+def judge(scene: Scene) -> dict[str, Any]:
+    """Return the badge, each theory's verdict, the worst of the ticked ones, and how each meets the evidence."""
+    grades, evidence = _grades(scene), scene.evidence
+    of_ticked = {each.method: grades[each.method] for each in scene.theories}
+    verdict = _of_ticked_theories(scene, of_ticked)
+    return {
+        "badge": _badge(scene, of_ticked) if scene.solve else {key: verdict[key] for key in ("state", "text")},
+        "verdict": verdict,
+        "verdicts": {method: _STATES[grade] for method, grade in grades.items()},
+        "agreement": [_agreement(scene, each, evidence) for each in scene.results if evidence and not each.trials],
+    }

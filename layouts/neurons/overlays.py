@@ -1,64 +1,80 @@
 """What a simulation, or the live sample, adds to each panel of the Neurons view."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from hhdma_core.channels import channel_curves
 from hhdma_core.result import Result
 from layouts.explorer.scene import Scene
-from layouts.explorer.single_neurons import MOST_SPIKES, samples_of, spikes_in, voltages
-from layouts.neurons.panels import series_role, voltage_axis
+from layouts.explorer.single_neurons import samples_of, spikes_in, voltages
+from layouts.neurons import panels
+from layouts.neurons.panels import (
+    channel_axis_title,
+    of_single_neurons,
+    series_role,
+    trial_axis,
+    voltage_axis,
+    with_variables,
+)
 from layouts.shared.text import with_unit
 from layouts.shared.traces import Overlay, Thinner, area, axis, line, markers, packed, round_span, thin_line
 
-_TRACES = 24
+_TRACES, _TRACES_OF_A_TRAIN, _ROWS_FOR_A_ROOM = 24, 4, 40
 
 
 def traces(scene: Scene, sample: Result) -> Overlay:
     samples = samples_of(sample)
-    thinner, shown = Thinner(samples.t, scene.close_frame, 110 * scene.detail), voltages(samples, _TRACES)
+    start, end = scene.close_frame
+    is_train = sample.rate * (end - start) > 3000
+    thinner = Thinner(samples.t, scene.close_frame, 110 * scene.detail)
+    shown = voltages(samples, _TRACES_OF_A_TRAIN if is_train else _TRACES)
     data = [thin_line(thinner.line(voltage, series_role(trial % 4), ""), 0.35, 0.75) for trial, voltage in shown]
     return {"data": data, "layout": {"yaxis": voltage_axis(scene, [each[thinner.inside] for _, each in shown])}}
 
 
 def raster(scene: Scene, sample: Result) -> Overlay:
-    samples = samples_of(sample)
-    times, trials, neurons, each = spikes_in(samples, scene.scenario.N, scene.close_frame)
-    is_cut = len(times) >= MOST_SPIKES / 2 and each == 1
-    count, single = int(trials.max()) + 1 if is_cut else samples.raster_trials, neurons >= 0
+    samples, N = samples_of(sample), scene.scenario.N
+    most_rows = _ROWS_FOR_A_ROOM if scene.detail == 2 else 100
+    times, trials, neurons, each, count = spikes_in(samples, N, scene.close_frame, most_rows)
+    single = neurons >= 0
     heights = trials + 1 + 0.86 * ((np.maximum(neurons, 0) + 0.5) / each - 0.5) * single
+    # Colours part the trials. With one row for each trial they would only be clutter.
+    groups = {series_role(k): trials % 4 == k for k in range(4)} if each > 1 else {"ink": single}
     data = [
-        markers(times[own], heights[own], series_role(colour), "line-ns-open", 4.5)
-        for colour in range(4)
-        for own in [single & (trials % 4 == colour)]
+        markers(times[single & own], heights[single & own], role, "line-ns-open", 5) for role, own in groups.items()
     ]
-    if scene.scenario.N > 1:
+    if N > 1:
         data.append(markers(times[~single], heights[~single], "ink", "diamond", 8 if count < 12 else 4))
-    ticks = {"tickvals": list(range(1, count + 1))} if count <= 5 else {}
-    overlay = {"data": data, "layout": {"yaxis": axis("trial", (0.5, count + 0.5), fixedrange=True, **ticks)}}
-    return overlay | {"note": "" if len(times) else "None of these neurons fires here."}
+    note = "" if len(times) else "None of these neurons fires here."
+    return {"data": data, "layout": {"yaxis": trial_axis(count)}, "rows": count * each, "note": note}
 
 
 def gates(scene: Scene, sample: Result) -> Overlay:
-    thinner, data = Thinner(sample.t, scene.spike_frame, 130 * scene.detail), []
-    for index, name in enumerate(name for name in scene.scenario.ensemble.gates if name in sample.means):
-        edges = (sample.means[name] + side * sample.sigmas[name] for side in (-1, 1))
-        data += [thin_line(thinner.line(edge, series_role(index), ""), 0.3, 0.9) for edge in edges]
+    """Return the edges of a second band for each gate: the sample's or, if the sample has the first, the theory's."""
+    other = scene.theories[0] if with_variables(scene) is sample else sample
+    thinner, data = Thinner(other.t, scene.spike_frame, 130 * scene.detail), []
+    opacity = 0.9 if other is sample or other in scene.believed else 0.3
+    for index, name in enumerate(name for name in scene.scenario.ensemble.gates if name in other.means):
+        edges = (other.means[name] + side * other.sigmas[name] for side in (-1, 1))
+        data += [thin_line(thinner.line(edge, series_role(index), ""), 0.3, opacity) for edge in edges]
     return {"data": data}
 
 
 def channels(scene: Scene, sample: Result, is_current: bool) -> Overlay:
     """Return the conductances or currents of the first neuron in each of the first three trials."""
     samples = samples_of(sample)
-    names, thinner, data = (
-        list(scene.scenario.ensemble.shown),
-        Thinner(samples.t, scene.spike_frame, 130 * scene.detail),
-        [],
-    )
-    for trial in range(min(samples.states.shape[1], 3) if samples.states.shape[-1] == len(names) else 0):
-        state = dict(zip(names, samples.states[:, trial, 0].T, strict=True))
-        for index, curve in enumerate(channel_curves(scene.scenario, state)[is_current].values()):
-            data.append(thin_line(thinner.line(curve, series_role(index), ""), 0.3, 0.7))
-    return {"data": data}
+    if samples.states.shape[-1] < len(scene.scenario.ensemble.shown):
+        return {"data": []}
+    t, curves = of_single_neurons(scene, replace(samples, states=samples.states[:, :3, :1]), is_current)
+    thinner = Thinner(t, scene.spike_frame, 130 * scene.detail)
+    shown = [(series_role(k), curve) for k, each in enumerate(curves.values()) for curve in each[:, :, 0].T]
+    overlay = {"data": [thin_line(thinner.line(curve, role, ""), 0.3, 0.7) for role, curve in shown]}
+    if scene.lead.method == "dma" or not shown:
+        return overlay
+    # Beyond weak noise a single neuron's peaks are far above those of the mean.
+    low, high = panels.channels(scene, is_current)["layout"]["yaxis"]["range"]
+    span = round_span([[low + 0.02 * (high - low), high - 0.02 * (high - low)], *(curve for _, curve in shown)])
+    return overlay | {"layout": {"yaxis": axis(channel_axis_title(scene, is_current), span, fixedrange=True)}}
 
 
 def intervals(scene: Scene, sample: Result) -> Overlay:

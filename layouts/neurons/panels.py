@@ -1,12 +1,12 @@
-"""The theory's part of each figure in the Neurons view. `overlays` adds the simulated neurons."""
+"""The means and bands of each figure in the Neurons view. `overlays` adds the single neurons."""
 
 from typing import Any
 
 from hhdma_core.channels import channel_curves
-from hhdma_core.result import METHOD_LABELS
+from hhdma_core.result import Result, Samples
 from hhdma_core.support.arrays import Floats
 from layouts.explorer.scene import ZOOM_KEYS, Scene
-from layouts.explorer.time_axes import on_the_time_axis, time_axis
+from layouts.explorer.time_axes import add_input_strip, on_the_time_axis, time_axis
 from layouts.shared.text import with_unit
 from layouts.shared.traces import BAND, Figure, Span, Thinner, axis, round_span
 
@@ -18,12 +18,13 @@ def series_role(index: int) -> str:
 
 
 def voltage_axis(scene: Scene, others: list[Floats]) -> dict[str, Any]:
-    """Return a voltage axis that fits the theories' bands within the close frame, and the curves in `others`."""
+    """Return a voltage axis that fits the believed bands within the close frame, and the curves in `others`."""
     shown = []
-    for theory in scene.theories:
+    for theory in (each for each in scene.believed if not each.trials):
         inside = Thinner(theory.t, scene.close_frame).inside
         mean, spread = theory.mu_v[inside], BAND * theory.sigma_l[inside]
         shown += [mean - spread, mean + spread]
+    shown.append(scene.lead.mu_v[Thinner(scene.lead.t, scene.close_frame).inside])
     span = round_span(shown + others, least=scene.scenario.voltage_span / 1000, steps=10)
     return axis(with_unit("v_i", scene.scenario.neuron.voltage_unit), span, fixedrange=True)
 
@@ -42,10 +43,13 @@ def traces(scene: Scene) -> Figure:
         data += [
             thinner.line(pinned.mu_v + side * pinned.sigma_l, "pinned", scene.pinned_label) for side in (-BAND, BAND)
         ]
-    for theory in scene.theories:
-        thinner, spread = Thinner(theory.t, scene.close_frame, 200 * scene.detail), BAND * theory.sigma_l
-        data.append(thinner.band(theory.mu_v - spread, theory.mu_v + spread, theory.method))
-        data.append(thinner.line(theory.mu_v, theory.method, METHOD_LABELS[theory.method]))
+    for layer in (each for each in scene.layers if each.role != "pinned"):
+        result, thinner = layer.result, Thinner(layer.result.t, scene.close_frame, 200 * scene.detail)
+        if not result.trials:
+            spread = BAND * result.sigma_l
+            data.append(layer.styled(thinner.band(result.mu_v - spread, result.mu_v + spread, layer.role)))
+        if not result.trials or layer.is_bold:
+            data.append(layer.styled(thinner.line(result.mu_v, layer.role, layer.label)))
     return _framed(scene, scene.close_frame, data, voltage_axis(scene, []))
 
 
@@ -54,10 +58,15 @@ def _awaiting(scene: Scene, figure: Figure) -> Figure:
     return figure | {"needs_neurons": True} | ({} if scene.is_live or scene.simulation else {"note": _AWAITED})
 
 
+def trial_axis(count: int) -> dict[str, Any]:
+    ticks = {"tickvals": list(range(1, count + 1))} if count <= 5 else {}
+    return axis("trial", (0.5, count + 0.5), domain=[0.17, 1], fixedrange=True, **ticks)
+
+
 def raster(scene: Scene) -> Figure:
-    return _awaiting(
-        scene, _framed(scene, scene.close_frame, [], axis("trial", (0.5, 4.5), tickvals=[1, 2, 3, 4], fixedrange=True))
-    )
+    figure = _framed(scene, scene.close_frame, [], trial_axis(4))
+    add_input_strip(scene, figure, 0.11)
+    return _awaiting(scene, figure)
 
 
 def intervals(scene: Scene) -> Figure:
@@ -67,9 +76,19 @@ def intervals(scene: Scene) -> Figure:
     return _awaiting(scene, {"data": [], "layout": {"xaxis": x, "yaxis": y}})
 
 
-def _series(scene: Scene, curves: dict[str, Floats], title: str, spreads: dict[str, Floats] | None = None) -> Figure:
-    """Return a figure of curves from the first theory, each in its own colour and with a band if it has a spread."""
-    thinner, data, shown = Thinner(scene.theories[0].t, scene.spike_frame, 180 * scene.detail), [], []
+def with_variables(scene: Scene) -> Result:
+    """Return the lead, or the first theory if the lead is a simulation that was stored with the voltage alone."""
+    samples = scene.lead.samples
+    return (
+        scene.theories[0] if samples and samples.states.shape[-1] < len(scene.scenario.ensemble.shown) else scene.lead
+    )
+
+
+def _series(
+    scene: Scene, t: Floats, curves: dict[str, Floats], title: str, spreads: dict[str, Floats] | None = None
+) -> Figure:
+    """Return a figure of curves on the times `t`, each in its own colour and with a band if it has a spread."""
+    thinner, data, shown = Thinner(t, scene.spike_frame, 180 * scene.detail), [], []
     for index, (name, curve) in enumerate(curves.items()):
         ends = [curve - spreads[name], curve + spreads[name]] if spreads else [curve]
         data += [thinner.band(ends[0], ends[1], series_role(index))] if spreads else []
@@ -80,16 +99,37 @@ def _series(scene: Scene, curves: dict[str, Floats], title: str, spreads: dict[s
 
 
 def gates(scene: Scene) -> Figure:
-    theory, model = scene.theories[0], scene.scenario.neuron
-    means = {name: theory.means[name] for name in scene.scenario.ensemble.gates}
-    figure = _series(scene, means, "open share" if model.channels else ", ".join(means), theory.sigmas)
+    result, model = with_variables(scene), scene.scenario.neuron
+    means = {name: result.means[name] for name in scene.scenario.ensemble.gates}
+    figure = _series(scene, result.t, means, "open share" if model.channels else ", ".join(means), result.sigmas)
     return figure if means else figure | {"note": "This model has no variable but the voltage."}
 
 
+def of_single_neurons(scene: Scene, samples: Samples, is_current: bool) -> tuple[Floats, dict[str, Floats]]:
+    """Return the times within the spike's frame, and each channel's curves there, indexed [time, trial, neuron]."""
+    inside, names = Thinner(samples.t, scene.spike_frame).inside, scene.scenario.ensemble.shown
+    states = samples.states[inside]
+    state = dict(zip(names, states.reshape(-1, len(names)).T, strict=True))
+    curves = channel_curves(scene.scenario, state)[is_current]
+    return samples.t[inside], {name: curve.reshape(states.shape[:-1]) for name, curve in curves.items()}
+
+
+def channel_axis_title(scene: Scene, is_current: bool) -> str:
+    unit = scene.scenario.neuron.unit
+    return with_unit("I", unit("{i}")) if is_current else with_unit("g", unit("{g}"))
+
+
 def channels(scene: Scene, is_current: bool) -> Figure:
-    model = scene.scenario.neuron
-    curves = channel_curves(scene.scenario, scene.theories[0].means)[is_current] if model.channels else {}
-    figure = _series(
-        scene, curves, with_unit("I", model.unit("{i}")) if is_current else with_unit("g", model.unit("{g}"))
-    )
+    """Return the channels at a theory's mean state, or their mean over a simulation's recorded neurons.
+
+    Where a simulation is needed the states are widely spread, and a channel at the mean state would be far off.
+    """
+    result = with_variables(scene)
+    if result.samples:
+        t, of_each = of_single_neurons(scene, result.samples, is_current)
+        curves = {name: each.mean(axis=(1, 2)) for name, each in of_each.items()}
+    else:
+        has_channels = scene.scenario.neuron.channels
+        t, curves = result.t, channel_curves(scene.scenario, result.means)[is_current] if has_channels else {}
+    figure = _series(scene, t, curves, channel_axis_title(scene, is_current))
     return figure if curves else figure | {"note": "This model has no ion channels."}

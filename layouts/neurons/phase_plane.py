@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from hhdma_core.parameters import Parameter
-from hhdma_core.result import METHOD_LABELS, Result
+from hhdma_core.result import Result
 from hhdma_core.support.arrays import Floats
 from hhdma_core.support.thinning import extremes
 from hhdma_core.theory.variables import moments_of
-from layouts.explorer.scene import Scene
+from layouts.explorer.scene import Layer, Scene
 from layouts.shared.text import with_unit
 from layouts.shared.traces import BAND, Figure, Overlay, Trace, axis, line, markers, packed, round_span, thin_line
 
@@ -27,7 +27,7 @@ def moments(scene: Scene) -> Floats:
     They run from 5 time scales before the chosen spike to 15 after it, and are densest around the spike. If there is no
     spike, they cover the whole frame evenly.
     """
-    end = min(each.t[-1] for each in scene.results)
+    end = scene.lead.t[-1]
     if (time := scene.chosen_time) is None:
         return np.clip(np.linspace(scene.frame[0], scene.frame[1], _FRAMES), 0, end)
     place = np.arange(_FRAMES) - _AT_THE_SPIKE
@@ -68,19 +68,25 @@ def _axes(scene: Scene, shown: list[Floats]) -> dict[str, Any]:
     return layout
 
 
+def _with_ellipses(scene: Scene) -> list[Layer]:
+    """Return the theories that last through all the moments."""
+    end, layers = moments(scene)[-1], (each for each in scene.layers if each.role != "pinned")
+    return [each for each in layers if not each.result.trials and each.result.t[-1] >= end]
+
+
 def figure(scene: Scene) -> Figure:
     t, orbit, model = moments(scene), _orbit(scene), scene.scenario.neuron
     data = [thin_line(line(packed(orbit[0]), packed(orbit[1]), "orbit", "Without noise"), 0.45, 0.8)]
     shown = [orbit]
-    if scene.pinned and not scene.shows_earlier_model and scene.pinned.t[-1] >= t[-1]:
+    if scene.pinned and not scene.pinned.trials and scene.pinned.t[-1] >= t[-1]:
         x, y = _ellipses(scene.pinned, scene.settings["plane"], t)
         data.append(line(packed(x), packed(y), "pinned", "Pinned") | {"frames": _FRAMES})
-    for theory in scene.theories:
-        x, y = ellipses = _ellipses(theory, scene.settings["plane"], t)
-        trace = line(packed(x), packed(y), theory.method, METHOD_LABELS[theory.method])
-        data.append(thin_line(trace, 0.8, 1) | {"frames": _FRAMES})
+    for layer in _with_ellipses(scene):
+        x, y = ellipses = _ellipses(layer.result, scene.settings["plane"], t)
+        trace = thin_line(line(packed(x), packed(y), layer.role, layer.label), 0.8, 1)
+        data.append(layer.styled(trace) | {"frames": _FRAMES})
         # Around a spike only the orbit sets the axes, since an ellipse that outgrows it means that the theory failed.
-        shown += [ellipses] if scene.chosen_time is None else []
+        shown += [ellipses] if scene.chosen_time is None and not layer.is_faint else []
     return {
         "data": data,
         "layout": _axes(scene, shown),
@@ -111,7 +117,8 @@ def cloud(scene: Scene, sample: Result) -> Overlay:
     x, y = points if only is None else points[:, only]
     dots: Trace = markers(x, y, sample.method, "circle", 4, "f4", opacity=0.75)
     overlay = {"data": [dots | {"frames": _FRAMES} if only is None else dots]}
-    if scene.chosen_time is not None:
+    if scene.chosen_time is not None and not scene.lead.trials:
         return overlay
-    ellipses = [_ellipses(theory, scene.settings["plane"], moments(scene)) for theory in scene.theories]
+    fitted = [each.result for each in _with_ellipses(scene) if not each.is_faint and scene.chosen_time is None]
+    ellipses = [_ellipses(theory, scene.settings["plane"], moments(scene)) for theory in fitted]
     return overlay | {"layout": _axes(scene, [_orbit(scene), *ellipses, points])}

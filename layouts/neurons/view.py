@@ -42,6 +42,10 @@ def _player() -> html.Div:
     return html.Div([button("Play", "play"), slot("moment", html.Span)], className="player", disable_n_clicks=True)
 
 
+_CHANNEL_LINES = (
+    "The thick lines follow the theory's mean state or, if a simulation leads, the mean of its recorded neurons. The "
+    "thin lines show three simulated neurons."
+)
 _PANELS = (
     _panel(
         "traces", "v_i", "Single neurons",
@@ -53,7 +57,7 @@ _PANELS = (
     _panel(
         "raster", "", "Spikes, trial by trial",
         "Each row is one neuron, with a tick at each of its spikes. The first few neurons of each trial are shown. A "
-        "diamond marks the spike of a trial's mean voltage, which averaging makes more punctual.",
+        "diamond marks the spike of a trial's mean voltage, which averaging makes more punctual. Below is the input.",
         panels.raster, overlay=overlays.raster, short_name="Spikes",
         caption="A diamond is the spike of a trial's mean voltage.",
     ),
@@ -66,21 +70,19 @@ _PANELS = (
     ),
     _panel(
         "gates", "", "Gates ± σ",
-        "The variables other than the voltage. Each thick line is the theory's mean, in a band of ± σ. The thin lines "
-        "are the edges of the same band in the simulation.",
+        "The variables other than the voltage. Each thick line is the mean by the method that leads, in a band of "
+        "± σ. The thin lines are the edges of the same band in the simulation or, if that leads, in the theory.",
         panels.gates, overlay=overlays.gates, short_name="Gates",
     ),
     _panel(
         "conductances", "g", "Conductances",
-        "The conductance of each kind of ion channel. The thick lines follow the theory's mean state, and the thin "
-        "lines show three simulated neurons.",
+        "The conductance of each kind of ion channel. " + _CHANNEL_LINES,
         partial(panels.channels, is_current=False), overlay=partial(overlays.channels, is_current=False),
         short_name="Conductances",
     ),
     _panel(
         "currents", "I", "Currents",
-        "The current through each kind of ion channel, with outward current positive. The thick lines follow the "
-        "theory's mean state, and the thin lines show three simulated neurons.",
+        "The current through each kind of ion channel, with outward current positive. " + _CHANNEL_LINES,
         partial(panels.channels, is_current=True), overlay=partial(overlays.channels, is_current=True),
         short_name="Currents",
     ),

@@ -23,7 +23,9 @@ LETTERS = "abcd"
 def _panel(letter: str, declared: Panel, prefix: str) -> html.Section:
     path, name = ("sweep", "sweep") if declared.is_sweep else ("", "explorer")
     meanings = [glossary.MEASURES[each] if declared.is_sweep else PANELS[each].explanation for each in declared.shows]
-    link = html.A(f"Open in {name}", href=f"{prefix}{path}?{declared.link}", className="legend")
+    link = html.A(
+        f"Open in {name}", href=f"{prefix}{path}?{declared.link}", className="legend", **data(opens=declared.link)
+    )
     return panel(letter, f"({letter})", declared.title, " ".join(meanings), link)
 
 
@@ -60,7 +62,7 @@ def _figure(number: int, declared: PaperFigure, prefix: str) -> html.Article:
         html.P([*rich(declared.caption), " ", html.Span(rich(declared.chosen), className="help")]),
         html.P(className="error", role="alert", **data(error=f"job{number}")),
         html.Div(plots, className=f"panels of-{len(plots)}"),
-        html.P(_keys(declared), className="keys"),
+        html.Div([html.P(_keys(declared)), *([marks_legend()] * declared.panels[-1].is_sweep)], className="keys"),
         html.Div(slot("notes", html.Ul), className="remarks"),
     ]
     return html.Article(parts, id=f"figure-{number}", **data(figure=str(number)))
@@ -75,7 +77,6 @@ def page(prefix: str) -> html.Main:
                 "Each panel lists its own values. Simulations take 100 trials, as the paper does, with our seed 0. "
                 "Click a point to explore it."
             ),
-            marks_legend(),
         ],
         className="card introduction",
     )

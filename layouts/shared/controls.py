@@ -102,6 +102,11 @@ def theories(reader: LinkReader) -> html.Fieldset:
     return ticks(reader, "closure", "", options, "dma")
 
 
+def best_method(reader: LinkReader, label: str, default: str) -> html.Fieldset:
+    option = {"1": html.Span(label, **data(help=glossary.BEST_METHOD))}
+    return ticks(reader, "best_method", "", option, default, none="0" * bool(default))
+
+
 def region(reader: LinkReader, keys: tuple[str, ...], children: list[Any]) -> html.Div:
     """Wrap controls that depend on these link keys. The scripts have them rebuilt when one of the keys changes."""
     built_for = json.dumps({key: reader.link.get(key) for key in keys})
@@ -116,6 +121,8 @@ def ensemble(reader: LinkReader, model_problems: Sequence[str] = ()) -> html.Sec
     declared = reader.model().parameters
     labels = {name: each.label for name, each in offered_models().items()}
     model = choice(reader, "model", "Neuron", "The equations that each neuron obeys.", labels, "hh")
+    noises = {name: number_text(noise) for name, each in offered_models().items() if (noise := each.suggested_noise)}
+    setattr(model, "data-noises", json.dumps(noises))
     if count := len(model_problems):
         summary = html.Summary(f"{count} model file{'s' * (count > 1)} left out")
         model.children += [html.Details([summary, html.Ul(list(map(html.Li, model_problems)))], className="left-out")]

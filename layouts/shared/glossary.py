@@ -32,6 +32,10 @@ METHODS = {
     "live": "A small simulation that follows the sliders. It always uses the same random numbers, and its ± margins "
     "are 95% intervals.",
 }
+BEST_METHOD = (
+    "Where a theory is doubtful, the timing closure takes its place or, if that is doubtful too, a small simulation. "
+    "The doubtful theory stays in view as a faint line."
+)
 
 
 def explanation(parameter: Parameter) -> str:

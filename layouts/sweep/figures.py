@@ -1,5 +1,6 @@
 """The figures of a sweep: curves for one parameter, heat maps for two."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from hhdma_core.measures.cautions import NO_MEAN_SPIKE, idle_settings
 from hhdma_core.result import METHOD_LABELS
 from hhdma_core.scenario import Scenario
 from hhdma_core.studies.small_coupling import SmallCouplingLaws
-from hhdma_core.studies.sweeps import MEASURE_UNITS, Sweep
+from hhdma_core.studies.sweeps import BEST, MEASURE_UNITS, Sweep
 from hhdma_core.support.arrays import Floats
 from hhdma_core.support.thinning import extremes
 from layouts.shared.text import markup, significant, with_unit
@@ -32,6 +33,8 @@ MEASURES = {
 # These measures have square markers, as in the paper's figures.
 SQUARES = "jitter_l", "S_prime_max"
 MARKS = "Open markers, or rings on a map: the theory is doubtful. ×: no spike. ▲: diverged. –: impossible values."
+# With the best method, each point's role and marker show where it comes from.
+_BY_METHOD = {"dma": ("dma", "circle"), "timing": ("timing", "triangle-down"), "simulation": ("live", "star")}
 _PLAIN = "#7fb8b5"
 GAP_SYMBOLS = {"no spike": "x-thin-open", "diverged": "triangle-up", "impossible": "line-ew-open"}
 
@@ -40,7 +43,8 @@ GAP_SYMBOLS = {"no spike": "x-thin-open", "diverged": "triangle-up", "impossible
 class SweepScene:
     """Everything that a sweep's figures are drawn from.
 
-    `link` opens the base scenario in the explorer. A click on a point adds that point's values to the link.
+    If the best method is shown, it is the first of `theories`. `link` opens the base scenario in the explorer.
+    A click on a point adds that point's values to the link.
     """
 
     theories: list[Sweep]
@@ -55,8 +59,17 @@ class SweepScene:
         return self.theories[0]
 
     @property
+    def has_best(self) -> bool:
+        return self.theory.method == BEST
+
+    @property
     def sweeps(self) -> list[Sweep]:
         return [*self.theories, *([self.simulation] if self.simulation else [])]
+
+    @property
+    def believed(self) -> list[Sweep]:
+        """The sweeps, without the theories that are only drawn faintly behind the best method."""
+        return [each for each in self.sweeps if not self.has_best or each is self.theory or each.trials]
 
     def parameter_axis(self, index: int) -> dict[str, Any]:
         parameter = self.theory.scenario.parameters[list(self.theory.axes)[index]]
@@ -123,19 +136,36 @@ def _error_bars(sweep: Sweep, name: str, chosen: Any = slice(None)) -> dict[str,
     return {"error_y": {"array": packed(np.nan_to_num(high - found)), "arrayminus": packed(np.nan_to_num(found - low))}}
 
 
+def _best_markers(sweep: Sweep, name: str) -> list[Trace]:
+    (x,), values, traces = sweep.axes.values(), _values(sweep, name), []
+    for (method, (role, shape)), is_doubtful in itertools.product(_BY_METHOD.items(), (False, True)):
+        if (chosen := (sweep.methods == method) & (sweep.doubtful == is_doubtful)).any():
+            label = ("Sample" if role == "live" else METHOD_LABELS[method]) + ", doubtful" * is_doubtful
+            bars = _error_bars(sweep, name, chosen) if role == "live" else {}
+            traces.append(_markers(x[chosen], values[chosen], role, label, shape + "-open" * is_doubtful, 10, **bars))
+    return traces
+
+
 def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False) -> Figure:
     """Return the curves of one measure, or of two measures on the same axis."""
     theory, simulation = scene.theory, scene.simulation
     (x,), traces, shown = theory.axes.values(), [], []
+    believed = scene.believed
     for name in names:
         shape, symbol = "square" if name in SQUARES else "circle", f"{MEASURES[name][0]}, " * (len(names) > 1)
         for each in scene.theories:
             values, label = _values(each, name), symbol + METHOD_LABELS[each.method]
             traces.append(line(packed(x, "f8"), packed(values, "f8"), each.method, label, hoverinfo="skip"))
             traces[-1]["line"]["width"] = 0.6
+            if scene.has_best:  # The ticked theories stay as faint lines, which show where they fail.
+                traces[-1] |= {} if each is scene.theory else {"opacity": 0.33}
+                continue
             for chosen, style, remark in ((~each.doubtful, shape, ""), (each.doubtful, f"{shape}-open", ", doubtful")):
                 traces.append(_markers(x[chosen], values[chosen], each.method, label + remark, style, 7))
             shown.append(values)
+        if scene.has_best:
+            traces += _best_markers(theory, name)
+            shown += [_values(theory, name), *theory.intervals[name]]
         if scene.laws and name in ("jitter_l", "jitter_g", "S_max", "S_prime_max"):
             J = np.linspace(0, max(x[-1], 0), 60)[1 if scene.logs[0] else 0 :]
             J = J[x[0] <= J]
@@ -146,10 +176,10 @@ def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False)
                 _markers(at, found, "simulation", f"{symbol}Simulation", shape, 8, **_error_bars(simulation, name))
             )
             shown += [found, low, high] if (simulation.trials or 0) >= 10 else [found]
-    for each in scene.sweeps if "jitter_g" in names else ():
+    for each in believed if "jitter_g" in names else ():
         if (chosen := _needs_centre(each)).any():
             (at,), label = each.axes.values(), f"{METHOD_LABELS[each.method]}, jitter of the centre"
-            bars = _error_bars(each, "jitter_centre", chosen) if each.trials else {}
+            bars = _error_bars(each, "jitter_centre", chosen) if each.intervals else {}
             traces.append(_markers(at[chosen], each.jitter_centre[chosen], each.method, label, "diamond", 10, **bars))
             shown.append(each.jitter_centre[chosen])
     shown += [np.array([0.0, 1.0])] * (names[0] == "probability")
@@ -163,14 +193,33 @@ def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False)
         y = axis(scene.measure_title(names), fixedrange=True, **_logarithmic(np.concatenate(shown)))
     figure = scene.finished(traces, yaxis=y)
     # Marks for points without a value lie on a strip of their own, below the scale, in a row for each method.
-    if gapped := [each for each in scene.sweeps if np.isin(each.status, list(GAP_SYMBOLS)).any()]:
+    if gapped := [each for each in believed if np.isin(each.status, list(GAP_SYMBOLS)).any()]:
         for row, each in enumerate(gapped):
-            traces += _gap_marks(each, row, 8, bool(each.trials) or len(scene.theories) > 1, yaxis="y2")
+            traces += _gap_marks(
+                each, row, 8, bool(each.trials) or (len(scene.theories) > 1 and not scene.has_best), yaxis="y2"
+            )
         height = 0.07 * len(gapped)
         strip = axis("", (-0.5, len(gapped) - 0.5), domain=[0, height], visible=False, fixedrange=True)
         figure["layout"] |= {"yaxis": y | {"domain": [height + 0.05, 1]}, "yaxis2": strip}
         figure["layout"]["xaxis"]["anchor"] = "y2"
-    return figure | _note(scene.sweeps, names[0])
+    return figure | _note(believed, names[0])
+
+
+def _simulated_squares(simulation: Sweep, name: str, heat: Trace, of_theory: Floats) -> Trace:
+    """Return a map's simulated points, and give the map a colour scale that it shares with them."""
+    values, (x, y) = _values(simulation, name), np.meshgrid(*simulation.axes.values(), indexing="ij")
+    known = np.isfinite(values)
+    low, high = round_span([values.ravel(), of_theory.ravel()], steps=50)
+    heat |= {"zmin": low, "zmax": high}
+    squares = _markers(x[known], y[known], "simulation", "Simulation", "square", 15)
+    squares["marker"] |= {"color": values[known].tolist(), "colorscale": "Viridis", "cmin": low, "cmax": high}
+    return squares
+
+
+def marks(scene: SweepScene) -> str:
+    """Return the sentences that explain an exported figure's markers."""
+    of_best = " ▼: the timing closure. ★: a sample. Other points are by DMA." * scene.has_best
+    return MARKS + of_best + " Squares on a map are simulated." * bool(scene.simulation and len(scene.theory.axes) > 1)
 
 
 def map_figure(scene: SweepScene, name: str) -> Figure:
@@ -186,11 +235,17 @@ def map_figure(scene: SweepScene, name: str) -> Figure:
     dots = _markers(at_x[doubtful], at_y[doubtful], "doubt", "doubtful", "circle", max(3, size - 2), hoverinfo="skip")
     vertical = scene.parameter_axis(1)
     figure = scene.finished([heat, dots, *_gap_marks(theory, y, size, False)], yaxis=vertical)
+    for method in ("timing", "simulation") if scene.has_best else ():
+        chosen = (theory.methods == method) & ~doubtful & (theory.status == "ok")
+        marks = _markers(at_x[chosen], at_y[chosen], "doubt", method, _BY_METHOD[method][1], size + 1, hoverinfo="skip")
+        figure["data"].append(marks)
+    if scene.simulation:
+        figure["data"].append(_simulated_squares(scene.simulation, name, heat, values))
     for shown, along, log in ((figure["layout"]["xaxis"], x, scene.logs[0]), (vertical, y, scene.logs[1])):
         ends = np.log10(along) if log else along
         half = (ends[-1] - ends[0]) / max(len(ends) - 1, 1) / 2 or 0.5
         shown |= {"range": [float(ends[0] - half), float(ends[-1] + half)], "showgrid": False}
-    if (value := _constant(theory, name)) is not None:
+    if not scene.simulation and (value := _constant(theory, name)) is not None:
         heat |= {"showscale": False, "colorscale": [[0, _PLAIN], [1, _PLAIN]]}
         number, unit = (
             theory.scenario.neuron.time_text(value) if name == "time" else significant(value),
@@ -198,7 +253,7 @@ def map_figure(scene: SweepScene, name: str) -> Figure:
         )
         where = "everywhere" if np.isfinite(values).all() else "wherever it is defined"
         figure["note"] = " ".join(filter(None, [MEASURES[name][0], "=", number, unit, where])) + "."
-    return figure | _note([theory], name)
+    return figure | _note(scene.sweeps, name)
 
 
 def _constant(sweep: Sweep, name: str) -> float | None:
@@ -209,7 +264,7 @@ def _constant(sweep: Sweep, name: str) -> float | None:
 
 
 def _note(sweeps: list[Sweep], name: str) -> dict[str, str]:
-    if name == "cv" and not sweeps[-1].trials:
+    if name == "cv" and not any(each.trials or (each.methods == "simulation").any() for each in sweeps):
         return {"note": "Only a simulation gives the CV."}
     if name == "jitter_g" and any(_needs_centre(each).any() for each in sweeps):
         return {"setting": "◆ is the jitter of the centre." if len(sweeps[0].axes) == 1 else "In the gaps, see δt_c."}
@@ -236,7 +291,7 @@ def notes(scene: SweepScene, names: Iterable[str] = MEASURES) -> list[str]:
     found, laws, synchrony = [], scene.laws, "S_max" in names
     if len(scene.theory.axes) == 1:
         found += idle_settings(scene.theory.scenario, scene.theory.axes)
-    found += [f"{METHOD_LABELS[each.method]}: {note}" for each in scene.sweeps for note in each.notes]
+    found += [f"{METHOD_LABELS[each.method]}: {note}" for each in scene.believed for note in each.notes]
     if "jitter_g" in names and any(_needs_centre(each).any() for each in scene.sweeps):
         found.append(NO_MEAN_SPIKE)
     if laws:
@@ -247,7 +302,12 @@ def notes(scene: SweepScene, names: Iterable[str] = MEASURES) -> list[str]:
             found.append(f"δt_ℓ ∝ 1 − (a₁J + a₂J²)/2 (Eq. 61): a₁ = {a1}, a₂ = {a2}. δt_g is constant (Eq. 62).")
         if synchrony:
             found.append(f"S′_max ∝ b₁J + (b₂ + b₁²)J² (Eq. 65): b₁ = {b1}, b₂ = {b2}.")
-    if "probability" in names and any(each.method in ("dma", "dma2") for each in scene.theories):
+    if scene.has_best:
+        counts = [np.count_nonzero(scene.theory.methods == method) for method in _BY_METHOD]
+        found.append(
+            "The best method is DMA at {} points, the timing closure at {} and a sample at {}.".format(*counts)
+        )
+    if "probability" in names and any(np.isin(each.methods, ("dma", "dma2")).any() for each in scene.theories):
         found.append("DMA cannot tell how many neurons fire, so its firing probability is always 1 or 0.")
     if "rate" in names:
         found.append("The rate counts all spikes over the whole run, so a longer run gives a smoother curve.")

@@ -18,7 +18,7 @@ from hhdma_core.service.computations.sweep_requests import (
 from layouts.explorer.classroom import labelled
 from layouts.shared import controls, glossary, ids
 from layouts.shared.shell import banner, button, panel, slot
-from layouts.shared.text import aria, rich
+from layouts.shared.text import aria, data, rich
 from layouts.sweep.figures import MEASURES, usual_measures
 
 
@@ -57,6 +57,8 @@ def defaults(reader: LinkReader, scenario: Scenario) -> dict[str, str]:
 def marks_legend() -> html.Ul:
     entries = (
         ("theory", "●", "Theory"),
+        ("timing best", "▼", "Timing closure"),
+        ("live best", "★", "Sample"),
         ("theory", "○", "Doubtful"),
         ("law", "╌", "Small-J law"),
         ("simulation", "●", "Simulation, 95% interval"),
@@ -68,11 +70,18 @@ def marks_legend() -> html.Ul:
     return html.Ul(items, className="marks")
 
 
-def page(reader: LinkReader, scenario: Scenario, model_problems: Sequence[str] = ()) -> html.Div:
+def page(
+    reader: LinkReader, scenario: Scenario, lesson: html.Section | None, model_problems: Sequence[str] = ()
+) -> html.Div:
     axes = [html.Div(sweep_controls(reader, scenario), id=ids.SWEEP_CONTROLS), dcc.Store(id=ids.SWEEP_LINK)]
     sidebar = [
+        lesson,
         controls.group("sweep", "Sweep", axes),
-        controls.group("theory", "Theory", [controls.theories(reader)]),
+        controls.group(
+            "theory",
+            "Theory",
+            [controls.theories(reader), controls.best_method(reader, "Best method at each point", "")],
+        ),
         controls.simulation(reader, controls.number(reader, SIMULATED_POINTS)),
         controls.ensemble(reader, model_problems),
         controls.stimulus(reader),
@@ -84,7 +93,9 @@ def page(reader: LinkReader, scenario: Scenario, model_problems: Sequence[str] =
         [html.Summary(slot("more", html.Span)), html.Div(slot("notes", html.Ul), className="card remarks", tabIndex=0)],
         className="menu verdict",
     )
-    line = [slot("sweep-status", html.P, role="status"), notes, html.Div(button("Reset", "reset"), className="buttons")]
+    best = button("Use the best method", "use-best", hidden=True, **data(help=glossary.BEST_METHOD))
+    buttons = html.Div([best, button("Reset", "reset")], className="buttons")
+    line = [slot("sweep-status", html.P, role="status"), notes, buttons]
     key = html.Div([html.Div(line, className="toolbar"), marks_legend()], className="readouts")
     usual = usual_measures(scenario).split(",")
     plots = [panel(name, *words, glossary.MEASURES[name], hidden=name not in usual) for name, words in MEASURES.items()]

@@ -1,8 +1,8 @@
 /* Draws the controls from the state. The values inside Dash's components are only copies of it. */
 /** @import { State } from "../state/types.js" */
-import { all, maybe, one, setText } from "../shared/dom.js";
-import { defaultOf, keyOf, sliderOf, textOf } from "./form.js";
-import { isFocused, queryOf, viewOf } from "../state/link.js";
+import { all, around, maybe, one, setText } from "../shared/dom.js";
+import { control, defaultOf, keyOf, sliderOf, textOf } from "./form.js";
+import { isFocused, only, queryOf, viewOf } from "../state/link.js";
 import { state, update, watch } from "../state/store.js";
 import { debounced } from "../shared/timing.js";
 
@@ -78,20 +78,32 @@ function drawChosenExtensions(group, chosen) {
   if (!group.hidden && controls.some((each) => each.hidden)) group.open = true;
 }
 
+/**
+ * Return whether only a simulation can fill the panels, or one has been started. Its controls are then shown even in a
+ * lesson that leaves them out.
+ * @param {State} state
+ */
+function needsSimulation({ link, live, views: { page } }) {
+  const isWanted = page?.lead === "" || Object.values(page?.panels ?? {}).some((each) => each.needs_neurons);
+  return Boolean(link.job) || (isWanted && (link.live === "0" || ["large", "busy"].includes(live?.reason)));
+}
+
 /** Hide the controls that the current view, presentation or lesson does not use. @param {State} now */
 function drawChosen(now) {
-  if (!maybe('[data-control="controls"]')) return;
+  const isExplorer = Boolean(maybe('[data-control="controls"]'));
+  if (!isExplorer && !maybe(".lesson")) return;
   const chosen = isFocused(now.link) && now.link.controls ? now.link.controls.split(",") : null;
-  const parts = all(
-    '[data-group="ensemble"] [data-control], [data-group="input"], [data-group="theory"], [data-group="simulation"], .numbers',
-  );
-  for (const part of parts)
+  if (needsSimulation(now)) chosen?.push("simulation");
+  const groups = ["input", "theory", "simulation", "sweep"].map((name) => `[data-group="${name}"]`);
+  for (const part of all(`[data-group="ensemble"] [data-control], ${groups.join()}, .numbers`))
     part.hidden = Boolean(chosen && !chosen.includes(part.dataset.control ?? part.dataset.group ?? "readouts"));
   for (const group of all(EXTENSIONS)) drawChosenExtensions(/** @type {HTMLDetailsElement} */ (group), chosen);
   const isPresenting = now.link.present === "1";
   one('[data-control="model"]').hidden ||= isPresenting;
   for (const group of all('[data-group="advanced"], [data-group="jobs"]'))
     group.hidden = isPresenting || Boolean(chosen);
+  for (const card of all(".lesson")) card.hidden = !now.link.lesson;
+  if (!isExplorer) return;
   one('[data-group="presentation"]').hidden = Boolean(chosen && now.link.lesson);
   const view = viewOf(now.link).name;
   document.documentElement.dataset.view = view;
@@ -100,7 +112,25 @@ function drawChosen(now) {
     const { needs: panel = "", group: name = "" } = group.dataset;
     group.hidden = !now.views.page?.panels[panel] || Boolean(chosen && !chosen.includes(name));
   }
-  for (const card of all(".lesson")) card.hidden = !now.link.lesson;
+}
+
+/** When Dash rebuilds the control that has the keyboard's focus, give the focus to the new one. */
+function keepFocus() {
+  /** @type {{focused: Element, key: string, selector: string} | null} */
+  let last = null;
+  addEventListener("focusin", (event) => {
+    const [focused, owner] = [/** @type {Element} */ (event.target), around(event, "[data-control]")];
+    const selector = focused.matches('[role="slider"]') ? '[role="slider"]' : focused.localName;
+    // An open menu's list lies outside its control.
+    if (!around(event, ".dash-dropdown-content")) last = owner && { focused, key: keyOf(owner), selector };
+  });
+  watch(
+    ({ mounts }) => [mounts],
+    () => {
+      if (last && !last.focused.isConnected && document.activeElement === document.body)
+        maybe(last.selector, control(last.key) ?? new DocumentFragment())?.focus({ preventScroll: true });
+    },
+  );
 }
 
 /**
@@ -147,16 +177,15 @@ export function showControls(root) {
     },
   );
   watch(
-    ({ link, views, mounts }) => [
-      mounts,
-      link.present,
-      link.lesson,
-      link.controls,
-      link.view,
-      Object.keys(views.page?.panels ?? {}).join(),
+    (now) => [
+      now.mounts,
+      queryOf(only(now.link, ["present", "lesson", "controls", "view"])),
+      Object.keys(now.views.page?.panels ?? {}).join(),
+      needsSimulation(now),
     ],
     drawChosen,
   );
+  keepFocus();
   keepBuilt("#input-controls", "input-link");
   keepBuilt("#spread-control", "spread-link");
   keepBuilt("#sweep-controls", "sweep-link");

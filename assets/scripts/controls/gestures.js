@@ -5,6 +5,7 @@ import { around } from "../shared/dom.js";
 import { control, keyOf, sliderOf, textOf, valueAt } from "./form.js";
 import { openImport } from "../files/imports.js";
 import { state } from "../state/store.js";
+import { followTouches } from "./touch.js";
 import { debounced } from "../shared/timing.js";
 
 /** @type {Record<string, number>} */
@@ -108,6 +109,7 @@ function choiceReported(key) {
 }
 
 export function followControls() {
+  followTouches();
   followSliders();
   followBoxes();
   // A run of key presses is over once the user does anything else.

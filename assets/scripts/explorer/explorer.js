@@ -1,12 +1,13 @@
 /* The explorer, in any view: its buttons and its panels. */
 /** @import { Link, State } from "../state/types.js" */
-import { chooseSpike, go, isZoomed, toggle, togglePin, unzoom, zoom } from "../state/actions.js";
+import { chooseSpike, go, isZoomed, set, toggle, togglePin, unzoom, zoom } from "../state/actions.js";
 import { all, around, button, onPress, one, setText, slot } from "../shared/dom.js";
 import { followPageJob } from "../shared/jobs.js";
-import { followLive, isBehind } from "./live.js";
+import { followLive } from "./live.js";
+import { isBehind, isSampleDue, shownView } from "./shown-view.js";
 import { withOverlays } from "./overlays.js";
 import { momentOf, startPlayer } from "../neurons/player.js";
-import { drawPanels } from "../plots/plots.js";
+import { drawPanels, rangesOnScreen } from "../plots/plots.js";
 import { drawNumbers, drawVerdict } from "./readouts.js";
 import { state, watch } from "../state/store.js";
 import { followView } from "../shared/replies.js";
@@ -16,16 +17,16 @@ import { VIEWS } from "../state/tables.js";
 /** @param {State} now */
 function drawFigures(now) {
   const { views, live, gesture } = now;
-  if (!views.page) return;
-  const figures = withOverlays(views.page.panels, { ...views.page.overlays, ...live?.overlays }, momentOf(now));
+  const view = shownView(now);
+  if (!view) return;
+  const figures = withOverlays(view.panels, { ...view.overlays, ...live?.overlays }, momentOf(now));
   for (const figure of Object.values(figures)) if (figure.needs_neurons && !figure.source) figure.note ||= live?.note;
   const age = live?.isHidden ? "stale" : isBehind(live, views.page) ? "behind" : "";
-  for (const place of [
-    slot("live"),
-    ...all("main [data-panel]").filter(({ dataset }) => live?.overlays?.[dataset.panel ?? ""]),
-  ])
-    place.dataset.age = age;
-  drawPanels(figures, one("main"), Boolean(gesture));
+  slot("live").dataset.age = age;
+  for (const { dataset } of all("main [data-panel]"))
+    if (live?.view || live?.overlays?.[dataset.panel ?? ""] || dataset.age) dataset.age = age;
+  // Until the sample that leads has come, the axes stay as they are. Otherwise they would jump twice.
+  drawPanels(figures, one("main"), Boolean(gesture) || isSampleDue(now));
 }
 
 /**
@@ -59,14 +60,15 @@ function drawButtons({ link }) {
 }
 
 export function startExplorer() {
-  const view = () => state().views.page;
+  const view = () => shownView(state());
   onPress({
     pin: togglePin,
     pair: () => toggle("paired"),
     check: () => button("run").click(),
-    zoom: () => (isZoomed() ? unzoom() : view() && zoom(["t0", "t1"], [0, view().duration])),
-    "previous-spike": () => view() && chooseSpike(view().spike - 1),
-    "next-spike": () => view() && chooseSpike(view().spike + 1),
+    zoom: () => (isZoomed() ? unzoom() : view() && zoom(["t0", "t1"], [0, view()?.duration])),
+    "previous-spike": () => view() && chooseSpike(view()?.spike - 1),
+    "next-spike": () => view() && chooseSpike(view()?.spike + 1),
+    "hold-axes": () => set(rangesOnScreen()),
   });
   followView("view", withOwnPanels);
   followLive();

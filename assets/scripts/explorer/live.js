@@ -1,12 +1,13 @@
 /* Keeps the live sample in step with the view on screen. It is requested after the theory has been drawn. */
-/** @import { Link, Live, View } from "../state/types.js" */
+/** @import { Link, Live } from "../state/types.js" */
 import { only, queryOf } from "../state/link.js";
 import { ask } from "../shared/server.js";
 import { state, update, watch } from "../state/store.js";
 import { debounced, newestOnly } from "../shared/timing.js";
+import { isBehind } from "./shown-view.js";
 import { keysThat } from "../state/tables.js";
 
-const [REST, LEAST_GAP, LONGEST_LAG, RETRY] = [250, 85, 500, 4000]; // milliseconds
+const [REST, LEAST_GAP, LONGEST_LAG, LONGEST_LAG_OF_A_LEAD, RETRY] = [250, 85, 500, 2000, 4000]; // milliseconds
 const BUSY = { reason: "busy", note: "The server is busy, so the live sample is paused." };
 
 /**
@@ -14,12 +15,6 @@ const BUSY = { reason: "busy", note: "The server is busy, so the live sample is 
  * @param {Link} link
  */
 const framing = (link) => queryOf(only(link, keysThat("FRAMES_THE_SAMPLE")));
-
-/**
- * Return whether the sample is for other values than the view, as happens when it lags behind a slider.
- * @type {(live: Live | null, view: View) => boolean}
- */
-export const isBehind = (live, view) => Boolean(live?.scenario) && live?.scenario !== view.scenario;
 
 export function followLive() {
   let [isMoving, isTooCostlyToMove, askedAt, retry] = [false, false, -Infinity, 0];
@@ -39,23 +34,38 @@ export function followLive() {
     const isUsable = !live?.scenario || framing(live.link) === framing(view().link);
     update({ live: isUsable && view().wants_live ? live : null });
     if (!isBehind(state().live, view())) expire.cancel();
-    else if (lagging !== live || !isMoving) expire();
+    // At rest a sample that leads stays until the next one comes, so that no doubtful theory flashes in between.
+    else if (lagging !== live || !isMoving) expire(live?.view && !isMoving ? LONGEST_LAG_OF_A_LEAD : LONGEST_LAG);
     lagging = isBehind(live, view()) ? live : null;
     clearTimeout(retry);
     // This uses a plain timer, because `debounced` would mark the page as busy for as long as the server is.
-    if (["busy", "starting"].includes(live?.reason)) retry = setTimeout(() => refresh(), RETRY);
+    if (["busy", "starting", "failed"].includes(live?.reason)) retry = setTimeout(() => refresh(), RETRY);
+  }
+
+  /** Return the sample on screen, if it has the view's scenario and seed. */
+  function current() {
+    const { live } = state();
+    return live?.scenario === view().scenario && live?.link.seed === view().link.seed ? live : null;
   }
 
   const refresh = newestOnly(async () => {
     if (isMoving) await new Promise((resolve) => setTimeout(resolve, askedAt + LEAST_GAP - performance.now()));
     if (!view().wants_live || (isMoving && isTooCostlyToMove)) return;
     const [{ link }, moving, own] = [view(), isMoving, (resting = isMoving ? null : new AbortController())];
-    const asked = { ...link, ...(moving && { moving: "1", ...only(state().link, keysThat("NEEDS_NO_REQUEST")) }) };
+    // A sample that leads grows by one round at a time. For another zoom or spike, it keeps the trials that it has.
+    const known = current();
+    const round = known ? known.round + Number(known.link === link && known.can_grow) : 0;
+    const asked = moving
+      ? { ...link, moving: "1", ...only(state().link, keysThat("NEEDS_NO_REQUEST")) }
+      : { ...link, ...(round && { sample_round: String(round) }) };
     askedAt = performance.now();
     const reply = await ask(`live?${queryOf(asked)}`, "GET", undefined, own?.signal);
     if (own?.signal.aborted) return;
     isTooCostlyToMove = reply.reason === "moving";
-    keep(reply.failed ? null : { ...reply, link });
+    // If the server has no time for more trials, those on screen stay.
+    if (!reply.scenario && known?.link === link) return;
+    keep(reply.failed ? { reason: "failed", note: Object.values(reply.errors).join(" "), link } : { ...reply, link });
+    if (reply.can_grow && !isMoving) refresh();
   });
   const atRest = debounced(() => {
     isMoving = isTooCostlyToMove = false;

@@ -25,6 +25,7 @@ function overlaid({ moments, ...figure }, overlay, moment) {
     data: [...figure.data, ...behind].map((trace) => atMoment(trace, moment)),
     layout: { ...figure.layout, ...overlay?.layout },
     note: overlay?.note || figure.note,
+    rows: overlay?.rows,
     source: behind.length ? overlay?.source : undefined,
     ...(moments && { moment: `t = ${moments[moment]}` }),
   };

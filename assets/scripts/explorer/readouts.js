@@ -1,23 +1,36 @@
 /* The explorer's table of numbers, its verdict and its notes. */
-/** @import { Live, State } from "../state/types.js" */
-import { button, element, listItems, one, rich, setText, slot } from "../shared/dom.js";
+/** @import { Live, State, View } from "../state/types.js" */
+import { button, element, listItems, one, refill, rich, setText, slot } from "../shared/dom.js";
 import { control } from "../controls/form.js";
 import { elsewhere, wayBack } from "../shared/jobs.js";
-import { isBehind } from "./live.js";
+import { isBehind, isSampleDue, shownView } from "./shown-view.js";
 
-/** @param {{role: string, label: string, help: string, cells: [string, string][]}} row */
-function tableRow({ role, label, help, cells }) {
+/** @type {Record<string, string>} */
+const VERDICTS = { trusted: "✓ holds", doubtful: "! doubtful", wrong: "✕ wrong" };
+
+/**
+ * @param {{role: string, label: string, help: string, cells: [string, string][], leads: boolean}} row
+ * @param {string} [verdict]
+ */
+function tableRow({ role, label, help, cells, leads }, verdict) {
   const name = element("span", { class: "explained", tabindex: "0", "data-help": help }, ...rich(label));
+  const judged = verdict ? [" ", element("small", { class: `own-verdict ${verdict}` }, VERDICTS[verdict])] : [];
   const numbers = cells.map(([value, margin]) =>
     element("td", {}, value, margin && element("small", {}, ` ${margin}`)),
   );
   return element(
     "tr",
-    {},
-    element("th", { scope: "row" }, element("span", { class: `key ${role}` }), name),
+    leads ? { "data-leads": "", "aria-current": "true" } : {},
+    element("th", { scope: "row" }, element("span", { class: `key ${role}` }), name, ...judged),
     ...numbers,
   );
 }
+
+/**
+ * Return the reply whose verdict counts: the live sample's if it is up to date and no simulation outranks it.
+ * @type {(view: View, live: Live | null) => any}
+ */
+const judgeOf = (view, live) => (live?.verdict && !isBehind(live, view) && !view.verdict.checked ? live : view);
 
 /**
  * Tell the style sheet how many letters a row takes, so that the type can be fitted without measuring it.
@@ -27,16 +40,9 @@ function countLetters(rows) {
   /** @type {(length: (cell: string[]) => number, least: number[]) => number} */
   const across = (length, least) =>
     least.reduce((sum, heading, k) => sum + Math.max(heading, ...rows.map(({ cells }) => length(cells[k]))), 0);
-  const labels = Math.max(13, ...rows.map(({ label }) => 0.85 * label.length + 2));
-  const { style } = one(".numbers");
-  style.setProperty(
-    "--letters",
-    String(labels + across(([value, margin]) => value.length + 0.7 * margin.length + 1.5, [13, 8, 8, 5, 8, 5])),
-  );
-  style.setProperty(
-    "--letters-stacked",
-    String(9 + across(([value, margin]) => Math.max(value.length, 0.8 * margin.length) + 1.4, [7, 6, 6, 5, 5, 5])),
-  );
+  const labels = Math.max(rows.length > 2 ? 16 : 13, ...rows.map(({ label }) => 0.85 * label.length + 2));
+  const letters = across(([value, margin]) => value.length + 0.7 * margin.length + 1.5, [9, 13, 12, 7, 10, 10]);
+  one(".numbers").style.setProperty("--letters", String(labels + letters));
 }
 
 /**
@@ -52,21 +58,27 @@ function liveRow(live, { gesture, views }) {
 
 /** @param {State} state */
 export function drawNumbers(state) {
-  const { views, jobs, live } = state;
-  const view = views.page;
+  const { jobs, live } = state;
+  const view = shownView(state);
   if (!view) return;
-  slot("readouts").replaceChildren(...view.rows.map(tableRow));
+  // A lone theory that leads needs no verdict of its own beside the badge.
+  const { verdicts } = judgeOf(view, live);
+  const isAlone = Object.keys(verdicts).join() === view.lead;
+  refill(
+    slot("readouts"),
+    view.rows.map((/** @type {any} */ row) => tableRow(row, isAlone ? "" : verdicts[row.role])),
+  );
   const row = live?.row && !view.verdict.checked ? liveRow(live, state) : null;
-  slot("live").replaceChildren(...(row ? [tableRow(row)] : []));
+  refill(slot("live"), row ? [tableRow({ ...row, leads: view.lead === "live" })] : []);
   // One row is kept for the live sample or the simulation, so that nothing moves when either comes.
   const isRunning = jobs.job?.state === "running";
   const awaited = slot("no-simulation");
   const isAwaited = !view.verdict.checked && (!row || view.elsewhere);
   /** @type {HTMLElement} */ (awaited.parentElement).hidden = !isAwaited;
-  awaited.replaceChildren(
-    ...(view.elsewhere
-      ? ["It is for other values. ", ...wayBack(jobs.job)]
-      : [isRunning ? "Running…" : (live?.note ?? "Not run yet.")]),
+  const absent = live?.note ?? (isSampleDue(state) && !view.lead ? "Taking a live sample…" : "Not run yet.");
+  refill(
+    awaited,
+    view.elsewhere ? ["It is for other values. ", ...wayBack(jobs.job)] : [isRunning ? "Running…" : absent],
   );
   one(".numbers").style.setProperty("--rows", view.rows.length + Boolean(row) + isAwaited);
   countLetters(row ? [...view.rows, row] : view.rows);
@@ -76,24 +88,28 @@ export function drawNumbers(state) {
 }
 
 /** @param {State} state */
-export function drawVerdict({ views: { page: view }, jobs, live }) {
+export function drawVerdict(state) {
+  const { jobs, live } = state;
+  const view = shownView(state);
   if (!view) return;
-  const { verdict, agreement } = live?.verdict && !isBehind(live, view) && !view.verdict.checked ? live : view;
+  const { verdict, badge, agreement } = judgeOf(view, live);
+  // The cautions of a doubtful theory would only flash by before the sample's replace them.
+  const caution = view.lead || !isSampleDue(state) ? view.caution : "";
   const notes = [
     ...listItems(view.warnings, "warning"),
     ...listItems(agreement, "agreement"),
     ...(view.elsewhere ? [elsewhere(jobs.job)] : []),
     ...listItems(view.notes),
   ];
-  setText(slot("more"), view.caution || (notes.length ? `${notes.length} note${notes.length > 1 ? "s" : ""}` : "Why?"));
-  slot("more").classList.toggle("caution", Boolean(view.caution));
+  setText(slot("more"), caution || (notes.length ? `${notes.length} note${notes.length > 1 ? "s" : ""}` : "Why?"));
+  slot("more").classList.toggle("caution", Boolean(caution));
   const reassurance =
     "The theory's own checks found the noise weak enough, and the input far enough from threshold. " +
     "Only a full simulation can confirm the result.";
-  slot("notes").replaceChildren(...notes, ...listItems(verdict.doubtful || verdict.checked ? [] : [reassurance]));
-  setText(slot("verdict"), verdict.text);
-  slot("verdict").className = verdict.state;
-  button("check").hidden = verdict.state !== "doubtful" || verdict.checked;
+  refill(slot("notes"), [...notes, ...listItems(verdict.doubtful || verdict.checked ? [] : [reassurance])]);
+  setText(slot("verdict"), badge.text);
+  slot("verdict").className = badge.state;
+  button("check").hidden = badge.state !== "doubtful" || verdict.checked || isSampleDue(state);
   setText(slot("pinned"), view.pinned);
   /** @type {HTMLElement} */ (slot("pinned").parentElement).hidden = !view.pinned;
 }

@@ -1,6 +1,6 @@
 /* The exports. Data files come from the server, and pictures are composed in the browser. */
 /** @import { View } from "../state/types.js" */
-import { all, dialog, onPress, one, slot } from "../shared/dom.js";
+import { all, copyText, dialog, onPress, one, slot } from "../shared/dom.js";
 import { textOf } from "../controls/form.js";
 import { queryOf } from "../state/link.js";
 import { withOverlays } from "../explorer/overlays.js";
@@ -23,9 +23,22 @@ function refuse(reasons) {
   return reasons.length > 0;
 }
 
+/** Return the query for an export of what the explorer shows, which includes the lead and the sample's later rounds. */
+function shownQuery() {
+  const { link, live, views } = state();
+  const isReplaced = live?.view || (views.page?.lead && !(link.closure ?? "dma").split(",").includes(views.page.lead));
+  return queryOf({
+    ...link,
+    ...(isReplaced && { best_method: "1" }),
+    ...(live?.round && { sample_round: live.round }),
+  });
+}
+
 /** @type {(route: string, file: string) => Promise<Response | null>} */
 async function fetchExport(route, file) {
-  const response = await fetchInTurn(`${route}/export/${file}?${queryOf(state().link)}`).catch(() => null);
+  const response = await fetchInTurn(
+    `${route}/export/${file}?${file === "scenario.json" ? queryOf(state().link) : shownQuery()}`,
+  ).catch(() => null);
   const errors = response?.ok
     ? {}
     : ((await response?.json().catch(() => null))?.errors ?? { "": "The server does not answer." });
@@ -34,7 +47,8 @@ async function fetchExport(route, file) {
 
 /** Add single neurons to an exported view's panels, including the live sample if it is on screen. @param {View} view */
 async function addNeurons(view) {
-  const live = state().live?.scenario ? await ask(`live?${queryOf(state().link)}&fine=1`) : null;
+  const live = state().live?.scenario ? await ask(`live?${shownQuery()}&fine=1`) : null;
+  Object.assign(view, live?.view);
   view.panels = withOverlays(view.panels, { ...view.overlays, ...live?.overlays }, momentOf(state()));
   if (Object.values(view.panels).some(({ source }) => source === "live")) view.legend.push(...(live?.legend ?? []));
 }
@@ -81,9 +95,7 @@ export function offerExports(route) {
       if (!response) return;
       slot("script").textContent = await response.text();
       dialog("python").showModal();
-      // The Clipboard API is missing over plain HTTP, as on a lab's server, but `execCommand` works there.
-      getSelection()?.selectAllChildren(slot("script"));
-      slot("copied").textContent = document.execCommand("copy") ? "Copied to the clipboard." : "Press Ctrl-C to copy.";
+      slot("copied").textContent = copyText(slot("script"));
     },
   });
 }

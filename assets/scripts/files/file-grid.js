@@ -1,5 +1,5 @@
 /* Draws a file's first rows, with a menu for each role, and the buttons that answer the open question. */
-import { element, maybe, slot } from "../shared/dom.js";
+import { element, maybe, refill, slot } from "../shared/dom.js";
 
 /** @typedef {{table: string, of: Record<string, string>}} Roles The user's roles, and the table they are for. */
 /** @typedef {{line: number | string, kind: string, cells: string[], index: number | null}} Row */
@@ -71,8 +71,9 @@ export function drawGrid(grid, given, replies = []) {
   place.hidden = !grid;
   place.replaceChildren(grid ? table(grid, given) : "");
   if (focused) maybe(`[aria-label="${focused}"]`, place)?.focus();
-  slot("replies").replaceChildren(
-    ...replies.map(({ key, column, value, label }) => {
+  refill(
+    slot("replies"),
+    replies.map(({ key, column, value, label }) => {
       const reply = element("button", {}, label);
       reply.addEventListener("click", () =>
         key === "roles" ? setRole(given, column, value) : dash_clientside.set_props({ answer: key }, { value }),

@@ -5,6 +5,9 @@ import { drawGrid } from "./file-grid.js";
 import { drawPanels } from "../plots/plots.js";
 import { ask, refusal } from "../shared/server.js";
 import { updateEntry } from "../state/store.js";
+import { debounced } from "../shared/timing.js";
+
+const LOST = "The server does not answer, so this input was not used. Check that it is running, and try again.";
 
 /**
  * Open the import dialog. It is not modal, because its dropdowns' lists would then open underneath it.
@@ -88,8 +91,16 @@ export function acceptFiles() {
     "input",
     (event) => around(event, "#import-text") && slot("file-name").dataset.draft && startAfresh("", ""),
   );
+  // Dash says nothing when a callback's request is lost, so the server is asked whether it is there.
+  const warnIfLost = debounced(async () => {
+    const { offline } = await ask("jobs");
+    if (offline) dash_clientside.set_props("import-message", { children: LOST, className: "error" });
+  }, 400);
+  for (const kind of ["click", "input"])
+    addEventListener(kind, (event) => around(event, "#import-use, #import-text") && warnIfLost());
   document.addEventListener("hhdma-examined", (event) => {
     const { figure, link, again, grid, roles, replies } = /** @type {CustomEvent} */ (event).detail[0]?.value ?? {};
+    warnIfLost.cancel();
     if (again) return void setTimeout(() => dash_clientside.set_props("import-again", { data: again }), 200);
     drawGrid(grid, roles, replies);
     drawPanels({ preview: figure }, dialog("import"));

@@ -28,10 +28,28 @@ const words = (text, attributes) =>
   node(
     "text",
     attributes,
-    ...splitSubscripts(text).map((part, k) =>
-      k % 2 ? node("tspan", { "baseline-shift": "-25%", "font-size": "75%" }, part) : part,
-    ),
+    ...splitSubscripts(text).map((part, k) => {
+      const size = Number(attributes["font-size"] ?? TYPE);
+      if (k % 2) return node("tspan", { dy: 0.25 * size, "font-size": 0.75 * size }, part);
+      return k ? node("tspan", { dy: -0.25 * size }, part) : part;
+    }),
   );
+
+/**
+ * Replace Plotly's relative sizes for subscripts with absolute ones. Converters to PDF misread a percentage.
+ * @param {Element} drawn
+ */
+function makeSizesAbsolute(drawn) {
+  for (const text of drawn.querySelectorAll("text")) {
+    const size = parseFloat(text.style.fontSize) || TYPE;
+    for (const part of text.querySelectorAll("tspan")) {
+      const share = part.style.fontSize.endsWith("%") ? parseFloat(part.style.fontSize) / 100 : 1;
+      if (share !== 1) part.style.fontSize = `${(share * size).toFixed(2)}px`;
+      const shift = part.getAttribute("dy");
+      if (shift?.endsWith("em")) part.setAttribute("dy", (parseFloat(shift) * share * size).toFixed(2));
+    }
+  }
+}
 
 const ruler = /** @type {CanvasRenderingContext2D} */ (document.createElement("canvas").getContext("2d"));
 
@@ -68,6 +86,7 @@ async function drawPanel(panel, theme, width, height, lines) {
     imageDataOnly: true,
   });
   const drawn = new DOMParser().parseFromString(text, "image/svg+xml").documentElement;
+  makeSizesAbsolute(drawn);
   return [
     node("g", { transform: `translate(0,${LINE * (1.4 + lines)})` }, ...drawn.childNodes),
     words(`(${panel.letter}) ${panel.title}`, { x: EDGE, y: LINE, "font-weight": "bold" }),

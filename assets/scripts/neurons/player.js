@@ -2,6 +2,7 @@
 /** @import { State } from "../state/types.js" */
 import { beginGesture, endGesture, set } from "../state/actions.js";
 import { button, element, onPress, setText, slot } from "../shared/dom.js";
+import { shownView } from "../explorer/shown-view.js";
 import { state, update, watch } from "../state/store.js";
 
 const [USUAL, LAST, MILLISECONDS] = [45, 120, 60];
@@ -44,9 +45,9 @@ export function startPlayer() {
     },
   );
   watch(
-    (now) => [momentOf(now), now.views.page],
+    (now) => [momentOf(now), shownView(now)],
     (now) => {
-      const [moment, phase] = [momentOf(now), now.views.page?.panels.phase];
+      const [moment, phase] = [momentOf(now), shownView(now)?.panels.phase];
       if (!phase) return update({ playing: null });
       slider.value = String(moment);
       slider.ariaValueText = phase.moments?.[moment] ?? "";

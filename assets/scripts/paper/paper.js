@@ -1,7 +1,7 @@
 /* The paper page: asks for each figure in turn, and follows each one's own job. */
 import { all, button, element, listItems, onPress, one, rich, slot } from "../shared/dom.js";
 import { followJob } from "../shared/jobs.js";
-import { only, queryOf } from "../state/link.js";
+import { linkOf, only, queryOf } from "../state/link.js";
 import { drawPanels } from "../plots/plots.js";
 import { ask } from "../shared/server.js";
 import { state, updateEntry, watch } from "../state/store.js";
@@ -47,6 +47,15 @@ export function startPaper() {
   [...figures].find(([number]) => state().link[`job${number}`])?.[1].scrollIntoView();
   for (const [number, root] of figures) {
     followJob(`job${number}`, root, `paper/${number}`);
+    watch(
+      ({ link }) => [link.present, link[`job${number}`]],
+      ({ link }) => {
+        const job = link[`job${number}`];
+        const carried = { ...only(link, ["present"]), ...(job && { job }) };
+        for (const anchor of /** @type {HTMLAnchorElement[]} */ (all("a[data-opens]", root)))
+          anchor.search = queryOf({ ...linkOf(anchor.dataset.opens ?? ""), ...carried });
+      },
+    );
     watch(
       ({ views }) => [views[number]],
       ({ views: { [number]: view } }) => {

@@ -17,10 +17,14 @@ function heldTimes([start, end], wanted) {
   return isIn(middle, [start + width / 8, end - width / 8]) ? [start, end] : [middle - width / 2, middle + width / 2];
 }
 
+/** @type {(trace: any) => boolean} */
+const isFaint = ({ opacity = 1 }) => opacity < 0.5;
+
 /** @type {(figure: Figure, times: number[], values: number[]) => boolean} */
 function showsAnything({ data }, times, values) {
   const trace = data.findLast(
-    (each) => each.mode === "lines" && !each.yaxis && !each.uid && !["pinned", "law"].includes(each.meta),
+    (each) =>
+      each.mode === "lines" && !each.yaxis && !each.zorder && !["pinned", "law"].includes(each.meta) && !isFaint(each),
   );
   if (!trace) return false;
   const [x, y] = [unpack(trace.x), unpack(trace.y)];
@@ -55,7 +59,7 @@ export function onHeldAxes(figure, before) {
       : figure;
   const isPinned = figure.data.some(({ meta }) => meta === "pinned");
   const times = isPinned ? union(held.xaxis.range, xaxis.range) : timesToShow(figure, held.xaxis.range);
-  const isRaster = figure.data.every(({ mode }) => mode === "markers");
+  const isRaster = figure.data.every(({ mode, meta }) => mode === "markers" || meta === "input");
   const values = isRaster ? yaxis.range : isPinned ? union(held.yaxis.range, yaxis.range) : held.yaxis.range;
   if (!isRaster && !showsAnything(figure, times ?? [-Infinity, Infinity], values)) return figure;
   return {

@@ -6,6 +6,7 @@ import { all, element, maybe, one, prefix, rich, setText } from "../shared/dom.j
 import { onHeldAxes } from "./held-axes.js";
 import { linkOf, only, searchOf } from "../state/link.js";
 import { moveLines } from "./quick-lines.js";
+import { shownView } from "../explorer/shown-view.js";
 import { state } from "../state/store.js";
 import { readTheme, styled } from "./styling.js";
 import { debounced } from "../shared/timing.js";
@@ -56,10 +57,10 @@ function explore(plot, opens, { points: [nearest], event: { clientX, clientY } }
 
 /** @param {number} time */
 function chooseNearestSpike(time) {
-  const view = state().views.page;
+  const view = shownView(state());
   const gaps = (view?.spike_times ?? []).map((/** @type {number} */ each) => Math.abs(each - time));
   const nearest = gaps.indexOf(Math.min(...gaps)) + 1;
-  if (nearest && nearest !== view.spike) chooseSpike(nearest);
+  if (nearest && nearest !== view?.spike) chooseSpike(nearest);
 }
 
 /** @param {Plot} plot */
@@ -122,7 +123,9 @@ export function drawPanels(figures, within, holdAxes = false) {
       source.dataset.role = wanted?.source ?? "";
       setText(
         source,
-        wanted?.source && wanted.data.some(({ uid }) => !uid) ? `+ ${wanted.source}` : source.dataset.role,
+        wanted?.source && wanted.data.some(({ zorder, meta }) => !zorder && !["input", wanted.source].includes(meta))
+          ? `+ ${wanted.source}`
+          : source.dataset.role,
       );
     }
   }
@@ -141,6 +144,21 @@ export function drawPanels(figures, within, holdAxes = false) {
     else paint(plot);
   }
   if (unsettled.size) settle();
+}
+
+/** Return the link keys that would hold every panel's axes as they are now. */
+export function rangesOnScreen() {
+  const text = (/** @type {number} */ end) => String(Number(end.toPrecision(7)));
+  /** @type {Record<string, string>} */
+  const zooms = {};
+  const entries = all("main [data-panel]").flatMap((panel) => {
+    const figure = shown.get(one(".plot", panel));
+    if (!figure) return [];
+    const { xaxis, yaxis } = figure.layout;
+    figure.zoom?.forEach((key, k) => (zooms[key] ??= text(xaxis.range[k])));
+    return [[panel.dataset.panel, ...[...yaxis.range, ...(figure.zoom ? [] : xaxis.range)].map(text)].join(":")];
+  });
+  return { ...zooms, axis_ranges: entries.join() };
 }
 
 /** Redraw every plot after the theme or the type size has changed. */

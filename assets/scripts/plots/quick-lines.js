@@ -4,8 +4,14 @@
 import { unpack } from "./packed.js";
 
 /** @param {Figure} figure */
-const outline = ({ layout, data, ends, chosen }) =>
-  JSON.stringify([layout, ends, Boolean(chosen), data.map((trace) => [trace.meta, trace.mode])]);
+const outline = ({ layout, data, ends, chosen, rows }) =>
+  JSON.stringify([
+    layout,
+    ends,
+    Boolean(chosen),
+    rows,
+    data.map((trace) => [trace.meta, trace.mode, trace.opacity, trace.line?.width, trace.uid]),
+  ]);
 
 /** @type {(marks: Element[], points: string[]) => void} */
 function moveMarkers(marks, points) {
@@ -41,7 +47,7 @@ export function moveLines(plot, before, figure) {
     .filter(({ trace, marks }) => marks.length || unpack(trace.x).length);
   if (moves.some(({ trace, marks }) => (trace.mode === "markers" ? !marks.length : marks.length !== 1))) return false;
   for (const { trace, marks } of moves) {
-    const [x, y, vertical] = [unpack(trace.x), unpack(trace.y), trace.yaxis ? axes.yaxis2 : axes.yaxis];
+    const [x, y, vertical] = [unpack(trace.x), unpack(trace.y), axes[`yaxis${trace.yaxis?.slice(1) ?? ""}`]];
     const points = Array.from(x, (value, k) => `${axes.xaxis.l2p(value)},${vertical.l2p(y[k])}`);
     if (trace.mode === "markers") moveMarkers(marks, points);
     else marks[0].setAttribute("d", points.length ? `M${points.join("L")}${trace.fill ? "Z" : ""}` : "");

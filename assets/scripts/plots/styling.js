@@ -30,8 +30,8 @@ function reading(title, value) {
   return `${name} = %{${value}:${format}} ${unit}`.trim();
 }
 
-/** @type {(trace: any, figure: Figure, get: Theme) => any} */
-function styledTrace(trace, { layout, timed }, get) {
+/** @type {(trace: any, figure: Figure, get: Theme, plotHeight: number) => any} */
+function styledTrace(trace, { layout, timed, rows }, get, plotHeight) {
   if (trace.type === "heatmap") {
     const lines = [
       reading(layout.xaxis.title.text, "x"),
@@ -47,15 +47,22 @@ function styledTrace(trace, { layout, timed }, get) {
   const [color, isPrinted] = [get(trace.meta), get("printed") === "1"];
   const width = Number(get("line-width")) * (trace.opacity ? 1 : (WIDTHS[trace.meta] ?? 1));
   const value = trace.yaxis ? `%{y:${NUMBER}}` : reading(layout.yaxis.title.text, "y");
+  // Plotly's own dashes have such long gaps that a narrow peak could vanish in one.
+  const isDashed = trace.meta === "timing" && trace.line?.dash === "dash";
   const styled = {
     ...trace,
-    line: { ...trace.line, color, width: width * (trace.line?.width ?? 1) },
+    line: {
+      ...trace.line,
+      color,
+      width: width * (trace.line?.width ?? 1),
+      ...(isDashed && { dash: `${3 * width}px,${0.7 * width}px` }),
+    },
     ...(!trace.hoverinfo && { hovertemplate: value }),
     ...(trace.marker && {
       marker: {
         ...trace.marker,
         color,
-        ...(trace.uid && { size: (trace.marker.size * Number(get("plot-font"))) / 12 }),
+        ...(trace.zorder && { size: (trace.marker.size * Number(get("plot-font"))) / 12 }),
       },
     }),
     ...(trace.error_y && {
@@ -63,6 +70,15 @@ function styledTrace(trace, { layout, timed }, get) {
     }),
     ...(trace.fill && { fillcolor: `${color}38` }),
   };
+  // A raster's ticks fill their rows, and are as thick as the other lines, so that they show on a projector.
+  if (rows && trace.marker?.symbol === "line-ns-open") {
+    const size = Math.min(Math.max((0.6 * plotHeight) / rows, 3.5), 20);
+    styled.marker = { ...styled.marker, size, line: { width: 0.8 * Number(get("line-width")) } };
+  }
+  if (trace.marker?.colorscale) {
+    styled.marker = { ...trace.marker, line: { color: "#ffffff", width: 1.5 } };
+    return { ...styled, hovertemplate: `Simulation: %{marker.color:${NUMBER}}<extra></extra>` };
+  }
   // A white marker with a black rim is visible on every colour of a map.
   if (trace.meta === "doubt")
     styled.marker = { ...trace.marker, color: "#ffffff", line: { color: "#000000", width: 1 } };
@@ -97,10 +113,17 @@ function marks(figure, get) {
   const shown = endsInView(figure);
   const endings = shown.map(({ time, text }, row) => {
     const side = time > (start + end) / 2 ? { xanchor: "right" } : { xanchor: "left" };
-    return { ...words, ...side, text, x: time, y: 1, yanchor: "bottom", yshift: 1.1 * size * row };
+    return {
+      ...words,
+      ...side,
+      text,
+      x: time,
+      y: 1,
+      yanchor: "bottom",
+      yshift: 1.1 * size * (row + Math.sign(keys.length)),
+    };
   });
   const key = keys.map(([role, name]) => `<span style="color:${get(role)}">━</span> ${name}`).join("  ");
-  const keyPlace = layout.yaxis2 ? { y: 0.26, yanchor: "middle" } : { y: 1, yanchor: "bottom" };
   return {
     shapes: [
       ...(chosen && get("printed") !== "1"
@@ -116,7 +139,7 @@ function marks(figure, get) {
     ],
     annotations: [
       ...endings,
-      ...(key ? [{ ...words, text: key, xref: "paper", x: 1, xanchor: "right", ...keyPlace }] : []),
+      ...(key ? [{ ...words, text: key, xref: "paper", x: 1, xanchor: "right", y: 1, yanchor: "bottom" }] : []),
     ],
   };
 }
@@ -126,7 +149,7 @@ export function styled(figure, get, width, height) {
   const size = Number(get("plot-font"));
   const isMap = figure.data[0]?.type === "heatmap";
   const { xaxis, yaxis } = figure.layout;
-  const rowsAbove = endsInView(figure).length + Number(Boolean(figure.keys?.length) && !figure.layout.yaxis2);
+  const rowsAbove = endsInView(figure).length + Math.sign(figure.keys?.length ?? 0);
   const [t, b, r] = [(0.6 + 1.1 * rowsAbove) * size, (get("printed") ? 3.4 : 2.9) * size, 1.2 * size];
   const yTicks = fittingTicks(yaxis, (height - t - b) * (1 - (yaxis.domain?.[0] ?? 0)), () => 1.35 * size);
   const margin = { t, b, r, l: (Math.max(2.1 + 0.64 * yTicks.longest, 4.6) + (get("printed") ? 0.4 : 0)) * size };
@@ -170,9 +193,21 @@ export function styled(figure, get, width, height) {
     unifiedhovertitle: { text: reading(layout.xaxis.title.text, "x") },
   };
   layout.yaxis = { ...shared, ...layout.yaxis, ...yTicks.options };
+  if (layout.yaxis2?.tickvals) {
+    // A low strip has room for one label only, and 0 is the one that the reader can guess.
+    const { tickvals, domain } = layout.yaxis2;
+    const hasRoom = (height - t - b) * domain[1] > 1.1 * size;
+    const furthest = tickvals[Number(tickvals[1] >= -tickvals[0])];
+    layout.yaxis2 = {
+      ...shared,
+      ...layout.yaxis2,
+      tickvals: hasRoom ? tickvals : [furthest],
+      tickfont: { size: 0.85 * size },
+    };
+  }
   Object.assign(layout.xaxis.title, { standoff: size / (get("printed") ? 3 : 6), font: { size } });
   Object.assign(layout.yaxis.title, { standoff: size / 3, font: { size } });
-  const data = figure.data.map((trace) => styledTrace(trace, figure, get));
+  const data = figure.data.map((trace) => styledTrace(trace, figure, get, height - t - b));
   if (!drawn) return { data, layout };
   // With a z-order Plotly loses the axis lines, so in print the traces are put in order instead.
   data.sort((a, b) => (a.zorder ?? 0) - (b.zorder ?? 0));

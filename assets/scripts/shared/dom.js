@@ -67,6 +67,30 @@ export function setText(target, text) {
   if (target.textContent !== text) target.textContent = text;
 }
 
+const FOCUSABLE = "a[href], button, input, select, [tabindex]";
+
+/**
+ * Replace an element's children. If one of them has the keyboard's focus, the one that takes its place gets it.
+ * @type {(parent: Element, children: (Node | string)[]) => void}
+ */
+export function refill(parent, children) {
+  const focused = /** @type {HTMLElement} */ (document.activeElement);
+  const place = parent.contains(focused) ? all(FOCUSABLE, parent).indexOf(focused) : -1;
+  parent.replaceChildren(...children);
+  if (place >= 0)
+    all(FOCUSABLE, parent)
+      .slice(0, place + 1)
+      .at(-1)
+      ?.focus({ preventScroll: true });
+}
+
+/** Copy an element's text, and return a sentence on how that went. @param {Element} source */
+export function copyText(source) {
+  // The Clipboard API is missing over plain HTTP, as on a lab's server, but `execCommand` works there.
+  getSelection()?.selectAllChildren(source);
+  return document.execCommand("copy") ? "Copied to the clipboard." : "Press Ctrl-C to copy.";
+}
+
 /** Handle the buttons of these actions. @param {Record<string, (pressed: HTMLElement) => unknown>} handlers */
 export function onPress(handlers) {
   document.addEventListener("click", (event) => {

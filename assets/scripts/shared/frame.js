@@ -60,7 +60,7 @@ export function showFrame() {
   onPress({
     reset,
     present: () => toggle("present"),
-    "leave-lesson": () => set({ lesson: null, panels: null, controls: null }),
+    "leave-lesson": () => set({ lesson: null, panels: null, controls: null, axis_ranges: null }),
     close: (pressed) => pressed.closest("dialog")?.close(),
     about() {
       rebuild("about-link");

@@ -1,20 +1,58 @@
 /* Starts, follows and cancels background jobs, and lists this browser's. */
 /** @import { Errors, Job, Reply } from "../state/types.js" */
-import { set } from "../state/actions.js";
-import { button, element, maybe, prefix, setText, slot } from "./dom.js";
-import { queryOf, without } from "../state/link.js";
+import { go, set } from "../state/actions.js";
+import { button, element, maybe, one, prefix, refill, setText, slot } from "./dom.js";
+import { scenarioIn } from "../controls/form.js";
+import { linkOf, only, queryOf, searchOf, without } from "../state/link.js";
+import { keysThat } from "../state/tables.js";
 import { ask } from "./server.js";
 import { state, updateEntry, watch } from "../state/store.js";
 import { debounced, newestOnly } from "./timing.js";
 
-/** @type {(job: Job) => string} */
-const addressOf = (job) => `${prefix}${job.page}${encodeURIComponent(job.id)}`;
+const NOT_STARTED = "The server does not answer, so nothing was started. Check that it is running, and press again.";
+const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "short" });
+
+/**
+ * Return the link that shows a job. Only the scenario, a sweep's range and the job's own values change. The lesson,
+ * the presentation, the pin and the theories stay, as far as they mean anything on the job's page.
+ * @param {Job} job
+ */
+function placeOf(job) {
+  const [path, query] = `${job.page}${encodeURIComponent(job.id)}`.split("?");
+  const [own, { link }] = [linkOf(query), state()];
+  const isHere =
+    one("[data-page]").dataset.page === (path || "explorer") && (own.model ?? "hh") === (link.model ?? "hh");
+  const dropped = [...Object.keys(scenarioIn(link)), ...keysThat("DEFINES_A_SWEEP")];
+  if (own.input !== link.input) dropped.push(...keysThat("DROPPED_WITH_INPUT"));
+  const kept = isHere ? without(link, dropped) : only(link, path === "paper" ? ["present"] : ["present", "closure"]);
+  return { path, isHere, link: { ...kept, ...without(own, isHere ? ["closure"] : []) } };
+}
+
+/** @type {(job: Job, ...words: (Node | string)[]) => HTMLElement} */
+function jobAnchor(job, ...words) {
+  const anchor = element("a", {}, ...words);
+  // The link may change while the anchor stays, so its address is worked out again when it is about to be used.
+  const aim = () => {
+    const place = placeOf(job);
+    anchor.setAttribute("href", prefix + place.path + searchOf(place.link));
+    return place;
+  };
+  aim();
+  anchor.addEventListener("pointerdown", aim);
+  anchor.addEventListener("click", (event) => {
+    const { isHere, link } = aim();
+    if (!isHere || event.ctrlKey || event.metaKey || event.shiftKey) return;
+    event.preventDefault();
+    go(link);
+  });
+  return anchor;
+}
 
 /**
  * Return a link back to the values that the job was run for, in an array that is empty if there is no job.
  * @type {(job?: Job) => HTMLElement[]}
  */
-export const wayBack = (job) => (job ? [element("a", { href: addressOf(job) }, "Go back to them.")] : []);
+export const wayBack = (job) => (job ? [jobAnchor(job, "Go back to them.")] : []);
 
 /** @param {Job} [job] */
 export const elsewhere = (job) =>
@@ -58,7 +96,7 @@ export function followJob(key, root, route) {
 
   async function run() {
     const reply = await ask(`${route}/simulate?${queryOf(state().link)}`, "POST");
-    updateEntry("errors", "start", reply.failed ? placed(reply.errors) : {});
+    updateEntry("errors", "start", reply.failed ? placed(reply.offline ? { job: NOT_STARTED } : reply.errors) : {});
     if (reply.failed) return "";
     asked++;
     take(reply);
@@ -98,7 +136,7 @@ function listOwnJobs() {
     return element(
       "li",
       {},
-      element("a", { href: addressOf(job) }, job.title),
+      jobAnchor(job, `${job.title}; ${job.details}${job.asked_at ? `; ${DATE.format(1000 * job.asked_at)}` : ""}`),
       element("span", { class: "help" }, job.text),
       job.state === "running" ? stop : "",
     );
@@ -108,7 +146,7 @@ function listOwnJobs() {
     if (!folder.open) return;
     /** @type {Job[]} */
     const jobs = (await ask("jobs")).jobs ?? [];
-    slot("jobs").replaceChildren(...(jobs.length ? jobs.map(item) : [element("li", { class: "help" }, "None yet.")]));
+    refill(slot("jobs"), jobs.length ? jobs.map(item) : [element("li", { class: "help" }, "None yet.")]);
     if (jobs.some((job) => job.state === "running")) listLater();
   });
   folder.addEventListener("toggle", list);

@@ -1,7 +1,7 @@
 /* The actions, which are all the ways in which the user changes the link. */
 /** @import { Link, State } from "./types.js" */
 import { maybe } from "../shared/dom.js";
-import { scenarioIn, textOf } from "../controls/form.js";
+import { control, scenarioIn, textOf } from "../controls/form.js";
 import { changed, linkOf, only, queryOf, searchOf, without } from "./link.js";
 import { state, update } from "./store.js";
 import { keysThat } from "./tables.js";
@@ -57,9 +57,12 @@ export function useInput(values) {
 export function choose(key, value) {
   const { link } = state();
   // Another model has other parameters, units and ranges, so the page starts again.
-  if (key === "model")
-    location.assign(searchOf({ model: value, ...without(only(link, keysThat("KEPT_BY_RESET")), ["model"]) }));
-  else if (key === "input") useInput({ input: value });
+  if (key === "model") {
+    // A cell from a file has a default noise far weaker than a real cell's, so the link gets another.
+    const beta0 = JSON.parse(control("model")?.dataset.noises ?? "{}")[value];
+    const kept = without(only(link, keysThat("KEPT_BY_RESET")), ["model"]);
+    location.assign(searchOf({ model: value, ...(typeof beta0 === "string" && { beta0 }), ...kept }));
+  } else if (key === "input") useInput({ input: value });
   else if (key === "x" || key === "y") go({ ...without(link, rangeKeys(key)), [key]: value });
   else if (key === "spread_of") {
     const swept = ["x", "y"].filter((axis) => link[axis] === "spread");

@@ -105,7 +105,7 @@ export function followAddress(root) {
     ({ link }) => [link.model, link.lesson],
     ({ link }) => {
       const isOtherLesson =
-        link.lesson && root.dataset.page === "explorer" && link.lesson !== maybe(".lesson")?.dataset.name;
+        link.lesson && root.dataset.page !== "paper" && link.lesson !== maybe(".lesson")?.dataset.name;
       if (state().move === "restore" && ((link.model ?? "") !== root.dataset.model || isOtherLesson)) location.reload();
     },
   );

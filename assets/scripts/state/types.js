@@ -12,6 +12,7 @@
  * @property {string} [setting] The values that it was computed with.
  * @property {boolean} [timed] If true, a click chooses a spike.
  * @property {boolean} [needs_neurons] It is empty until a simulation or the live sample comes.
+ * @property {number} [rows] The number of rows in a raster.
  * @property {string} [source] Where its single neurons come from.
  * @property {string[]} [moments] The times of the phase plane's frames.
  * @property {string} [moment] The time of the frame that is shown.
@@ -24,13 +25,15 @@
 
 /** @typedef {{errors: Errors, failed: boolean, offline?: boolean} & Record<string, any>} Reply */
 /** @typedef {Reply & {panels: Record<string, Figure>}} View */
-/** @typedef {{data: any[], layout?: any, note?: string, source: string}} Overlay Single neurons, for one panel. */
+/** @typedef {{data: any[], layout?: any, note?: string, rows?: number, source: string}} Overlay Single neurons, for one panel. */
 /** @typedef {{link: Link} & Record<string, any>} Live A sample for the `link`, or the `reason` why there is none. */
 
 /**
  * @typedef {object} Job
  * @property {string} id
  * @property {string} title
+ * @property {string} details
+ * @property {number | null} asked_at
  * @property {string} page
  * @property {"running" | "done" | "cancelled" | "failed"} state
  * @property {number} saved

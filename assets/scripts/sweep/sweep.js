@@ -1,6 +1,7 @@
 /* The sweep page. */
 /** @import { State } from "../state/types.js" */
-import { all, listItems, one, setText, slot } from "../shared/dom.js";
+import { set } from "../state/actions.js";
+import { all, button, listItems, onPress, one, refill, setText, slot } from "../shared/dom.js";
 import { keyOf } from "../controls/form.js";
 import { elsewhere, followPageJob } from "../shared/jobs.js";
 import { drawPanels } from "../plots/plots.js";
@@ -16,7 +17,7 @@ function drawNotes({ views: { page: view }, jobs }) {
   );
   for (const control of all("[data-control]")) control.classList.toggle("swept", view.swept.includes(keyOf(control)));
   const notes = [...(view.elsewhere ? [elsewhere(jobs.job)] : []), ...listItems(view.notes)];
-  slot("notes").replaceChildren(...notes);
+  refill(slot("notes"), notes);
   setText(
     slot("more"),
     view.caution ||
@@ -27,11 +28,14 @@ function drawNotes({ views: { page: view }, jobs }) {
     "with-law",
     view.legend.some((/** @type {string[]} */ [role]) => role === "law"),
   );
+  one(".readouts").classList.toggle("with-best", view.link.best_method === "1");
+  button("use-best").hidden = !view.offers_best;
   one(".verdict").hidden = !notes.length;
 }
 
 export function startSweep() {
   let drawnAt = -Infinity;
+  onPress({ "use-best": () => set({ best_method: "1" }) });
   followView("sweep");
   followPageJob("sweep");
   watch(({ views, jobs, mounts }) => [views.page, jobs.job?.id, mounts], drawNotes);

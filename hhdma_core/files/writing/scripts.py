@@ -11,10 +11,10 @@ import numpy as np
 import hhdma_core
 from hhdma_core.files.exports import file_stem, swept_keys
 from hhdma_core.result import METHOD_LABELS, Result
-from hhdma_core.studies.sweeps import Sweep
+from hhdma_core.studies.sweeps import BEST, Sweep
 
 _MAX_SAMPLES = 300
-_STYLES = {"dma": "C0-", "dma2": "C4:", "timing": "C2--", "simulation": "C1-", "live": "C1-"}
+_STYLES = {"dma": "C0-", "dma2": "C4:", "timing": "C2--", "simulation": "C1-", "live": "C1-", BEST: "k.-"}
 _CURVE = """
 panel.plot(result.t, getattr(result, name), style, label=label, linewidth=0.8 if result.trials else 1.6)
 if name in result.intervals:
@@ -42,9 +42,6 @@ def _drawing(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> list[
     """Return the script's lines that draw the plots with matplotlib."""
     first, columns = outcomes[0], 2 if len(plots) == 4 else min(len(plots), 3)
     rows = math.ceil(len(plots) / columns)
-    methods = ", ".join(
-        f"({each.method}, {METHOD_LABELS[each.method]!r}, {_STYLES[each.method]!r})" for each in outcomes
-    )
     has_own_lines = any(plot.lines for plot in plots)
     if has_own_lines:
         each_method = []
@@ -62,7 +59,11 @@ def _drawing(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> list[
             "    panel.plot(x, y, style, label=label)",
         ]
     else:
+        outcomes = outcomes[:1]
         each_method = ["figure.colorbar(panel.pcolormesh(*result.axes.values(), getattr(result, name).T), label=name)"]
+    methods = ", ".join(
+        f"({each.method}, {METHOD_LABELS[each.method]!r}, {_STYLES[each.method]!r})" for each in outcomes
+    )
     body = [
         f'figure = plt.figure(figsize=({3.6 * columns:g}, {2.8 * rows:g}), layout="constrained")',
         "panels = {",
@@ -121,6 +122,7 @@ def python_script(outcomes: Sequence[Result | Sweep], plots: Sequence[Plot]) -> 
 
     for outcome in outcomes:
         method = f"trials={outcome.trials}, seed={outcome.seed}" if outcome.trials else f'closure="{outcome.method}"'
+        method += f", seed={outcome.seed}" * (outcome.method == BEST)
         if isinstance(outcome, Sweep):
             axes = "".join(f"    {key}={_listed(values.tolist())},\n" for key, values in outcome.axes.items())
             call = f"sweep(\n    scenario, {method}, spike={outcome.spike},\n{axes})"

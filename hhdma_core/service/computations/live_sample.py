@@ -1,26 +1,29 @@
 """The live sample: a small simulation that follows the sliders. It is not a job, and nothing of it is stored."""
 
-import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from hhdma_core.montecarlo.block import advance
-from hhdma_core.montecarlo.layout import WIDTH, Layout
-from hhdma_core.montecarlo.needs import delay_bytes, step_cost
 from hhdma_core.montecarlo.plan import make_plan
 from hhdma_core.montecarlo.run import Run
+from hhdma_core.montecarlo.sample_price import SamplePrice, price_of_sample
+from hhdma_core.montecarlo.statistics import Statistics
 from hhdma_core.montecarlo.summary import summarise
+from hhdma_core.parameters import Parameter
 from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.scheduling.lanes import SAMPLE, SLOW_SAMPLE
 from hhdma_core.service.storage.memory import MemoryCache
-from hhdma_core.support import effort, prices
+from hhdma_core.support import effort
 from hhdma_core.support.cancellation import raise_if_cancelled
 
 LEAST_NEURONS, LEAST_TRIALS = 1000, 4
-# A sample may take this much effort while a slider moves, and once it rests. The remainder of each lane's allowance
-# is for the theory and the figures.
+# A sample that leads grows in rounds while the sliders rest, until it has this many neurons and this many trials.
+ENOUGH_NEURONS, ENOUGH_TRIALS = 8192, 128
+ROUND = Parameter("sample_round", "", "", 0, low=0, high=4, integer=True)
+# A sample may take this much effort while a slider moves, and in each round once it rests. The remainder of each
+# lane's allowance is for the theory and the figures.
 MOVING, RESTING = SAMPLE.allowance - 60_000, SLOW_SAMPLE.allowance - 240_000
-_DELAY_BYTES = 48 * 2**20
 
 
 class Unavailable(Exception):
@@ -31,58 +34,54 @@ class Unavailable(Exception):
         self.reason = reason
 
 
-def _expected_steps(scenario: Scenario, even_steps: float, spikes: int) -> float:
-    """Estimate one neuron's steps. Long steps save most of them, unless the noise is very strong or very faint."""
-    model = scenario.neuron
-    noise = max(scenario.beta0, scenario.own_noise / 10) * math.sqrt(model.time_scale) / model.variables[0].scale
-    has_quiet = 0.005 <= noise <= 0.6 and scenario.ensemble.allows_long_steps
-    share = 1 / 8 + 6 * model.time_scale * spikes / scenario.duration if has_quiet else 1
-    return even_steps * min(share, 1) * step_cost(scenario)
+class Sample(NamedTuple):
+    """A sample's `result`, whether another round would add trials, and the sums from which that round would go on."""
+
+    result: Result
+    can_grow: bool
+    whole_blocks: Statistics | None
 
 
-def _trials(scenario: Scenario, even_steps: float, spikes: int, is_moving: bool) -> tuple[int, float]:
-    """Return the number of trials to simulate, and their effort.
-
-    Trials are simulated in whole vector columns, and this takes as many columns as are both wanted and affordable.
-    """
-    layout = Layout.for_size(scenario.N)
-    a_column = prices.NEURON_STEP * layout.rows * WIDTH * _expected_steps(scenario, even_steps, spikes)
-    summing = prices.SUMMARISED_SAMPLE * (6.25 * scenario.duration / scenario.neuron.time_scale + 175 * spikes)
-    wanted = math.ceil(max(LEAST_NEURONS / scenario.N, LEAST_TRIALS) / layout.column_trials)
-    if a_column + summing > (MOVING if is_moving else RESTING):
-        raise Unavailable("moving" if is_moving and a_column + summing <= RESTING else "large")
-    columns = min(wanted, int(((MOVING if is_moving else RESTING) - summing) / a_column))
-    return columns * layout.column_trials, columns * a_column + summing
+def _trials_by_round(scenario: Scenario, price: SamplePrice, is_moving: bool) -> list[int]:
+    """Return the number of trials after each round. While a slider moves there is only one."""
+    wanted = max(LEAST_NEURONS / scenario.N, LEAST_TRIALS)
+    if not (first := price.affordable(wanted, MOVING if is_moving else RESTING)):
+        raise Unavailable("moving" if price.affordable(wanted, RESTING) else "large")
+    counts, enough = [first], max(ENOUGH_NEURONS / scenario.N, ENOUGH_TRIALS)
+    while not is_moving and counts[-1] < enough and len(counts) <= ROUND.high:
+        counts.append(counts[-1] + price.affordable(min(3 * counts[-1], enough - counts[-1]), RESTING))
+    return counts
 
 
 def check_size(scenario: Scenario, is_moving: bool) -> None:
     """Raise `Unavailable` if a sample would be too costly even with no spikes. This needs no solved theory."""
-    if delay_bytes(scenario) > _DELAY_BYTES:
-        raise Unavailable("large")
-    _trials(scenario, scenario.duration / scenario.neuron.usual_step, 0, is_moving)
+    _trials_by_round(scenario, price_of_sample(scenario), is_moving)
 
 
 class LiveSamples:
-    """Computes samples, and keeps the costly ones for the next request."""
+    """Computes samples, and keeps those of resting sliders for the next request."""
 
     def __init__(self) -> None:
-        self._costly: MemoryCache[Result] = MemoryCache(12 * 2**20)
+        self._kept: MemoryCache[Sample] = MemoryCache(24 * 2**20)
 
-    def sample(self, theory: Result, seed: int, kept_neurons: int, is_moving: bool) -> Result:
-        """Simulate the theory's scenario.
+    def sample(self, theory: Result, seed: int, kept_neurons: int, is_moving: bool = False, round: int = 0) -> Sample:
+        """Simulate the theory's scenario, with the trials of this round.
 
         The sample's trials are the first ones of a full simulation with this seed.
         """
-        scenario = theory.scenario
-        if not is_moving and (known := self._costly.get((scenario.key, seed, kept_neurons))):
+        scenario, series = theory.scenario, (theory.scenario.key, len(theory.firings), seed, kept_neurons)
+        if not is_moving and (known := self._kept.get((series, round))):
             return known
         plan = make_plan(scenario, seed, kept_neurons=kept_neurons)
-        trials, cost = _trials(scenario, plan.steps, len(theory.firings), is_moving)
-        effort.require(cost)
-        run = Run(plan, trials)
+        price = price_of_sample(scenario, plan.steps, len(theory.firings))
+        counts = _trials_by_round(scenario, price, is_moving)
+        trials, earlier = counts[: round + 1][-1], None if is_moving else self._kept.get((series, round - 1))
+        run = Run(plan, trials, earlier.whole_blocks if earlier else None)
+        effort.require(price.of(trials - run.merged))
         while block := run.take():
             run.give_back(advance(plan, block))
             raise_if_cancelled()
         assert run.statistics
-        result = replace(summarise(scenario, run.statistics, seed), method="live")
-        return self._costly.put((scenario.key, seed, kept_neurons), result) if cost > MOVING else result
+        result, can_grow = replace(summarise(scenario, run.statistics, seed), method="live"), trials < counts[-1]
+        sample = Sample(result, can_grow, run.whole if can_grow else None)
+        return sample if is_moving else self._kept.put((series, round), sample)

@@ -6,28 +6,32 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from hhdma_core.errors import BadValue
 from hhdma_core.links.reading import LinkReader
-from hhdma_core.parameters import Parameter, number_text
+from hhdma_core.parameters import SEED, Parameter, number_text
+from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.computations.closures import usable_closures
 from hhdma_core.service.context import ServerContext
 from hhdma_core.service.scheduling.lanes import IMMEDIATE
 from hhdma_core.studies import sweeps
+from hhdma_core.studies.leading import estimate_with
 from hhdma_core.studies.small_coupling import SmallCouplingLaws, fit_small_coupling
-from hhdma_core.studies.sweeps import Sweep
+from hhdma_core.studies.sweeps import BEST, Sweep
 from hhdma_core.support import effort
 from hhdma_core.support.arrays import Floats
 from hhdma_core.theory.solve import CLOSURES, solve_dma
 
 SCALES = {"linear": "Linear", "log": "Logarithmic"}
 SIMULATED_POINTS = Parameter(
-    "points", "", "Simulated points", 7, "", 2, 50, "How many values of the range are simulated.", integer=True
-)
-_SLICE_SECONDS = 0.2
+    "points", "", "Simulated points", 7, "", 2, 50,
+    "How many values of the range are simulated. A map has this many along each axis, up to 10.", integer=True,
+)  # fmt: skip
+_SLICE_SECONDS, _MOST_SIMULATED_ACROSS_A_MAP = 0.2, 10
 
 
 @dataclass(frozen=True)
@@ -122,6 +126,7 @@ class SweepRequest:
         self.scenario = context.scenario(reader)
         self.axes = [axis for name in "xy" if (axis := _read_axis(reader, self.scenario, name))]
         self.closures = reader.choices("closure", CLOSURES, "dma")
+        self.wants_best, self.seed = reader.choice("best_method", ("1", "0"), "0") == "1", reader.number(SEED)
         self.spike = reader.number(spike_control(reader))
         self.simulated_points = reader.number(SIMULATED_POINTS)
         try:
@@ -151,7 +156,8 @@ class SweepRequest:
         axes = axes or {axis.parameter.key: axis.values() for axis in self.axes}
         effort.require(IMMEDIATE.allowance + 1)  # A slice is always too slow for the immediate lane.
         values = repr([(key, each.tolist()) for key, each in axes.items()])
-        name = hashlib.sha256(f"{self.scenario.key}/{closure}/{self.spike}/{values}".encode()).hexdigest()
+        seed = self.seed if closure == BEST else None
+        name = hashlib.sha256(f"{self.scenario.key}/{closure}/{seed}/{self.spike}/{values}".encode()).hexdigest()
         points = self.context.recent.get(name)
         points = sweeps.blank_points(math.prod(map(len, axes.values()))) if points is None else points
         if not points["status"].all():
@@ -159,7 +165,11 @@ class SweepRequest:
                 points = np.where(points["status"] > 0, points, np.frombuffer(stored, sweeps.POINT))
             points = self.context.recent.put(name, self._filled(points.copy(), closure, axes))
             self.context.cache.put(name, points.tobytes())
-        return Sweep(self.scenario, closure, axes, points, self.spike)
+        return Sweep(self.scenario, closure, axes, points, self.spike, seed=seed)
+
+    def _result(self, scenario: Scenario, closure: str) -> Result:
+        solve = partial(solve_dma, scenario, max_steps=self.limits.solver_steps)
+        return estimate_with(scenario, solve, self.seed) if closure == BEST else solve(closure)
 
     def _filled(self, points: Floats, closure: str, axes: dict[str, Floats]) -> Floats:
         """Solve pending points for about `_SLICE_SECONDS`. Raise `TooCostly` if not even one was affordable."""
@@ -173,7 +183,7 @@ class SweepRequest:
                     places = zip(axes.items(), np.unravel_index(index, shape), strict=True)
                     varied = self._allowed({key: float(values[place]) for (key, values), place in places})
                     with effort.allowance(effort.left()):
-                        result = solve_dma(varied, closure, max_steps=self.limits.solver_steps) if varied else None
+                        result = self._result(varied, closure) if varied else None
                     points[index] = sweeps.measure_point(result, self.spike)
                     if time.monotonic() > deadline:
                         return
@@ -204,12 +214,11 @@ class SweepRequest:
         return fit_small_coupling(basis), bool((basis.status == "pending").any())
 
     def _simulated_grid(self) -> tuple[dict[str, Floats], list[Scenario | None]]:
-        axes = {self.axes[0].parameter.key: self.axes[0].values(self.simulated_points)}
+        count = min(self.simulated_points, _MOST_SIMULATED_ACROSS_A_MAP) if self.axes[1:] else self.simulated_points
+        axes = {axis.parameter.key: axis.values(count) for axis in self.axes}
         return axes, [self._allowed(values) for values in sweeps.grid_values(axes)]
 
     def scenarios_to_simulate(self) -> list[Scenario]:
-        if len(self.axes) > 1:
-            raise BadValue("A map cannot be simulated. Set Second axis to None, or click a cell to open it.", "job")
         if not (possible := [each for each in self._simulated_grid()[1] if each]):
             raise BadValue("No point of this range is possible with the other values. Change the range.", "job")
         return possible
@@ -220,16 +229,13 @@ class SweepRequest:
         Points that were simulated before the model's file changed are used if there are no others.
         """
         axes, scenarios = self._simulated_grid()
-        runs = self.context.jobs.runs_by_scenario(job) if len(self.axes) == 1 else {}
+        runs = self.context.jobs.runs_by_scenario(job)
         own = {index: runs[each.key] for index, each in enumerate(scenarios) if each and each.key in runs}
-        if not own and len(self.axes) == 1:
-            ((key, values),) = axes.items()
-            earlier = {
-                run.scenario_link.get(key): run for run in self.context.jobs.earlier_runs(job, self.scenario.neuron)
-            }
-            own = {
-                index: earlier[text] for index, text in enumerate(map(number_text, values.tolist())) if text in earlier
-            }
+        if not own:
+            outdated = self.context.jobs.earlier_runs(job, self.scenario.neuron)
+            earlier = {tuple(map(run.scenario_link.get, axes)): run for run in outdated}
+            places = (tuple(map(number_text, values.values())) for values in sweeps.grid_values(axes))
+            own = {index: earlier[place] for index, place in enumerate(places) if place in earlier}
         if not own:
             return None
         points = sweeps.blank_points(len(scenarios))

@@ -37,6 +37,7 @@ class JobForBrowser:
     was_stopped: bool
     others: int
     watched_until: float | None
+    asked_at: float | None
 
 
 def _all_at_once(db: sqlite3.Connection, columns: str, query: str) -> list[Any]:
@@ -98,7 +99,7 @@ class Ledger:
 
     def job_for_browser(self, job: str, browser: str) -> JobForBrowser | None:
         query = f"""
-            SELECT title, page, own.cancelled, own.until,
+            SELECT title, page, own.cancelled, own.until, own.since,
                 EXISTS (SELECT 1 FROM waiters WHERE job = ?1 AND {_WAITS}),
                 EXISTS (SELECT 1 FROM waiters WHERE job = ?1 AND cancelled = {_BY_ADMINISTRATOR}),
                 (SELECT COUNT(DISTINCT browser) FROM parts AS ours CROSS JOIN runs ON id = ours.run
@@ -109,9 +110,9 @@ class Ledger:
             row, runs = db.execute(query, (job, browser)).fetchone(), runs_of(db, job)
         if row is None or not runs:
             return None
-        title, page, cancelled, until, waited, stopped, others = row
+        title, page, cancelled, until, since, waited, stopped, others = row
         record, left = JobRecord(title, page, runs), cancelled == _BY_VISITOR
-        return JobForBrowser(record, bool(waited), left, bool(stopped), others, None if cancelled else until)
+        return JobForBrowser(record, bool(waited), left, bool(stopped), others, None if cancelled else until, since)
 
     def jobs_of(self, browser: str, count: int) -> list[str]:
         """Return the ids of this browser's unfinished jobs, followed by those of its `count` latest jobs."""

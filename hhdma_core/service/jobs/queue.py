@@ -49,6 +49,7 @@ class JobStatus:
     problem: str
     watchers: int
     stopped: bool
+    asked_at: float | None = None  # when this browser asked for the job, in seconds since 1970
 
 
 class JobQueue:
@@ -107,6 +108,7 @@ class JobQueue:
             saved=sum(run.saved for run in runs), done=int(sum(run.progress for run in runs)),
             total=sum(run.trials for run in runs), others=others, seconds_left=seconds, problem=problem,
             watchers=seen.others, stopped=state == "cancelled" and seen.was_stopped and not seen.has_left,
+            asked_at=seen.asked_at,
         )  # fmt: skip
 
     def outcome_if_brief(self, job: str, browser: str) -> JobStatus:

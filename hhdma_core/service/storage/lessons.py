@@ -24,6 +24,12 @@ class Lesson:
     problem: str = ""
 
     @property
+    def page(self) -> str:
+        """The path of the lesson's page: "sweep" if the link has that path or sweeps a parameter, and otherwise ""."""
+        path = self.link.strip().partition("#")[0].partition("?")[0]
+        return "sweep" if path.rstrip("/").split("/")[-1] == "sweep" or "x" in dict(parse_qsl(self.query)) else ""
+
+    @property
     def query(self) -> str:
         """The query string that opens the lesson. `link` may be a query string or a whole pasted address."""
         address, mark, rest = self.link.strip().partition("#")[0].partition("?")
@@ -49,7 +55,25 @@ def _by_number(path: Path) -> str:
     return re.sub(r"^\d+", lambda number: number[0].zfill(9), path.name)
 
 
+def _read_folder(folder: Path) -> dict[str, list[Lesson]]:
+    """Return the folder's lessons by name. Of files with one address the first counts, and the others are problems."""
+    found, first_files = dict[str, list[Lesson]](), dict[str, str]()
+    for path in sorted(folder.glob("*.toml"), key=_by_number):
+        lesson = read_lesson(path)
+        if (first := first_files.setdefault(lesson.name, path.name)) != path.name:
+            clash = f"The lessons {quoted(first)} and {quoted(path.name)} have the same address, /lesson/{lesson.name}"
+            lesson = Lesson(lesson.name, problem=f"{clash}. Only the first is used, so rename one of them.")
+        found.setdefault(lesson.name, []).append(lesson)
+    return found
+
+
 def read_lessons(*folders: Path) -> list[Lesson]:
     """Read the lessons in these folders. A lesson replaces one of the same name from an earlier folder."""
-    found = [read_lesson(path) for folder in folders for path in sorted(folder.glob("*.toml"), key=_by_number)]
-    return list({lesson.name: lesson for lesson in found}.values())
+    by_name = {name: lessons for folder in folders for name, lessons in _read_folder(folder).items()}
+    return [lesson for lessons in by_name.values() for lesson in lessons]
+
+
+def find_lesson(lessons: list[Lesson], name: str) -> Lesson:
+    """Return the lesson at this address, or one whose `problem` says that there is none."""
+    missing = Lesson(name, problem=f"There is no lesson “{name}”. Choose one under Lessons.")
+    return next((each for each in lessons if each.name == name), missing)

@@ -19,6 +19,8 @@ from hhdma_core.service.workers.process import WorkerLost
 from hhdma_core.service.workers.supervised import SupervisedWorker
 from hhdma_core.support import effort, prices
 from hhdma_core.theory.solve import solve_dma
+from hhdma_core.theory.spike_window import representatives_address
+from hhdma_core.theory.timing import timing_refusal
 
 log = logging.getLogger(__name__)
 _ANYTHING_BUT_COMPILING = prices.COMPILING - 1  # an allowance of effort
@@ -45,9 +47,17 @@ def lesson_scenarios(lessons: Iterable[Lesson], uploads: StoredInputs) -> list[S
     return list(found.values())
 
 
+def timing_scenarios() -> list[Scenario]:
+    """Return scenarios that need all of the timing closure's own kernels, for narrow spikes and for wide ones."""
+    return [Scenario(beta0=0.3), Scenario(beta0=0.5, input=ConstantCurrent(12))]
+
+
 def _prepare(scenario: Scenario) -> None:
     result = solve_dma(scenario)
     channel_curves(scenario, result.means)
+    if not timing_refusal(scenario):  # The timing closure takes over wherever DMA is doubtful.
+        channel_curves(scenario, solve_dma(scenario, "timing").means)
+        representatives_address(scenario.ensemble)
     compile_simulation(make_plan(scenario.with_values(N=min(scenario.N, 2)), 0))
 
 
