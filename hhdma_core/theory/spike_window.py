@@ -61,6 +61,19 @@ class Nonlinearity(NamedTuple):
     left_over: float
 
 
+def _blurred(t: Floats, rows: Floats, width: float) -> Floats:
+    """Return the rows on the uneven times `t`, averaged over a bell whose standard deviation is about `width`."""
+    if len(t) < 3 or not width > 0:
+        return rows
+    # Two passes of a box give a triangle, which is close enough to a normal density.
+    starts, ends = (np.clip(t + side * math.sqrt(1.5) * width, t[0], t[-1]) for side in (-1, 1))
+    for _ in range(2):
+        areas = np.cumsum(np.diff(t) * (rows[:, 1:] + rows[:, :-1]) / 2, axis=1)
+        areas = np.concatenate((np.zeros((len(rows), 1)), areas), axis=1)
+        rows = np.array([np.interp(ends, t, each) - np.interp(starts, t, each) for each in areas]) / (ends - starts)
+    return rows
+
+
 def representatives_address(ensemble: Ensemble) -> int:
     """Return the address of the kernel for the representative neurons' rates, compiling it if need be."""
     return formula_address("lanes", ensemble, _lane_formulas, LANES)
@@ -217,8 +230,15 @@ class SpikeWindow:
         partners = max(self.scenario.N - 1, 1)
         leftover = (even - of_means) / partners + (square - even - straight) * (partners - 1) / partners**2
         rho = of_means - mean**2 - linear_mean + leftover
+        # What the scores do not explain rides on each neuron's own spike, so it is spread over the firing times.
+        unexplained = moments[1:3, near] - [linear_mean + linear_deviation, linear_mean]
+        gamma, rho = np.array([gamma, rho]) + _blurred(t[near], unexplained, self._linear_jitter()) - unexplained
         output = readout.sigmoid_output(self.scenario, voltages) @ grid.overall - moments[3, near]
         moments[:, near] += self._fade(t[near]) * np.array([mean, gamma, rho, output])
+
+    def _linear_jitter(self) -> float:
+        times = self.firing_times()
+        return float(np.nan_to_num(math.hypot(*(times[PROBES] - times[QUIET])) / PROBE))
 
     def _fade(self, t: Floats) -> Floats:
         """Return a weight that falls to 0 over the window's last tenth, so that the curves do not jump at its end."""

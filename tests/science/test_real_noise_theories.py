@@ -88,3 +88,18 @@ def test_a_ripple_that_is_counted_as_spikes_is_named(kHz, size, is_named):
         assert (
             any("ripple" in each for each in result.warnings) == is_named == (result.rate > 67)
         )  # There are four spikes.
+
+
+@pytest.mark.parametrize("beta0", [0.1, 0.2])
+def test_a_steep_spike_that_is_not_yet_wide_has_no_needle_in_sigma(beta0):
+    """Here the jitter is a few times the upstroke, and less than the spike's width."""
+    scenario = Scenario(beta0, model="wb", input=ConstantCurrent(2), duration=52)
+    assert solve_dma(scenario, "timing").sigma_l.max() == approx(simulate(scenario, 32).sigma_l.max(), rel=0.12)
+
+
+def test_the_timing_closure_is_doubtful_once_coupling_has_narrowed_earlier_spikes():
+    scenario = Scenario(0.4, J=61, N=1000, input=ConstantCurrent(12), duration=200)
+    theory, simulated = solve_dma(scenario, "timing"), simulate(scenario, 8)
+    assert theory.firings[-2].jitter_l > 1.15 * simulated.firings[-2].jitter_l
+    assert "coupling may have driven" in theory.warnings[0]
+    assert not solve_dma(scenario.with_values(duration=35), "timing").warnings
