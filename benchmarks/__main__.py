@@ -19,6 +19,7 @@ PARTS = (
     "prices",
     "timing_closure",
     "validity",
+    "leading",
 )
 
 if __name__ == "__main__":

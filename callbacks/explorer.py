@@ -150,7 +150,13 @@ def _for_programs(scene: Scene, reader: LinkReader) -> dict[str, Figure]:
 def scene_content(scene: Scene, elsewhere: bool, reader: LinkReader) -> dict[str, Any]:
     """Return a scene's panels, readouts and verdict, as /api/view gives them."""
     # These do not change the figures. They are read so that a bad value gets its message.
-    reader.number(TRIALS), reader.number(FIGURE_WIDTH), reader.number(ROUND), reader.text("moving")
+    (
+        reader.number(TRIALS),
+        reader.number(FIGURE_WIDTH),
+        reader.number(ROUND),
+        reader.text("moving"),
+        reader.text("keep_sample"),
+    )
     reader.choices("controls", classroom.PRESENTED_CONTROLS, classroom.ALL_CONTROLS)
     panels, content = drawn_panels(reader), readouts.describe(scene)
     figures = {each.name: each.draw(scene) for each in panels} | _for_programs(scene, reader)

@@ -34,7 +34,7 @@ def with_live(context: ServerContext, reader: LinkReader, scene: Scene, is_movin
     # A failing DMA may have lost its spikes, so the price is taken from the best theory.
     theory = scene.theories[0] if scene.lead.trials else scene.lead
     sample = context.live.sample(theory, scene.seed, kept, is_moving, reader.number(ROUND))
-    scene = replace(scene, live=sample.result, is_moving=is_moving)
+    scene = replace(scene, live=sample.result, is_moving=is_moving, keeps_sample=reader.text("keep_sample") == "1")
     if scene.pinned and scene.pin_needs_sample:
         with contextlib.suppress(Unavailable):
             check_size(scene.pinned.scenario, is_moving=False)

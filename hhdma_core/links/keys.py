@@ -87,6 +87,7 @@ _PAGE = (
     LinkKey("fine"),
     LinkKey("moving"),
     LinkKey("sample_round"),
+    LinkKey("keep_sample"),
 )
 _SCENARIO = (
     LinkKey("model", Trait.KEPT_BY_RESET, "scenario"),

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hhdma_core.result import CURVE_UNITS
+from hhdma_core.result import CURVE_UNITS, Firing, Result
 from hhdma_core.support.arrays import Floats
 from layouts.explorer.scene import ZOOM_KEYS, Layer, Scene
 from layouts.explorer.time_axes import add_input_strip, on_the_time_axis, time_axis
@@ -70,6 +70,15 @@ def _add_input_and_output(scene: Scene, figure: Figure) -> None:
     figure["layout"]["yaxis3"] = axis("", (-0.1, 1.1), domain=[0.19, 0.28], visible=False, fixedrange=True)
 
 
+def _time_of_the_mean(result: Result, firing: Firing) -> float:
+    """Return when the mean voltage fires. With a wide jitter that is many δt_g later than the neurons' mean time."""
+    reach = 3 * firing.jitter_l + 4 * firing.jitter_g
+    near = slice(*np.searchsorted(result.t, (firing.time - reach, firing.time + reach)))
+    t, density = result.t[near], result.Z_g[near]
+    area = np.trapezoid(density, t)
+    return float(np.trapezoid(density * t, t) / area) if area > 0 else firing.time
+
+
 def _density_frame(scene: Scene, names: tuple[str, ...]) -> Span | None:
     if names[0] in scene.zooms:
         return scene.zooms[names[0]]
@@ -79,7 +88,8 @@ def _density_frame(scene: Scene, names: tuple[str, ...]) -> Span | None:
             width = firing.jitter_l if name == "Z_l" else firing.jitter_g
             if math.isfinite(width):
                 reach = 4 * width if width > 1e-13 * firing.time else 0.1 * scene.scenario.neuron.time_scale
-                spans.append(np.array([firing.time - reach, firing.time + reach]))
+                middle = firing.time if name == "Z_l" else _time_of_the_mean(result, firing)
+                spans.append(np.array([middle - reach, middle + reach]))
     return round_span(spans) if spans else None
 
 
@@ -116,7 +126,12 @@ def density_figure(scene: Scene, name: str) -> Figure:
     if not frame and not traces:
         no_volley = "The neurons fire, but not together." if scene.lead.rate > 0 else "No spike to show."
         figure["note"] = "The mean does not reach θ." if scene.spikes else no_volley
-    elif firing and frame and not frame[0] - 2 * firing.jitter_l <= firing.time <= frame[1] + 2 * firing.jitter_l:
+    elif (
+        firing
+        and frame
+        and names[0] in scene.zooms
+        and abs(np.clip(firing.time, *frame) - firing.time) > 2 * firing.jitter_l
+    ):
         figure["note"] = "The spike is outside these axes. Press Fit."
     elif firing and np.isnan(getattr(scene.lead, name)[0]):
         model = scene.scenario.neuron

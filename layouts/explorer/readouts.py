@@ -81,7 +81,7 @@ def _row(scene: Scene, result: Result, firing: Firing | None) -> dict[str, Any]:
     label = _trials(result) if result.method == "simulation" else METHOD_LABELS[result.method]
     label += f", seed {result.seed}" * _has_another_seed(scene, result)
     row = {"role": result.method, "label": label, "help": glossary.METHODS[result.method], "cells": cells}
-    return row | {"leads": result is scene.lead}
+    return row | {"leads": result is scene.lead and not scene.lacks_lead}
 
 
 def _has_another_seed(scene: Scene, result: Result) -> bool:

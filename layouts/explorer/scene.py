@@ -58,6 +58,9 @@ class Scene:
     live: Result | None = None
     is_moving: bool = False  # whether the live sample is for a slider in motion
     notes: tuple[str, ...] = ()
+    # Near its limits the timing closure's verdict can change back and forth. Once the sample has taken over during a
+    # drag, it therefore keeps the lead from that closure until the drag ends.
+    keeps_sample: bool = False
     # This solves the theories that are not ticked. Without it, the first ticked theory leads even if it is wrong.
     solve: Solver | None = None
     is_finished: bool = False  # whether the simulation has all its trials
@@ -85,7 +88,8 @@ class Scene:
 
     @cached_property
     def _leader(self) -> Result | None:
-        return self.ranking.leader(self.live) if self.solve else self.theories[0]
+        leader = self.ranking.leader(self.live) if self.solve else self.theories[0]
+        return self.live if self.keeps_sample and leader and leader.method == "timing" else leader
 
     @cached_property
     def lead(self) -> Result:

@@ -102,7 +102,7 @@ def _badge(scene: Scene, grades: dict[str, Grade]) -> dict[str, str]:
     of_theories = f"{'the theories are' if len(names) > 2 else subject} {_WORDS[worst]} here"
     name = _SOURCES.get(lead.method, METHOD_LABELS[lead.method])
     if scene.lacks_lead:
-        return {"state": "doubtful", "text": "Believe no curve yet: the theory is doubtful."}
+        return {"state": "doubtful", "text": "Doubtful: believe no curve yet."}
     if lead.warnings:
         return {"state": "doubtful", "text": f"{name.capitalize()} leads, but it is doubtful too."}
     if lead in scene.theories:

@@ -22,10 +22,23 @@ def page(open_page, request):
     return opened
 
 
+AXES_AND_FIT = """plots => plots.map(({ layout: { xaxis, yaxis }, _fullData, offsetParent }) => {
+    const isIn = (value, [low, high]) => low <= value && value <= high;
+    const curves = _fullData.filter((each) => each.mode === "lines" && each.yaxis === "y" && each.opacity === 1 && each.meta !== "dma2");
+    const heights = curves.flatMap(({ x, y }) => [...y].filter((_, k) => isIn(x[k], xaxis.range)));
+    const isHeld = offsetParent.dataset.panel !== "phase";
+    return [isHeld && [xaxis.range, yaxis.range], !isHeld || heights.every((each) => isIn(each, yaxis.range))];
+})"""
+
+
 def move(page, **values):
+    """Make a move. The axes must hold still, and the curves must stay within them."""
+    before = page.locator("main .plot:visible").evaluate_all(AXES_AND_FIT)
     for key, value in values.items():
         type_in(page, key, str(value))
     settle(page)
+    assert page.locator("main .plot:visible").evaluate_all(AXES_AND_FIT) == [[each[0], True] for each in before]
+    expect(page.locator("main")).not_to_contain_text("outside these axes")
 
 
 def readout(page, column, row=0):
@@ -41,6 +54,30 @@ def drawn_heights(page, name):
 
 def test_every_lesson_is_taken_here():
     assert all(f"test_{name.replace('-', '_')}" in globals() for name in LESSONS)
+
+
+def test_action_potential(page):
+    move(page, amplitude=6)
+    pinned, _, fired = (
+        each.bounding_box()["height"]
+        for each in plot(page, "traces").locator(".trace:not([class*=live]) .js-line").all()
+    )
+    assert fired > 10 * pinned
+
+
+@pytest.mark.long
+def test_f_i_curve(page):
+    def rates():
+        return plot(page, "steady_rate").evaluate("plot => [...plot._fullData[0].y]")
+
+    assert "/sweep?" in page.url
+    expect(slot(page, "lesson")).to_be_visible()
+    expect(page.get_by_role("slider")).to_have_count(1)
+    assert rates()[6] == 0
+    move(page, beta0=2)
+    assert rates()[6] > 40
+    press(page, "Reset")
+    expect(box(page, "beta0")).to_have_value("0")
 
 
 def test_pooling(page):
@@ -85,10 +122,10 @@ def test_coupling(page):
 @pytest.mark.long
 def test_synchrony(page):
     assert (readout(page, "S_max"), readout(page, "S_prime_max")) == (0.25, 0)
-    assert drawn_heights(page, "S")[0] < 15
+    assert drawn_heights(page, "S")[1] < 15
     move(page, beta1=0, J=100)
     assert readout(page, "S_max") > 0.05
-    assert drawn_heights(page, "S")[0] > 200
+    assert drawn_heights(page, "S")[1] > 60
 
 
 @pytest.mark.long

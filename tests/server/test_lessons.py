@@ -6,8 +6,8 @@ from pytest import approx
 
 from callbacks.pages import BUILT_IN_LESSONS
 from callbacks.replies import read_link
-from hhdma_core import simulate, solve_dma
-from hhdma_core.service.storage.lessons import Lesson, read_lessons
+from hhdma_core import channel_curves, simulate, solve_dma, sweep
+from hhdma_core.service.storage.lessons import Lesson, find_lesson, read_lessons
 from hhdma_core.theory.trajectory import solve_equations
 
 LESSONS = {lesson.name: lesson for lesson in read_lessons(BUILT_IN_LESSONS)}
@@ -23,10 +23,26 @@ def firing(lesson, **changes):
 
 @pytest.mark.parametrize("name", LESSONS)
 def test_each_lesson_has_a_good_link_and_a_test(name, visitor):
-    view = visitor.ask(f"view?{LESSONS[name].query}")
+    view = visitor.ask(f"{LESSONS[name].page or 'view'}?{LESSONS[name].query}")
     assert not view["errors"]
     assert not any("ignored" in note for note in view["notes"])
     assert f"test_{name.replace('-', '_')}" in globals()
+
+
+def test_action_potential():
+    weak, twice, strong = (solve_dma(moved("action-potential", amplitude=each)) for each in (3, 6, 12))
+    assert [each.mu_v.max() - each.mu_v[0] for each in (weak, twice, strong)] == approx([5, 104, 105], abs=1)
+    assert strong.firings[0].time < twice.firings[0].time
+    assert twice.mu_v.min() < twice.mu_v[0] - 10
+    conductances, _ = channel_curves(twice.scenario, twice.means)
+    assert conductances["Na"].argmax() < conductances["K"].argmax()
+
+
+def test_f_i_curve():
+    quiet, noisy = (sweep(moved("f-i-curve", beta0=each), closure="best", amplitude=range(9)) for each in (0, 2))
+    assert quiet.steady_rate[:8] == approx([0] * 7 + [58], abs=0.5)
+    assert 0 < np.diff(noisy.steady_rate).min() < np.diff(noisy.steady_rate).max() < 10
+    assert set(noisy.methods) == {"simulation"}
 
 
 def test_pooling():
@@ -165,5 +181,24 @@ def test_gamma_rhythm():
 
 
 def test_the_lessons_are_in_the_order_of_their_numbers():
-    assert list(LESSONS)[:2] == ["pooling", "common-noise"]
+    assert list(LESSONS)[:2] == ["action-potential", "f-i-curve"]
     assert list(LESSONS)[-1] == "gamma-rhythm"
+
+
+@pytest.mark.parametrize(
+    ("link", "page"),
+    [("/sweep?J=5", "sweep"), ("http://lab/hhdma/sweep", "sweep"), ("x=N", "sweep"), ("/?J=5", ""), ("px=m", "")],
+)
+def test_a_lesson_may_be_a_sweep(link, page):
+    assert Lesson("mine", link=link).page == page
+
+
+def test_two_files_with_one_address_are_reported(tmp_path):
+    for name in ("1-same", "2-same", "pooling"):
+        (tmp_path / f"{name}.toml").write_text(
+            "\n".join(f'{key} = "{name}"' for key in vars(Lesson("")) if key != "problem")
+        )
+    lessons = read_lessons(BUILT_IN_LESSONS, tmp_path)
+    assert (find_lesson(lessons, "same").title, find_lesson(lessons, "pooling").title) == ("1-same", "pooling")
+    (problem,) = filter(None, (each.problem for each in lessons))
+    assert all(each in problem for each in ("1-same.toml", "2-same.toml", "/lesson/same"))

@@ -17,7 +17,7 @@ const BUSY = { reason: "busy", note: "The server is busy, so the live sample is 
 const framing = (link) => queryOf(only(link, keysThat("FRAMES_THE_SAMPLE")));
 
 export function followLive() {
-  let [isMoving, isTooCostlyToMove, askedAt, retry] = [false, false, -Infinity, 0];
+  let [isMoving, isTooCostlyToMove, keptSample, askedAt, retry] = [false, false, false, -Infinity, 0];
   /** @type {AbortController | null} */
   let resting = null;
   /** @type {Live | null} */
@@ -58,8 +58,14 @@ export function followLive() {
     const asked = moving
       ? { ...link, moving: "1", ...only(state().link, keysThat("NEEDS_NO_REQUEST")) }
       : { ...link, ...(round && { sample_round: String(round) }) };
+    keptSample = Boolean(state().gesture) && state().live?.view?.lead === "live";
     askedAt = performance.now();
-    const reply = await ask(`live?${queryOf(asked)}`, "GET", undefined, own?.signal);
+    const reply = await ask(
+      `live?${queryOf({ ...asked, ...(keptSample && { keep_sample: "1" }) })}`,
+      "GET",
+      undefined,
+      own?.signal,
+    );
     if (own?.signal.aborted) return;
     isTooCostlyToMove = reply.reason === "moving";
     // If the server has no time for more trials, those on screen stay.
@@ -72,6 +78,11 @@ export function followLive() {
     refresh();
   }, REST);
 
+  // When a drag ends, the timing closure may take back the lead that the sample has kept from it.
+  watch(
+    ({ gesture }) => [Boolean(gesture)],
+    ({ gesture }) => !gesture && keptSample && !isMoving && refresh(),
+  );
   watch(
     ({ views }) => [views.page],
     ({ views: { page }, live, gesture }) => {

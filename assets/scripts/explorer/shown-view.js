@@ -36,11 +36,12 @@ function withPromptTraces(figure, newer) {
   return { ...figure, data, layout: { ...figure.layout, ...(yaxis2 && figure.layout.yaxis2 && { yaxis2 }) } };
 }
 
-/** @type {(page: View, live: Live | null) => View} */
-function combined(page, live) {
+/** @type {(page: View, live: Live | null, isGesture: boolean) => View} */
+function combined(page, live, isGesture) {
   const own = /** @type {View | undefined} */ (live?.view);
   const lags = isBehind(live, page);
-  if (!own || live?.isHidden || (lags && !page.awaits_sample)) return page;
+  const staysInLead = page.awaits_sample || (isGesture && page.lead === "timing" && own?.lead === "live");
+  if (!own || live?.isHidden || (lags && !staysInLead)) return page;
   const panels = Object.fromEntries(
     Object.entries(page.panels).map(([name, figure]) => [
       name,
@@ -60,7 +61,8 @@ function combined(page, live) {
 let last = {};
 
 /** Return the view to draw. It stays the same object until the state gives another. @param {State} state */
-export function shownView({ views: { page }, live }) {
-  if (page !== last.page || live !== last.live) last = { page, live, view: page && combined(page, live) };
+export function shownView({ views: { page }, live, gesture }) {
+  if (page !== last.page || live !== last.live)
+    last = { page, live, view: page && combined(page, live, Boolean(gesture)) };
   return last.view;
 }
