@@ -42,8 +42,8 @@ def test_chosen_panels_at_a_chosen_width_with_or_without_the_caption(open_page):
     def drawn(style):
         return [each for each in root.iter(f"{SVG}path") if style in each.get("class", "").split()]
 
-    for lines in ("xlines-above", "ylines-above"):
-        assert sum("stroke-opacity: 1" in each.get("style") for each in drawn(lines)) == 2
+    for lines, count in (("xlines-above", 2), ("ylines-above", 3)):  # The input's strip has a scale too.
+        assert sum("stroke-opacity: 1" in each.get("style") for each in drawn(lines)) == count
     assert min(len(drawn("xtick")), len(drawn("ytick"))) >= 6
     assert len(drawn("point")) > 20  # the simulation's markers, which need no colour
     with Image.open(download(page, "Figure as PNG").path()) as image:

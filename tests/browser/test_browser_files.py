@@ -40,7 +40,8 @@ def test_upload_questions_preview_solve_share_and_download(open_page):
     expect(control(page, "input")).to_contain_text("Your waveform")
     expect(page).to_have_url(re.compile("data="))
     expect(slot(open_page("?" + page.url.split("?")[1]), "readouts")).to_contain_text(f"{wanted.firings[0].time:.3f}")
-    assert pd.read_csv(download(page, "Curves as CSV").path())["mu_v (mV)"].tolist() == approx(wanted.mu_v)
+    curves = pd.read_csv(download(page, "Curves as CSV").path())
+    assert curves.query("method == 'dma'")["mu_v (mV)"].tolist() == approx(wanted.mu_v)
 
 
 @pytest.mark.long

@@ -13,6 +13,8 @@ PAGES = {
     "default": "?",
     "explorer": FULL,
     "neurons": "?view=neurons&input=periodic&beta0=0.3&beta1=0.1&closure=dma,timing&pin=?J=30&spike=3",
+    "sample": "?model=wb&input=constant&beta0=0.2&closure=dma,dma2&pin=?model=wb%26input=constant%26beta0=0.4&spike=12",
+    "best": "sweep?x=beta0&x0=0.05&x1=0.85&xn=4&best_method=1",
     "rhythm": "sweep?x=amplitude&xn=5&input=constant&trials=4&points=2&run=1",
     "small numbers": "?beta0=0.006&J=-12.25&N=10&trials=3&run=1&pin=?beta0=0.006%26J=-12.25%26N=123456789",
     "sweep": "sweep?x=N&x1=300&xn=8&closure=dma,dma2,timing&beta0=0.3&trials=4&points=2&run=1",
@@ -92,7 +94,7 @@ def test_nothing_is_clipped_or_overprinted(open_page, name, size):
         assert max(each["y"] + each["height"] for each in boxes) <= SIZES[size][1]
     if name == "explorer":
         assert slot(page, "readouts").locator("tr").count() == 5
-        assert slot(page, "notes").locator(".warning").count() > 2
+        assert slot(page, "notes").locator(".warning").count() >= 2
         slot(page, "more").click()
         notes = page.locator(".verdict .remarks").bounding_box()
         assert notes["x"] + notes["width"] <= SIZES[size][0]

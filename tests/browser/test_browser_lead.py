@@ -12,7 +12,8 @@ from harness import Server
 from pages import box, choose, control, download, plot, press, settle, slot, type_in
 from playwright.sync_api import expect
 
-TRAIN = "?model=wb&input=constant&beta0=0.2&duration=60"
+_GO_TO = "query => { history.pushState(null, '', query); dispatchEvent(new PopStateEvent('popstate')) }"
+TRAIN = "?model=wb&input=constant&beta0=0.2"
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +45,7 @@ def test_the_sample_leads_grows_and_has_spikes_to_step_through(visit):
     expect(slot(page, "readouts")).to_contain_text("wrong")
     expect(page.locator(".numbers")).to_contain_text("Jitter of one neuron")
     press(page, "Next spike")
-    expect(slot(page, "spike")).to_have_text("Spike 2 of 6")
+    expect(slot(page, "spike")).to_have_text("Spike 2 of 20")
     settle(page)
     expect(page.locator("[data-leads]")).to_contain_text("Live: 128 trials")
     assert plot(page, "Z_l").evaluate("plot => plot.layout.xaxis.range[0]") > 12
@@ -90,7 +91,7 @@ def test_a_drag_through_two_changes_of_lead_keeps_the_axes_and_always_has_a_clea
 
 
 def test_without_an_affordable_sample_a_lesson_offers_a_simulation(visit):
-    page = visit("?lesson=pooling&controls=N,readouts&N=150000&amplitude=3.7&beta0=0.3&trials=1&duration=120&present=1")
+    page = visit("?lesson=pooling&controls=N,readouts&N=150000&amplitude=3.7&beta0=0.3&duration=1000&present=1")
     expect(slot(page, "no-simulation")).to_contain_text("too large for a live sample")
     expect(page.locator("[data-leads]")).to_have_count(0)
     expect(page.get_by_role("button", name="Run simulation")).to_be_visible()
@@ -132,14 +133,14 @@ def test_my_simulations_tell_their_runs_apart_and_keep_the_focus(visit):
     page.get_by_text("My simulations").click()
     first = slot(page, "jobs").get_by_role("link").first
     expect(first).to_contain_text(re.compile(r"Hodgkin-Huxley, periodic train, interval 30, seed 3; \d+ \w+ \d{4}"))
-    first.focus()
-    page.evaluate("document.querySelector('[data-action=run]').click()")
+    expect(slot(page, "job")).to_contain_text("Finished")
+    settle(page)
     for name in ("jobs", "readouts"):
         slot(page, name).locator("a, [tabindex]").first.focus()
         old = page.evaluate_handle("document.activeElement")
         page.evaluate(
-            "name => { history.pushState(null, '', '?J=' + name.length); dispatchEvent(new PopStateEvent('popstate')) }",
-            name,
+            _GO_TO,
+            f"?J={len(name)}",
         )
         page.wait_for_function("old => !old.isConnected", arg=old)
         expect(slot(page, name).locator("a, [tabindex]").first).to_be_focused()
@@ -173,6 +174,8 @@ def test_lost_requests_say_that_nothing_happened(visit):
     page = visit("", refusals=True)
     press(page, "Paste or upload your own…")
     page.get_by_label("Or type or paste").fill("20 61.5")
+    page.locator('[data-question="unit"]').get_by_role("button").first.click()
+    page.get_by_role("option", name="ms").first.click()
     page.get_by_text("Read 2 spikes").wait_for()
     page.evaluate("console.error = () => {}")  # Dash logs the lost callback.
     page.route("**/*", lambda route: route.abort())

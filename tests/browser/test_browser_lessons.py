@@ -24,7 +24,8 @@ def page(open_page, request):
 
 AXES_AND_FIT = """plots => plots.map(({ layout: { xaxis, yaxis }, _fullData, offsetParent }) => {
     const isIn = (value, [low, high]) => low <= value && value <= high;
-    const curves = _fullData.filter((each) => each.mode === "lines" && each.yaxis === "y" && each.opacity === 1 && each.meta !== "dma2");
+    const lines = _fullData.filter((each) => each.mode === "lines" && each.yaxis === "y" && each.opacity === 1);
+    const curves = lines.filter((each) => each.meta !== "dma2");  // One lesson shows DMA2 leaving the plot.
     const heights = curves.flatMap(({ x, y }) => [...y].filter((_, k) => isIn(x[k], xaxis.range)));
     const isHeld = offsetParent.dataset.panel !== "phase";
     return [isHeld && [xaxis.range, yaxis.range], !isHeld || heights.every((each) => isIn(each, yaxis.range))];
@@ -170,7 +171,7 @@ def test_why_it_fails(page):
 @pytest.mark.long
 def test_stochastic_resonance(page):
     def answering():
-        times = plot(page, "raster").evaluate("plot => plot._fullData.flatMap((trace) => [...(trace.x ?? [])])")
+        times = plot(page, "raster").evaluate("plot => [...plot._fullData.find((trace) => trace.mode === 'markers').x]")
         return sum(2 < (each - 15) % 25 < 8 for each in times) / len(times)
 
     expect(page.locator('[data-panel="raster"]')).to_contain_text("None of these neurons fires")
@@ -219,7 +220,9 @@ def test_delay(page):
 def test_gamma_rhythm(page):
     def longest_silence():
         """In the first trial, within the frame."""
-        times = sorted(plot(page, "raster").evaluate("plot => [...plot._fullData[0].x]"))
+        times = sorted(
+            plot(page, "raster").evaluate("plot => [...plot._fullData.find((each) => each.uid === 'live0').x]")
+        )
         return max(later - earlier for earlier, later in itertools.pairwise(times))
 
     assert longest_silence() < 8

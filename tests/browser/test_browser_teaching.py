@@ -81,7 +81,6 @@ def test_a_lesson_sets_the_controls_and_reveals_its_answer(open_page):
 
 def test_a_lecturers_own_lesson_is_text_and_a_broken_one_is_explained(open_page, server):
     folder = server.folder / "lessons"
-    folder.mkdir()
     lines = (
         'title = "Mine"',
         'question = "<b>Why?</b>"',

@@ -71,9 +71,9 @@ def test_the_tutorial_quotes_the_numbers_that_its_steps_give(tmp_path, monkeypat
     assert [float(number) for number in re.findall(r"\*\*(.+?)\*\*", text)] == [
         *as_shown(default),
         *(float(significant(jitter)) for jitter in (default.jitter_g, large.jitter_g, strong.jitter_l)),
+        float(significant(timing.jitter_l)),
         about(simulated.jitter_l),
         about(100 * (1 - strong.jitter_l / simulated.jitter_l)),
-        float(significant(timing.jitter_l)),
         *as_shown(original),
         *as_shown(edited),
         about(edited_simulated.jitter_l),

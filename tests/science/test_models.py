@@ -69,7 +69,7 @@ def test_the_page_switches_model_and_checks_a_doubt_by_simulation(open_page):
     page = open_page("?beta0=0.3&trials=16&live=0")
     expect(slot(page, "verdict")).to_have_text("DMA: doubtful here")
     page.get_by_text("Timing (our extension)").click()
-    press(page, "Check by simulation")
+    press(page, "Run simulation")
     expect(slot(page, "notes")).to_contain_text("Timing against the simulation")
     choose(page, "model", "FitzHugh-Nagumo")
     expect(box(page, "phi")).to_have_value("0.08")

@@ -50,7 +50,7 @@ def test_every_key_that_is_read_or_has_a_control_is_declared(kind, tmp_path, mon
     reader, context = read_link(f"input={kind}&y=N"), ServerContext(Settings(data_dir=tmp_path))
     monkeypatch.setattr("callbacks.explorer.read_link", lambda _: reader)
     view(context, "")
-    parts = [explorer.page(reader, None), sweep.page(reader, Scenario()), explorer.exports(reader)]
+    parts = [explorer.page(reader, None), sweep.page(reader, Scenario(), None), explorer.exports(reader)]
     controls = set()
     json.dumps(parts, default=lambda part: controls.add(getattr(part, "data-control", "N")) or part.to_plotly_json())
     assert {"figure_width", "px", "yscale", "caption"} < controls
