@@ -25,6 +25,7 @@ from layouts.paper.figures import FIGURES, Panel
 from layouts.shared.export_menu import FIGURE_WIDTH
 from layouts.shared.traces import Figure
 from layouts.sweep import figures as sweep_figures
+from layouts.sweep import notes as sweep_notes
 from layouts.views import PANELS
 
 
@@ -41,7 +42,7 @@ def _draw(context: ServerContext, declared: Panel, asked: LinkReader) -> tuple[F
         swept, done = read_sweep_scene(context, reader)
         reader.raise_errors()
         figure = sweep_figures.curve_figure(swept, declared.shows, log_y=swept.logs[0])
-        return figure, sweep_figures.notes(swept, declared.shows), done == 1, swept.sweeps
+        return figure, sweep_notes.notes(swept, declared.shows), done == 1, swept.sweeps
     scene, _ = read_scene(context, reader)
     reader.raise_errors()
     fixed = PANELS[declared.shows[0]].draw(scene) | {"chosen": None}
@@ -60,7 +61,7 @@ def figure(context: ServerContext, number: int, query: str) -> dict[str, Any]:
     notes = [f"({', '.join(letters)}) " + note for note, letters in letters_by_note.items()]
     (asked := read_link(query)).number(FIGURE_WIDTH)
     content["errors"] = asked.errors
-    marks = f"{paper.shape_keys(declared)}. {sweep_figures.MARKS}" if declared.is_sweep else ""
+    marks = f"{paper.shape_keys(declared)}. {sweep_notes.MARKS}" if declared.is_sweep else ""
     caption = [f"Recomputed after Figure {number} of {paper.CITATION}", *notes]
     return content | {"notes": notes, "legend": readouts.legend(outcomes), "marks": marks, "caption": caption}
 

@@ -24,6 +24,7 @@ from layouts.shared import ids
 from layouts.shared.axis_ranges import hold_axes
 from layouts.shared.export_menu import FIGURE_WIDTH
 from layouts.sweep import figures as sweep_figures
+from layouts.sweep import notes as sweep_notes
 from layouts.sweep import page as sweep
 from layouts.sweep.figures import SweepScene
 
@@ -62,7 +63,7 @@ def view(context: ServerContext, query: str) -> dict[str, Any]:
     scene, done = read_sweep_scene(context, reader)
     shown, exported = chosen_measures(reader, scene)
     names = exported if reader.text("fine") else shown
-    notes = sweep_figures.notes(scene, names)
+    notes = sweep_notes.notes(scene, names)
     if len(scene.theory.axes) > 1 and len(reader.choices("closure", CLOSURES, "dma")) > 1 and not scene.has_best:
         notes.insert(0, f"A map shows one theory: this is {METHOD_LABELS[scene.theory.method]}.")
     if scene.is_outdated:
@@ -84,7 +85,7 @@ def view(context: ServerContext, query: str) -> dict[str, Any]:
         "done": done,
         "defaults": sweep.defaults(reader, scene.theory.scenario) | {"figure": ",".join(shown)},
     }
-    content |= readouts.picture_text(scene.sweeps, notes) | {"marks": sweep_figures.marks(scene)}
+    content |= readouts.picture_text(scene.sweeps, notes) | {"marks": sweep_notes.marks(scene)}
     # A map has no lines, so its legend gets no roles, and therefore no line keys.
     content["legend"] = [(role * (len(scene.theory.axes) == 1), label) for role, label in content["legend"]]
     content["legend"] += [("law", "Small-J law")] * bool(scene.laws)

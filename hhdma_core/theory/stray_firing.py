@@ -25,6 +25,7 @@ from hhdma_core.theory.trajectory import Trajectory
 
 _SCORES = np.arange(1, LANES // 2 + 1) / 4  # These are the standard deviations by which the noise raises the voltage.
 _BEFORE, _AFTER = 8.0, 20.0  # A neuron is followed for this many time scales before and after the moment.
+_CLEARLY_SAFE = 7.0  # If the riskiest moment needs this many standard deviations, the others are not tried.
 _MOST_MOMENTS, _MOST_STEPS = 4, 130_000
 
 
@@ -84,4 +85,6 @@ def easiest_firing(scenario: Scenario, drive: Drive, path: Trajectory, moments: 
         neurons = SpikeWindow(scenario, drive, path, moment.time, window, grid_for=_rising_scores)
         fired = np.isfinite(neurons.firing_times()[1::2])
         found.append((float(_SCORES[fired].min(initial=math.inf)), moment.time))
+        if min(found)[0] >= _CLEARLY_SAFE:
+            break
     return min(found)

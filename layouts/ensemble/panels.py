@@ -97,7 +97,7 @@ def _densities(scene: Scene, name: str, frame: Span | None, heights: list[Any]) 
     traces = []
     for layer in scene.layers:
         result = layer.result
-        if result.trials:
+        if result.trials and (frame or not scene.spikes):  # Without a population spike, all the firing is shown.
             traces += _histogram(layer, name, frame or scene.frame, heights)
         elif frame:
             near = slice(max(np.searchsorted(result.t, frame[0]) - 1, 0), np.searchsorted(result.t, frame[1]) + 1)

@@ -108,7 +108,7 @@ def _badge(scene: Scene, grades: dict[str, Grade]) -> dict[str, str]:
     if lead in scene.theories:
         if grades[lead.method] >= Grade.UNSETTLED:
             return {"state": "doubtful", "text": f"{name} passes its checks, but the neurons' run broke down."}
-        return {"state": "trusted", "text": f"Believe {name}: trustworthy here, by its checks."}
+        return {"state": "trusted", "text": f"Believe {name}: trustworthy at this noise."}
     if worst >= Grade.UNSETTLED:
         return {"state": "replaced", "text": f"Believe {name}: {of_theories}."}
     closeness = "with small differences" if worst == Grade.SMALL else "within its error"

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from hhdma_core.measures.cautions import NO_MEAN_SPIKE, idle_settings
 from hhdma_core.result import METHOD_LABELS
 from hhdma_core.scenario import Scenario
 from hhdma_core.studies.small_coupling import SmallCouplingLaws
@@ -32,9 +31,8 @@ MEASURES = {
 }
 # These measures have square markers, as in the paper's figures.
 SQUARES = "jitter_l", "S_prime_max"
-MARKS = "Open markers, or rings on a map: the theory is doubtful. ×: no spike. ▲: diverged. –: impossible values."
 # With the best method, each point's role and marker show where it comes from.
-_BY_METHOD = {"dma": ("dma", "circle"), "timing": ("timing", "triangle-down"), "simulation": ("live", "star")}
+BY_METHOD = {"dma": ("dma", "circle"), "timing": ("timing", "triangle-down"), "simulation": ("live", "star")}
 _PLAIN = "#7fb8b5"
 GAP_SYMBOLS = {"no spike": "x-thin-open", "diverged": "triangle-up", "impossible": "line-ew-open"}
 
@@ -126,7 +124,7 @@ def _values(sweep: Sweep, name: str) -> Floats:
     return np.where(sweep.status == "no spike", 0.0, values) if name == "probability" else values
 
 
-def _needs_centre(sweep: Sweep) -> Any:
+def needs_centre(sweep: Sweep) -> Any:
     """Whether, at each point, δt_g is undefined and the jitter of the centre can stand in for it."""
     return np.isnan(sweep.jitter_g) & ~np.isnan(sweep.jitter_centre)
 
@@ -138,7 +136,7 @@ def _error_bars(sweep: Sweep, name: str, chosen: Any = slice(None)) -> dict[str,
 
 def _best_markers(sweep: Sweep, name: str) -> list[Trace]:
     (x,), values, traces = sweep.axes.values(), _values(sweep, name), []
-    for (method, (role, shape)), is_doubtful in itertools.product(_BY_METHOD.items(), (False, True)):
+    for (method, (role, shape)), is_doubtful in itertools.product(BY_METHOD.items(), (False, True)):
         if (chosen := (sweep.methods == method) & (sweep.doubtful == is_doubtful)).any():
             label = ("Sample" if role == "live" else METHOD_LABELS[method]) + ", doubtful" * is_doubtful
             bars = _error_bars(sweep, name, chosen) if role == "live" else {}
@@ -177,7 +175,7 @@ def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False)
             )
             shown += [found, low, high] if (simulation.trials or 0) >= 10 else [found]
     for each in believed if "jitter_g" in names else ():
-        if (chosen := _needs_centre(each)).any():
+        if (chosen := needs_centre(each)).any():
             (at,), label = each.axes.values(), f"{METHOD_LABELS[each.method]}, jitter of the centre"
             bars = _error_bars(each, "jitter_centre", chosen) if each.intervals else {}
             traces.append(_markers(at[chosen], each.jitter_centre[chosen], each.method, label, "diamond", 10, **bars))
@@ -216,12 +214,6 @@ def _simulated_squares(simulation: Sweep, name: str, heat: Trace, of_theory: Flo
     return squares
 
 
-def marks(scene: SweepScene) -> str:
-    """Return the sentences that explain an exported figure's markers."""
-    of_best = " ▼: the timing closure. ★: a sample. Other points are by DMA." * scene.has_best
-    return MARKS + of_best + " Squares on a map are simulated." * bool(scene.simulation and len(scene.theory.axes) > 1)
-
-
 def map_figure(scene: SweepScene, name: str) -> Figure:
     theory = scene.theory
     (x, y), values = theory.axes.values(), _values(theory, name).T
@@ -237,7 +229,7 @@ def map_figure(scene: SweepScene, name: str) -> Figure:
     figure = scene.finished([heat, dots, *_gap_marks(theory, y, size, False)], yaxis=vertical)
     for method in ("timing", "simulation") if scene.has_best else ():
         chosen = (theory.methods == method) & ~doubtful & (theory.status == "ok")
-        marks = _markers(at_x[chosen], at_y[chosen], "doubt", method, _BY_METHOD[method][1], size + 1, hoverinfo="skip")
+        marks = _markers(at_x[chosen], at_y[chosen], "doubt", method, BY_METHOD[method][1], size + 1, hoverinfo="skip")
         figure["data"].append(marks)
     if scene.simulation:
         figure["data"].append(_simulated_squares(scene.simulation, name, heat, values))
@@ -266,7 +258,7 @@ def _constant(sweep: Sweep, name: str) -> float | None:
 def _note(sweeps: list[Sweep], name: str) -> dict[str, str]:
     if name == "cv" and not any(each.trials or (each.methods == "simulation").any() for each in sweeps):
         return {"note": "Only a simulation gives the CV."}
-    if name == "jitter_g" and any(_needs_centre(each).any() for each in sweeps):
+    if name == "jitter_g" and any(needs_centre(each).any() for each in sweeps):
         return {"setting": "◆ is the jitter of the centre." if len(sweeps[0].axes) == 1 else "In the gaps, see δt_c."}
     empty = all(np.isnan(_values(each, name)).all() and not (each.status == "pending").any() for each in sweeps)
     return {"note": "Undefined at every point."} if empty else {}
@@ -284,35 +276,3 @@ def figures(scene: SweepScene, names: Iterable[str]) -> dict[str, Figure]:
         name: map_figure(scene, name) if is_map else curve_figure(scene, (name,), scene.logs[0] and "jitter" in name)
         for name in names
     }
-
-
-def notes(scene: SweepScene, names: Iterable[str] = MEASURES) -> list[str]:
-    """Return the notes that explain the figures of these measures."""
-    found, laws, synchrony = [], scene.laws, "S_max" in names
-    if len(scene.theory.axes) == 1:
-        found += idle_settings(scene.theory.scenario, scene.theory.axes)
-    found += [f"{METHOD_LABELS[each.method]}: {note}" for each in scene.believed for note in each.notes]
-    if "jitter_g" in names and any(_needs_centre(each).any() for each in scene.sweeps):
-        found.append(NO_MEAN_SPIKE)
-    if laws:
-        method = METHOD_LABELS[scene.theory.method]
-        a1, a2, b1, b2 = map(significant, (laws.a1, laws.a2, laws.b1, laws.b2))
-        found.append(f"Dashed: the paper's small-J laws, fitted to {method} for 0 ≤ J ≤ {laws.reach:.3g}.")
-        if "jitter_l" in names:
-            found.append(f"δt_ℓ ∝ 1 − (a₁J + a₂J²)/2 (Eq. 61): a₁ = {a1}, a₂ = {a2}. δt_g is constant (Eq. 62).")
-        if synchrony:
-            found.append(f"S′_max ∝ b₁J + (b₂ + b₁²)J² (Eq. 65): b₁ = {b1}, b₂ = {b2}.")
-    if scene.has_best:
-        counts = [np.count_nonzero(scene.theory.methods == method) for method in _BY_METHOD]
-        found.append(
-            "The best method is DMA at {} points, the timing closure at {} and a sample at {}.".format(*counts)
-        )
-    if "probability" in names and any(np.isin(each.methods, ("dma", "dma2")).any() for each in scene.theories):
-        found.append("DMA cannot tell how many neurons fire, so its firing probability is always 1 or 0.")
-    if "rate" in names:
-        found.append("The rate counts all spikes over the whole run, so a longer run gives a smoother curve.")
-    if {"rate", "steady_rate"} & set(names):
-        found.append("Only a rise through θ counts as a spike. A strong current may cause oscillations below θ.")
-    if scene.simulation and synchrony:
-        found.append("A simulated S_max is the peak of a noisy curve, so it is too high. Its interval allows for this.")
-    return found

@@ -67,7 +67,7 @@ def test_every_view_takes_it(name, visitor):
 
 def test_the_page_switches_model_and_checks_a_doubt_by_simulation(open_page):
     page = open_page("?beta0=0.3&trials=16&live=0")
-    expect(slot(page, "verdict")).to_have_text("DMA: doubtful here")
+    expect(slot(page, "verdict")).to_have_text("Believe Timing: DMA is doubtful here.")
     page.get_by_text("Timing (our extension)").click()
     press(page, "Run simulation")
     expect(slot(page, "notes")).to_contain_text("Timing against the simulation")

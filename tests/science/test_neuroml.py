@@ -310,3 +310,9 @@ def test_it_starts_where_its_file_says_whatever_its_constants(load):
 def test_a_channels_constants_keep_one_name_when_that_is_taken(load):
     keys = dict(Scenario(model=load(squid().replace('id="L"', 'id="gap"'))).constants)
     assert (keys["g_gap2"], keys["E_gap2"]) == (0.3, -54.5)
+
+
+def test_its_suggested_noise_gives_a_real_jitter_and_is_no_default(load):
+    model = load(squid())
+    assert simulate(Scenario(model.suggested_noise, model=model), 32).firings[0].jitter_l == approx(0.1, rel=0.15)
+    assert Scenario(model=model).beta0 < model.suggested_noise < model.parameters["beta0"].slider[1]

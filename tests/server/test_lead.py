@@ -188,3 +188,8 @@ def test_held_axes_refuse_a_bad_entry_by_name(visitor, entry):
 def test_a_spike_beyond_held_axes_is_pointed_out(visitor):
     assert "outside these axes" in visitor.ask("view?zl0=103&zl1=104&time=50")["panels"]["Z_l"]["note"]
     assert "note" not in visitor.ask("view?zl0=103&zl1=104")["panels"]["Z_l"]
+
+
+def test_z_g_shows_no_other_spike_where_the_mean_does_not_fire(ask):
+    figure = shown(ask, f"{TRAIN}&spike=9")["panels"]["Z_g"]
+    assert (figure["data"], figure["note"]) == ([], "The mean does not reach θ.")

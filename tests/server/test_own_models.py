@@ -61,6 +61,8 @@ def test_the_menu_offers_them_and_lists_what_is_broken(owned, open_page):
     choose(page, "model", "warm")
     expect(box(page, "temperature")).to_have_value("16.3")
     settle(page)
+    assert "beta0=" in page.url
+    assert float(page.locator("[data-leads] td").nth(1).inner_text().split()[0]) == pytest.approx(0.1, rel=0.15)
     page.locator("[data-group=advanced] summary").click()
     assert control(page, "g_Na").get_by_role("slider").get_attribute("aria-valuemax") == "240"
     press(page, "Run simulation")

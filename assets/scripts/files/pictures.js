@@ -153,6 +153,8 @@ export async function compose(panels, view, { millimetres, hasCaption }) {
     : { width, height };
   const attributes = { ...size, viewBox: `0 0 ${width} ${height}`, "font-family": FONT, "font-size": TYPE };
   const svg = node("svg", attributes, node("rect", { width, height, fill: "white" }), ...parts);
+  // Otherwise converters to PDF drop the space after a subscript.
+  svg.setAttributeNS("http://www.w3.org/XML/1998/namespace", "xml:space", "preserve");
   return {
     width,
     height,
