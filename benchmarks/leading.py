@@ -9,7 +9,7 @@ import numpy as np
 import hhdma_core as core
 from benchmarks.realistic import draw_realistic_set
 from benchmarks.report import show
-from benchmarks.validity import FRESH_SEEDS
+from benchmarks.validity import FRESH_REALISTIC_SEEDS
 from hhdma_core import Result
 
 LIMIT = 0.2
@@ -28,7 +28,7 @@ def is_close(result: Result, truth: Result) -> bool:
 
 def measure(scratch: Path) -> None:
     totals, close, seconds, dma_close = Counter[str](), Counter[str](), list[float](), 0
-    for scenario, trials in (each for seed in FRESH_SEEDS for each in draw_realistic_set(seed)):
+    for scenario, trials in (each for seed in FRESH_REALISTIC_SEEDS for each in draw_realistic_set(seed)):
         truth = core.simulate(scenario, trials, workers=None)
         dma_close += is_close(core.solve_dma(scenario), truth)
         began = time.perf_counter()

@@ -15,7 +15,7 @@ from hhdma_core.studies.agreement import Grade, differences
 
 COUNT, DURATION = 320, 100.0
 # The sets with extensions were tuned with seed 0 alone.
-FRESH_SEEDS, FRESH_EXTENDED_SEED = (4, 5), 2
+FRESH_SEEDS, FRESH_REALISTIC_SEEDS, FRESH_EXTENDED_SEED = (4, 5), (6, 7), 2
 Targets = dict[tuple[str, str], dict[str, float]]
 FOR_THE_SQUID: Targets = {("dma", "wrong"): {"least": 95}, ("dma", "right"): {"most": 15}}
 FOR_REAL_CELLS: Targets = {
@@ -120,5 +120,7 @@ def score(name: str, cases: list[tuple[Scenario, int]], targets: Targets) -> Non
 
 def measure(scratch: Path) -> None:
     score("paper's set", [each for seed in FRESH_SEEDS for each in draw_set(seed)], FOR_THE_SQUID)
-    score("realistic set", [each for seed in FRESH_SEEDS for each in draw_realistic_set(seed)], FOR_REAL_CELLS)
+    score(
+        "realistic set", [each for seed in FRESH_REALISTIC_SEEDS for each in draw_realistic_set(seed)], FOR_REAL_CELLS
+    )
     score("set with extensions", draw_extended_set(FRESH_EXTENDED_SEED), FOR_THE_SQUID)

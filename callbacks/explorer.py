@@ -1,6 +1,7 @@
 """The route /api/view, which returns the explorer's panels, readouts and verdict for a link."""
 
 import contextlib
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -96,7 +97,7 @@ def read_scene(context: ServerContext, reader: LinkReader) -> tuple[Scene, bool]
     spans = {name: tuple(map(reader.number, ends)) for name, ends in _ZOOMS.items()}
     zooms = {name: (start, end) for name, (start, end) in spans.items() if None not in (start, end) and start < end}
     detail = 5 if reader.text("fine") else 2 if reader.text("present") else 1
-    spike = int(SPIKE.high) if reader.text("spike") == "last" else reader.number(SPIKE)
+    spike = int(SPIKE.high) if reader.text("spike") == "last" else reader.number(replace(SPIKE, default=None))
     # Read the settings of every view, because a link keeps them when the user switches to another view.
     settings = {key: value for each in VIEWS.values() for key, value in each.read_settings(reader).items()}
     return Scene(

@@ -88,8 +88,8 @@ def _outcomes(reader: LinkReader, scene: Scene | SweepScene, file: str) -> Seque
     if file == "spikes.csv" and not scene.evidence:
         raise BadValue("There are no spikes yet. Run a simulation first.")
     simulated = scene.evidence if scene.view.exports_live_sample else scene.simulation
-    lead = scene.lead if _follows_the_page(reader) else None
-    return list(dict.fromkeys(filter(None, [*scene.theories, lead, simulated])))
+    drawn = scene.results if _follows_the_page(reader) else scene.theories
+    return list(dict.fromkeys(filter(None, [*drawn, simulated])))
 
 
 def _scenario_file(page: str, reader: LinkReader, outcomes: Sequence[exports.Outcome], pinned: Result | None) -> bytes:

@@ -38,7 +38,8 @@ def with_live(context: ServerContext, reader: LinkReader, scene: Scene, is_movin
     if scene.pinned and scene.pin_needs_sample:
         with contextlib.suppress(Unavailable):
             check_size(scene.pinned.scenario, is_moving=False)
-            pinned = context.live.sample(scene.pinned, scene.seed, KEPT_NEURONS).result
+            pinned_round = read_link(reader.text("pin")).number(ROUND)
+            pinned = context.live.sample(scene.pinned, scene.seed, kept, round=pinned_round).result
             scene = replace(scene, pinned=pinned, pin_needs_sample=False)
     return scene, sample.can_grow and scene.lead is scene.live
 

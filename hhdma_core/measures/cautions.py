@@ -7,6 +7,7 @@ import numpy as np
 
 from hhdma_core.compiler.jit import jit_brief
 from hhdma_core.inputs import SpikeTimes, Waveform
+from hhdma_core.measures.steady_firing import is_still_slowing
 from hhdma_core.parameters import BIAS
 from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
@@ -25,6 +26,8 @@ CAUTIONS = _NO_REST, _LATE_INPUT, CUT, _OSCILLATION, _NEGATIVE, _FEW, _LOW_THETA
     "Check the units",
 )
 OVERLAP = "Population spikes overlap"
+UNSETTLED_RATE = "The steady rate has not settled"
+FAINT_SPIKES = "So few neurons fire that an earlier spike may be missing from the count"
 SHORT_FOR_CV = "The run is too short for the CV"
 NO_MEAN_SPIKE = (
     "Where too few neurons fire together for the mean voltage to reach θ, δt_g is undefined. The jitter of the centre "
@@ -50,7 +53,11 @@ def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list
     if _is_cut_short(scenario, t, voltage, firings):
         notes.append(
             f"{CUT}. A simulation misses the neurons that fire after {scenario.duration:g} {model.time_unit}, "
-            "so its firing probability and jitter are too small. Lengthen the duration."
+            "so its time is too early, and its firing probability and jitter are too small. Lengthen the duration."
+        )
+    if is_still_slowing(scenario, firings) and t[-1] >= scenario.duration * (1 - 1e-9):
+        notes.append(
+            f"{UNSETTLED_RATE}: the intervals may still be growing, so it may be too high. Keep the input on longer."
         )
     stunted = start.state[0] + scenario.voltage_span / 6  # A mere subthreshold response stays well below this.
     swings, highest = _swings_below(voltage, stunted, scenario.theta, scenario.voltage_span / 20)

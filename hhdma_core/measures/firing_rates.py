@@ -6,7 +6,7 @@ import numpy as np
 
 from hhdma_core.measures.cautions import SHORT_FOR_CV
 from hhdma_core.measures.confidence import count_bounds, jackknife, spread_bounds
-from hhdma_core.measures.steady_firing import steady_span, whole_cycles
+from hhdma_core.measures.steady_firing import has_stopped, steady_span, whole_cycles
 from hhdma_core.montecarlo.statistics import Statistics
 from hhdma_core.montecarlo.tables import REPLICATES
 from hhdma_core.result import Firing, Histogram
@@ -49,7 +49,7 @@ def simulated_steady_rate(scenario: Scenario, statistics: Statistics, firings: l
         of_times = math.hypot(*(each.intervals["time"][1] - each.time for each in (first, last)))
         return rate, count_bounds(rate, math.hypot(half, rate * of_times / (last.time - first.time)), of_one)
     rate, half, of_one = _counted_rate(statistics, scenario.N, span.middle, span.end)
-    if span.is_regular and rate < 1.1 * (of_firings := span.mean_rate(firings)):
+    if span.is_regular and has_stopped(span, firings) and rate < 1.1 * (of_firings := span.mean_rate(firings)):
         rate = max(round(rate - of_firings, 9), 0)  # The train has stopped, and only stray spikes go on.
     return rate, count_bounds(rate, half, of_one)
 

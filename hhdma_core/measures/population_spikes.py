@@ -20,6 +20,7 @@ from hhdma_core.result import FIRING_MEASURES, Firing, Histogram
 from hhdma_core.support.arrays import Floats, Ints
 
 _APART = 8  # Volleys overlap if they are less than this many standard deviations apart.
+_MUCH_OTHER_FIRING = 0.1
 _IRREGULAR = 0.25  # In a regular train, the neurons' k-th intervals vary by less than this share of their mean.
 
 
@@ -29,6 +30,7 @@ class PopulationSpike(NamedTuple):
     firing: Firing
     cells: tuple[int, int]
     is_numbered: bool = False  # It is made of each neuron's k-th spike.
+    other_firing: float = 0.0  # These are the spikes that were subtracted or lie just outside, for each of its own.
 
 
 def _centre_sums(trials: Ints, counts: Floats, times: Floats) -> Floats:
@@ -92,7 +94,10 @@ def _of_window(statistics: Statistics, window: Window, N: int, noisy: bool) -> P
         trials, slots, sums = statistics.trial_spikes.in_slots(*cells)
         of_centres = _centre_sums(trials, sums[:, 0], sums[:, 1] + sums[:, 0] * (slots * table.cell_width - origin))
     of_means = of_neurons if N == 1 else _cell_sums(statistics.mean_spikes, *cells)[1]
-    return PopulationSpike(_measured(statistics, origin, [of_neurons, of_means, of_centres], N, noisy), cells)
+    firing = _measured(statistics, origin, [of_neurons, of_means, of_centres], N, noisy)
+    reach, own = math.ceil(np.nan_to_num(firing.jitter_l) / table.cell_width), of_neurons[:, 0].sum()
+    nearby = _cell_sums(table, max(window.first - reach, 0), window.last + reach)[1][:, 0].sum()
+    return PopulationSpike(firing, cells, other_firing=float(nearby / own - 1) if own > 0 else 0.0)
 
 
 class _Numbered(NamedTuple):
@@ -214,13 +219,17 @@ def find_population_spikes(statistics: Statistics, N: int, noisy: bool, noise_fr
 
 
 def overlap_notes(spikes: list[PopulationSpike], unit: str) -> list[str]:
-    """Say so if peaks that overlap had to be cut apart, because their neurons' spikes could not be numbered."""
+    """Say so if a peak had to be parted from another peak or from much background, which makes its measures rough."""
     for earlier, later in itertools.pairwise(spikes):
         gap = later.firing.time - earlier.firing.time
         for each in (earlier, later):
             if not each.is_numbered and each.firing.jitter_l * _APART > gap:
                 cause = f"from {each.firing.time:.4g} {unit} on, and the firing is too irregular to follow each neuron"
                 return [f"{OVERLAP} {cause}. They are cut apart at the valleys, so their jitters are too small."]
+    for each in (each for each in spikes if each.other_firing > _MUCH_OTHER_FIRING):
+        found = f"with other firing around {each.firing.time:.4g} {unit}"
+        effect = "That spike's time, jitters and probability are therefore rough, beyond their intervals"
+        return [f"{OVERLAP} {found}. {effect}."]
     return []
 
 

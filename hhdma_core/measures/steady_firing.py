@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hhdma_core.inputs import FrozenNoise, PoissonSpikes, SpikeTimes, Waveform
+from hhdma_core.inputs import ConstantCurrent, FrozenNoise, PoissonSpikes, SpikeTimes, Waveform
 from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
+from hhdma_core.support.arrays import Floats
 
 
 class SteadySpan(NamedTuple):
@@ -51,15 +52,41 @@ def _reach(firing: Firing) -> float:
     return 3 * firing.jitter_l if firing.jitter_l > 0 else 0.0
 
 
+def _intervals(span: SteadySpan, firings: list[Firing]) -> tuple[Floats, float]:
+    """Return the intervals between the firings while the input is on, and the least pause that follows the last."""
+    inside = [each for each in firings if span.start <= each.time <= span.end]
+    pause = span.end - inside[-1].time - _reach(inside[-1]) if inside else math.inf
+    return np.diff([each.time for each in inside]), pause
+
+
+def has_stopped(span: SteadySpan, firings: list[Firing]) -> bool:
+    """Return whether there is no train, or it ends with a pause half as long again as its longest interval."""
+    intervals, pause = _intervals(span, firings)
+    return not len(intervals) or pause > 1.5 * intervals.max()
+
+
+def is_still_slowing(scenario: Scenario, firings: list[Firing]) -> bool:
+    """Return whether a regular input drives a train whose intervals may still be growing by over a tenth."""
+    if not (span := steady_span(scenario)) or not span.is_regular or has_stopped(span, firings):
+        return False
+    intervals, pause = _intervals(span, firings)
+    if len(intervals) == 1:  # One interval cannot show that the train is steady, unless the input is its clock.
+        return isinstance(scenario.input, ConstantCurrent | Waveform)
+    return bool(pause > 1.1 * intervals.max() or intervals[-1] > 1.1 * intervals[:-1].max())
+
+
 def whole_cycles(span: SteadySpan, firings: list[Firing]) -> range:
     """Return the indices of the firings in the last whole cycles. The firing at `stop` begins the next cycle.
 
-    The range is empty if the input is irregular or the firing has stopped. A cycle begins after each of the longest
-    pauses, so that a burst is never cut in two.
+    The range is empty if the input is irregular, if the firing has stopped, or if the later half has no whole spike. A
+    cycle begins after each of the longest pauses, so that a burst is never cut in two.
     """
     first = sum(each.time < span.start for each in firings)
-    # A spike that the end cuts short would seem early.
-    whole = list(itertools.takewhile(lambda each: each.time + _reach(each) <= span.end, firings[first:]))
+    # A simulated spike that the end cuts short would seem early. Only simulated spikes have intervals.
+    later_ones = firings[first:]
+    whole = list(
+        itertools.takewhile(lambda each: each.time + _reach(each) * bool(each.intervals) <= span.end, later_ones)
+    )
     times = np.array([each.time for each in whole])
     if not span.is_regular or len(times) < 2 or times[-1] < span.middle:
         return range(0)

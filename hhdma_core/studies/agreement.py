@@ -141,7 +141,8 @@ def _lag(theory: Result, simulation: Result, t: Floats) -> Floats | float:
     """
     scale = theory.scenario.neuron.time_scale
     pairs = [(own, true) for own, true in _paired(theory.firings, simulation.firings, scale) if own and true]
-    lags = [(own.time - true.time) * (abs(own.time - true.time) > 3 * true.jitter_l) for own, true in pairs]
+    least = 0 if theory.method == "timing" else 3  # The timing closure's times already allow for the noise.
+    lags = [(own.time - true.time) * (abs(own.time - true.time) > least * true.jitter_l) for own, true in pairs]
     if not any(lags):
         return 0.0
     times = np.array([true.time for _, true in pairs])

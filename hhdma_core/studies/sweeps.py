@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hhdma_core.errors import BadValue, quoted
-from hhdma_core.measures.cautions import CAUTIONS, CUT, OVERLAP, SHORT_FOR_CV
+from hhdma_core.measures.cautions import CAUTIONS, CUT, FAINT_SPIKES, OVERLAP, SHORT_FOR_CV, UNSETTLED_RATE
 from hhdma_core.montecarlo.simulate import simulate
 from hhdma_core.parameters import SEED, TRIALS, Parameter
 from hhdma_core.result import FIRING_MEASURES, METHOD_LABELS, Result
@@ -28,7 +28,8 @@ STATUSES = ("pending", "ok", "no spike", "diverged", "impossible")
 BEST = "best"  # This stands in the place of a closure, and asks for the method that leads at each point.
 _POINT_METHODS = "", "dma", "dma2", "timing", "simulation"
 SPIKE = Parameter("spike", "", "Spike", 1, low=1, high=1e9, integer=True)
-_KEPT_NOTES = *CAUTIONS, SHORT_FOR_CV, OVERLAP
+_KEPT_NOTES = *CAUTIONS, SHORT_FOR_CV, OVERLAP, UNSETTLED_RATE, FAINT_SPIKES
+_FAINT = 0.03  # A volley that fewer neurons fire in may be too faint to find.
 # One point of a sweep. `cautions` has a bit for each of the kept notes, and each measure holds its value and bounds.
 POINT = np.dtype(
     [
@@ -162,9 +163,10 @@ def measure_point(result: Result | None, spike: int) -> Any:
     fires, unknown = len(counted) >= spike, (math.nan, math.nan)
     point["status"] = STATUSES.index("ok" if fires else "no spike")
     kept = [text for text in _KEPT_NOTES if any(note.startswith(text) for note in result.notes)]
+    kept += [FAINT_SPIKES] * any(each.probability < _FAINT for each in counted[:spike])
     point["cautions"] = sum(1 << _KEPT_NOTES.index(text) for text in kept)
     # A spike that the run's end cuts short spoils the point only if it is the one that is timed.
-    serious = set(CAUTIONS) - ({CUT} if len(counted) > spike else set())
+    serious = {*CAUTIONS, FAINT_SPIKES} - ({CUT} if len(counted) > spike else set())
     point["doubtful"] = bool(result.warnings) or any(text in serious for text in kept)
     for name in FIRING_MEASURES if fires else ():
         firing = counted[spike - 1]

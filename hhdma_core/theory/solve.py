@@ -52,7 +52,7 @@ def solve_dma(scenario: Scenario, closure: str = "dma", *, max_steps: int = MAX_
     mu_v, *scaled = trajectory.at(t, voltage_components(scenario.ensemble))
     gamma, rho = readout.variances(scenario, *scaled)
     moments = mu_v, gamma, rho, readout.mean_output(scenario, mu_v, gamma)
-    doubts = verdict.dma_doubts(scenario, drive, trajectory, firings, max_steps)
+    doubts = verdict.dma_doubts(scenario, drive, trajectory, firings, float(gamma.max()) ** 0.5, max_steps)
     doubts += sensitivity_warnings(scenario, SOLVER_ERROR)
     result = readout.assemble(scenario, closure, trajectory, t, moments, firings, doubts, firings)
     return with_variables(result, max_steps)

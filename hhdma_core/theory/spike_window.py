@@ -50,14 +50,18 @@ class _Part(NamedTuple):
     feedback: float
 
 
+_ASTRAY = 8  # A neuron is astray if it fires this many jitters from its linear time.
+
+
 class Nonlinearity(NamedTuple):
     """How far the representative neurons stray from the linear limit, in which each spike of the closure starts.
 
-    `of_times` is the largest nonlinear part of a firing time, in linear jitters. `left_over` is the nonlinear part of
-    the voltage at a fixed time after each neuron's own spike, as a root mean square in linear standard deviations.
+    `astray` is the share of the neurons that do not fire, or fire far from their linear time. `left_over` is the
+    nonlinear part of the voltage at a fixed time after each neuron's own spike, as a root mean square in linear
+    standard deviations.
     """
 
-    of_times: float
+    astray: float
     left_over: float
 
 
@@ -210,8 +214,9 @@ class SpikeWindow:
         voltages = np.diagonal(cubic_values(self.voltages, self.slopes, self.h, later))
         tail = self.voltages[-max(len(self.voltages) // 10, 1) :]
         variance = (((tail[:, PROBES] - tail[:, QUIET, None]) / PROBE) ** 2).sum() / len(tail)
+        is_astray = np.abs(beyond_linear(lags)) * PROBE > _ASTRAY * (math.hypot(*lags[PROBES]) or math.inf)
         return Nonlinearity(
-            float(np.abs(beyond_linear(lags)).max()) * PROBE / (math.hypot(*lags[PROBES]) or math.inf),
+            float((is_astray | ~np.isfinite(times[:QUIET])) @ self.grid.overall[:QUIET]),
             math.sqrt(beyond_linear(voltages) ** 2 @ self.grid.overall[:QUIET] / (variance or math.inf)),
         )
 

@@ -25,6 +25,7 @@ from hhdma_core.theory.trajectory import Trajectory, solve_equations
 
 MAX_GAP = 0.07  # This limits the relative difference between δt_ℓ and its linear limit.
 MAX_SPREAD = 0.33  # This limits the linear σ_ℓ at a spike, as a share of the voltage span.
+MAX_OWN_SPREAD = 0.158  # This limits DMA's own σ_ℓ, as the same share. Beyond it, that curve is over 20% off.
 MAX_INHIBITION = 0.05  # This limits how far inhibition lowers the voltage in one jitter, as the same share.
 MAX_SYNCHRONY_GAP = 0.02  # This limits the difference between S_max and its linear limit.
 MAX_GATE_EXCESS = 0.05  # This limits how far a gate's mean may lie outside 0 to 1.
@@ -32,9 +33,9 @@ EASIEST_FIRING = 4.5  # Noise of this many standard deviations must not fire a s
 # Below the first σ_ℓ no stray spike is looked for. With a delay none can be, so the second σ_ℓ is the limit. Both are
 # in units of the voltage's scale.
 SAFE_QUIET_SPREAD, MAX_QUIET_SPREAD = 0.2, 0.6
-# These are the timing closure's limits: on the share of neurons that miss a spike, on the two kinds of `Nonlinearity`,
-# and on the CV of a steady train whose spikes overlap.
-MAX_MISSED, MAX_OF_TIMES, MAX_LEFT_OVER, MAX_IRREGULARITY = 0.005, 8.0, 1.0, 0.1
+# These are the timing closure's limits: on the two kinds of `Nonlinearity`, and on the CV of a steady train whose
+# spikes overlap.
+MAX_ASTRAY, MAX_LEFT_OVER, MAX_IRREGULARITY = 1e-4, 1.0, 0.1
 # Each spike starts from the linear limit, so what coupling did to earlier jitters beyond that limit is lost. This
 # limits the sum of those relative changes.
 MAX_LOST_CHANGE = 0.5
@@ -106,6 +107,10 @@ def _stray_firing(
         is_near = score <= EASIEST_FIRING
     if not is_near:
         return []
+    if spikes and time > scenario.duration - scenario.neuron.time_scale:
+        return [
+            "At the run's end the neurons are close to firing. Noise may fire some early, which the theory can miss."
+        ]
     cause = f"Around {_at(scenario, time)} the neurons are near threshold for this noise"
     return [f"{cause}. It may fire some, which the theory misses. Even a few such spikes put σ and S far off."]
 
@@ -146,8 +151,15 @@ def _synchrony_gap(scenario: Scenario, solved: Trajectory, linear: Trajectory) -
     return [f"The noise is too strong for this theory's synchrony: S_max is {gap:.2f} from its weak-noise limit."]
 
 
+def _too_wide(scenario: Scenario, highest_sigma: float) -> list[str]:
+    """Warn if the voltages spread over so much of a spike that they are far from normal, even if the jitters hold."""
+    if (share := highest_sigma / scenario.voltage_span) <= MAX_OWN_SPREAD:
+        return []
+    return [f"The noise is too strong for this theory's σ: in a spike, σ_ℓ reaches {share:.0%} of the voltage range."]
+
+
 def dma_doubts(
-    scenario: Scenario, drive: Drive, solved: Trajectory, firings: list[Firing], max_steps: int
+    scenario: Scenario, drive: Drive, solved: Trajectory, firings: list[Firing], highest_sigma: float, max_steps: int
 ) -> list[str]:
     """Return the warnings on why DMA or DMA2 may be wrong here, or none if it can be trusted."""
     if scenario.noise == 0:
@@ -191,7 +203,8 @@ def dma_doubts(
             cause = "The noise is too strong for this theory"
         return [f"{cause}: {sign}.", *_held_back(scenario, limits)]
     doubts = _stray_firing(scenario, drive, linear, limits, whole) + _held_back(scenario, limits)
-    return doubts or _synchrony_gap(scenario, solved, linear) or _impossible_gates(scenario, solved)
+    doubts = doubts or _synchrony_gap(scenario, solved, linear) or _impossible_gates(scenario, solved)
+    return doubts or (_too_wide(scenario, highest_sigma) if solved.status == FINISHED else [])
 
 
 def _is_a_steady_clock(drive: Drive, before: Firing | None, spike: Firing) -> bool:
@@ -215,7 +228,7 @@ def timing_doubts(scenario: Scenario, drive: Drive, linear: Trajectory, spikes: 
         at = _at(scenario, firing.time)
         if nonlinearity is None and not _is_a_steady_clock(drive, before, limit):
             doubt = f"The spike at {at} is too widely spread to correct, so it is only rough."
-        elif 1 - firing.probability > MAX_MISSED or (nonlinearity and nonlinearity.of_times > MAX_OF_TIMES):
+        elif nonlinearity and nonlinearity.astray > MAX_ASTRAY:
             doubt = f"Firing at {at} is unreliable, with some neurons far too late or silent, so this is only rough."
         elif is_coupled and (left_over > MAX_LEFT_OVER or lost > MAX_LOST_CHANGE):
             doubt = f"By {at} the coupling may have driven the neurons apart or together, so this is only rough."

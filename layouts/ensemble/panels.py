@@ -119,10 +119,11 @@ def density_figure(scene: Scene, name: str) -> Figure:
     x = time_axis(scene, frame or scene.frame, exponentformat="none")
     layout = {"xaxis": x, "yaxis": _value_axis(scene, name, round_span(heights, True))}
     figure: Figure = {"data": traces, "layout": layout, "zoom": ZOOM_KEYS[names[0]]}
+    if (firing := scene.firing_of(scene.lead)) and name == "Z_l":
+        figure["middle"] = firing.time
     if name == "Z_l" and (scene.is_live or scene.simulation):  # Leave a strip for the spikes of single neurons.
         layout["yaxis"]["domain"], x["anchor"] = [0.17, 1], "y2"
         layout["yaxis2"] = axis("", (-0.15, 1.15), domain=[0, 0.15], visible=False, fixedrange=True)
-    firing = scene.firing_of(scene.lead)
     if not frame and not traces:
         no_volley = "The neurons fire, but not together." if scene.lead.rate > 0 else "No spike to show."
         figure["note"] = "The mean does not reach θ." if scene.spikes else no_volley

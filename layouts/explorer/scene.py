@@ -51,7 +51,7 @@ class Scene:
     simulation: Result | None = None
     pinned: Result | None = None
     zooms: Mapping[str, Span] = field(default_factory=dict)
-    spike: int = 1
+    spike: int | None = None
     detail: int = 1  # This multiplies the number of points: 2 for a presentation, and more for an exported picture.
     settings: Mapping[str, Any] = field(default_factory=dict)  # what each view's `read_settings` has read
     is_live: bool = False
@@ -103,19 +103,22 @@ class Scene:
 
     @cached_property
     def results(self) -> list[Result]:
-        """The ticked theories, the simulation, and the lead if it is none of those."""
-        return list(dict.fromkeys([*self.theories, *filter(None, [self.simulation]), self.lead]))
+        """The ticked theories, the simulation, the lead, and the theory that led until the simulation came."""
+        earlier = Ranking(self.theories, self.solve).leader() if self.solve and self.simulation else None
+        return list(dict.fromkeys(filter(None, [*self.theories, self.simulation, self.lead, earlier])))
 
     @cached_property
     def layers(self) -> list[Layer]:
         """The results to draw, from the back to the front."""
-        others = [each for each in self.theories if self.solve and each is not self.lead]
+        results = sorted(self.results, key=lambda each: each is self.simulation)
+        theories = [each for each in results if not each.trials]
+        others = [each for each in theories if self.solve and each is not self.lead]
         faint = [each for each in others if self.ranking.grade(each) >= Grade.UNSETTLED]
         # A simulated line is thin, so that it does not hide the theory under it, unless no theory is to be believed.
-        bold = self.lead if self.lead.trials and len(faint) == len(self.theories) else None
+        bold = self.lead if self.lead.trials and len(faint) == len(theories) else None
         behind = [Layer("pinned", self.pinned_label, self.pinned)] if self.pinned else []
         return behind + [
-            Layer(each.method, METHOD_LABELS[each.method], each, each in faint, each is bold) for each in self.results
+            Layer(each.method, METHOD_LABELS[each.method], each, each in faint, each is bold) for each in results
         ]
 
     @cached_property
@@ -135,7 +138,10 @@ class Scene:
 
     @property
     def spike_number(self) -> int:
-        return min(self.spike, len(self.spikes))
+        """The chosen spike's number. By default it is the first response to the input, and no stray one before it."""
+        onset = self.scenario.input.onset
+        responses = (k for k, each in enumerate(self.spikes, start=1) if each.time >= onset and not each.is_extra)
+        return min(self.spike or next(responses, 1), len(self.spikes))
 
     @property
     def pinned_spike_number(self) -> int:

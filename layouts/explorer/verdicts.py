@@ -120,10 +120,11 @@ def judge(scene: Scene) -> dict[str, Any]:
     """Return the badge, each theory's verdict, the worst of the ticked ones, and how each meets the evidence."""
     grades, evidence = _grades(scene), scene.evidence
     of_ticked = {each.method: grades[each.method] for each in scene.theories}
+    of_pin = {"pinned": Grade.UNSETTLED} if scene.pin_needs_sample else {}
     verdict = _of_ticked_theories(scene, of_ticked)
     return {
         "badge": _badge(scene, of_ticked) if scene.solve else {key: verdict[key] for key in ("state", "text")},
         "verdict": verdict,
-        "verdicts": {method: _STATES[grade] for method, grade in grades.items()},
+        "verdicts": {method: _STATES[grade] for method, grade in (grades | of_pin).items()},
         "agreement": [_agreement(scene, each, evidence) for each in scene.results if evidence and not each.trials],
     }

@@ -5,12 +5,15 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from hhdma_core.inputs import INPUTS
+from hhdma_core.links.keys import LINK_KEYS
 from hhdma_core.models import offered_models
 from hhdma_core.parameters import ENSEMBLE, EXTENSION_DEFAULTS
 from hhdma_core.service.jobs.queue import JobStatus
 
+_RANGE_ENDS = {"x0": "from", "x1": "to", "y0": "and from", "y1": "to"}
 # A job's title already gives these keys of its link, or they say nothing about its numbers.
-_NOT_LISTED = {*(each.key for each in ENSEMBLE), *EXTENSION_DEFAULTS, "trials", "job", "closure", "x", "y", "spike"}
+_OF_THE_PAGE = {key.name for key in LINK_KEYS if key.scope == "page"} - _RANGE_ENDS.keys()
+_NOT_LISTED = {*(each.key for each in ENSEMBLE), *EXTENSION_DEFAULTS, *_OF_THE_PAGE}
 
 
 def _details(status: JobStatus) -> str:
@@ -20,7 +23,9 @@ def _details(status: JobStatus) -> str:
     model = offered_models().get(name)
     given = INPUTS.get(link.pop("input", model.inputs[0].kind if model else ""))
     parts = [model.label if model else name, *([given.label.lower()] if given else [])]
-    parts += [f"{key} {value[:24]}" for key, value in link.items() if key not in _NOT_LISTED]
+    parts += [
+        f"{_RANGE_ENDS.get(key, key)} {value[:24]}" for key, value in sorted(link.items()) if key not in _NOT_LISTED
+    ]
     return ", ".join([*([] if status.page.startswith("paper") else parts), f"seed {seed}"])
 
 

@@ -203,9 +203,16 @@ def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False)
     return figure | _note(believed, names[0])
 
 
+def _beyond_chance(sweep: Sweep, name: str) -> Floats:
+    """Return a map's values. A map has no error bars, so a simulated synchrony that chance could explain is left out."""
+    if not name.startswith("S") or not sweep.intervals:
+        return _values(sweep, name)
+    return np.where(sweep.intervals["S_prime_max"][0] <= 1e-12, np.nan, _values(sweep, name))
+
+
 def _simulated_squares(simulation: Sweep, name: str, heat: Trace, of_theory: Floats) -> Trace:
     """Return a map's simulated points, and give the map a colour scale that it shares with them."""
-    values, (x, y) = _values(simulation, name), np.meshgrid(*simulation.axes.values(), indexing="ij")
+    values, (x, y) = _beyond_chance(simulation, name), np.meshgrid(*simulation.axes.values(), indexing="ij")
     known = np.isfinite(values)
     low, high = round_span([values.ravel(), of_theory.ravel()], steps=50)
     heat |= {"zmin": low, "zmax": high}
@@ -216,7 +223,7 @@ def _simulated_squares(simulation: Sweep, name: str, heat: Trace, of_theory: Flo
 
 def map_figure(scene: SweepScene, name: str) -> Figure:
     theory = scene.theory
-    (x, y), values = theory.axes.values(), _values(theory, name).T
+    (x, y), values = theory.axes.values(), _beyond_chance(theory, name).T
     heat = {
         "type": "heatmap", "x": packed(x, "f8"), "y": packed(y, "f8"), "colorscale": "Viridis", "hoverongaps": False,
         "z": packed(values, "f8") | {"shape": f"{len(y)},{len(x)}"}, "name": markup(MEASURES[name][0]),
@@ -245,6 +252,8 @@ def map_figure(scene: SweepScene, name: str) -> Figure:
         )
         where = "everywhere" if np.isfinite(values).all() else "wherever it is defined"
         figure["note"] = " ".join(filter(None, [MEASURES[name][0], "=", number, unit, where])) + "."
+    if any((np.isnan(_beyond_chance(each, name)) & ~np.isnan(_values(each, name))).any() for each in scene.sweeps):
+        figure["setting"] = "Left out: simulated values within chance."
     return figure | _note(scene.sweeps, name)
 
 

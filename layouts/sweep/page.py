@@ -61,7 +61,7 @@ def marks_legend() -> html.Ul:
         ("live best", "★", "Sample"),
         ("theory", "○", "Doubtful"),
         ("law", "╌", "Small-J law"),
-        ("simulation", "●", "Simulation, 95% interval"),
+        ("simulation", "●", "Simulation, 95% interval (■ on a map)"),
         ("gap", "×", "No spike"),
         ("gap", "▲", "Diverges"),
         ("gap", "–", "Impossible, as β_1 above β_0"),

@@ -256,3 +256,8 @@ def test_an_svg_has_only_absolute_sizes_and_a_caption_for_any_reader(visit):
     text = " ".join(ElementTree.fromstring(svg).itertext())
     assert "spike times" in text
     assert "your" not in text.lower()
+
+
+def test_a_bad_value_far_down_the_sidebar_is_explained_above_the_plots(visit):
+    page = visit("?lesson=pooling&panels=sigma&present=1", viewport={"width": 1280, "height": 720})
+    expect(page.locator(".banner")).to_contain_text("panels = 'sigma' is not known")

@@ -6,7 +6,18 @@ import pytest
 import sympy as sp
 from pytest import approx
 
-from hhdma_core import ConstantCurrent, NeuronModel, Scenario, SingleSpike, Variable, simulate, solve_dma, sweep
+from benchmarks.realistic import adapting_cell
+from hhdma_core import (
+    ConstantCurrent,
+    NeuronModel,
+    PeriodicSpikes,
+    Scenario,
+    SingleSpike,
+    Variable,
+    simulate,
+    solve_dma,
+    sweep,
+)
 from hhdma_core.theory.trajectory import MAX_STEPS
 
 WIDE = Scenario(0.6, N=20, model="wb", input=ConstantCurrent(1), duration=400)
@@ -139,3 +150,35 @@ def test_a_tiny_patch_says_how_far_off_its_rate_is():
     assert any("108 of K" in note and "12% too high with 108" in note for note in result.notes)
     tiniest = simulate(result.scenario.with_values(area=1, duration=200), 64)
     assert tiniest.diverged_at and "Use a larger area" in tiniest.warnings[0]
+
+
+@pytest.mark.parametrize("duration", [250, 300, 340])
+def test_a_train_whose_last_spikes_are_cut_has_not_stopped(duration):
+    scenario = Scenario(0.3, model="wb", input=ConstantCurrent(0.25), duration=duration)
+    period = np.diff([each.time for each in solve_dma(scenario.with_values(beta0=0)).firings])[-1]
+    assert solve_dma(scenario, "timing").steady_rate == approx(1000 / period, rel=0.02)
+    assert simulate(scenario.with_values(beta0=0.2), 16).steady_rate == approx(1000 / period, rel=0.15)
+
+
+def test_a_rate_that_has_not_settled_is_pointed_out():
+    scenario = Scenario(0, model=adapting_cell(), input=ConstantCurrent(2.5), duration=150)
+    brief, long = (sweep(scenario.with_values(duration=each), amplitude=[2.5]) for each in (150, 1500))
+    assert brief.steady_rate[0] > 1.1 * long.steady_rate[0] > 0
+    assert ("has not settled" in brief.cautions[0], "has not settled" in long.cautions[0]) == (True, False)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        Scenario(0.3, model="wb", input=ConstantCurrent(0.25), duration=300),
+        Scenario(2, 1, N=20, input=ConstantCurrent(2)),
+    ],
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_spike_amid_other_firing_is_called_rough(scenario, seed):
+    assert any(note.startswith("Population spikes overlap") for note in simulate(scenario, 32, seed).notes)
+
+
+def test_a_sweep_doubts_its_count_where_volleys_are_too_faint_to_find():
+    swept = sweep(Scenario(0.3, input=PeriodicSpikes(5, 25, 20)), amplitude=[3, 5], spike=2, trials=32)
+    assert ["missing from the count" in each for each in swept.cautions] == swept.doubtful.tolist() == [True, False]

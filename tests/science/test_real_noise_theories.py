@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks.leading import is_close
 from benchmarks.realistic import steep_cell
 from hhdma_core import ConstantCurrent, Scenario, SingleSpike, Waveform, simulate, solve_dma
 
@@ -103,3 +104,20 @@ def test_the_timing_closure_is_doubtful_once_coupling_has_narrowed_earlier_spike
     assert theory.firings[-2].jitter_l > 1.15 * simulated.firings[-2].jitter_l
     assert "coupling may have driven" in theory.warnings[0]
     assert not solve_dma(scenario.with_values(duration=35), "timing").warnings
+
+
+def test_dma_is_doubtful_where_a_steep_spikes_sigma_is_off_although_its_jitter_holds():
+    scenario = Scenario(0.02, model=steep_cell(), input=SingleSpike(8, 20), duration=40)
+    scenario = scenario.with_values(beta0=0.02 * 0.036 / solve_dma(scenario, "timing").firings[0].jitter_l)
+    theory, simulated = solve_dma(scenario), simulate(scenario, 64)
+    assert theory.firings[0].jitter_l == approx(simulated.firings[0].jitter_l, rel=0.06)
+    assert not is_close(theory, simulated)
+    assert "this theory's σ" in theory.warnings[0]
+
+
+@pytest.mark.parametrize("amplitude", [4.2, 4.5, 5])
+def test_the_timing_closures_verdict_changes_once_as_the_noise_grows(amplitude):
+    base = Scenario(N=10, input=SingleSpike(amplitude, 10), duration=30)
+    doubted = [bool(solve_dma(base.with_values(beta0=k / 100), "timing").warnings) for k in range(5, 70)]
+    assert doubted == sorted(doubted)
+    assert doubted[0] != doubted[-1]

@@ -117,7 +117,12 @@ def test_a_finished_simulation_leads_and_another_seed_is_marked(ask):
     while ask(f"jobs/{job}")["state"] == "running":
         pass
     view, reseeded = (ask(f"view?beta0=0.3&trials=32&job={job}{more}") for more in ("", "&seed=5"))
-    assert [(each["label"], each["leads"]) for each in view["rows"]] == [("DMA", False), ("32 trials", True)]
+    assert [(each["label"], each["leads"]) for each in view["rows"]] == [
+        ("DMA", False),
+        ("32 trials", True),
+        ("Timing", False),
+    ]
+    assert view["verdicts"] == {"dma": "wrong", "timing": "trusted"}
     assert (view["badge"]["text"], view["caution"]) == ("Believe the simulation: DMA is wrong here.", "")
     assert (reseeded["rows"][1]["label"], reseeded["caution"]) == (
         "32 trials, seed 0",
@@ -193,3 +198,22 @@ def test_a_spike_beyond_held_axes_is_pointed_out(visitor):
 def test_z_g_shows_no_other_spike_where_the_mean_does_not_fire(ask):
     figure = shown(ask, f"{TRAIN}&spike=9")["panels"]["Z_g"]
     assert (figure["data"], figure["note"]) == ([], "The mean does not reach θ.")
+
+
+def test_a_pinned_sample_has_the_trials_that_were_on_screen_or_is_marked_as_missing(ask):
+    query = "beta0=0.3&amplitude=3.7&N=10&time=10&duration=30&sample_round=1"
+    pin = f"pin=?{query.replace('&', '%26')}"
+    assert shown(ask, pin)["rows"][-1]["cells"] == ask(f"live?{query}")["row"]["cells"]
+    assert ask(f"view?{pin}&live=0")["verdicts"]["pinned"] == "doubtful"
+
+
+def test_the_first_spike_shown_is_the_response_to_the_input(ask):
+    view = shown(ask, "area=10")
+    assert view["spike_times"][0] < 100 < view["spike_times"][view["spike"] - 1] < 110
+
+
+def test_a_map_leaves_out_a_synchrony_that_is_only_chance(visitor):
+    query = "sweep?x=beta0&x0=0.9&x1=1&xn=2&y=J&y0=0&y1=300&yn=2&N=10&time=10&duration=30&best_method=1"
+    figure = finished(visitor, query)["panels"]["S_max"]
+    assert np.isnan(values(figure["data"][0]["z"])).tolist() == [True, True, False, False]
+    assert "within chance" in figure["setting"]

@@ -77,7 +77,7 @@ export function startExplorer() {
   addEventListener("click", switchView);
   watch(({ link }) => [link], drawButtons);
   for (const draw of [drawNumbers, drawVerdict])
-    watch(({ views, jobs, live }) => [views.page, jobs.job?.id, jobs.job?.state, live], draw);
+    watch(({ views, jobs, live, gesture }) => [views.page, jobs.job?.id, jobs.job?.state, live, !gesture], draw);
   watch((now) => [now.views.page, now.live, Boolean(now.gesture), momentOf(now)], drawFigures);
   watch(
     ({ views }) => [views.page],

@@ -5,6 +5,9 @@ import { control } from "../controls/form.js";
 import { elsewhere, wayBack } from "../shared/jobs.js";
 import { isBehind, isSampleDue, shownView } from "./shown-view.js";
 
+/** The theories come first. @param {{role: string}} row */
+const placeOf = ({ role }) => ["simulation", "pinned"].indexOf(role);
+
 /** @type {Record<string, string>} */
 const VERDICTS = { trusted: "✓ holds", doubtful: "! doubtful", wrong: "✕ wrong" };
 
@@ -63,10 +66,11 @@ export function drawNumbers(state) {
   if (!view) return;
   // A lone theory that leads needs no verdict of its own beside the badge.
   const { verdicts } = judgeOf(view, live);
+  const rows = view.rows.toSorted((/** @type {any} */ a, /** @type {any} */ b) => placeOf(a) - placeOf(b));
   const isAlone = Object.keys(verdicts).join() === view.lead;
   refill(
     slot("readouts"),
-    view.rows.map((/** @type {any} */ row) => tableRow(row, isAlone ? "" : verdicts[row.role])),
+    rows.map((/** @type {any} */ row) => tableRow(row, isAlone ? "" : verdicts[row.role])),
   );
   const row = live?.row && !view.verdict.checked ? liveRow(live, state) : null;
   refill(slot("live"), row ? [tableRow({ ...row, leads: view.lead === "live" })] : []);
@@ -92,6 +96,8 @@ export function drawVerdict(state) {
   const { jobs, live } = state;
   const view = shownView(state);
   if (!view) return;
+  // In a drag the badge waits for the sample, and does not flash a warning in between.
+  if (state.gesture && !view.lead && isSampleDue(state) && live?.reason !== "moving") return;
   const { verdict, badge, agreement } = judgeOf(view, live);
   // The cautions of a doubtful theory would only flash by before the sample's replace them.
   const caution = view.lead || !isSampleDue(state) ? view.caution : "";

@@ -26,7 +26,9 @@ function refuse(reasons) {
 /** Return the query for an export of what the explorer shows, which includes the lead and the sample's later rounds. */
 function shownQuery() {
   const { link, live, views } = state();
-  const isReplaced = live?.view || (views.page?.lead && !(link.closure ?? "dma").split(",").includes(views.page.lead));
+  const isTicked = (/** @type {string} */ method) => ["pinned", ...(link.closure ?? "dma").split(",")].includes(method);
+  const isReplaced =
+    link.best_method !== "0" && (live?.view || !Object.keys(views.page?.verdicts ?? {}).every(isTicked));
   return queryOf({
     ...link,
     ...(isReplaced && { best_method: "1" }),

@@ -10,10 +10,10 @@ const isNear = (wanted, held) => wanted.every((end, k) => Math.abs(end - held[k]
 
 /**
  * Return a time range as wide as the held one. It moves only when the spike gets close to one of its ends.
- * @type {(held: number[], wanted: number[]) => number[]}
+ * @type {(held: number[], middle: number) => number[]}
  */
-function heldTimes([start, end], wanted) {
-  const [middle, width] = [(wanted[0] + wanted[1]) / 2, end - start];
+function heldTimes([start, end], middle) {
+  const width = end - start;
   return isIn(middle, [start + width / 8, end - width / 8]) ? [start, end] : [middle - width / 2, middle + width / 2];
 }
 
@@ -38,9 +38,9 @@ const union = (a, b) => [Math.min(a[0], b[0]), Math.max(a[1], b[1])];
  * Return the time range to show, or undefined if the horizontal axis is a swept parameter.
  * @type {(figure: Figure, held: number[]) => number[] | undefined}
  */
-function timesToShow({ zoom, timed, chosen, layout: { xaxis } }, held) {
+function timesToShow({ zoom, timed, chosen, middle, layout: { xaxis } }, held) {
   if (!zoom) return undefined;
-  if (!timed) return heldTimes(held, xaxis.range);
+  if (!timed) return heldTimes(held, middle ?? (xaxis.range[0] + xaxis.range[1]) / 2);
   return chosen && !isIn(chosen, held) ? xaxis.range : held;
 }
 

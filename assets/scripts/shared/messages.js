@@ -11,13 +11,27 @@ import { keysThat } from "../state/tables.js";
 export const spoilsView = (errors = {}) =>
   Object.keys(errors).some((key) => !keysThat("HARMLESS_IF_WRONG").includes(key));
 
+/** @param {Element} control */
+function isScrolledAway(control) {
+  const [{ top, bottom }, sidebar] = [
+    control.getBoundingClientRect(),
+    control.closest("aside")?.getBoundingClientRect(),
+  ];
+  return Boolean(sidebar && (top > sidebar.bottom || bottom < sidebar.top));
+}
+
 /** @param {State} state */
 function drawErrors({ errors }) {
   const messages = new Map(all("[data-error]").map((place) => [place, /** @type {string[]} */ ([])]));
   for (const [key, message] of Object.entries(Object.assign({}, ...Object.values(errors)))) {
     const own = maybe(`[data-error="${CSS.escape(key)}"]`);
     own?.closest("details")?.setAttribute("open", "");
-    messages.get(own?.parentElement?.offsetParent ? own : one('[data-error=""]'))?.push(message);
+    const isShown = Boolean(own?.parentElement?.offsetParent);
+    if (own && isShown) messages.get(own)?.push(message);
+    // The banner also gives the reason for dimmed plots if the control is scrolled out of view.
+    const isBelow =
+      isShown && key in (errors.view ?? {}) && isScrolledAway(/** @type {Element} */ (own?.parentElement));
+    if (!isShown || isBelow) messages.get(one('[data-error=""]'))?.push(message);
   }
   for (const [place, texts] of messages) {
     setText(place, texts.join(" "));

@@ -87,9 +87,11 @@ export const unzoom = () => go(without(state().link, keysThat("ZOOM")));
 export const toggle = (key) => set({ [key]: state().link[key] === "1" ? null : "1" });
 
 export function togglePin() {
-  const { link } = state();
+  const { link, live } = state();
+  // A sample that leads is pinned with the trials that it has on screen.
+  const pinned = { ...scenarioIn(link, "closure"), ...(live?.round && { sample_round: String(live.round) }) };
   // The "?" keeps the key in the link when the pinned state is the default one.
-  set({ pin: link.pin ? null : `?${queryOf(scenarioIn(link, "closure"))}` });
+  set({ pin: link.pin ? null : `?${queryOf(pinned)}` });
 }
 
 export function reset() {

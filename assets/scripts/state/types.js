@@ -12,6 +12,7 @@
  * @property {string} [setting] The values that it was computed with.
  * @property {boolean} [timed] If true, a click chooses a spike.
  * @property {boolean} [needs_neurons] It is empty until a simulation or the live sample comes.
+ * @property {number} [middle] The time that a drag keeps in view, if that is not the middle of the axis.
  * @property {number} [rows] The number of rows in a raster.
  * @property {string} [source] Where its single neurons come from.
  * @property {string[]} [moments] The times of the phase plane's frames.

@@ -29,7 +29,7 @@ from hhdma_core.theory.solve import CLOSURES, solve_dma
 SCALES = {"linear": "Linear", "log": "Logarithmic"}
 SIMULATED_POINTS = Parameter(
     "points", "", "Simulated points", 7, "", 2, 50,
-    "How many values of the range are simulated. A map has this many along each axis, up to 10.", integer=True,
+    "How many values of the range are simulated. A map has this many along each axis, up to 10 or its own number.", integer=True,
 )  # fmt: skip
 _SLICE_SECONDS, _MOST_SIMULATED_ACROSS_A_MAP = 0.2, 10
 
@@ -215,7 +215,9 @@ class SweepRequest:
 
     def _simulated_grid(self) -> tuple[dict[str, Floats], list[Scenario | None]]:
         count = min(self.simulated_points, _MOST_SIMULATED_ACROSS_A_MAP) if self.axes[1:] else self.simulated_points
-        axes = {axis.parameter.key: axis.values(count) for axis in self.axes}
+        axes = {
+            axis.parameter.key: axis.values(min(count, axis.count) if self.axes[1:] else count) for axis in self.axes
+        }
         return axes, [self._allowed(values) for values in sweeps.grid_values(axes)]
 
     def scenarios_to_simulate(self) -> list[Scenario]:
