@@ -204,7 +204,7 @@ def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False)
 
 
 def _beyond_chance(sweep: Sweep, name: str) -> Floats:
-    """Return a map's values. A map has no error bars, so a simulated synchrony that chance could explain is left out."""
+    """Return a map's values. It has no error bars, so a simulated synchrony that may be chance is left out."""
     if not name.startswith("S") or not sweep.intervals:
         return _values(sweep, name)
     return np.where(sweep.intervals["S_prime_max"][0] <= 1e-12, np.nan, _values(sweep, name))

@@ -29,7 +29,8 @@ from hhdma_core.theory.solve import CLOSURES, solve_dma
 SCALES = {"linear": "Linear", "log": "Logarithmic"}
 SIMULATED_POINTS = Parameter(
     "points", "", "Simulated points", 7, "", 2, 50,
-    "How many values of the range are simulated. A map has this many along each axis, up to 10 or its own number.", integer=True,
+    "How many values of the range are simulated. A map has up to this many along each axis, and at most 10.",
+    integer=True,
 )  # fmt: skip
 _SLICE_SECONDS, _MOST_SIMULATED_ACROSS_A_MAP = 0.2, 10
 
