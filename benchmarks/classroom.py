@@ -31,11 +31,12 @@ def student(visitor: Visitor, number: int) -> tuple[list[float], int, str]:
         time.sleep(max(0, began + second - time.monotonic()))
         asked = time.perf_counter()
         query = f"J={chance.uniform(-100, 300)}&beta0={chance.uniform(0.01, 0.5)}&job={job}&{SIX_PANELS}"
-        while (answer := visitor.ask_as_page(f"view?{query}"))[0] == 202:
+        while (answer := visitor.ask_as_page(f"view?{query}&promptly=1"))[0] == 202:
             pass
         times.append(time.perf_counter() - asked)
         errors += bool(answer[1]["errors"]) or len(answer[1]["panels"]) != 6
-        if not answer[1]["busy"]:  # as the page does
+        # As the page does. In a crowd it waits over a second for a deferred theory, and by then the slider has moved.
+        if not answer[1]["busy"] and not answer[1]["defers_lead"]:
             errors += visitor.ask_as_page(f"live?{query}")[0] != 200
         if second == press_at:
             job, is_running = visitor.start(f"{QUERY}&seed={number}"), True

@@ -1,6 +1,7 @@
 """The route /api/view, which returns the explorer's panels, readouts and verdict for a link."""
 
 import contextlib
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,9 +17,10 @@ from hhdma_core.measures.cautions import EARLIER_MODEL
 from hhdma_core.parameters import SEED, TRIALS, Parameter
 from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
-from hhdma_core.service.computations.closures import usable_closures
+from hhdma_core.service.computations.closures import FurtherTheories, usable_closures
 from hhdma_core.service.computations.live_sample import ROUND
 from hhdma_core.service.context import ServerContext
+from hhdma_core.service.scheduling.lanes import QUICK
 from hhdma_core.studies.leading import Ranking
 from hhdma_core.studies.sweeps import SPIKE
 from hhdma_core.theory.solve import CLOSURES
@@ -66,7 +68,7 @@ def _of_earlier_model(context: ServerContext, job: str, scenario: Scenario) -> R
 
 
 def _pinned(
-    context: ServerContext, reader: LinkReader, current: Scenario, best_leads: bool
+    context: ServerContext, reader: LinkReader, current: Scenario, further: FurtherTheories | None
 ) -> tuple[Result | None, bool]:
     """Return the theory that leads for the pinned scenario, and whether it is so doubtful that a sample should."""
     if not (pin := reader.text("pin")):
@@ -77,19 +79,24 @@ def _pinned(
         reader.note(BadValue(f"pin = {quoted(pin)} has a bad value, or is for another model. Press Unpin.", "pin"))
         return None, False
     (closure,) = usable_closures(pin_reader, [pin_reader.choice("closure", CLOSURES, "dma")], [scenario])
-    solve = partial(context.cache.solve, scenario)
-    ranking = Ranking([ticked := solve(closure)], solve)
-    leader = ranking.leader() if best_leads else ticked
+    ticked = context.cache.solve(scenario, closure)
+    if not further:
+        return ticked, False
+    leader = (ranking := Ranking([ticked], partial(further.solve, scenario))).leader()
     return leader or ranking.least_doubtful(), not leader
 
 
-def read_scene(context: ServerContext, reader: LinkReader) -> tuple[Scene, bool]:
+def read_scene(
+    context: ServerContext, reader: LinkReader, further: FurtherTheories | None = None
+) -> tuple[Scene, bool]:
     """Solve and gather all that a link shows. Return the scene, and whether the link's job is for other scenarios."""
     scenario = context.scenario(reader)
     closures = usable_closures(reader, reader.choices("closure", CLOSURES, "dma"), [scenario])
     found = simulation_of(context, reader.text("job"), scenario)
-    best_leads, solve = reader.choice("best_method", ("1", "0"), "1") == "1", partial(context.cache.solve, scenario)
-    pinned, pin_needs_sample = _pinned(context, reader, scenario, best_leads)
+    theories = [context.cache.solve(scenario, closure) for closure in closures]
+    best_leads = reader.choice("best_method", ("1", "0"), "1") == "1"
+    further = (further or FurtherTheories(context.cache)) if best_leads else None
+    pinned, pin_needs_sample = _pinned(context, reader, scenario, further)
     notes = []
     if earlier_run := _of_earlier_model(context, reader.text("job"), scenario):
         shown = "Press Unpin to see it" if pinned else "It is drawn in grey, and shows the earlier model"
@@ -101,9 +108,9 @@ def read_scene(context: ServerContext, reader: LinkReader) -> tuple[Scene, bool]
     # Read the settings of every view, because a link keeps them when the user switches to another view.
     settings = {key: value for each in VIEWS.values() for key, value in each.read_settings(reader).items()}
     return Scene(
-        chosen_view(reader), list(map(solve, closures)), found.simulation, pinned or earlier_run, zooms, spike, detail,
+        chosen_view(reader), theories, found.simulation, pinned or earlier_run, zooms, spike, detail,
         settings, is_live=reader.choice("live", ("1", "0"), "1") == "1", notes=tuple(notes),
-        solve=solve if best_leads else None, is_finished=found.is_finished, seed=reader.number(SEED),
+        solve=further and partial(further.solve, scenario), is_finished=found.is_finished, seed=reader.number(SEED),
         pin_needs_sample=pin_needs_sample, shows_earlier_model=bool(earlier_run and not pinned),
     ), found.is_elsewhere  # fmt: skip
 
@@ -177,14 +184,21 @@ def scene_content(scene: Scene, elsewhere: bool, reader: LinkReader) -> dict[str
     return content | {"panels": figures, "defaults": defaults, "elsewhere": elsewhere, "errors": reader.errors}
 
 
-def view(context: ServerContext, query: str) -> dict[str, Any]:
-    """Return the reply of /api/view for this query string."""
+def view(context: ServerContext, query: str, is_crowded: bool = False) -> dict[str, Any]:
+    """Return the reply of /api/view for this query string.
+
+    With `promptly=1`, a theory that is not ticked is left out if it is costly or the server is crowded. The reply then
+    has `defers_lead`, and the page asks again without that key.
+    """
     reader = read_link(query)
-    return scene_content(*read_scene(context, reader), reader)
+    most_effort = math.inf if reader.text("promptly") != "1" else 0 if is_crowded else QUICK.allowance
+    further = FurtherTheories(context.cache, most_effort)
+    return scene_content(*read_scene(context, reader, further), reader) | {"defers_lead": further.has_put_off}
 
 
 def register(app: Dash, context: ServerContext) -> None:
     def explorer_view() -> Response:
-        return reply(in_turn(context, view, own_query()) | {"busy": context.scheduler.is_crowded(but_for=g.browser)})
+        is_crowded = context.scheduler.is_crowded(but_for=g.browser)
+        return reply(in_turn(context, view, own_query(), is_crowded) | {"busy": is_crowded})
 
     app.server.add_url_rule("/api/view", view_func=explorer_view)

@@ -88,6 +88,7 @@ _PAGE = (
     LinkKey("moving"),
     LinkKey("sample_round"),
     LinkKey("keep_sample"),
+    LinkKey("promptly"),
 )
 _SCENARIO = (
     LinkKey("model", Trait.KEPT_BY_RESET, "scenario"),

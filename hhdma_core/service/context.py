@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 from hhdma_core.channels import channel_curves
-from hhdma_core.inputs import FrozenNoise
+from hhdma_core.inputs import ConstantCurrent, FrozenNoise
 from hhdma_core.links.reading import LinkReader
 from hhdma_core.models import offer_models, offered_models
 from hhdma_core.models.declaration import NeuronModel
@@ -27,7 +27,7 @@ from hhdma_core.service.storage.memory import MemoryCache
 from hhdma_core.service.storage.uploads import Uploads
 from hhdma_core.service.workers.allocator import trim_memory
 from hhdma_core.service.workers.own_models import OwnModels
-from hhdma_core.service.workers.preparation import lesson_scenarios, prepare_kernels, timing_scenarios
+from hhdma_core.service.workers.preparation import lesson_scenarios, prepare_kernels
 from hhdma_core.service.workers.supervised import SupervisedWorker
 from hhdma_core.support.thinning import extremes, thin
 from hhdma_core.theory.solve import solve_dma
@@ -87,7 +87,7 @@ class ServerContext:
         if self.settings.prepare_lessons:
             time.sleep(3)  # Let the first page load before this work begins.
             importlib.import_module("scipy.integrate")  # A stiff run needs it, and the import would hold up a class.
-            prepare_kernels(timing_scenarios() + lesson_scenarios(lessons, self.uploads), self._compiler)
+            prepare_kernels(lesson_scenarios(lessons, self.uploads), self._compiler)
         gc.collect()
         trim_memory()
         gc.freeze()  # Otherwise each full collection would look through all that numba has loaded.
@@ -126,7 +126,9 @@ def _load_theory() -> None:
 
 
 def _load_the_rest() -> None:
-    """Load the kernels that the Neurons view and a frozen noise need."""
+    """Load the kernels that the Neurons view, a frozen noise, and the timing closure's narrow and wide spikes need."""
+    for scenario in (Scenario(beta0=0.3), Scenario(beta0=0.5, input=ConstantCurrent(12), duration=120)):
+        solve_dma(scenario, "timing")
     result = solve_dma(Scenario(input=FrozenNoise(), duration=1))
     channel_curves(result.scenario, result.means)
 

@@ -19,7 +19,7 @@ from hhdma_core.support import effort
 from hhdma_core.theory.solve import solve_dma
 from hhdma_core.theory.timing import timing_refusal
 
-Solver = Callable[[str], Result]  # It solves one scenario with the named closure.
+Solver = Callable[[str], Result | None]  # It solves one scenario with the named closure, or declines to.
 _ORDER = "dma", "timing"
 # A sample has at least this many neurons and trials. Common noise is drawn only once a trial, so it needs more trials.
 _NEURONS, _TRIALS, _TRIALS_FOR_COMMON_NOISE = 1600, 16, 96
@@ -37,7 +37,7 @@ class Ranking:
         self, chosen: Sequence[Result], solve: Solver | None, evidence: Result | None = None, is_finished: bool = False
     ) -> None:
         self._chosen, self._solve, self._evidence, self._is_finished = chosen, solve, evidence, is_finished
-        self._solved = {each.method: each for each in chosen}
+        self._solved: dict[str, Result | None] = {each.method: each for each in chosen}
         self._differences: dict[str, list[Difference]] = {}
 
     def differences(self, theory: Result) -> list[Difference]:
@@ -61,8 +61,8 @@ class Ranking:
             is_possible = closure != "timing" or not timing_refusal(self._chosen[0].scenario)
             if closure not in self._solved and self._solve and is_possible:
                 self._solved[closure] = self._solve(closure)
-            if closure in self._solved:
-                yield self._solved[closure]
+            if theory := self._solved.get(closure):
+                yield theory
 
     def leader(self, sample: Result | None = None) -> Result | None:
         """Return the result that leads, or None if no theory is trusted and there is no evidence and no `sample`."""
@@ -76,7 +76,7 @@ class Ranking:
         return max(self._candidates(), key=lambda each: (each.t[-1], each.method == "timing"))
 
 
-def estimate_with(scenario: Scenario, solve: Solver, seed: int = 0, workers: int | None = 1) -> Result:
+def estimate_with(scenario: Scenario, solve: Callable[[str], Result], seed: int = 0, workers: int | None = 1) -> Result:
     """Do what `estimate` does, with the caller's way of solving the theories."""
     ranking = Ranking([solve(_ORDER[0])], solve)
     if trusted := ranking.leader():

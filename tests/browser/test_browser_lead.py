@@ -261,3 +261,13 @@ def test_an_svg_has_only_absolute_sizes_and_a_caption_for_any_reader(visit):
 def test_a_bad_value_far_down_the_sidebar_is_explained_above_the_plots(visit):
     page = visit("?lesson=pooling&panels=sigma&present=1", viewport={"width": 1280, "height": 720})
     expect(page.locator(".banner")).to_contain_text("panels = 'sigma' is not known")
+
+
+def test_a_costly_theory_follows_the_prompt_reply(visit):
+    page = visit("?input=periodic&duration=4000&beta0=0.02&live=0")
+    page.evaluate("leads = []; document.addEventListener('hhdma-drawn', ({ detail }) => leads.push(detail.lead))")
+    type_in(page, "beta0", "0.25")
+    settle(page)
+    press(page, "Next spike")
+    settle(page)
+    assert page.evaluate("leads") == ["", "timing", "timing"]

@@ -10,8 +10,13 @@ from harness import Server
 from pytest import approx
 from replies import finished, values
 
+from callbacks.explorer import view as explorer_view
 from callbacks.replies import read_link
 from hhdma_core import estimate, simulate, sweep
+from hhdma_core.service.context import ServerContext
+from hhdma_core.service.scheduling.lanes import IMMEDIATE
+from hhdma_core.service.settings import Settings
+from hhdma_core.support import effort
 
 TRAIN = "model=wb&input=constant&beta0=0.2"
 
@@ -217,3 +222,15 @@ def test_a_map_leaves_out_a_synchrony_that_is_only_chance(visitor):
     figure = finished(visitor, query)["panels"]["S_max"]
     assert np.isnan(values(figure["data"][0]["z"])).tolist() == [True, True, False, False]
     assert "within chance" in figure["setting"]
+
+
+def test_a_prompt_reply_puts_off_a_costly_theory_and_any_in_a_crowd(ask, tmp_path):
+    long = "input=constant&duration=3000"
+    prompt, whole = ask(f"view?{long}&promptly=1"), ask(f"view?{long}")
+    assert (prompt["defers_lead"], prompt["lead"], whole["defers_lead"]) == (True, "", False)
+    assert [each["role"] for each in prompt["rows"]] == ["dma"]
+    assert ask("view?beta0=0.31&promptly=1")["lead"] == "timing"
+    context = ServerContext(Settings(tmp_path))
+    with effort.allowance(IMMEDIATE.allowance):
+        assert explorer_view(context, "beta0=0.3&promptly=1", is_crowded=True)["defers_lead"]
+        assert not explorer_view(context, "promptly=1", is_crowded=True)["defers_lead"]

@@ -3,6 +3,7 @@
 import { chooseSpike, go, isZoomed, set, toggle, togglePin, unzoom, zoom } from "../state/actions.js";
 import { all, around, button, onPress, one, setText, slot } from "../shared/dom.js";
 import { followPageJob } from "../shared/jobs.js";
+import { followDeferredLead, promptness } from "./deferred-lead.js";
 import { followLive } from "./live.js";
 import { isBehind, isSampleDue, shownView } from "./shown-view.js";
 import { withOverlays } from "./overlays.js";
@@ -70,14 +71,15 @@ export function startExplorer() {
     "next-spike": () => view() && chooseSpike(view()?.spike + 1),
     "hold-axes": () => set(rangesOnScreen()),
   });
-  followView("view", withOwnPanels);
+  followView("view", (link) => ({ ...withOwnPanels(link), ...promptness(link) }));
+  followDeferredLead(withOwnPanels);
   followLive();
   followPageJob("view");
   startPlayer();
   addEventListener("click", switchView);
   watch(({ link }) => [link], drawButtons);
-  for (const draw of [drawNumbers, drawVerdict])
-    watch(({ views, jobs, live, gesture }) => [views.page, jobs.job?.id, jobs.job?.state, live, !gesture], draw);
+  watch(({ views, jobs, live }) => [views.page, jobs.job?.id, jobs.job?.state, live], drawNumbers);
+  watch((now) => [now.views.page, now.jobs.job?.id, now.live, !now.gesture && isSampleDue(now)], drawVerdict);
   watch((now) => [now.views.page, now.live, Boolean(now.gesture), momentOf(now)], drawFigures);
   watch(
     ({ views }) => [views.page],

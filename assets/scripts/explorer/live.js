@@ -50,7 +50,7 @@ export function followLive() {
 
   const refresh = newestOnly(async () => {
     if (isMoving) await new Promise((resolve) => setTimeout(resolve, askedAt + LEAST_GAP - performance.now()));
-    if (!view().wants_live || (isMoving && isTooCostlyToMove)) return;
+    if (!view().wants_live || (view().defers_lead && !view().busy) || (isMoving && isTooCostlyToMove)) return;
     const [{ link }, moving, own] = [view(), isMoving, (resting = isMoving ? null : new AbortController())];
     // A sample that leads grows by one round at a time. For another zoom or spike, it keeps the trials that it has.
     const known = current();

@@ -23,7 +23,7 @@ function tableRow({ role, label, help, cells, leads }, verdict) {
   );
   return element(
     "tr",
-    leads ? { "data-leads": "", "aria-current": "true" } : {},
+    leads ? { "data-leads": "", "aria-current": "true" } : { class: verdict ?? "" },
     element("th", { scope: "row" }, element("span", { class: `key ${role}` }), name, ...judged),
     ...numbers,
   );
@@ -79,7 +79,7 @@ export function drawNumbers(state) {
   const awaited = slot("no-simulation");
   const isAwaited = !view.verdict.checked && (!row || view.elsewhere);
   /** @type {HTMLElement} */ (awaited.parentElement).hidden = !isAwaited;
-  const absent = live?.note ?? (isSampleDue(state) && !view.lead ? "Taking a live sample…" : "Not run yet.");
+  const absent = live?.note ?? (isSampleDue(state) && !view.lead ? "Trying other methods…" : "Not run yet.");
   refill(
     awaited,
     view.elsewhere ? ["It is for other values. ", ...wayBack(jobs.job)] : [isRunning ? "Running…" : absent],

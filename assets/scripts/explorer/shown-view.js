@@ -11,11 +11,13 @@ const PROMPT_ROLES = ["dma", "dma2", "timing", "input"];
 export const isBehind = (live, view) => Boolean(live?.scenario) && live?.scenario !== view.scenario;
 
 /**
- * Return whether a sample that will set the axes is on its way.
+ * Return whether a sample, or a deferred theory, that may set the axes is on its way.
  * @type {(state: State) => boolean}
  */
 export const isSampleDue = ({ live, views: { page } }) =>
-  Boolean(page?.awaits_sample) && (!live || live.reason === "moving" || isBehind(live, page));
+  page?.defers_lead
+    ? !page.busy
+    : Boolean(page?.awaits_sample) && (!live || live.reason === "moving" || isBehind(live, page));
 
 /**
  * Return a figure of the sample's view, with the theories and the input of a `newer` figure, if there is one.

@@ -47,11 +47,6 @@ def lesson_scenarios(lessons: Iterable[Lesson], uploads: StoredInputs) -> list[S
     return list(found.values())
 
 
-def timing_scenarios() -> list[Scenario]:
-    """Return scenarios that need all of the timing closure's own kernels, for narrow spikes and for wide ones."""
-    return [Scenario(beta0=0.3), Scenario(beta0=0.5, input=ConstantCurrent(12))]
-
-
 def _prepare(scenario: Scenario) -> None:
     result = solve_dma(scenario)
     channel_curves(scenario, result.means)
