@@ -108,9 +108,9 @@ def read_scene(
     # Read the settings of every view, because a link keeps them when the user switches to another view.
     settings = {key: value for each in VIEWS.values() for key, value in each.read_settings(reader).items()}
     return Scene(
-        chosen_view(reader), theories, found.simulation, pinned or earlier_run, zooms, spike, detail,
-        settings, is_live=reader.choice("live", ("1", "0"), "1") == "1", notes=tuple(notes),
-        solve=further and partial(further.solve, scenario), is_finished=found.is_finished, seed=reader.number(SEED),
+        chosen_view(reader), theories, found.simulation, pinned or earlier_run, zooms, spike, detail, settings,
+        is_live=reader.choice("live", ("1", "0"), "1") == "1", notes=tuple(notes), seed=reader.number(SEED),
+        solve=partial(further.solve, scenario) if further else None, is_finished=found.is_finished,
         pin_needs_sample=pin_needs_sample, shows_earlier_model=bool(earlier_run and not pinned),
     ), found.is_elsewhere  # fmt: skip
 
