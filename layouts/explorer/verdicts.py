@@ -95,11 +95,10 @@ def _of_ticked_theories(scene: Scene, grades: dict[str, Grade]) -> dict[str, Any
 def _badge(scene: Scene, grades: dict[str, Grade]) -> dict[str, str]:
     """Return the sentence that says which curve to believe and why, and its state.
 
-    The state is "replaced" if a method that the user did not tick has taken over from a theory.
+    The state is "replaced" if a method that the user did not tick has taken over from a theory. The sentences are
+    short, so that they fit on one line with the buttons in a presentation.
     """
     lead, (worst, names) = scene.lead, _worst_of(grades)
-    subject = f"{names[0]} is" if len(names) == 1 else f"{' and '.join(names)} are"
-    of_theories = f"{'the theories are' if len(names) > 2 else subject} {_WORDS[worst]} here"
     name = _SOURCES.get(lead.method, METHOD_LABELS[lead.method])
     if scene.lacks_lead:
         return {"state": "doubtful", "text": "Doubtful: believe no curve yet."}
@@ -110,10 +109,12 @@ def _badge(scene: Scene, grades: dict[str, Grade]) -> dict[str, str]:
             return {"state": "doubtful", "text": f"{name} passes its checks, but the neurons' run broke down."}
         return {"state": "trusted", "text": f"Believe {name}: trustworthy at this noise."}
     if worst >= Grade.UNSETTLED:
-        return {"state": "replaced", "text": f"Believe {name}: {of_theories}."}
-    closeness = "with small differences" if worst == Grade.SMALL else "within its error"
-    agrees = f"{names[0]} agrees" if len(names) == 1 else "the theories agree"
-    return {"state": "trusted", "text": f"Believe {name}: {agrees}, {closeness}."}
+        several = "these theories fail" if len(names) > 2 else f"{' and '.join(names)} fail"
+        reason = f"{names[0]} is {_WORDS[worst]} here" if len(names) == 1 else several
+        return {"state": "replaced", "text": f"Believe {name}: {reason}."}
+    one, several = ("is close", "are close") if worst == Grade.SMALL else ("agrees", "agree")
+    reason = f"{names[0]} {one}" if len(names) == 1 else f"the theories {several}"
+    return {"state": "trusted", "text": f"Believe {name}: {reason}."}
 
 
 def judge(scene: Scene) -> dict[str, Any]:

@@ -221,7 +221,7 @@ def test_gamma_rhythm(page):
     def longest_silence():
         """In the first trial, within the frame."""
         times = sorted(
-            plot(page, "raster").evaluate("plot => [...plot._fullData.find((each) => each.uid === 'live0').x]")
+            plot(page, "raster").evaluate("plot => [...plot._fullData.find((each) => each.uid === 'live0-markers').x]")
         )
         return max(later - earlier for earlier, later in itertools.pairwise(times))
 

@@ -36,7 +36,8 @@ def test_it_follows_a_drag_and_never_passes_for_other_values(open_page):
         page.mouse.move(thumb["x"] + 10 + step % 100, thumb["y"] + 5)
         if page.evaluate("seen.samples") >= 8:
             break
-    assert page.evaluate("seen") == {"samples": page.evaluate("Math.max(seen.samples, 8)"), "unmarked": 0}
+    seen = page.evaluate("seen")
+    assert (seen["samples"] >= 8, seen["unmarked"]) == (True, 0)
     page.mouse.up()
     settle(page)
     expect(slot(page, "live").locator("th")).to_have_text("Live: 16 trials")

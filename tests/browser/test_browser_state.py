@@ -150,7 +150,7 @@ def test_explanations_come_on_hover_focus_and_tap(open_page):
     page = open_page(has_touch=True)
     expect(page.locator(".way-in")).to_be_in_viewport()
     tip = page.get_by_role("tooltip")
-    page.get_by_text("Fire", exact=True).hover()
+    page.get_by_text("that fires", exact=True).hover()
     expect(tip).to_contain_text("The share of the neurons")
     control(page, "beta0").get_by_role("slider").press("Tab")
     expect(tip).to_contain_text("all neurons share")

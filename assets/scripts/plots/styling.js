@@ -207,7 +207,11 @@ export function styled(figure, get, width, height) {
   }
   Object.assign(layout.xaxis.title, { standoff: size / (get("printed") ? 3 : 6), font: { size } });
   Object.assign(layout.yaxis.title, { standoff: size / 3, font: { size } });
-  const data = figure.data.map((trace) => styledTrace(trace, figure, get, height - t - b));
+  // Plotly reuses a trace's element by its uid, and would leave a band's fill behind if a line took its place.
+  const data = figure.data.map((trace, k) => ({
+    ...styledTrace(trace, figure, get, height - t - b),
+    uid: `${trace.uid ?? k}-${trace.mode ?? trace.type}`,
+  }));
   if (!drawn) return { data, layout };
   // With a z-order Plotly loses the axis lines, so in print the traces are put in order instead.
   data.sort((a, b) => (a.zorder ?? 0) - (b.zorder ?? 0));
