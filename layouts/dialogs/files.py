@@ -55,7 +55,8 @@ def _field(key: str) -> html.Div:
     else:
         control = dcc.Dropdown([], id=answer, placeholder="Choose…", multi=key == "pooled")
     label = html.Label(FIELDS[key], htmlFor=ids.in_document(answer))
-    return html.Div([label, control], id={ids.QUESTION: key}, className="control", hidden=True, **data(question=key))
+    facts = data(question=key, kind="box" if key in BOXES else "menu")
+    return html.Div([label, control], id={ids.QUESTION: key}, className="control", hidden=True, **facts)
 
 
 def placeholder(key: str, answers: Answers) -> str:

@@ -141,6 +141,18 @@ def test_the_grid_shows_each_role_and_lets_it_be_changed(open_page):
     expect(message).to_contain_text("Read 1 spikes from 61.5")
 
 
+def test_a_file_that_comes_before_the_menus_have_loaded(open_page):
+    page, held = open_page(), []
+    page.route("**/async-dropdown*", lambda route: held.append(route))
+    page.reload(wait_until="commit")
+    page.wait_for_selector(".plot .main-svg")
+    upload(page, "cells.csv", b"t (ms),Electrode\n20,A1\n30,B2\n61.5,A1\n")
+    expect(slot(page, "file-name")).to_have_text("cells.csv")
+    (request,) = held
+    request.continue_()
+    expect(page.locator('[data-question="layout"]')).to_contain_text("a spike in each row")
+
+
 def test_the_page_asks_where_python_only_warns(open_page):
     page = open_page()
     upload(page, "series.csv", b"0\n20.0\n61.5\n")

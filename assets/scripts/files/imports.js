@@ -23,11 +23,9 @@ export function openImport(kind) {
  * @type {(draft: string, name: string) => void}
  */
 function startAfresh(draft, name) {
-  for (const field of all("[data-question]"))
-    dash_clientside.set_props(
-      { answer: field.dataset.question ?? "" },
-      { value: maybe(".dash-dropdown", field) ? null : "" },
-    );
+  // A field declares its kind, because Dash may not have loaded and drawn its menus yet.
+  for (const { dataset } of all("[data-question]"))
+    dash_clientside.set_props({ answer: dataset.question ?? "" }, { value: dataset.kind === "menu" ? null : "" });
   slot("file-name").textContent = name;
   slot("file-name").dataset.draft = draft;
   dash_clientside.set_props("import-draft", { data: draft });
