@@ -18,6 +18,7 @@ PARTS = (
     "files",
     "prices",
     "timing_closure",
+    "precision",
     "validity",
     "leading",
 )

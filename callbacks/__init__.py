@@ -6,11 +6,11 @@ drag or following a job, uses the JSON routes under /api, which bypass Dash's re
 
 from dash import Dash
 
-from callbacks import explorer, exports, imports, jobs, live, pages, paper, serving, share, sweep
+from callbacks import explorer, exports, imports, jobs, live, pages, paper, precision, serving, share, sweep
 from hhdma_core.service.context import ServerContext
 
 
 def register(app: Dash, context: ServerContext) -> None:
     # `serving` comes last, because its content security policy lists the inline scripts that the others add.
-    for part in (pages, explorer, live, sweep, paper, jobs, imports, exports, share, serving):
+    for part in (pages, explorer, live, sweep, paper, precision, jobs, imports, exports, share, serving):
         part.register(app, context)

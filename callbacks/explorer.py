@@ -37,7 +37,7 @@ _ZOOMS = {
     name: [Parameter(key, "", "", None, low=-1e8, high=1e8, optional=True) for key in keys]
     for name, keys in ZOOM_KEYS.items()
 }
-_UNREAD_KEYS = set(keys_with(Trait.UNREAD_BY_SERVER))
+_UNREAD_KEYS = {*keys_with(Trait.UNREAD_BY_SERVER), *keys_with(Trait.UNREAD_BY_VIEW)}
 
 
 class Found(NamedTuple):
@@ -158,13 +158,8 @@ def _for_programs(scene: Scene, reader: LinkReader) -> dict[str, Figure]:
 def scene_content(scene: Scene, elsewhere: bool, reader: LinkReader) -> dict[str, Any]:
     """Return a scene's panels, readouts and verdict, as /api/view gives them."""
     # These do not change the figures. They are read so that a bad value gets its message.
-    (
-        reader.number(TRIALS),
-        reader.number(FIGURE_WIDTH),
-        reader.number(ROUND),
-        reader.text("moving"),
-        reader.text("keep_sample"),
-    )
+    for parameter in (TRIALS, FIGURE_WIDTH, ROUND):
+        reader.number(parameter)
     reader.choices("controls", classroom.PRESENTED_CONTROLS, classroom.ALL_CONTROLS)
     panels, content = drawn_panels(reader), readouts.describe(scene)
     figures = {each.name: each.draw(scene) for each in panels} | _for_programs(scene, reader)

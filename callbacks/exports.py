@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from dash import Dash
 from flask import Response, abort, request
@@ -17,21 +17,20 @@ from callbacks.sweep import chosen_measures, read_sweep_scene
 from hhdma_core.errors import BadValue
 from hhdma_core.files import exports
 from hhdma_core.files.scenario_file import ScenarioFile
-from hhdma_core.files.writing.scripts import Plot, python_script
+from hhdma_core.files.writing.scripts import python_script
 from hhdma_core.links.reading import LinkReader, scenario_to_link
 from hhdma_core.result import Result
 from hhdma_core.service.computations.live_sample import ROUND, Unavailable, check_size
 from hhdma_core.service.context import ServerContext
 from hhdma_core.service.storage.downloads import Download
 from hhdma_core.support.arrays import bytes_held
+from layouts.explorer.declaration import TableExport
 from layouts.explorer.scene import Scene
-from layouts.shared.text import mathtext
-from layouts.sweep import figures as sweep_figures
 from layouts.sweep.figures import SweepScene
 from layouts.views import PANELS, VIEWS
 
-_TABLES: dict[str, exports.Table] = {"firings.csv": exports.firing_columns}
-_TABLES |= {each.file: each.columns for view in VIEWS.values() for each in view.exports}
+_TABLES = {"firings.csv": TableExport("firings.csv", "", exports.firing_columns)}
+_TABLES |= {each.file: each for view in VIEWS.values() for each in view.exports}
 _FILES = ("data.csv", "data.npz", *_TABLES, "scenario.json", "script.py")
 _MOST_BYTES_IN_MEMORY = 2**22
 _TYPES = {"csv": "text/csv", "npz": "application/octet-stream", "json": "application/json", "py": "text/plain"}
@@ -62,23 +61,18 @@ def _shown(context: ServerContext, page: str, file: str, reader: LinkReader) -> 
     return swept
 
 
-def _plots(scene: Scene | SweepScene, reader: LinkReader) -> list[Plot]:
-    """Describe the chosen panels for a Python script, with the same axes as they have on the page."""
-    if isinstance(scene, Scene):
-        figures = {name: PANELS[name].draw(scene) for name in chosen_panels(reader)[1]}
-    else:
-        figures = sweep_figures.figures(scene, chosen_measures(reader, scene)[1])
-    plots = []
-    for name, drawn in figures.items():
-        x, y = drawn["layout"]["xaxis"], drawn["layout"]["yaxis"]
-        labels = (mathtext(each["title"]["text"]) for each in (x, y))
-        logarithmic = "".join(letter for letter, each in (("x", x), ("y", y)) if each.get("type") == "log")
-        script = PANELS[name].script if isinstance(scene, Scene) else None
-        lines = script(scene) if script and isinstance(scene, Scene) else ""
-        plots.append(
-            Plot(name, next(labels), next(labels), x["range"] if "zoom" in drawn else None, logarithmic, lines)
-        )
-    return plots
+def _plot_options(scene: Scene | SweepScene, reader: LinkReader) -> dict[str, Any]:
+    """Return the options with which `plot` draws the chosen panels on the same axes as the page does."""
+    if not isinstance(scene, Scene):
+        logarithmic = "".join(letter for letter, is_log in zip("xy", scene.logs, strict=False) if is_log)
+        return {"panels": chosen_measures(reader, scene)[1], **({"log": logarithmic} if logarithmic else {})}
+    figures = {name: PANELS[name].draw(scene) for name in chosen_panels(reader)[1]}
+    figures = {figure.get("in_python", name): figure for name, figure in figures.items()}
+    spans = {name: each["layout"]["xaxis"]["range"] for name, each in figures.items() if "zoom" in each}
+    options: dict[str, Any] = {"panels": list(figures)}
+    options |= {} if scene.chosen_time is None else {"near": float(f"{scene.chosen_time:.7g}")}
+    options |= {"xlim": {name: tuple(float(f"{end:.10g}") for end in span) for name, span in spans.items()}}
+    return options | scene.view.plot_options(scene)
 
 
 def _outcomes(reader: LinkReader, scene: Scene | SweepScene, file: str) -> Sequence[exports.Outcome]:
@@ -104,6 +98,17 @@ def _scenario_file(page: str, reader: LinkReader, outcomes: Sequence[exports.Out
     ).to_bytes()
 
 
+def _write_table(
+    table: TableExport, scene: Scene | SweepScene, outcomes: Sequence[exports.Outcome], target: BinaryIO
+) -> None:
+    if table.of_scene and not isinstance(scene, Scene):
+        raise BadValue(f"A sweep has no {table.file}. Export it from the explorer.")
+    if table.of_scene and isinstance(scene, Scene):
+        outcomes, columns = table.of_scene(scene, outcomes)
+        return exports.write_csv(outcomes, target, columns)
+    exports.write_csv(outcomes, target, table.columns)
+
+
 def _download(context: ServerContext, page: str, file: str, query: str) -> Download:
     reader = read_link(query)
     scene = _shown(context, page, file, reader)
@@ -114,9 +119,11 @@ def _download(context: ServerContext, page: str, file: str, query: str) -> Downl
     writers: dict[str, Callable[[BinaryIO], object]] = {
         "data.csv": lambda target: exports.write_csv(outcomes, target, curves),
         "data.npz": lambda target: exports.write_npz(outcomes, target, curves),
-        **{name: partial(exports.write_csv, outcomes, columns_of=columns) for name, columns in _TABLES.items()},
+        **{name: partial(_write_table, each, scene, outcomes) for name, each in _TABLES.items()},
         "scenario.json": lambda target: target.write(_scenario_file(page, reader, outcomes, pinned)),
-        "script.py": lambda target: target.write(python_script(outcomes, _plots(scene, reader)).encode()),
+        "script.py": lambda target: target.write(
+            python_script(outcomes, _plot_options(scene, reader), pinned).encode()
+        ),
     }
     kind, suffix = file.split(".")
     name = f"{exports.file_stem(outcomes[0])}{f'_{kind}' * (file in _TABLES)}.{suffix}"

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Any
 from urllib.parse import urlencode
 
-from dash import ALL, Dash, Input, Output, ctx, no_update
+from dash import ALL, Dash, Input, Output, State, ctx, no_update
 from flask import Response, request
 
 from callbacks.replies import announce, in_turn, reply, waiting_text
@@ -85,7 +85,12 @@ def _understand(table: Table, kind: str, answers: Answers, limits: Limits) -> tu
 
 
 def _examine(
-    context: ServerContext, source: bytes | str, kind: str, given: tuple[tuple[str, Any], ...], use: bool
+    context: ServerContext,
+    source: bytes | str,
+    kind: str,
+    given: tuple[tuple[str, Any], ...],
+    use: bool,
+    area: float | None,
 ) -> Any:
     """Return the dialog's outputs: its questions, message, grid and preview, and with `use` the input's link too."""
     answers = Answers({key: dict(value) if key == "roles" else value for key, value in given})
@@ -93,6 +98,7 @@ def _examine(
     try:
         if source:
             table = _parsed(context, source, kind, answers)
+            answers.cell_area = area
             scenario, message = _understand(table, kind, answers, context.settings.limits)
             outcome["figure"] = files.preview(scenario.input, scenario.duration)  # type: ignore[arg-type]
             if use:
@@ -169,17 +175,18 @@ def register(app: Dash, context: ServerContext) -> None:
         Input(ids.IMPORT_ROLES, "data"),
         Input(ids.IMPORT_USE, "n_clicks"),
         Input(ids.IMPORT_AGAIN, "data"),
+        State(ids.IMPORT_AREA, "data"),
         prevent_initial_call=True,
     )
     def examine(
-        draft: str | None, text: str | None, kind: str, values: list[Any], roles: Any, _: int, again: Any
+        draft: str | None, text: str | None, kind: str, values: list[Any], roles: Any, _: int, again: Any, area: Any
     ) -> Any:
         use = ctx.triggered_id == ids.IMPORT_USE or (ctx.triggered_id == ids.IMPORT_AGAIN and again["use"])
         typed = (text or "").encode(errors="replace")
         source = str(draft or "") or (typed if typed.strip() else b"")
         given, table = _given(source, kind, values, roles)
         try:
-            *shown, outcome = in_turn(context, _examine, source, kind, given, use)
+            *shown, outcome = in_turn(context, _examine, source, kind, given, use, area)
             return *shown, outcome | {"roles": {"table": table, "of": dict(dict(given).get("roles", ()))}}
         except Waiting as waiting:
             return _only_saying(waiting_text(waiting), "", {"again": {"use": use, "at": time.time()}})

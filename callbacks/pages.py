@@ -10,6 +10,7 @@ import layouts
 from callbacks.replies import announce, read_link
 from hhdma_core.service.context import ServerContext
 from hhdma_core.service.storage.lessons import Lesson, find_lesson, read_lessons
+from hhdma_core.studies.sweeps import MEASURE_NAMES
 from layouts import document
 from layouts.dialogs import about, files, share
 from layouts.explorer import classroom
@@ -18,7 +19,6 @@ from layouts.paper import page as paper
 from layouts.shared import controls, ids, shell
 from layouts.shared.export_menu import export_menu, figure_options
 from layouts.sweep import page as sweep
-from layouts.sweep.figures import MEASURES
 
 BUILT_IN_LESSONS = Path(layouts.__file__).parent / "lessons"
 
@@ -41,12 +41,17 @@ def register(app: Dash, context: ServerContext) -> None:
         content: Any
         if name == "":
             content = explorer.page(reader, lesson, problems)
-            tools = [classroom.lesson_menu(lessons, prefix), present, *explorer.exports(reader), files.import_dialog()]
+            tools = [
+                classroom.lesson_menu(lessons, prefix),
+                present,
+                *explorer.exports(reader),
+                files.import_dialog(reader.model().area),
+            ]
         elif name == "sweep":
             content = sweep.page(reader, context.scenario(reader), lesson, problems)
-            labels = classroom.labelled({name: each[0] for name, each in MEASURES.items()})
+            labels = classroom.labelled({name: each[0] for name, each in MEASURE_NAMES.items()})
             tools = [classroom.lesson_menu(lessons, prefix), present, *export_menu(reader, "Sweep", labels)]
-            tools.append(files.import_dialog())
+            tools.append(files.import_dialog(reader.model().area))
         elif name == "paper":
             content = paper.page(prefix)
             options = figure_options(reader, {letter: f"({letter})" for letter in paper.LETTERS})

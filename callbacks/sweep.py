@@ -17,7 +17,7 @@ from hhdma_core.result import METHOD_LABELS
 from hhdma_core.service.computations.sweep_requests import SweepRequest
 from hhdma_core.service.context import ServerContext
 from hhdma_core.service.jobs.records import Origin
-from hhdma_core.studies.sweeps import BEST
+from hhdma_core.studies.sweeps import BEST, MEASURE_NAMES
 from hhdma_core.theory.solve import CLOSURES
 from layouts.explorer import readouts
 from layouts.shared import ids
@@ -52,7 +52,7 @@ def read_sweep_scene(context: ServerContext, reader: LinkReader) -> tuple[SweepS
 
 def chosen_measures(reader: LinkReader, scene: SweepScene) -> tuple[list[str], list[str]]:
     """Return the names of the measures on the screen, and the names of those in an exported figure."""
-    measures = sweep_figures.MEASURES
+    measures = MEASURE_NAMES
     shown = reader.choices("measures", measures, sweep_figures.usual_measures(scene.theory.scenario))
     exported = reader.choices("figure", measures, ",".join(shown))
     return [name for name in measures if name in shown], [name for name in measures if name in exported]
@@ -76,7 +76,7 @@ def view(context: ServerContext, query: str) -> dict[str, Any]:
     # Programs also get the rate over the whole run, unless they name their measures. The page does not draw it.
     for_programs = ["rate"] * ("steady_rate" in names and not (reader.text("measures") or reader.text("fine")))
     figures = sweep_figures.figures(scene, [*names, *for_programs])
-    hold_axes(reader, sweep_figures.MEASURES, figures)
+    hold_axes(reader, MEASURE_NAMES, figures)
     content: dict[str, Any] = {
         "offers_best": not scene.has_best
         and bool(scene.theory.doubtful.any() or (scene.theory.status == "diverged").any()),

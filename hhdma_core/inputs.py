@@ -1,11 +1,14 @@
-"""The inputs that every neuron receives. Times are in ms and currents in µA/cm² (or the model's units)."""
+"""The inputs that every neuron receives. Times are in ms and currents in µA/cm² (or the model's units).
+
+A current may also be given in pA or nA. A scenario converts it, if its model knows its area.
+"""
 
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cache, cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -16,6 +19,7 @@ from hhdma_core.errors import BadValue, quoted
 from hhdma_core.parameters import Parameter
 from hhdma_core.support import effort, prices
 from hhdma_core.support.arrays import Floats
+from hhdma_core.support.cell_currents import CellCurrent, cell_current
 from hhdma_core.support.quantities import in_unit
 
 MAX_CURRENT = 1e5
@@ -61,7 +65,10 @@ class Input(ABC):
 
     def __post_init__(self) -> None:
         for name, parameter in self.parameters().items():
-            object.__setattr__(self, name, parameter.check(getattr(self, name)))
+            value = getattr(self, name)
+            whole = cell_current(value) if parameter.is_current else None
+            waits_for_area = whole and not np.ndim(whole.picoamperes)
+            object.__setattr__(self, name, whole if waits_for_area else parameter.check(value))
         start, stop = getattr(self, "start", 0.0), getattr(self, "stop", None)
         if stop is not None and stop <= start:
             raise BadValue(f"stop = {stop:g} is not after start = {start:g}. Raise stop or leave it out.", "stop")
@@ -71,6 +78,11 @@ class Input(ABC):
     def parameters(cls) -> dict[str, Parameter]:
         """Return the `Parameter` that declares each numeric field, by field name."""
         return {item.name: item.metadata["parameter"] for item in fields(cls) if item.metadata}
+
+    def for_area(self, area: float | None) -> Self:
+        """Return the input with any current in pA or nA converted to µA/cm², for a membrane of `area` µm²."""
+        waiting = {name: each for name, each in vars(self).items() if isinstance(each, CellCurrent)}
+        return replace(self, **{name: each.density(area, name) for name, each in waiting.items()}) if waiting else self
 
     @abstractmethod
     def drive(self, duration: float, tau_s: float) -> Drive:
@@ -368,14 +380,17 @@ class Waveform(Input):
     current: Any
 
     def __post_init__(self) -> None:
-        t, current = _series("t", self.t, "ms", 1e13), _series("current", self.current, "µA/cm²", MAX_CURRENT)
+        t, whole = _series("t", self.t, "ms", 1e13), cell_current(self.current)
+        current = _series(
+            "current", whole.picoamperes if whole else self.current, "µA/cm²", 1e13 if whole else MAX_CURRENT
+        )
         if len(t) != len(current) or len(t) < 2:
             found = f"t has {len(t)} values and current has {len(current)}"
             raise BadValue(f"{found}. Give one current for each time, and at least two.", "current")
         order = slice(None) if (t[1:] >= t[:-1]).all() else np.argsort(t, kind="stable")
         for name, series in (("t", t[order]), ("current", current[order])):
             series.flags.writeable = False
-            object.__setattr__(self, name, series)
+            object.__setattr__(self, name, CellCurrent(series) if whole and name == "current" else series)
 
     @property
     def onset(self) -> float:

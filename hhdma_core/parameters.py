@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 from hhdma_core.errors import BadValue, quoted
+from hhdma_core.support.cell_currents import cell_current
 from hhdma_core.support.quantities import in_unit
 
 
@@ -37,6 +38,8 @@ class Parameter:
         Whether the slider is logarithmic.
     optional : bool, default False
         Whether None is accepted.
+    area : float, optional
+        For a current in µA/cm², the membrane's area in µm². A value in pA or nA is then accepted too.
     """
 
     key: str
@@ -51,6 +54,12 @@ class Parameter:
     integer: bool = False
     log: bool = False
     optional: bool = False
+    area: float | None = None
+
+    @property
+    def is_current(self) -> bool:
+        """Whether this is a current for each area of membrane."""
+        return self.unit in ("{i}", "µA/cm²")
 
     def check(self, value: Any) -> Any:
         """Check a value and return it as a plain number.
@@ -73,6 +82,8 @@ class Parameter:
         if value is None and self.optional:
             return None
         if type(value) not in (float, int):
+            if self.is_current and (whole := cell_current(value)):
+                value = whole.density(self.area, self.key)
             unit = self.unit.format(v="mV", t="ms", i="µA/cm²", g="mS/cm²") if "{" in self.unit else self.unit
             value = in_unit(value, unit, self.key)
         if type(value) not in (float, int) and (isinstance(value, bool) or not isinstance(value, Real)):
@@ -107,6 +118,8 @@ class Parameter:
         text = text.strip().replace("\N{MINUS SIGN}", "-")
         if not text and self.optional:
             return None
+        if self.is_current and cell_current(text):
+            return self.check(text)
         try:
             number = float(text)
         except ValueError:
@@ -187,8 +200,11 @@ COUPLING = (
     Parameter("delay", "d", "Delay", 0.0, "{t}", 0, 100,
               "How much later the coupling J and the synapses act. Gap junctions act at once.", slider=(0, 25)),
 )
+HOLDING = Parameter("bias", "I_0", "Holding current", 0.0, "{i}", -1e4, 1e4,
+                    "A steady current under the input. The run starts from the rest that it gives.", slider=(-10, 10))
+EXTENSIONS = *NOISE, *COUPLING, HOLDING
 BIAS = "current"  # The default of `spread_of`. Its other possible values are the model's constants.
-EXTENSION_DEFAULTS: dict[str, Any] = {each.key: each.default for each in (*NOISE, *COUPLING)} | {"spread_of": BIAS}
+EXTENSION_DEFAULTS: dict[str, Any] = {each.key: each.default for each in EXTENSIONS} | {"spread_of": BIAS}
 TRIALS = Parameter("trials", "", "Trials", 100, "", 1, 1e9,
                    "How often the whole ensemble is simulated. More trials give narrower intervals.", integer=True)
 SEED = Parameter("seed", "", "Seed", 0, "", 0, 2**32 - 1,

@@ -4,16 +4,23 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hhdma_core.scenario import Scenario
+from hhdma_core.spike_trains import SpikeTrains
 from hhdma_core.support.arrays import Floats, Ints
+from hhdma_core.support.notebooks import data_frame, html_table, remarks_of
 from hhdma_core.support.printing import Sentence, printable
 
 Interval = tuple[float, float]
 CURVE_UNITS = {
     "mu_v": "{v}", "sigma_l": "{v}", "sigma_g": "{v}", "Z_l": "1/{t}", "Z_g": "1/{t}", "S": "", "S_raw": "", "U0": "",
+}  # fmt: skip
+CURVE_SYMBOLS = {
+    "mu_v": "μ_v", "sigma_l": "σ_ℓ", "sigma_g": "σ_g", "S": "S", "Z_l": "Z_ℓ", "Z_g": "Z_g", "S_raw": "S_raw",
+    "U0": "U_0",
 }  # fmt: skip
 FIRING_MEASURES = "time", "jitter_l", "jitter_g", "probability", "jitter_centre"
 METHOD_LABELS = {
@@ -85,8 +92,9 @@ class Samples:
     """The recorded states and spikes of a simulation's first few neurons, in its first few trials.
 
     `states[time, trial, neuron, variable]` and the trials' mean voltages `trial_means[time, trial]` are sampled at the
-    times `t`, in ms. `spikes` has a row (time, trial, neuron) for each spike in the first `raster_trials` trials. The
-    neuron −1 stands for the trial's mean voltage.
+    times `t`, in ms. `spikes` has a row (time, trial, neuron) for each spike in the first `raster_trials` trials. It is
+    for drawing, not for counting: the first trial keeps more neurons than the others, and the neuron −1 stands for the
+    trial's mean voltage. For every spike, use `simulate(all_spikes=True)`.
     """
 
     t: Floats
@@ -177,6 +185,8 @@ class Result:
     steady_rate : float
         One neuron's rate in Hz once the onset has passed, while the input is on. It is 0 if the firing stops, and NaN
         if the run ended early. Use it for f–I curves.
+    spike_trains : SpikeTrains or None
+        Every spike, as `spike_trains[trial][neuron]`. It is None unless `simulate` was given `all_spikes=True`.
     """
 
     scenario: Scenario
@@ -206,6 +216,7 @@ class Result:
     interval_histogram: Histogram | None = None
     other_variables: Callable[[], Variables] | Variables = ({}, {})  # A theory computes these only on request.
     steady_rate: float = math.nan
+    spike_trains: SpikeTrains | None = None
 
     def __post_init__(self) -> None:
         for name in ("warnings", "notes"):
@@ -239,13 +250,41 @@ class Result:
 
     @cached_property
     def current(self) -> Floats:
-        """The input current on `t`, in µA/cm²."""
+        """The input current on `t`, with the holding current, in µA/cm²."""
         return self.scenario.drive().current(self.t)
 
-    def __repr__(self) -> str:
-        unit = self.scenario.neuron.time_unit
+    def to_dataframe(self, table: str = "curves") -> Any:
+        """Return the result as a pandas DataFrame, with the units in its `attrs`.
+
+        Parameters
+        ----------
+        table : {"curves", "variables", "firings"}, default "curves"
+            The curves, with a row for each time; the same with every variable and channel; or a row for each spike.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table. A simulation's has the 95% bounds too.
+        """
+        from hhdma_core.files.exports import named_table  # That module imports this one.
+
+        return data_frame(named_table(self, table), method=self.method, warnings=self.warnings, notes=self.notes)
+
+    @property
+    def _title(self) -> str:
         run = f" ({self.trials} trials, seed {self.seed})" if self.trials else ""
-        lines = [f"{METHOD_LABELS[self.method]}{run} of {self.scenario!r}"]
+        return f"{METHOD_LABELS[self.method]}{run} of {self.scenario!r}"
+
+    def _repr_html_(self) -> str:
+        from hhdma_core.files.exports import named_table
+
+        columns = {name: each for name, each in named_table(self, "firings").items() if not name.endswith("95")}
+        overall = {"rate": self.rate, "steady_rate": self.steady_rate, "cv": self.cv, "S_max": self.S_max}
+        listed = ", ".join(f"{name} = {value:.4g}" for name, value in overall.items() if not math.isnan(value))
+        return html_table(self._title, columns, [*filter(None, [listed]), *remarks_of(self)])
+
+    def __repr__(self) -> str:
+        unit, lines = self.scenario.neuron.time_unit, [self._title]
         lines.append(f"  {len(self.t)} points from 0 to {self.t[-1]:g} {unit}")
         for firing in self.firings[:5]:
             jitters = f"δt_ℓ = {firing.jitter_l:.3g}, δt_g = {firing.jitter_g:.3g} {unit}"
@@ -259,5 +298,5 @@ class Result:
             lines.append(f"  rate = {self.rate:.4g} {self.scenario.neuron.unit('{r}')}, CV = {self.cv:.3g}")
         if not math.isnan(self.S_max):
             lines.append(f"  S_max = {self.S_max:.4g}")
-        lines += [f"  warning: {text}" for text in self.warnings] + [f"  note: {text}" for text in self.notes]
+        lines += [f"  {text}" for text in remarks_of(self)]
         return printable("\n".join(lines))

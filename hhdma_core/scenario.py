@@ -42,7 +42,8 @@ class Scenario:
     """An ensemble of neurons, with its noise, its coupling and its input.
 
     A scenario is immutable, and each parameter can be read as `s["J"]`. What is left out takes the model's default. The
-    defaults and units below are those of Hodgkin-Huxley. A value that carries its own units is converted.
+    defaults and units below are those of Hodgkin-Huxley. A value that carries its own units is converted. If
+    the model knows its area, a current may be in pA or nA, as a quantity or as a text such as "50 pA".
 
     Parameters
     ----------
@@ -93,6 +94,8 @@ class Scenario:
         The gap junctions' total conductance, in mS/cm².
     delay : float, default 0
         The delay of the coupling J and of the synapses, in ms.
+    bias : float, default 0
+        A holding current under the input, in µA/cm². The run starts from the rest that it gives a lone neuron.
 
     Raises
     ------
@@ -115,7 +118,7 @@ class Scenario:
 
     temperature, area, noise_tau = map(_extension, ("temperature", "area", "noise_tau"))
     spread, spread_of, g_gap, delay = map(_extension, ("spread", "spread_of", "g_gap", "delay"))
-    g_syn, E_syn, tau_syn = map(_extension, ("g_syn", "E_syn", "tau_syn"))
+    g_syn, E_syn, tau_syn, bias = map(_extension, ("g_syn", "E_syn", "tau_syn", "bias"))
 
     def __init__(
         self,
@@ -141,11 +144,13 @@ class Scenario:
             if key not in neuron.extensions
         }
         beyond = checked_extensions(neuron, {key: value for key, value in given.items() if key not in values})
+        if not isinstance(input := neuron.inputs[0] if input is _DEFAULT else input, Input):
+            raise BadValue(f"input = {quoted(input)} is not an input. Use SingleSpike(), for example.", "input")
         self.__dict__.update(
             {key: values.pop(key) for key in _SHARED},
             constants=tuple(values.items()),
             extensions=beyond,
-            input=neuron.inputs[0] if input is _DEFAULT else input,
+            input=input.for_area(neuron.area),
             model=neuron.name if MODELS.get(neuron.name) is neuron else neuron,
         )
         self._check_together()
@@ -158,8 +163,6 @@ class Scenario:
         if spread and sp.Symbol(of) == self.neuron.capacitance and spread > self[of] / 5:
             found = f"spread = {quoted(spread)} would give some neurons a negative capacitance"
             raise BadValue(f"{found}. Use at most {self[of] / 5:g}, a fifth of {of}.", "spread")
-        if not isinstance(self.input, Input):
-            raise BadValue(f"input = {quoted(self.input)} is not an input. Use SingleSpike(), for example.", "input")
         if (events := self.input.event_count(self.duration)) > MAX_INPUT_EVENTS:
             found = f"The input has about {events:.3g} events in this run, and {MAX_INPUT_EVENTS:,} is the most"
             raise BadValue(f"{found}. Space them further apart or shorten the duration.", "input")
@@ -305,16 +308,23 @@ class Scenario:
             given["input"] = input_from_dict(given["input"])
         return cls(**given)
 
-    def drive(self) -> Drive:
-        """Return the input current over the run.
+    def drive(self, until: float | None = None) -> Drive:
+        """Return the input current, with the holding current under it.
+
+        Parameters
+        ----------
+        until : float, optional
+            The time in ms up to which the current is needed. By default it is the run's end.
 
         Returns
         -------
         Drive
             The current in exact, piecewise form. Its `current(t)` gives values in µA/cm² at times in ms.
         """
-        is_small = not isinstance(self.input, SpikeTimes | Waveform) and self.input.event_count(self.duration) < 100
-        return (_recent_drive if is_small else type(self.input).drive)(self.input, self.duration, self.tau_s)
+        end = until or self.duration
+        is_small = not isinstance(self.input, SpikeTimes | Waveform) and self.input.event_count(end) < 100
+        drive = (_recent_drive if is_small else type(self.input).drive)(self.input, end, self.tau_s)
+        return drive.raised_by(self.extension_values["bias"])
 
     @property
     def kernel_constants(self) -> Floats:
@@ -366,6 +376,11 @@ class Scenario:
     def coupling(self) -> float:
         """The coupling w = J/C, in mV/ms. It is 0 for a single neuron."""
         return self.J / self.capacitance if self.N > 1 else 0.0
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether the neurons act on one another, through J, synapses or gap junctions."""
+        return bool(self.coupling) or self.switches.synapses or self.switches.gap_junctions
 
     @property
     def rearm_level(self) -> float:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 __version__ = "1.1.0"
 
-# These folders read files and links, and serve requests. Nothing in them changes the numbers that a scenario gives.
-_NOT_HASHED = ("files", "links", "service")
+# These folders read files and links, draw, and serve requests. Nothing in them changes a scenario's numbers.
+_NOT_HASHED = ("files", "links", "plotting", "service")
 
 
 def hash_of_source(package: Path) -> str:

@@ -3,8 +3,9 @@
 from layouts.ensemble.view import ENSEMBLE_VIEW
 from layouts.explorer.declaration import check_views
 from layouts.neurons.view import NEURONS_VIEW
+from layouts.precision.view import PRECISION_VIEW
 
-_DECLARED = ENSEMBLE_VIEW, NEURONS_VIEW  # in the order of their tabs
+_DECLARED = ENSEMBLE_VIEW, NEURONS_VIEW, PRECISION_VIEW  # in the order of their tabs
 
 check_views(_DECLARED)
 FIRST_VIEW = _DECLARED[0]

@@ -75,7 +75,9 @@ def _as_in_the_paper(model: NeuronModel, switches: Switches) -> Ensemble:
         shown=dict(zip(model.names, model.symbols, strict=True)),
         channels=tuple(map(formula, model.channel_formulas)),
         sources=tuple(
-            NoiseSource(formula(each.noise) ** 2, {each.symbol: 1}) for each in model.variables if each.noise != 0
+            NoiseSource(formula(each.noise) ** 2, {each.symbol: 1}, f"noise_of_{each.symbol}")
+            for each in model.variables
+            if each.noise != 0
         ),
     )
 

@@ -56,9 +56,8 @@ def channel_states(channel: Channel, declared: Mapping[sp.Symbol, Variable], are
             rates[opened] += up * excess[state] - down * excess[opened]
             rates[state] -= up * excess[state] - down * excess[opened]
             moves = {excess[each]: sign for each, sign in ((state, -1), (opened, 1)) if each != shut}
-            sources.append(
-                NoiseSource(1 / (channel.density * area) * (up * share[state] + down * share[opened]), moves)
-            )
+            variance = 1 / (channel.density * area) * (up * share[state] + down * share[opened])
+            sources.append(NoiseSource(variance, moves, channel.name))
 
     # A share fluctuates in proportion to its square root, and the conducting share may be very small. Each excess is
     # therefore given a scale of its own.

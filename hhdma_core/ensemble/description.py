@@ -39,10 +39,14 @@ class Coupling(NamedTuple):
 
 
 class NoiseSource(NamedTuple):
-    """A noise that is independent in each neuron. It adds weight·√variance·dW to each variable in `moves` (Itô)."""
+    """A noise that is independent in each neuron. It adds weight·√variance·dW to each variable in `moves` (Itô).
+
+    A jitter's budget adds up the sources that have the same `name`, such as those of one kind of channel.
+    """
 
     variance: sp.Expr
     moves: Mapping[sp.Symbol, int]
+    name: str
 
 
 @dataclass(frozen=True, eq=False)

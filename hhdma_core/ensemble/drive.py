@@ -40,6 +40,9 @@ class Drive:
             pieces[int(lasting[0]) :, column] = values[lasting[1:]]
         return cls(starts[lasting], pieces, tau, omega)
 
+    def raised_by(self, level: float) -> "Drive":
+        return replace(self, pieces=self.pieces + level * (np.arange(5) == LEVEL)) if level else self
+
     def between(self, start: float, end: float) -> "Drive":
         """Return a drive with only the pieces that overlap this span. It is not valid outside the span."""
         first, last = np.searchsorted(self.edges, (start, end), side="right")

@@ -17,15 +17,16 @@ from hhdma_core.channels import channel_curves
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.links.reading import scenario_to_link
 from hhdma_core.result import CURVE_UNITS, FIRING_MEASURES, Histogram, Result
+from hhdma_core.spike_trains import SpikeTrains
 from hhdma_core.studies.sweeps import BEST, MEASURE_UNITS, Sweep
 from hhdma_core.support import effort, prices
+from hhdma_core.support.notebooks import Columns
 from hhdma_core.support.printing import in_ascii
 from hhdma_core.version import __version__
 
 FORMAT = 1
 _ROWS_AT_ONCE = 4096
 Outcome = Result | Sweep
-Columns = dict[str, tuple[Any, str]]  # Each column's name maps to its values and its unit.
 Table = Callable[[Result], Columns]
 
 
@@ -129,6 +130,13 @@ def firing_columns(result: Result) -> Columns:
     return columns
 
 
+def named_table(result: Result, table: str) -> Columns:
+    tables = {"curves": curve_columns, "variables": variable_columns, "firings": firing_columns}
+    if not isinstance(table, str) or table not in tables:
+        raise BadValue(f"table = {quoted(table)} is not known. Use one of {', '.join(tables)}.", "table")
+    return tables[table](result)
+
+
 def _cells(values: Any) -> list[bytes]:
     """Format a column: each number in the fewest digits that read back exactly, and NaN as an empty cell.
 
@@ -187,13 +195,13 @@ def write_npz(outcomes: Sequence[Outcome], file: BinaryIO, columns_of: Table = c
     np.savez_compressed(file, metadata=json.dumps(metadata), **arrays)
 
 
-def export(outcome: Outcome, path: str | os.PathLike[str], *, variables: bool = False) -> None:
+def export(outcome: Outcome | SpikeTrains, path: str | os.PathLike[str], *, variables: bool = False) -> None:
     """Write a result or a sweep to a CSV or .npz file, with its units, intervals, scenario and seed.
 
     Parameters
     ----------
-    outcome : Result or Sweep
-        What to write.
+    outcome : Result, Sweep or SpikeTrains
+        What to write. Spike trains go to a CSV file with only their trials, neurons and times.
     path : str or path-like
         The file, which is overwritten if it exists. Its ending, .csv or .npz, chooses the format.
     variables : bool, default False
@@ -206,6 +214,12 @@ def export(outcome: Outcome, path: str | os.PathLike[str], *, variables: bool = 
         If the path has another ending.
     """
     suffix = Path(path).suffix.lower()
+    if isinstance(outcome, SpikeTrains):
+        if suffix != ".csv":
+            raise BadValue(f"Spike trains cannot be written to {quoted(Path(path).name)}. Use .csv.", "path")
+        return outcome.to_csv(path)
+    if not isinstance(outcome, Result | Sweep):
+        raise BadValue(f"{quoted(outcome)} cannot be exported. Give a result, a sweep or spike trains.", "outcome")
     if suffix not in (".csv", ".npz"):
         raise BadValue(f"{quoted(Path(path).name)} has no known ending. Use .csv or .npz.", "path")
     with Path(path).open("wb") as file:

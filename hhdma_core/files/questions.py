@@ -58,6 +58,7 @@ class Answers:
     used: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    cell_area: float | None = None  # A cell from a file knows its area in µm², so the user need not give it.
 
     def get(self, key: str) -> Any:
         """Return the answer for `key`, or None, and mark it as used."""

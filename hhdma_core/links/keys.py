@@ -26,6 +26,7 @@ class Trait(Flag):
     ZOOM = auto()
     HARMLESS_IF_WRONG = auto()  # A bad value leaves the plots right, so they are not dimmed.
     UNREAD_BY_SERVER = auto()  # Only the browser acts on it.
+    UNREAD_BY_VIEW = auto()  # Only the live sample's route reads it.
     NEEDS_NO_REQUEST = auto()  # The browser already has all that a change of it shows.
     FRAMES_THE_SAMPLE = auto()  # A live sample for another value of it does not fit the figures.
     DEFINES_A_SWEEP = auto()  # It says which points of a sweep are computed.
@@ -69,6 +70,8 @@ _PAGE = (
     LinkKey("px", Trait.FRAMES_THE_SAMPLE),
     LinkKey("py", Trait.FRAMES_THE_SAMPLE),
     LinkKey("moment", Trait.NEEDS_NO_REQUEST),
+    LinkKey("reliability_width"),
+    LinkKey("phase_curve"),
     # The sweep page, and the jobs of the paper's ten figures
     *(LinkKey(axis + part, Trait.DEFINES_A_SWEEP) for axis in "xy" for part in ("", "0", "1", "n", "scale")),
     LinkKey("points", Trait.DEFINES_A_SWEEP),
@@ -85,10 +88,12 @@ _PAGE = (
     LinkKey("caption", Trait.KEPT_BY_RESET | Trait.UNREAD_BY_SERVER),
     # The scripts add these to a request. They are never in the address.
     LinkKey("fine"),
-    LinkKey("moving"),
+    LinkKey("moving", Trait.UNREAD_BY_VIEW),
     LinkKey("sample_round"),
-    LinkKey("keep_sample"),
+    LinkKey("keep_sample", Trait.UNREAD_BY_VIEW),
     LinkKey("promptly"),
+    LinkKey("wanted_jitter"),
+    LinkKey("spike_time"),
 )
 _SCENARIO = (
     LinkKey("model", Trait.KEPT_BY_RESET, "scenario"),

@@ -11,7 +11,7 @@ from hhdma_core.inputs import INPUTS, Input, SpikeTimes, Waveform
 from hhdma_core.links.keys import LINK_KEYS
 from hhdma_core.models import MODELS, find_model, offered_models
 from hhdma_core.models.declaration import NeuronModel
-from hhdma_core.parameters import BIAS, COUPLING, NOISE, Parameter, number_text
+from hhdma_core.parameters import BIAS, EXTENSIONS, Parameter, number_text
 from hhdma_core.scenario import Scenario
 from hhdma_core.support import effort, prices
 
@@ -120,7 +120,7 @@ class LinkReader:
         model = self.model()
         values = {key: self.number(parameter) for key, parameter in model.parameters.items()}
         # Pass on the settings that this model lacks too, so that `Scenario` refuses them and gives the reason.
-        others = [each for each in (*NOISE, *COUPLING) if each.key not in values and each.key in self.link]
+        others = [each for each in EXTENSIONS if each.key not in values and each.key in self.link]
         values |= {each.key: self.number(each) for each in others}
         values |= {"spread_of": self.spread_of()} if "spread" in model.extensions else {}
         values["input"] = self._input(model, uploads)

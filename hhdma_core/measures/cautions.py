@@ -41,8 +41,9 @@ def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list
     """Return the notes on a result. `voltage` is a typical neuron's voltage at the times `t`."""
     model, notes = scenario.neuron, []
     if (start := starting_state(scenario)).lacks_rest:
+        cause = "Under this holding current" if scenario.extension_values["bias"] else "With these constants"
         notes.append(
-            f"{_NO_REST}. With these constants it starts at {start.state[0]:.4g} {model.voltage_unit}, and it "
+            f"{_NO_REST}. {cause} it starts at {start.state[0]:.4g} {model.voltage_unit}, and it "
             "may be active even without the input."
         )
     if scenario.duration <= (onset := scenario.input.onset) < math.inf:
@@ -59,7 +60,9 @@ def scenario_notes(scenario: Scenario, t: Floats, voltage: Floats, firings: list
         notes.append(
             f"{UNSETTLED_RATE}: the intervals may still be growing, so it may be too high. Keep the input on longer."
         )
-    stunted = start.state[0] + scenario.voltage_span / 6  # A mere subthreshold response stays well below this.
+    # A mere subthreshold response stays well below this level, even from a rest that a holding current has lowered.
+    stunted = max(start.state[0], model.variables[0].initial if scenario.extension_values["bias"] else -math.inf)
+    stunted += scenario.voltage_span / 6
     swings, highest = _swings_below(voltage, stunted, scenario.theta, scenario.voltage_span / 20)
     if swings >= 3:
         notes.append(

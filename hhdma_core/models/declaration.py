@@ -22,6 +22,7 @@ from hhdma_core.parameters import Parameter
 
 THETA, EPSILON = sp.symbols("theta epsilon")
 _USUAL_INPUTS = (SingleSpike(),)
+_AREA = Parameter("area", "", "", None, "µm²", 1e-9, 1e18)
 ARBITRARY_UNITS: dict[str, Any] = {"voltage_unit": "a.u.", "time_unit": "a.u.", "current_unit": "a.u."}
 
 
@@ -109,6 +110,9 @@ class NeuronModel(ModelParameters):
         The file that the model came from. `load_declarations` and `load_neuroml` set it.
     suggested_noise : float, optional
         The β0 that the page sets when the model is chosen in its menu. It is not a default. `load_neuroml` sets it.
+    area : float, optional
+        The membrane's area in µm², with which currents in pA or nA are converted. `load_neuroml` sets it. It does not
+        switch channel noise on; a scenario's own `area` does that.
 
     Raises
     ------
@@ -136,6 +140,7 @@ class NeuronModel(ModelParameters):
     notes: Sequence[str] = ()
     source: ModelFile | None = None
     suggested_noise: float | None = None
+    area: float | None = None
 
     def __post_init__(self) -> None:
         if not self.variables:
@@ -143,6 +148,10 @@ class NeuronModel(ModelParameters):
         checks.check_names(self, self._used_symbols)
         with_branches(self.name, self._formulas)
         self._follow_the_units()
+        if self.area is not None:
+            object.__setattr__(self, "area", _AREA.check(self.area))
+        if self.inputs is not _USUAL_INPUTS:
+            object.__setattr__(self, "inputs", tuple(each.for_area(self.area) for each in self.inputs))
         checks.check_continuous(self)
 
     def _follow_the_units(self) -> None:

@@ -12,7 +12,7 @@ from hhdma_core.inputs import Input
 from hhdma_core.models.channels import Channel
 from hhdma_core.models.functions import as_number
 from hhdma_core.models.units import Units
-from hhdma_core.parameters import ADVANCED, BIAS, COUPLING, ENSEMBLE, EXTENSION_DEFAULTS, NOISE, Parameter
+from hhdma_core.parameters import ADVANCED, BIAS, ENSEMBLE, EXTENSION_DEFAULTS, EXTENSIONS, Parameter
 
 if TYPE_CHECKING:
     from hhdma_core.models.declaration import Variable
@@ -32,6 +32,7 @@ class ModelParameters(ABC):
     sliders: Mapping[str, tuple[float, float]]
     inputs: Sequence[Input]
     channels: Sequence[Channel]
+    area: float | None
 
     @property
     @abstractmethod
@@ -54,9 +55,12 @@ class ModelParameters(ABC):
             absent.add("area")
         if "spread_of" in absent:
             absent.add("spread")
-        found = {each.key: self._with_default(each) for each in (*NOISE, *COUPLING) if each.key not in absent}
+        found = {each.key: self._with_default(each) for each in EXTENSIONS if each.key not in absent}
         if "spread" in found and not found["spread"].slider:
             found["spread"] = replace(found["spread"], slider=(0, self.spread_scale(BIAS)))
+        if "bias" in found and "bias" not in self.sliders and (of_input := self.sliders.get("amplitude")):
+            reach = max(map(abs, of_input)) / 2
+            found["bias"] = replace(found["bias"], slider=(-reach, reach))
         return found
 
     @cached_property
@@ -108,7 +112,7 @@ class ModelParameters(ABC):
             return self.extensions["spread"]
         spread, constant = self.extensions["spread"], self.parameters[of]
         symbol = spread.symbol + (constant.symbol or of)
-        return replace(spread, symbol=symbol, unit=constant.unit, slider=(0, self.spread_scale(of)))
+        return replace(spread, symbol=symbol, unit=constant.unit, area=constant.area, slider=(0, self.spread_scale(of)))
 
     def _with_default(self, parameter: Parameter) -> Parameter:
         adapted = self.adapt(parameter)
@@ -159,9 +163,9 @@ class ModelParameters(ABC):
             A copy with this model's unit, default and slider range.
         """
         parameter = parameter if parameter in self.constants else self.units.converted(parameter)
-        return replace(
-            parameter, unit=self.unit(parameter.unit), slider=self.sliders.get(parameter.key, parameter.slider)
-        )
+        slider = self.sliders.get(parameter.key, parameter.slider)
+        area = self.area if parameter.is_current else None
+        return replace(parameter, unit=self.unit(parameter.unit), slider=slider, area=area)
 
     def time_text(self, time: float, decimals: int = 3) -> str:
         """Write a time without its unit.

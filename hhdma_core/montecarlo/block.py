@@ -31,7 +31,8 @@ class Block:
     """The state of `trials` trials, numbered from `first_trial`, that are simulated together.
 
     They have run up to the sample `next_sample`, which is the `share` of the run. `statistics` holds only the latest
-    slice's samples. `held` holds the spikes that wait to be counted because their cell of time is not over yet.
+    slice's samples. `held` holds the spikes that wait to be counted because their cell of time is not over yet. If the
+    plan keeps all spikes, `spikes` has those that the latest slice counted.
     """
 
     first_trial: int
@@ -46,6 +47,7 @@ class Block:
     trains: Any = None
     delay_ring: Any = None
     held: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    spikes: Any = None
 
     @classmethod
     def number(cls, index: int, plan: Plan, total_trials: int) -> "Block":
@@ -112,12 +114,13 @@ def advance(plan: Plan, block: Block) -> Block:
         if block.trains is None:  # Until something fires there is nothing to remember, or to send to a worker.
             block.trains = silent_trains(block.trials, plan.N)
         tally = with_spikes(tally, fired[is_over], block.trains, block.first_trial, plan.onset)
+    counted = fired[is_over] if plan.keeps_all_spikes else None
     if finished:
         if block.trains is not None:
             tally = replace(tally, irregularity=irregularity(block.trains, block.first_trial))
-        return Block(block.first_trial, block.trials, block.is_float64, True, reached, 1.0, tally)
+        return Block(block.first_trial, block.trials, block.is_float64, True, reached, 1.0, tally, spikes=counted)
     share = float(plan.sample_steps[-1] / plan.steps)
-    return replace(block, next_sample=reached, share=share, statistics=tally, held=fired[~is_over])
+    return replace(block, next_sample=reached, share=share, statistics=tally, held=fired[~is_over], spikes=counted)
 
 
 def blank_statistics(plan: Plan, block: Block) -> Statistics:

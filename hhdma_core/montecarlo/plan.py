@@ -79,6 +79,8 @@ class Plan:
     onset: float
     voltage_bound: float
     release: str
+    noise_free_spikes: int
+    keeps_all_spikes: bool = False
     first_sample: int = 0
 
     @property
@@ -185,7 +187,7 @@ def make_plan(
         kept=_kept(scenario.N, min(kept_neurons, _KEPT_BYTES // (4 * len(ensemble.shown) * len(sample_steps)))),
         first_sent=_first_sent(scenario), theta=scenario.theta, onset=float(scenario.input.onset),
         voltage_bound=100 * scenario.voltage_span,
-        release=release(),
+        release=release(), noise_free_spikes=len(quiet.crossings.times),
     )  # fmt: skip
 
 

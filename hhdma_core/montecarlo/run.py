@@ -7,6 +7,7 @@ from hhdma_core.models import find_model
 from hhdma_core.montecarlo.block import Block, blank_statistics
 from hhdma_core.montecarlo.layout import WIDTH, fields_of
 from hhdma_core.montecarlo.plan import Plan
+from hhdma_core.montecarlo.spike_record import SpikeRecord
 from hhdma_core.montecarlo.spike_sums import TRAIN_BYTES
 from hhdma_core.montecarlo.statistics import Statistics
 from hhdma_core.montecarlo.tables import REPLICATES
@@ -21,12 +22,13 @@ class Run:
 
     `statistics` covers all the trials merged so far. `whole` covers only the full blocks among them, so that a run with
     more trials can start from it. The blocks that are begun but not yet merged hold at most about `room` bytes,
-    although one block is always allowed.
+    although one block is always allowed. `record` gets every spike, if the plan keeps them all.
     """
 
     def __init__(self, plan: Plan, trials: int, whole: Statistics | None = None, room: int = 2**31) -> None:
         self.plan, self.trials, self.room = plan, trials, room
         self.whole = self.statistics = whole
+        self.record = SpikeRecord(trials, plan.N, plan.noise_free_spikes) if plan.keeps_all_spikes else None
         # Until the first block has finished, assume that there are spikes in every cell of time.
         cells = 4 * plan.steps * plan.dt / find_model(plan.model).time_scale
         self._statistics_bytes = (
@@ -83,6 +85,8 @@ class Run:
         """Return a taken block: finished, advanced, untouched or begun afresh."""
         first, latest = block.first_trial, block.statistics
         self._partial[first] = block.trials_done
+        if self.record:
+            self.record.add(block)
         if not block.next_sample:
             self._growing.pop(first, None)
         elif latest and len(latest.t) == self.plan.samples:
@@ -91,7 +95,7 @@ class Run:
             so_far = self._growing.get(first) or blank_statistics(self.plan, block)
             self._growing[first] = so_far.with_slice(latest, block.next_sample)
         if not block.finished:
-            self._paused.append(replace(block, statistics=None))
+            self._paused.append(replace(block, statistics=None, spikes=None))
             return
         self._waiting[first] = self._growing.pop(first)
         while ready := self._waiting.pop(self.merged, None):

@@ -1,6 +1,7 @@
 """The simulation's entry point."""
 
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from dataclasses import replace
 
 from hhdma_core.montecarlo.block import Block, advance, next_slice
 from hhdma_core.montecarlo.plan import make_plan
@@ -25,6 +26,7 @@ def simulate(
     dt: float | None = None,
     precision: str = "auto",
     progress: bool | Report = False,
+    all_spikes: bool = False,
 ) -> Result:
     """Simulate the ensemble (Eqs. 1–4) many times, by the stochastic Heun method.
 
@@ -51,6 +53,9 @@ def simulate(
         A block of trials that diverges in float32 is always run again in float64.
     progress : bool or callable, default False
         True prints the progress. A function is called with (trials done, trials in all).
+    all_spikes : bool, default False
+        Whether to keep every spike of every neuron and trial, in the result's `spike_trains`. The limit is 50 million
+        spikes or trains, and each takes up to about 16 bytes.
 
     Returns
     -------
@@ -63,7 +68,7 @@ def simulate(
         If an argument is out of range, or the run needs too many neurons, too many steps or too much memory.
     """
     trials, workers = TRIALS.check(trials), core_count() if workers is None else _WORKERS.check(workers)
-    run = Run(make_plan(scenario, seed, dt, precision), trials)
+    run = Run(replace(make_plan(scenario, seed, dt, precision), keeps_all_spikes=bool(all_spikes)), trials)
     report = reporter(progress, "trials")
     if executor is not None:
         _share_out(run, executor, 2 * workers if workers > 1 else 32, report)
@@ -75,7 +80,11 @@ def simulate(
             run.give_back(advance(run.plan, block))
             report(int(run.trials_done), trials)
     assert run.statistics is not None
-    return summarise(scenario, run.statistics, run.plan.seed)
+    result = summarise(scenario, run.statistics, run.plan.seed)
+    if not run.record:
+        return result
+    end = scenario.duration if result.diverged_at is None else result.diverged_at
+    return replace(result, spike_trains=run.record.trains(end, scenario.neuron.time_unit))
 
 
 def _share_out(run: Run, executor: Executor, at_once: int, report: Report) -> None:

@@ -151,5 +151,6 @@ def declare(system: System, name: str, cell: Element, parts: Parts) -> NeuronMod
         voltage_span=max(min(max(reversals, default=0), 60) - min(reversals, default=0), 100.0),
         steps_per_time_scale=_steps_in_a_ms(system, rates),
         follows_rest=False,
+        area=parts.area,
         defaults={"temperature": system.usual[TEMPERATURE]},
     )

@@ -53,7 +53,8 @@ class System:
         self.constants: list[Parameter] = []
         self.states: dict[sp.Symbol, Found] = {}
         self.usual: dict[sp.Symbol, Any] = {TEMPERATURE: temperature}
-        self._taken = {"v", *EXTENSION_DEFAULTS, *(each.key for each in (*ENSEMBLE, *ADVANCED))}
+        # A constant may be called bias, as it could in earlier releases. The cell then has no holding current.
+        self._taken = {"v", *EXTENSION_DEFAULTS.keys() - {"bias"}, *(each.key for each in (*ENSEMBLE, *ADVANCED))}
         self._starting: set[sp.Symbol] = set()
 
     def new_symbol(self, *wishes: str) -> sp.Symbol:

@@ -76,16 +76,26 @@ class Ranking:
         return max(self._candidates(), key=lambda each: (each.t[-1], each.method == "timing"))
 
 
-def estimate_with(scenario: Scenario, solve: Callable[[str], Result], seed: int = 0, workers: int | None = 1) -> Result:
-    """Do what `estimate` does, with the caller's way of solving the theories."""
-    ranking = Ranking([solve(_ORDER[0])], solve)
+def estimate_with(
+    scenario: Scenario,
+    solve: Callable[[str], Result],
+    seed: int = 0,
+    workers: int | None = 1,
+    first: str = _ORDER[0],
+    enlarged: int = 1,
+) -> Result:
+    """Do what `estimate` does, with the caller's way of solving the theories.
+
+    The theory `first` is tried first, and a sample is `enlarged` times as big as usual.
+    """
+    ranking = Ranking([solve(first)], solve)
     if trusted := ranking.leader():
         return trusted
     theory, wanted = ranking.least_doubtful(), _TRIALS_FOR_COMMON_NOISE if scenario.beta1 else _TRIALS
     price = price_of_sample(scenario)
     if price.of(2) <= _MOST_EFFORT:  # Planning a huge simulation would be costly by itself.
         price = price_of_sample(scenario, make_plan(scenario, seed).steps, len(theory.firings))
-    if (trials := price.affordable(max(_NEURONS / scenario.N, wanted), _MOST_EFFORT)) < 2:
+    if (trials := price.affordable(enlarged * max(_NEURONS / scenario.N, wanted), _MOST_EFFORT)) < 2:
         found = f"No theory is trusted here, and N = {scenario.N:,} is too large for a quick sample of this run"
         return replace(theory, warnings=[*theory.warnings, f"{found}. Use simulate, or lower N or the duration."])
     effort.spend(price.of(trials))

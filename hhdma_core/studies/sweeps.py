@@ -16,6 +16,7 @@ from hhdma_core.result import FIRING_MEASURES, METHOD_LABELS, Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.studies.leading import estimate
 from hhdma_core.support.arrays import Floats
+from hhdma_core.support.notebooks import data_frame, html_table, remarks_of
 from hhdma_core.support.printing import Sentence, printable
 from hhdma_core.support.progress import Report, reporter
 from hhdma_core.theory.solve import check_closure, solve_dma
@@ -24,6 +25,19 @@ MEASURE_UNITS = {
     "time": "{t}", "jitter_l": "{t}", "jitter_g": "{t}", "probability": "", "S_max": "", "S_prime_max": "",
     "rate": "{r}", "cv": "", "jitter_centre": "{t}", "steady_rate": "{r}",
 }  # fmt: skip
+# Each measure has a symbol, in which what follows "_" is a subscript, and a name in words.
+MEASURE_NAMES = {
+    "jitter_l": ("δt_ℓ", "Jitter of one neuron"),
+    "jitter_g": ("δt_g", "Jitter of the ensemble mean"),
+    "jitter_centre": ("δt_c", "Jitter of the centre"),
+    "time": ("t*", "Firing time"),
+    "probability": ("P", "Firing probability"),
+    "S_max": ("S_max", "Peak synchrony"),
+    "S_prime_max": ("S′_max", "Synchrony added by firing"),
+    "steady_rate": ("f", "Steady firing rate"),
+    "rate": ("rate", "Rate over the whole run"),
+    "cv": ("CV", "Irregularity of the intervals"),
+}
 STATUSES = ("pending", "ok", "no spike", "diverged", "impossible")
 BEST = "best"  # This stands in the place of a closure, and asks for the method that leads at each point.
 _POINT_METHODS = "", "dma", "dma2", "timing", "simulation"
@@ -130,14 +144,29 @@ class Sweep:
         names = MEASURE_UNITS if self.trials or self.method == BEST else ()
         return {name: np.moveaxis(self._grid[name][..., 1:], -1, 0) for name in names}
 
-    def __repr__(self) -> str:
+    def to_dataframe(self) -> Any:
+        """Return a pandas DataFrame with a row for each point. The units are in its `attrs`."""
+        from hhdma_core.files.exports import curve_columns  # That module imports this one.
+
+        return data_frame(curve_columns(self), method=self.method, notes=self.notes)
+
+    @property
+    def _title(self) -> str:
         axes = " and ".join(f"{key} ({len(v)} values, {v[0]:g} to {v[-1]:g})" for key, v in self.axes.items())
+        return f"{METHOD_LABELS[self.method]} sweep over {axes} of {self.scenario!r}"
+
+    def _repr_html_(self) -> str:
+        from hhdma_core.files.exports import curve_columns
+
+        shown = {name: each for name, each in curve_columns(self).items() if not name.endswith(("95", "cautions"))}
+        return html_table(self._title, shown, remarks_of(self))
+
+    def __repr__(self) -> str:
         counts = ", ".join(
             f"{count} {name}" for name, count in zip(*np.unique(self.status, return_counts=True), strict=True)
         )
-        heading = f"{METHOD_LABELS[self.method]} sweep over {axes} of {self.scenario!r}"
         notes = "".join(f"\n  note: {text}" for text in self.notes)
-        return printable(f"{heading}\n  {counts}; {self.doubtful.sum()} doubtful{notes}")
+        return printable(f"{self._title}\n  {counts}; {self.doubtful.sum()} doubtful{notes}")
 
 
 def blank_points(count: int, status: str = "pending") -> Any:

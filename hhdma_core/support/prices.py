@@ -22,6 +22,7 @@ SOLVING_A_TIME_SCALE = 10  # a guess, made before solving, for each time scale o
 CURVE_POINT = 0.2  # reading the curves at one time
 SHIFTED_POINT = 2  # averaging the noise-free waveform over a shift, at one time
 TIMING_HALF_STEP = 5  # half a step of the timing closure's representative neurons, for four variables
+ADJOINT_STEP = 4  # one step of a spike's adjoint, for four variables
 
 # Simulation
 NEURON_STEP = 0.003  # one step of one of the paper's neurons

@@ -33,6 +33,7 @@ _UNITS = {
     "µA/cm²": _Unit(1e-2, (-2, 0, 0, 1)),
     "mS/cm²": _Unit(10, (-4, -1, 3, 2)),
     "µF/cm²": _Unit(1e-2, (-4, -1, 4, 2)),
+    "pA": _Unit(1e-12, (0, 0, 0, 1)),
     "µm²": _Unit(1e-12, (2, 0, 0, 0)),
 }
 _PLAIN = {float, int, str, bool, type(None), np.float64, np.float32, np.int64}
@@ -92,9 +93,8 @@ def _converted(value: Any, unit: str, key: str) -> Any:
         target = _UNITS[unit]
         numbers = np.asarray(_in_si(value, target), dtype=float) / target.size
     except Exception as error:  # Each library raises its own kinds of error.
-        hint = ": divide a current by the membrane's area" if unit == "µA/cm²" else ""
         found = f"{key} = {quoted(value)} has units that do not fit"
-        raise BadValue(f"{found}. Give it {wanted}{hint}.", key) from error
+        raise BadValue(f"{found}. Give it {wanted}.", key) from error
     # Neo stores a signal as a matrix with one column.
     numbers = without_rounding_noise(numbers[:, 0] if numbers.shape[1:] == (1,) else numbers)
     return numbers if numbers.ndim else float(numbers)

@@ -1,4 +1,8 @@
-"""Where a run starts. A model that is declared to start at rest follows its rest as its constants change."""
+"""Where a run starts.
+
+A model that is declared to start at rest follows its rest as its constants change. Under a holding current, every model
+starts at the rest that this current gives.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -6,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hhdma_core.ensemble.building import Switches, ensemble_of
+from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.scenario import Scenario
 from hhdma_core.support.arrays import Floats
@@ -17,8 +22,8 @@ _GUESSES = 24
 class Start(NamedTuple):
     """A neuron's initial state.
 
-    `lacks_rest` is true if it should start at rest but the constants give it no stable rest. It then starts at the
-    declared initial values.
+    `lacks_rest` is true if it should start at rest but has no stable one. It then starts at the declared initial
+    values or, under a holding current, where it would start without that current.
     """
 
     state: Floats
@@ -26,7 +31,13 @@ class Start(NamedTuple):
 
 
 def starting_state(scenario: Scenario) -> Start:
-    return _start(scenario.neuron, tuple(value for _, value in scenario.constants))
+    model, constants = scenario.neuron, tuple(value for _, value in scenario.constants)
+    start = _start(model, constants)
+    if not (bias := scenario.extension_values["bias"]):
+        return start
+    temperature = scenario.setting("temperature") if scenario.switches.temperature else None
+    held = _stable_rest(model, constants, bias / scenario.capacitance, temperature)
+    return Start(start.state, lacks_rest=True) if held is None else Start(held)
 
 
 def ensemble_start(scenario: Scenario) -> Floats:
@@ -54,28 +65,32 @@ def _start(model: NeuronModel, constants: tuple[float, ...]) -> Start:
 
 
 @lru_cache(maxsize=256)
-def _stable_rest(model: NeuronModel, constants: tuple[float, ...]) -> Floats | None:
-    """The stable equilibrium of a lone neuron with no input that is nearest to the declared start."""
+def _stable_rest(
+    model: NeuronModel, constants: tuple[float, ...], drive: float = 0.0, temperature: float | None = None
+) -> Floats | None:
+    """The stable equilibrium of a lone neuron, under the steady input I/C in `drive`, nearest to the declared start."""
     declared = np.array([variable.initial for variable in model.variables], dtype=float)
-    values = np.array([0.0, 1.0, *constants, 0.0])  # θ and ε have no effect when J is 0.
-    if len(found := _stable_equilibria(model, values, declared[None].copy())):
+    ensemble = ensemble_of(model, Switches(temperature=temperature is not None))
+    # θ and ε have no effect when J is 0.
+    values = np.array([0.0, 1.0, *constants, 0.0, *([] if temperature is None else [temperature])])
+    if len(found := _stable_equilibria(ensemble, values, drive, declared[None].copy())):
         return np.array(found[0])
     guesses = np.tile(declared, (_GUESSES, 1))
     guesses[:, 0] += model.variables[0].scale * np.linspace(-100, 130, _GUESSES)
-    found = _stable_equilibria(model, values, guesses)
+    found = _stable_equilibria(ensemble, values, drive, guesses)
     return found[np.abs(found[:, 0] - declared[0]).argmin()] if len(found) else None
 
 
-def _stable_equilibria(model: NeuronModel, constants: Floats, states: Floats) -> Floats:
+def _stable_equilibria(ensemble: Ensemble, constants: Floats, drive: float, states: Floats) -> Floats:
     """Return the stable equilibria that Newton's method finds from the `states`.
 
     A slight damping keeps the Jacobian invertible if a variable never changes.
     """
-    scales = np.array([variable.scale for variable in model.variables])
-    damping = np.eye(len(scales)) * 1e-10 / model.time_scale
+    scales = ensemble.scales
+    damping = np.eye(len(scales)) * 1e-10 / ensemble.model.time_scale
     with np.errstate(all="ignore"):
         for _ in range(60):
-            rates, jacobians, *_ = linearise(ensemble_of(model, Switches()), constants, states)
+            rates, jacobians, *_ = linearise(ensemble, constants, states, drive)
             is_finite = np.isfinite(jacobians).all(axis=(1, 2)) & np.isfinite(rates).all(axis=1)
             states, rates, jacobians = states[is_finite], rates[is_finite], jacobians[is_finite]
             try:

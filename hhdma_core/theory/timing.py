@@ -73,7 +73,7 @@ class _Closure:
 
     def __init__(self, scenario: Scenario, max_steps: int, recorded: int = 1) -> None:
         self.scenario, scale = scenario, scenario.neuron.time_scale
-        self.drive = scenario.input.drive(scenario.duration + (_AFTER + _WIDEST) * scale, scenario.tau_s)
+        self.drive = scenario.drive(scenario.duration + (_AFTER + _WIDEST) * scale)
         self.path = path = _linear_path(scenario, self.drive, max_steps)
         linear = readout.find_firings(scenario, path)
         self.firings, self.of_means, self.spikes = list(linear), list(linear), list[verdict.TimedSpike]()
@@ -103,7 +103,7 @@ class _Closure:
         if len(times) - 1 in wide and path.status == FINISHED:
             jitter = self.spikes[-1].linear.jitter_l
             end = path.end + min(2 * REACH * jitter + 6 * scenario.neuron.time_scale, path.end)
-            path = _linear_path(scenario, scenario.input.drive(end, scenario.tau_s), 2 * max_steps, end)
+            path = _linear_path(scenario, scenario.drive(end), 2 * max_steps, end)
             for each in readout.find_firings(scenario, path)[len(times) :]:
                 if len(times) - 1 in wide and 0.5 < each.jitter_l / jitter < 3:
                     wide[len(times)] = WideSpike(each.time, each)
@@ -157,7 +157,7 @@ def solve_timing(scenario: Scenario, max_steps: int) -> Result:
     gamma = np.clip(moments[1], 0, (scenario.voltage_span / 2) ** 2)
     # Identical neurons and independent ones obey Eq. 22 at any noise, so there ρ needs no approximating.
     are_identical = scenario.N == 1 or (scenario.pooling == 1 and not scenario.own_noise)
-    is_exact = are_identical or not (scenario.beta1 or scenario.coupling or len(scenario.ensemble.couplings) > 1)
+    is_exact = are_identical or not (scenario.beta1 or scenario.is_coupled)
     rho = scenario.pooling * gamma if is_exact else np.clip(moments[2], 0, gamma)
     doubts = verdict.timing_doubts(scenario, closure.drive, path, closure.spikes)
     doubts += sensitivity_warnings(scenario, SOLVER_ERROR)

@@ -222,7 +222,7 @@ def _is_a_steady_clock(drive: Drive, before: Firing | None, spike: Firing) -> bo
 
 def timing_doubts(scenario: Scenario, drive: Drive, linear: Trajectory, spikes: list[TimedSpike]) -> list[str]:
     """Return the warnings for the timing closure. `linear` must keep every component."""
-    is_coupled, left_over, lost = bool(scenario.coupling) or len(scenario.ensemble.couplings) > 1, 0.0, 0.0
+    is_coupled, left_over, lost = scenario.is_coupled, 0.0, 0.0
     limits = [each.linear for each in spikes]
     for before, (limit, firing, nonlinearity, is_wide) in zip([None, *limits], spikes, strict=False):
         at = _at(scenario, firing.time)

@@ -104,7 +104,10 @@ def _equations(model: NeuronModel) -> list[Any]:
         typeset(ensemble),
         html.P("Each neuron by itself obeys" + (":" if model.capacitance != 1 else " these equations, with C = 1:")),
         typeset(own),
-        html.P("The controls under Noise and Coupling go beyond the paper. When switched on, they add these terms:"),
+        html.P(
+            "A holding current, under Advanced, is part of I(t). The controls under Noise and Coupling go beyond the "
+            "paper. When switched on, they add these terms:"
+        ),
         typeset(line.replace("VOLTAGE", v) for key, line in _BEYOND.items() if key in model.extensions),
     ]
 

@@ -71,7 +71,7 @@ def in_the_dialogs_words(message: str) -> str:
     return message.replace("set markers to True", "choose yes under Blocks").replace("header_rows", "Header rows")
 
 
-def import_dialog() -> html.Dialog:
+def import_dialog(cell_area: float | None) -> html.Dialog:
     kinds = [{"label": "Spike times", "value": "times"}, {"label": "Current waveform", "value": "waveform"}]
     limit = f"Text, CSV, {BINARY_KINDS}, up to {MAX_BYTES >> 20} MB, or Phy's files together. Or drop it on the page."
     parts = [
@@ -93,6 +93,7 @@ def import_dialog() -> html.Dialog:
             html.Button("Use this input", id=ids.IMPORT_USE, className="primary", disabled=True), className="buttons"
         ),
         *(dcc.Store(id=name) for name in (ids.IMPORT_DRAFT, ids.IMPORT_PREVIEW, ids.IMPORT_AGAIN, ids.IMPORT_ROLES)),
+        dcc.Store(id=ids.IMPORT_AREA, data=cell_area),
     ]
     return dialog("import", "Your own input", parts)
 

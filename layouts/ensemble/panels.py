@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from hhdma_core.result import CURVE_UNITS, Firing, Result
+from hhdma_core.result import CURVE_SYMBOLS, CURVE_UNITS, Firing, Result
 from hhdma_core.support.arrays import Floats
 from layouts.explorer.scene import ZOOM_KEYS, Layer, Scene
 from layouts.explorer.time_axes import add_input_strip, on_the_time_axis, time_axis
 from layouts.shared.text import with_unit
 from layouts.shared.traces import Figure, Span, Thinner, Trace, area, axis, line, packed, round_span
 
-SYMBOLS = {"mu_v": "μ_v", "sigma_l": "σ_ℓ", "sigma_g": "σ_g", "S": "S", "Z_l": "Z_ℓ", "Z_g": "Z_g"}
 _PAIRS = ("sigma_l", "sigma_g"), ("Z_l", "Z_g")
 
 
 def _value_axis(scene: Scene, name: str, span: Span) -> dict[str, Any]:
-    return axis(with_unit(SYMBOLS[name], scene.scenario.neuron.unit(CURVE_UNITS[name])), span, fixedrange=True)
+    return axis(with_unit(CURVE_SYMBOLS[name], scene.scenario.neuron.unit(CURVE_UNITS[name])), span, fixedrange=True)
 
 
 def _scaled_with(scene: Scene, name: str) -> tuple[str, ...]:

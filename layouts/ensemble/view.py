@@ -3,8 +3,9 @@
 from functools import partial
 from typing import Any
 
+from hhdma_core.result import CURVE_SYMBOLS
 from layouts.ensemble import overlays
-from layouts.ensemble.panels import SYMBOLS, density_figure, time_figure
+from layouts.ensemble.panels import density_figure, time_figure
 from layouts.explorer.declaration import Panel, View
 from layouts.shared.shell import button
 from layouts.shared.text import data
@@ -12,7 +13,7 @@ from layouts.shared.text import data
 
 def _panel(name: str, title: str, explanation: str, **more: Any) -> Panel:
     draw = density_figure if name.startswith("Z") else time_figure
-    return Panel(name, SYMBOLS[name], title, explanation, partial(draw, name=name), **more)
+    return Panel(name, CURVE_SYMBOLS[name], title, explanation, partial(draw, name=name), **more)
 
 
 def _buttons() -> list[Any]:

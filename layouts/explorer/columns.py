@@ -1,7 +1,7 @@
 """The last two columns of the readouts, which each view chooses."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from hhdma_core.result import Result
 from layouts.shared.text import significant, with_unit
 
 Cell = tuple[str, str]  # a value and its 95% margin
+Settings = Mapping[str, Any]  # a scene's
 
 
 class Columns(NamedTuple):
@@ -21,7 +22,7 @@ class Columns(NamedTuple):
     """
 
     headings: Callable[[NeuronModel], dict[str, tuple[str, str]]]
-    cells: Callable[[Result], list[Cell]]
+    cells: Callable[[Result, Settings], list[Cell]]
     needs_many_trials: bool
 
 
@@ -31,7 +32,7 @@ def margin(bounds: Any) -> str:
     return f"±{significant(half, 2) if half < 1e-4 or half >= 99.5 else format(half, '.2g')}" if half > 0 else ""
 
 
-def _synchrony_cells(result: Result) -> list[Cell]:
+def _synchrony_cells(result: Result, settings: Settings) -> list[Cell]:
     """Return the cells of S_max and S′_max. A simulated value that chance could explain is shown as an upper bound."""
     background, bounds = result.scenario.background_synchrony, result.intervals.get("S_max")
     if bounds is not None and bounds[0] <= background < bounds[1]:
@@ -40,7 +41,7 @@ def _synchrony_cells(result: Result) -> list[Cell]:
     return [(significant(result.S_max), margin(reach)), (significant(result.S_prime_max), "")]
 
 
-def _rate_cells(result: Result) -> list[Cell]:
+def _rate_cells(result: Result, settings: Settings) -> list[Cell]:
     return [(significant(getattr(result, name)), margin(result.intervals.get(name))) for name in ("rate", "cv")]
 
 

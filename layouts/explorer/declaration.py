@@ -9,7 +9,8 @@ from hhdma_core.errors import BadValue
 from hhdma_core.files.exports import Table, curve_columns
 from hhdma_core.links.keys import LINK_KEYS
 from hhdma_core.links.reading import LinkReader
-from hhdma_core.result import CURVE_UNITS, Result
+from hhdma_core.plotting.figure import RESULT_PANELS
+from hhdma_core.result import Result
 from layouts.explorer.columns import SYNCHRONY_COLUMNS, Columns
 from layouts.explorer.scene import Scene
 from layouts.shared.traces import Figure, Overlay
@@ -19,14 +20,11 @@ from layouts.shared.traces import Figure, Overlay
 class Panel:
     """One plot of a view. In its texts, what follows "_" is a subscript."""
 
-    name: str  # This identifies it in links and replies, and must be unique across all views.
+    name: str  # This identifies it in links, in replies and to `plot`, and must be unique across all views.
     symbol: str
     title: str
     explanation: str  # This is the text of its tooltip.
     draw: Callable[[Scene], Figure]
-    # This gives the matplotlib code for "Copy as Python", which draws one `result` on one `panel`. A panel that is
-    # named after a curve of `Result` needs none.
-    script: Callable[[Scene], str] | None = None
     # This gives the traces of a simulation, or of the live sample, that are drawn behind the figure.
     overlay: Callable[[Scene, Result], Overlay] | None = None
     # If not 0, the overlay needs the states of this many neurons, which only the live sample keeps.
@@ -36,8 +34,9 @@ class Panel:
     footer: Callable[[], Any] | None = None  # This gives the components under the plot.
 
     def __post_init__(self) -> None:
-        if not self.script and self.name not in CURVE_UNITS:
-            raise BadValue(f"The panel {self.name} is not a curve of Result, so it needs a `script`.")
+        if self.name not in RESULT_PANELS:
+            found = f"`plot` has no panel {self.name}, so Copy as Python could not draw it"
+            raise BadValue(f"{found}. Add it to RESULT_PANELS in hhdma_core/plotting/figure.py.")
 
     @property
     def label(self) -> str:
@@ -59,11 +58,16 @@ class ControlGroup:
 
 @dataclass(frozen=True)
 class TableExport:
-    """A CSV file in the Export menu. `columns` gives `{heading: (values, unit)}` for one result."""
+    """A CSV file in the Export menu. `columns` gives `{heading: (values, unit)}` for one result.
+
+    If the table depends on the scene too, `of_scene` is given instead. From the scene and the results on screen, it
+    returns the results to list and their `columns`.
+    """
 
     file: str
     label: str
-    columns: Table
+    columns: Table = curve_columns
+    of_scene: Callable[[Scene, Sequence[Any]], tuple[Sequence[Result], Table]] | None = None
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,9 @@ class View:
     columns: Columns = SYNCHRONY_COLUMNS
     curves: Table = curve_columns  # the columns of "Curves as CSV"
     exports: tuple[TableExport, ...] = ()
+    notes: Callable[[Scene], list[str]] = field(default=lambda scene: [])  # These go before the results' own notes.
+    # These are the view's own arguments to `plot`, for "Copy as Python".
+    plot_options: Callable[[Scene], dict[str, Any]] = field(default=lambda scene: {})
     exports_live_sample: bool = False  # If True, downloads use the live sample when there is no simulation.
 
     @property

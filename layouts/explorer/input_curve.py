@@ -19,10 +19,6 @@ class InputCurve(NamedTuple):
     low: float
     high: float
 
-    @property
-    def peak(self) -> float:
-        return max(-self.low, self.high)
-
 
 def input_curve(results: list[Result]) -> InputCurve:
     """Return the input of the results' scenario. A whole theory's times already resolve it, so those are preferred."""

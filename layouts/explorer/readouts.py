@@ -77,7 +77,7 @@ def _row(scene: Scene, result: Result, firing: Firing | None) -> dict[str, Any]:
             _ensemble_jitter(firing),
             (_percent(firing.probability) if known else "–", ""),
         ]
-    cells += scene.view.columns.cells(result)
+    cells += scene.view.columns.cells(result, scene.settings)
     label = _trials(result) if result.method == "simulation" else METHOD_LABELS[result.method]
     label += f", seed {result.seed}" * _has_another_seed(scene, result)
     row = {"role": result.method, "label": label, "help": glossary.METHODS[result.method], "cells": cells}
@@ -148,7 +148,7 @@ def describe(scene: Scene) -> dict[str, Any]:
     """Return all that the explorer shows as text: the readouts, the verdict, the warnings and the notes."""
     rows = [_row(scene, result, scene.firing_of(result)) for result in scene.results if result is not scene.live]
     # A wrong theory's notes describe what the neurons do not do, so they are left out.
-    notes = [*scene.notes, *sentences(scene.believed, "notes")]
+    notes = [*scene.notes, *scene.view.notes(scene), *sentences(scene.believed, "notes")]
     if scene.simulation and _has_another_seed(scene, scene.simulation):
         notes.insert(0, other_seed_note(scene.simulation.seed, scene.seed))
     return {

@@ -13,14 +13,13 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.studies.agreement import Grade, stray_spikes
 from hhdma_core.studies.leading import Ranking, Solver
 from layouts.explorer.input_curve import InputCurve, input_curve
-from layouts.shared.traces import Span, Thinner, Trace
+from layouts.shared.traces import FAINT, Span, Thinner, Trace
 
 if TYPE_CHECKING:
     from layouts.explorer.declaration import View
 
 # These link keys hold the ends of each zoom. The time panels share one zoom, and each density has its own.
 ZOOM_KEYS = {"t": ("t0", "t1"), "Z_l": ("zl0", "zl1"), "Z_g": ("zg0", "zg1")}
-_FAINT = 0.33  # the opacity of a theory that is not to be believed
 
 
 class Layer(NamedTuple):
@@ -35,7 +34,7 @@ class Layer(NamedTuple):
     def styled(self, trace: Trace) -> Trace:
         if self.is_bold and "line" in trace:
             return trace | {"line": trace["line"] | {"width": 1.6}}
-        return trace | {"opacity": _FAINT} if self.is_faint else trace
+        return trace | {"opacity": FAINT} if self.is_faint else trace
 
 
 @dataclass(frozen=True)
@@ -221,7 +220,8 @@ def _eventful(results: list[Result], given: InputCurve) -> Span:
     It is the whole run if a result ends early, or if the neurons often fire between the population spikes.
     """
     scale, duration = results[0].scenario.neuron.time_scale, results[0].scenario.duration
-    driven = given.t[np.abs(given.current) > 0.05 * given.peak]
+    bias = results[0].scenario.extension_values["bias"]
+    driven = given.t[np.abs(given.current - bias) > 0.05 * max(bias - given.low, given.high - bias)]
     is_restless = any(each.diverged_at is not None or (each.trials and stray_spikes(each) > 0.1) for each in results)
     if not len(driven) or is_restless:
         return 0.0, duration

@@ -18,19 +18,26 @@ def on_the_time_axis(scene: Scene, traces: list[Trace], y: dict[str, Any]) -> Fi
     return {"data": traces, "layout": layout, "timed": True, "zoom": ZOOM_KEYS["t"], "chosen": scene.chosen_time}
 
 
-def add_input_strip(scene: Scene, figure: Figure, height: float) -> None:
-    """Draw the input, with its scale, in a strip at the foot of a figure against time. `height` is its share."""
-    given, layout = scene.input, figure["layout"]
-    thinner = Thinner(given.t, layout["xaxis"]["range"], 260 * scene.detail)
-    figure["data"].append(thinner.line(given.current, "input", "input", yaxis="y2"))
-    ends = [math.copysign(_rounded_up(abs(each)), each) for each in (min(given.low, 0), max(given.high, 0))]
-    ends[1] = ends[1] if any(ends) else 1.0
-    margin = 0.06 * (ends[1] - ends[0])
+def add_strip(figure: Figure, trace: Trace, ends: list[float], height: float, key: str) -> None:
+    """Draw a line in a strip at the foot of a figure, with a tick at both `ends`. `height` is the strip's share."""
+    margin, layout = 0.06 * (ends[1] - ends[0]), figure["layout"]
+    figure["data"].append(trace | {"yaxis": "y2"})
     layout["yaxis2"] = axis(
         "", (ends[0] - margin, ends[1] + margin), domain=[0, height], tickvals=ends, fixedrange=True
     )
     layout["xaxis"]["anchor"] = "y2"
-    figure["keys"] = [("input", with_unit("input", scene.scenario.neuron.unit("{i}")))]
+    figure["keys"] = [(trace["meta"], key)]
+
+
+def add_input_strip(scene: Scene, figure: Figure, height: float) -> None:
+    """Draw the input, with its scale, in a strip at the foot of a figure against time."""
+    given = scene.input
+    trace = Thinner(given.t, figure["layout"]["xaxis"]["range"], 260 * scene.detail).line(
+        given.current, "input", "input"
+    )
+    ends = [math.copysign(_rounded_up(abs(each)), each) for each in (min(given.low, 0), max(given.high, 0))]
+    ends[1] = ends[1] if any(ends) else 1.0
+    add_strip(figure, trace, ends, height, with_unit("input", scene.scenario.neuron.unit("{i}")))
 
 
 def _rounded_up(value: float) -> float:

@@ -1,6 +1,5 @@
 """The Neurons view: the single neurons behind the statistics."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,14 +11,14 @@ from layouts.explorer.columns import RATE_COLUMNS
 from layouts.explorer.declaration import ControlGroup, Panel, TableExport, View
 from layouts.explorer.scene import Scene
 from layouts.neurons import overlays, panels, phase_plane
-from layouts.neurons.scripts import script
 from layouts.shared import controls
 from layouts.shared.shell import button, slot
-from layouts.shared.traces import BAND, Figure
+from layouts.shared.traces import BAND
 
 
-def _panel(name: str, symbol: str, title: str, explanation: str, draw: Callable[[Scene], Figure], **more: Any) -> Panel:
-    return Panel(name, symbol, title, explanation, draw, partial(script, name=name), **more)
+def _plot_options(scene: Scene) -> dict[str, Any]:
+    names, moment = scene.scenario.neuron.names, phase_plane.moments(scene)[scene.settings["moment"]]
+    return {"plane": tuple(names[each] for each in scene.settings["plane"]), "moment": float(f"{moment:.6g}")}
 
 
 def _read_settings(reader: LinkReader) -> dict[str, Any]:
@@ -47,46 +46,46 @@ _CHANNEL_LINES = (
     "thin lines show three simulated neurons."
 )
 _PANELS = (
-    _panel(
+    Panel(
         "traces", "v_i", "Single neurons",
         "The voltages of single neurons, in one colour for each trial. The theory's band, μ_v ± 2σ_ℓ, should hold "
         "95% of them. Common noise bunches the neurons of a trial together.",
         panels.traces, overlay=overlays.traces, short_name="Single neurons",
         caption=f"Single neurons have a colour for each trial, and the band is the theory's ±{BAND}σ.",
     ),
-    _panel(
+    Panel(
         "raster", "", "Spikes, trial by trial",
         "Each row is one neuron, with a tick at each of its spikes. The first few neurons of each trial are shown. A "
         "diamond marks the spike of a trial's mean voltage, which averaging makes more punctual. Below is the input.",
         panels.raster, overlay=overlays.raster, short_name="Spikes",
         caption="A diamond is the spike of a trial's mean voltage.",
     ),
-    _panel(
+    Panel(
         "phase", "", "Phase plane",
         "Two of the neuron's variables, plotted against each other. The thin line is the orbit without noise, and each "
         "dot is a neuron. The theory's ellipse reaches two standard deviations, and should hold 86% of the dots.",
         phase_plane.figure, overlay=phase_plane.cloud, live_neurons=200, footer=_player,
         caption=f"In the phase plane, grey is the orbit without noise, and the ellipse is the theory's {BAND}σ.",
     ),
-    _panel(
+    Panel(
         "gates", "", "Gates ± σ",
         "The variables other than the voltage. Each thick line is the mean by the method that leads, in a band of "
         "± σ. The thin lines are the edges of the same band in the simulation or, if that leads, in the theory.",
         panels.gates, overlay=overlays.gates, short_name="Gates",
     ),
-    _panel(
+    Panel(
         "conductances", "g", "Conductances",
         "The conductance of each kind of ion channel. " + _CHANNEL_LINES,
         partial(panels.channels, is_current=False), overlay=partial(overlays.channels, is_current=False),
         short_name="Conductances",
     ),
-    _panel(
+    Panel(
         "currents", "I", "Currents",
         "The current through each kind of ion channel, with outward current positive. " + _CHANNEL_LINES,
         partial(panels.channels, is_current=True), overlay=partial(overlays.channels, is_current=True),
         short_name="Currents",
     ),
-    _panel(
+    Panel(
         "intervals", "", "Intervals",
         "The distribution of the time from one spike of a neuron to its next. The band is the 95% interval.",
         panels.intervals, overlay=overlays.intervals,
@@ -107,5 +106,6 @@ NEURONS_VIEW = View(
         TableExport("spikes.csv", "The raster's spikes as CSV", spike_columns),
         TableExport("intervals.csv", "Intervals, rate and CV as CSV", interval_columns),
     ),
+    plot_options=_plot_options,
     exports_live_sample=True,
 )

@@ -5,11 +5,12 @@ from typing import Any
 from dash import html
 
 from hhdma_core.studies.paper_numbers import Comparison
+from hhdma_core.studies.sweeps import MEASURE_NAMES
 from layouts.paper.figures import FIGURES, Panel, PaperFigure
 from layouts.shared import glossary
 from layouts.shared.shell import banner, button, panel, slot
 from layouts.shared.text import aria, data, rich, significant
-from layouts.sweep.figures import MEASURES, SQUARES
+from layouts.sweep.figures import SQUARES
 from layouts.sweep.page import marks_legend
 from layouts.views import PANELS
 
@@ -30,7 +31,7 @@ def _panel(letter: str, declared: Panel, prefix: str) -> html.Section:
 
 
 def shape_keys(declared: Panel) -> str:
-    return "   ".join(f"{'■' if name in SQUARES else '●'} {MEASURES[name][0]}" for name in declared.shows)
+    return "   ".join(f"{'■' if name in SQUARES else '●'} {MEASURE_NAMES[name][0]}" for name in declared.shows)
 
 
 def _keys(declared: PaperFigure) -> list[Any]:

@@ -22,15 +22,15 @@ def _spans(numbers: list[str]) -> list[list[float]]:
     return spans if len(spans) <= 2 and all(0 < high - low < math.inf for low, high in spans) else []
 
 
-def hold_axes(reader: LinkReader, names: Collection[str], *figures_by_name: dict[str, Figure]) -> None:
-    """Give the figures, and the overlays that replace their axes, the link's ranges. `names` are all the panels'."""
+def hold_axes(reader: LinkReader, names: Collection[str], figures: dict[str, Figure]) -> None:
+    """Give the figures, or the overlays that replace their axes, the link's ranges. `names` are all the panels'."""
     for entry in filter(None, reader.text(_KEY).split(",")):
         name, *numbers = entry.split(":")
         if name not in names or not (spans := _spans(numbers)):
             remedy = "Give a panel's name, a low end and a high end, as in S_max:0:0.3 or S:0:0.3"
             reader.note(BadValue(f"{_KEY} has the entry {quoted(entry)}, which cannot be read. {remedy}.", _KEY))
             continue
-        for figure in (each[name] for each in figures_by_name if name in each):
+        if figure := figures.get(name):
             layout = figure.get("layout", {})
             for side, span in zip(("yaxis", "xaxis")[: 1 if "zoom" in figure else 2], spans, strict=False):
                 if side in layout:

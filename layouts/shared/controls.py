@@ -13,7 +13,7 @@ from dash import dcc, html
 from hhdma_core.inputs import INPUTS
 from hhdma_core.links.reading import LinkReader
 from hhdma_core.models import offered_models
-from hhdma_core.parameters import BIAS, COUPLING, ENSEMBLE, NOISE, SEED, TRIALS, Parameter, number_text
+from hhdma_core.parameters import BIAS, COUPLING, ENSEMBLE, HOLDING, NOISE, SEED, TRIALS, Parameter, number_text
 from layouts.shared import glossary, ids
 from layouts.shared.shell import button, explained, slot
 from layouts.shared.text import aria, data, rich
@@ -65,6 +65,7 @@ def number(reader: LinkReader, parameter: Parameter, slider: bool = False, place
     name = _name(_label(parameter), box_id, glossary.explanation(parameter))
     parts: list[Any] = [html.Div([name, box, html.Span(parameter.unit, className="unit")], className="row")]
     facts = {"default": default, "label": f"{parameter.symbol.replace('_', '')} {parameter.label}".strip()}
+    facts |= {"area": str(parameter.area)} if parameter.area else {}
     if slider and parameter.slider:
         parts.append(handle := _slider(parameter, reader.number(parameter)))
         facts |= {"low": str(parameter.slider[0]), "high": str(parameter.slider[1]), "step": str(vars(handle)["step"])}
@@ -214,6 +215,7 @@ def extensions(reader: LinkReader) -> list[html.Details]:
 
 
 def advanced(reader: LinkReader) -> html.Details:
-    main = {*(each.key for each in ENSEMBLE), *reader.model().extensions}
-    rest = [number(reader, each, slider=True) for key, each in reader.model().parameters.items() if key not in main]
-    return folded("advanced", "Advanced", rest)
+    model = reader.model()
+    main = {*(each.key for each in ENSEMBLE), *model.extensions}
+    rest = [number(reader, each, slider=True) for key, each in model.parameters.items() if key not in main]
+    return folded("advanced", "Advanced", [*_extension(reader, HOLDING.key), *rest])

@@ -18,6 +18,8 @@ MEASURES = {
     "rate": "The number of spikes that one neuron fires per second, averaged over the whole run.",
     "steady_rate": "The number of spikes that one neuron fires per second once the onset has passed, while the input "
     "is on. It is 0 if the firing stops. Against a constant current, this is the f–I curve.",
+    "reliability": "How alike one neuron's spike trains are from trial to trial: the mean cosine between two of them, "
+    "each smoothed over the reliability width. A simulation's is measured on about a hundred trains.",
     "cv": "The standard deviation of the intervals between one neuron's spikes, divided by their mean. It is 0 for "
     "regular firing and 1 for random firing. Only a simulation gives it.",
 }
@@ -41,4 +43,7 @@ BEST_METHOD = (
 def explanation(parameter: Parameter) -> str:
     """Return a parameter's help. If it has none, as a model's own constant may not, give its label and range."""
     unit = f", in {parameter.unit}" if parameter.unit else ""
-    return parameter.help or f"{parameter.label}{unit}: from {parameter.low:g} to {parameter.high:g}."
+    text = parameter.help or f"{parameter.label}{unit}: from {parameter.low:g} to {parameter.high:g}."
+    if parameter.area:
+        text += f" You can also type pA or nA, as in 50 pA. For this cell, 1 µA/cm² is {parameter.area / 100:.4g} pA."
+    return text

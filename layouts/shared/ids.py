@@ -10,6 +10,8 @@ ABOUT, ABOUT_LINK = "about", "about-link"
 IMPORT_KIND, IMPORT_TEXT, IMPORT_DRAFT = "import-kind", "import-text", "import-draft"
 IMPORT_MESSAGE, IMPORT_PREVIEW, IMPORT_USE = "import-message", "import-preview", "import-use"
 IMPORT_AGAIN, IMPORT_ROLES = "import-again", "import-roles"
+IMPORT_AREA = "import-area"
+WANTED_JITTER = "wanted-jitter"
 QUESTION, ANSWER = "question", "answer"
 # A control's id is {kind: key in the link}.
 SLIDER, BOX, CHOICE = "slider", "box", "choice"

@@ -22,11 +22,6 @@ def markup(text: str) -> str:
     return _SUBSCRIPT.sub(r"<sub>\1</sub>", text)
 
 
-def mathtext(marked_up: str) -> str:
-    """Convert Plotly's markup to matplotlib's."""
-    return marked_up.replace("<sub>", r"$_\mathrm{").replace("</sub>", "}$").replace("ℓ", r"\ell")
-
-
 def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 

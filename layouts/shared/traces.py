@@ -20,6 +20,7 @@ Figure = dict[str, Any]  # Plotly's `data` and `layout`; assets/scripts/state/ty
 Overlay = dict[str, Any]
 Span = tuple[float, float]
 BAND = 2  # the theory's band and ellipse reach this many standard deviations
+FAINT = 0.33  # the opacity of a theory that is not to be believed
 _DASHES = {"dma2": "dot", "timing": "dash", "law": "dash"}
 
 

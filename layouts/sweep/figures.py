@@ -11,24 +11,12 @@ import numpy as np
 from hhdma_core.result import METHOD_LABELS
 from hhdma_core.scenario import Scenario
 from hhdma_core.studies.small_coupling import SmallCouplingLaws
-from hhdma_core.studies.sweeps import BEST, MEASURE_UNITS, Sweep
+from hhdma_core.studies.sweeps import BEST, MEASURE_NAMES, MEASURE_UNITS, Sweep
 from hhdma_core.support.arrays import Floats
 from hhdma_core.support.thinning import extremes
 from layouts.shared.text import markup, significant, with_unit
-from layouts.shared.traces import Figure, Trace, axis, line, packed, round_span
+from layouts.shared.traces import FAINT, Figure, Trace, axis, line, packed, round_span
 
-MEASURES = {
-    "jitter_l": ("δt_ℓ", "Jitter of one neuron"),
-    "jitter_g": ("δt_g", "Jitter of the ensemble mean"),
-    "jitter_centre": ("δt_c", "Jitter of the centre"),
-    "time": ("t*", "Firing time"),
-    "probability": ("P", "Firing probability"),
-    "S_max": ("S_max", "Peak synchrony"),
-    "S_prime_max": ("S′_max", "Synchrony added by firing"),
-    "steady_rate": ("f", "Steady firing rate"),
-    "rate": ("rate", "Rate over the whole run"),
-    "cv": ("CV", "Irregularity of the intervals"),
-}
 # These measures have square markers, as in the paper's figures.
 SQUARES = "jitter_l", "S_prime_max"
 # With the best method, each point's role and marker show where it comes from.
@@ -78,7 +66,7 @@ class SweepScene:
 
     def measure_title(self, names: tuple[str, ...]) -> str:
         unit = self.theory.scenario.neuron.unit(MEASURE_UNITS[names[0]])
-        return with_unit(", ".join(MEASURES[name][0] for name in names), unit)
+        return with_unit(", ".join(MEASURE_NAMES[name][0] for name in names), unit)
 
     def finished(self, traces: list[Trace], **layout: Any) -> Figure:
         opens = {"link": self.link, "keys": list(self.theory.axes)}
@@ -150,13 +138,13 @@ def curve_figure(scene: SweepScene, names: tuple[str, ...], log_y: bool = False)
     (x,), traces, shown = theory.axes.values(), [], []
     believed = scene.believed
     for name in names:
-        shape, symbol = "square" if name in SQUARES else "circle", f"{MEASURES[name][0]}, " * (len(names) > 1)
+        shape, symbol = "square" if name in SQUARES else "circle", f"{MEASURE_NAMES[name][0]}, " * (len(names) > 1)
         for each in scene.theories:
             values, label = _values(each, name), symbol + METHOD_LABELS[each.method]
             traces.append(line(packed(x, "f8"), packed(values, "f8"), each.method, label, hoverinfo="skip"))
             traces[-1]["line"]["width"] = 0.6
             if scene.has_best:  # The ticked theories stay as faint lines, which show where they fail.
-                traces[-1] |= {} if each is scene.theory else {"opacity": 0.33}
+                traces[-1] |= {} if each is scene.theory else {"opacity": FAINT}
                 continue
             for chosen, style, remark in ((~each.doubtful, shape, ""), (each.doubtful, f"{shape}-open", ", doubtful")):
                 traces.append(_markers(x[chosen], values[chosen], each.method, label + remark, style, 7))
@@ -226,7 +214,7 @@ def map_figure(scene: SweepScene, name: str) -> Figure:
     (x, y), values = theory.axes.values(), _beyond_chance(theory, name).T
     heat = {
         "type": "heatmap", "x": packed(x, "f8"), "y": packed(y, "f8"), "colorscale": "Viridis", "hoverongaps": False,
-        "z": packed(values, "f8") | {"shape": f"{len(y)},{len(x)}"}, "name": markup(MEASURES[name][0]),
+        "z": packed(values, "f8") | {"shape": f"{len(y)},{len(x)}"}, "name": markup(MEASURE_NAMES[name][0]),
         "colorbar": {"title": {"text": markup(scene.measure_title((name,))), "side": "right"}, "thickness": 10},
     }  # fmt: skip
     size, (at_x, at_y) = max(3, min(9, 160 // max(len(x), len(y)))), np.meshgrid(x, y, indexing="ij")
@@ -251,7 +239,7 @@ def map_figure(scene: SweepScene, name: str) -> Figure:
             theory.scenario.neuron.unit(MEASURE_UNITS[name]),
         )
         where = "everywhere" if np.isfinite(values).all() else "wherever it is defined"
-        figure["note"] = " ".join(filter(None, [MEASURES[name][0], "=", number, unit, where])) + "."
+        figure["note"] = " ".join(filter(None, [MEASURE_NAMES[name][0], "=", number, unit, where])) + "."
     if any((np.isnan(_beyond_chance(each, name)) & ~np.isnan(_values(each, name))).any() for each in scene.sweeps):
         figure["setting"] = "Left out: simulated values within chance."
     return figure | _note(scene.sweeps, name)
@@ -276,7 +264,7 @@ def _note(sweeps: list[Sweep], name: str) -> dict[str, str]:
 def usual_measures(scenario: Scenario) -> str:
     """Return the measures that are shown by default. A single input spike needs no rate and no CV."""
     left_out = {"jitter_centre", "rate", *(("steady_rate", "cv") if scenario.input.kind == "single" else ())}
-    return ",".join(name for name in MEASURES if name not in left_out)
+    return ",".join(name for name in MEASURE_NAMES if name not in left_out)
 
 
 def figures(scene: SweepScene, names: Iterable[str]) -> dict[str, Figure]:

@@ -6,8 +6,9 @@ import numpy as np
 
 from hhdma_core.measures.cautions import NO_MEAN_SPIKE, idle_settings
 from hhdma_core.result import METHOD_LABELS
+from hhdma_core.studies.sweeps import MEASURE_NAMES
 from layouts.shared.text import significant
-from layouts.sweep.figures import BY_METHOD, MEASURES, SweepScene, needs_centre
+from layouts.sweep.figures import BY_METHOD, SweepScene, needs_centre
 
 MARKS = "Open markers, or rings on a map: the theory is doubtful. ×: no spike. ▲: diverged. –: impossible values."
 
@@ -18,7 +19,7 @@ def marks(scene: SweepScene) -> str:
     return MARKS + of_best + " Squares on a map are simulated." * bool(scene.simulation and len(scene.theory.axes) > 1)
 
 
-def notes(scene: SweepScene, names: Iterable[str] = MEASURES) -> list[str]:
+def notes(scene: SweepScene, names: Iterable[str] = MEASURE_NAMES) -> list[str]:
     """Return the notes that explain the figures of these measures."""
     found, laws, synchrony = [], scene.laws, "S_max" in names
     if len(scene.theory.axes) == 1:

@@ -15,11 +15,12 @@ from hhdma_core.service.computations.sweep_requests import (
     spike_control,
     sweepable,
 )
+from hhdma_core.studies.sweeps import MEASURE_NAMES
 from layouts.explorer.classroom import labelled
 from layouts.shared import controls, glossary, ids
 from layouts.shared.shell import banner, button, panel, slot
 from layouts.shared.text import aria, data, rich
-from layouts.sweep.figures import MEASURES, usual_measures
+from layouts.sweep.figures import usual_measures
 
 
 def axis_choice(reader: LinkReader, scenario: Scenario, axis: str) -> html.Div:
@@ -41,7 +42,7 @@ def sweep_controls(reader: LinkReader, scenario: Scenario) -> html.Div:
             )
             scale = controls.choice(reader, f"{axis}scale", "Scale", "How the values are spaced.", SCALES, chosen.scale)
             parts += [controls.number(reader, chosen.count), scale]
-    symbols = labelled({name: symbol for name, (symbol, _) in MEASURES.items()})
+    symbols = labelled({name: symbol for name, (symbol, _) in MEASURE_NAMES.items()})
     measures = controls.ticks(reader, "measures", "Panels", symbols, usual_measures(scenario))
     return controls.region(
         reader, ("input", "x", "y", "spread_of"), [*parts, controls.number(reader, spike_control(reader)), measures]
@@ -98,6 +99,8 @@ def page(
     line = [slot("sweep-status", html.P, role="status"), notes, buttons]
     key = html.Div([html.Div(line, className="toolbar"), marks_legend()], className="readouts")
     usual = usual_measures(scenario).split(",")
-    plots = [panel(name, *words, glossary.MEASURES[name], hidden=name not in usual) for name, words in MEASURES.items()]
+    plots = [
+        panel(name, *words, glossary.MEASURES[name], hidden=name not in usual) for name, words in MEASURE_NAMES.items()
+    ]
     main = html.Main(html.Div([banner(), key, html.Div(plots, className="panels")], className="screen"))
     return html.Div([html.Aside(sidebar, **aria(label="Controls")), main], className="workspace")

@@ -13,6 +13,7 @@ PAGES = {
     "default": "?",
     "explorer": FULL,
     "neurons": "?view=neurons&input=periodic&beta0=0.3&beta1=0.1&closure=dma,timing&pin=?J=30&spike=3",
+    "precision": "?view=precision&input=frozen&beta1=0.05&J=9&spread=0.1&closure=dma,timing&pin=?input=frozen&spike=3",
     "sample": "?model=wb&input=constant&beta0=0.2&closure=dma,dma2&pin=?model=wb%26input=constant%26beta0=0.4&spike=12",
     "best": "sweep?x=beta0&x0=0.05&x1=0.85&xn=4&best_method=1",
     "rhythm": "sweep?x=amplitude&xn=5&input=constant&trials=4&points=2&run=1",
@@ -90,7 +91,7 @@ def test_nothing_is_clipped_or_overprinted(open_page, name, size):
     assert all(each.locator(".xtick").count() >= 2 for each in page.locator("main .plot:visible").all())
     if size in ("projector", "laptop") and name != "paper":
         boxes = [panel.bounding_box() for panel in page.locator(".screen .panel:visible").all()]
-        assert len(boxes) == {"neurons": 7, "rhythm": 8}.get(name, 6)
+        assert len(boxes) == {"neurons": 7, "precision": 4, "rhythm": 8}.get(name, 6)
         assert max(each["y"] + each["height"] for each in boxes) <= SIZES[size][1]
     if name == "explorer":
         assert slot(page, "readouts").locator("tr").count() == 5

@@ -228,3 +228,26 @@ def test_gamma_rhythm(page):
     assert longest_silence() < 8
     move(page, g_syn=0.1)
     assert longest_silence() > 20
+
+
+@pytest.mark.long
+def test_channel_budget(page):
+    def widths():
+        return [each.bounding_box()["width"] for each in plot(page, "budget").locator(".js-line").all()]
+
+    expect(plot(page, "budget")).to_contain_text("K channels: 72%")
+    before = widths()
+    move(page, area=10000, beta0=0.1)
+    assert widths()[1:] == approx([3 * each for each in before], rel=0.15)
+
+
+@pytest.mark.long
+def test_forgetting(page):
+    def early_sensitivity():
+        return plot(page, "sensitivity").evaluate(
+            "({ _fullData: [{ x, y }] }) => Math.max(...[...y].filter((_, k) => x[k] < 100))"
+        )
+
+    assert early_sensitivity() > 0.8
+    move(page, deviation=6)
+    assert early_sensitivity() < 0.005

@@ -82,7 +82,7 @@ def possible_actions(page, chance):
     if "play" in buttons:
         actions["moment"] = lambda: drag(page, page.locator(".player input"), 0.5, chance.uniform(-0.4, 0.4))
     if "pin" in buttons:
-        actions["other view"] = page.locator('nav a[data-opens]:not([aria-current="page"])').first.click
+        actions["other view"] = chance.choice(page.locator('nav a[data-opens]:not([aria-current="page"])').all()).click
         area = chance.choice(page.locator(".screen .panel:not([hidden]) .nsewdrag").all())
         actions |= {"zoom in": lambda: drag(page, area, 0.3, 0.3), "click a plot": lambda: drag(page, area, 0.7, 0)}
     return actions

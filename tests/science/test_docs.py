@@ -20,7 +20,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["python.md", "models.md", "real-neurons.md", "inputs.md"])
+@pytest.mark.parametrize("page", ["python.md", "models.md", "real-neurons.md", "inputs.md", "precision.md"])
 def test_the_examples_run(page, tmp_path):
     code = "\n".join(blocks(page, "python"))
     assert "assert " in code

@@ -80,8 +80,8 @@ def test_units_that_do_not_fit_are_refused(second, density, volt, current):
     for make, words in (
         (lambda: SpikeTimes(SECONDS * volt), "times = .* in ms"),
         (lambda: SpikeTimes([1.0, 2 * second]), "Some of times"),
-        (lambda: ConstantCurrent(2 * current), "amplitude = .* membrane's area"),
-        (lambda: Waveform([0, 1], SECONDS * current), "membrane's area"),
+        (lambda: Scenario(input=ConstantCurrent(2 * current)), "amplitude = .* membrane's area"),
+        (lambda: Scenario(input=Waveform([0, 1], SECONDS * current)), "membrane's area"),
         (lambda: Scenario(N=5 * second), "N = "),
         (lambda: Scenario(model="fhn", duration=5 * second), "plain numbers"),
     ):

@@ -33,13 +33,13 @@ from hhdma_core import (
     solve_moments,
     sweep,
 )
-from hhdma_core.files.writing.scripts import Plot, python_script
+from hhdma_core.files.writing.scripts import python_script
 from hhdma_core.links.reading import scenario_from_link, scenario_to_link
 from hhdma_core.service.storage.lessons import read_lessons
 from hhdma_core.service.workers.preparation import lesson_scenarios
 from layouts.explorer.scene import Scene
 from layouts.explorer.verdicts import judge
-from layouts.views import FIRST_VIEW, PANELS, VIEWS
+from layouts.views import FIRST_VIEW
 
 RELEASED_KEYS = ["f757305af40d43d8ffa32f51", "f89a9ce54750224a6031a9b2", "3d38d44a11a0d980de7aac04"]
 VALUES = {
@@ -167,9 +167,7 @@ def test_sweeps_and_exports(tmp_path):
     text = (tmp_path / "all.csv").read_text(encoding="utf-8")
     assert all(word in text for word in ("spread_of", "delay", "mean_m", "sigma_open_Na_l", "mean_s", "current_K"))
 
-    scene = Scene(VIEWS["neurons"], [solve_dma(EVERYTHING)], settings={"plane": (0, 1), "moment": 0})
-    plots = [Plot(name, "", "", lines=PANELS[name].script(scene)) for name in ("gates", "conductances")]
-    code = python_script(scene.theories, plots)
+    code = python_script([solve_dma(EVERYTHING)], {"panels": ["gates", "conductances"]})
     code += f"assert scenario.key == {EVERYTHING.key!r}"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, env=os.environ | {"PYTHONIOENCODING": "utf-8"}, check=True)
 

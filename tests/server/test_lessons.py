@@ -6,7 +6,7 @@ from pytest import approx
 
 from callbacks.pages import BUILT_IN_LESSONS
 from callbacks.replies import read_link
-from hhdma_core import channel_curves, simulate, solve_dma, sweep
+from hhdma_core import channel_curves, jitter_budget, simulate, solve_dma, spike_sensitivity, sweep
 from hhdma_core.service.storage.lessons import Lesson, find_lesson, read_lessons
 from hhdma_core.theory.trajectory import solve_equations
 
@@ -180,9 +180,28 @@ def test_gamma_rhythm():
     assert scatter(inhibited) < scatter(alone) / 3
 
 
+def test_channel_budget():
+    first, small, noisy = (
+        jitter_budget(moved("channel-budget", **each)) for each in ({}, {"area": 1e4}, {"area": 1e4, "beta0": 0.1})
+    )
+    assert first["K"] / first.jitter**2 == approx(0.7, abs=0.03)
+    assert [small["Na"], small["K"]] == approx([3 * first["Na"], 3 * first["K"]]) == [noisy["Na"], noisy["K"]]
+    assert noisy["own_noise"] > first["K"] and not noisy.warnings
+
+
+def test_forgetting():
+    steady, fluctuating = (moved("forgetting", deviation=each) for each in (0, 6))
+    jitters = [[each.jitter_l for each in solve_dma(s, "timing").firings] for s in (steady, fluctuating)]
+    kept, lost = (spike_sensitivity(s, len(each)) for s, each in zip((steady, fluctuating), jitters, strict=True))
+    assert kept.advance[kept.t < 35].max() == approx(kept.advance[kept.t > 180].max(), rel=0.05)
+    assert jitters[0][12] / jitters[0][3] == approx(2, rel=0.03)
+    assert lost.time - lost.memory_start == approx(60, abs=5)
+    assert jitters[1][-1] < jitters[0][1] / 3
+
+
 def test_the_lessons_are_in_the_order_of_their_numbers():
     assert list(LESSONS)[:2] == ["action-potential", "f-i-curve"]
-    assert list(LESSONS)[-1] == "gamma-rhythm"
+    assert list(LESSONS)[-1] == "forgetting"
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from layouts.views import FIRST_VIEW, VIEWS
 
 
 def test_a_panel_that_a_copied_script_could_not_draw_is_refused():
-    with pytest.raises(ValueError, match="needs a `script`"):
+    with pytest.raises(ValueError, match="has no panel new"):
         Panel("new", "", "New", "", dict)
 
 
@@ -53,7 +53,7 @@ def test_the_manuals_view_has_its_tab_pin_and_exports(tmp_path, open_page):
         settle(page)
         expect(page.locator(".panel:visible")).to_have_count(1)
         expect(page.locator(".numbers thead th:visible")).to_have_count(7)
-        assert plot(page, "output").evaluate("plot => plot.data.map((each) => each.meta)") == [
+        assert plot(page, "U0").evaluate("plot => plot.data.map((each) => each.meta)") == [
             "pinned",
             "dma",
             "timing",

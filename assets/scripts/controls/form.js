@@ -23,8 +23,19 @@ export function defaultOf({ views: { page: view }, link }, key) {
   return (fits ? view?.defaults?.[key] : undefined) ?? control(key)?.dataset.default ?? "";
 }
 
+/**
+ * Convert a current in pA or nA to its control's unit, if the cell knows its area. Any other text stays as it is.
+ * @type {(key: string, text: string) => string}
+ */
+function inOwnUnit(key, text) {
+  const [, number, prefix] = text.match(/^(.+?) ?([pn])a$/i) ?? [];
+  const picoamperes = Number(number?.replace("−", "-")) * (/n/i.test(prefix) ? 1000 : 1);
+  const density = prefix ? (100 * picoamperes) / Number(control(key)?.dataset.area) : NaN;
+  return Number.isNaN(density) ? text : String(Number(density.toPrecision(5)));
+}
+
 /** @type {(state: State, key: string) => string} */
-export const textOf = (state, key) => state.link[key] ?? defaultOf(state, key);
+export const textOf = (state, key) => inOwnUnit(key, state.link[key] ?? defaultOf(state, key));
 
 /**
  * Return the link's keys that describe the scenario, and any `others`. Display settings are left out.

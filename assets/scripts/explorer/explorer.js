@@ -8,6 +8,7 @@ import { followLive } from "./live.js";
 import { isBehind, isSampleDue, shownView } from "./shown-view.js";
 import { withOverlays } from "./overlays.js";
 import { momentOf, startPlayer } from "../neurons/player.js";
+import { offerWantedJitter } from "../precision/wanted-jitter.js";
 import { drawPanels, rangesOnScreen } from "../plots/plots.js";
 import { drawNumbers, drawVerdict } from "./readouts.js";
 import { state, watch } from "../state/store.js";
@@ -76,6 +77,7 @@ export function startExplorer() {
   followLive();
   followPageJob("view");
   startPlayer();
+  offerWantedJitter();
   addEventListener("click", switchView);
   watch(({ link }) => [link], drawButtons);
   watch(({ views, jobs, live }) => [views.page, jobs.job?.id, jobs.job?.state, live], drawNumbers);

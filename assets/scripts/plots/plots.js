@@ -84,6 +84,7 @@ function listenTo(plot) {
     const figure = shown.get(plot);
     clickedAt = click.points[0].x;
     if (figure?.opens) explore(plot, figure.opens, click);
+    else if (figure?.numbered) chooseSpike(Math.round(clickedAt));
     else if (figure?.timed) chooseUnlessDouble();
   });
 }

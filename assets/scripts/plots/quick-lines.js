@@ -10,7 +10,7 @@ const outline = ({ layout, data, ends, chosen, rows }) =>
     ends,
     Boolean(chosen),
     rows,
-    data.map((trace) => [trace.meta, trace.mode, trace.opacity, trace.line?.width, trace.uid]),
+    data.map((trace) => [trace.meta, trace.mode, trace.opacity, trace.line?.width, trace.uid, trace.text]),
   ]);
 
 /** @type {(marks: Element[], points: string[]) => void} */

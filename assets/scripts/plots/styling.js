@@ -68,6 +68,7 @@ function styledTrace(trace, { layout, timed, rows }, get, plotHeight) {
     ...(trace.error_y && {
       error_y: { ...trace.error_y, color: isPrinted ? get("ink") : color, thickness: width, width: 3 },
     }),
+    ...(trace.mode === "text" && { textfont: { color } }),
     ...(trace.fill && { fillcolor: `${color}38` }),
   };
   // A raster's ticks fill their rows, and are as thick as the other lines, so that they show on a projector.

@@ -11,6 +11,7 @@
  * @property {string} [note]
  * @property {string} [setting] The values that it was computed with.
  * @property {boolean} [timed] If true, a click chooses a spike.
+ * @property {boolean} [numbered] If true, the horizontal axis counts the spikes, and a click chooses one.
  * @property {boolean} [needs_neurons] It is empty until a simulation or the live sample comes.
  * @property {number} [middle] The time that a drag keeps in view, if that is not the middle of the axis.
  * @property {number} [rows] The number of rows in a raster.

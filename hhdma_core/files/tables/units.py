@@ -134,7 +134,9 @@ def to_density(values: Floats, unit: str, answers: Answers) -> Floats:
     if unit in DENSITIES:
         return values * DENSITIES[unit]
     answers.asked[AREA.key] = {}
-    if (area := answers.get(AREA.key)) is None:
+    if answers.cell_area:
+        answers.settled[AREA.key] = f"{answers.cell_area:.6g}"
+    if (area := answers.cell_area if answers.get(AREA.key) is None else answers.get(AREA.key)) is None:
         raise Unanswered(
             f"The current is in {unit}, so the membrane's area is needed. Give area_um2, in µm².", AREA.key
         )

@@ -18,6 +18,7 @@ from hhdma_core.service.storage.lessons import Lesson
 from hhdma_core.service.workers.process import WorkerLost
 from hhdma_core.service.workers.supervised import SupervisedWorker
 from hhdma_core.support import effort, prices
+from hhdma_core.theory.adjoint import prepare_adjoint
 from hhdma_core.theory.solve import solve_dma
 from hhdma_core.theory.spike_window import representatives_address
 from hhdma_core.theory.timing import timing_refusal
@@ -53,6 +54,7 @@ def _prepare(scenario: Scenario) -> None:
     if not timing_refusal(scenario):  # The timing closure takes over wherever DMA is doubtful.
         channel_curves(scenario, solve_dma(scenario, "timing").means)
         representatives_address(scenario.ensemble)
+    prepare_adjoint(scenario)
     compile_simulation(make_plan(scenario.with_values(N=min(scenario.N, 2)), 0))
 
 

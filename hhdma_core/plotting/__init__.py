@@ -1,0 +1,1 @@
+"""Draws results and sweeps with matplotlib, which is optional."""
