@@ -228,13 +228,18 @@ def nearest_firing(result: Result, time: float) -> Firing | None:
     return nearest if nearest and _is_near(result.scenario, nearest, time) else None
 
 
+def theory_up_to(scenario: Scenario, time: float, jitter: float) -> Result:
+    """Solve the timing closure, or DMA if there is a delay, until the neurons have fired a spike at about this time.
+
+    What happens later then cannot spoil the verdict.
+    """
+    end = min(time + 2 * scenario.neuron.time_scale + 4 * jitter, scenario.duration)
+    return solve_dma(scenario.with_values(duration=end), "dma" if timing_refusal(scenario) else "timing")
+
+
 def judged_budget(scenario: Scenario, index: int) -> JitterBudget:
-    """Return the budget with the verdict of the timing closure, or of DMA if there is a delay."""
     budget = budget_at(scenario, index)
-    # What happens after the spike cannot spoil its budget, so the run ends as soon as the neurons have fired.
-    end = budget.time + 2 * scenario.neuron.time_scale + 4 * budget.jitter
-    so_far = scenario.with_values(duration=min(end, scenario.duration))
-    judge = solve_dma(so_far, "dma" if timing_refusal(scenario) else "timing")
+    judge = theory_up_to(scenario, budget.time, budget.jitter)
     budget.warnings = list(map(Sentence, budget_doubts(budget, judge, nearest_firing(judge, budget.time))))
     return budget
 

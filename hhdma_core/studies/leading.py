@@ -81,14 +81,13 @@ def estimate_with(
     solve: Callable[[str], Result],
     seed: int = 0,
     workers: int | None = 1,
-    first: str = _ORDER[0],
     enlarged: int = 1,
 ) -> Result:
     """Do what `estimate` does, with the caller's way of solving the theories.
 
-    The theory `first` is tried first, and a sample is `enlarged` times as big as usual.
+    A sample is `enlarged` times as big as usual.
     """
-    ranking = Ranking([solve(first)], solve)
+    ranking = Ranking([solve(_ORDER[0])], solve)
     if trusted := ranking.leader():
         return trusted
     theory, wanted = ranking.least_doubtful(), _TRIALS_FOR_COMMON_NOISE if scenario.beta1 else _TRIALS

@@ -8,10 +8,9 @@ from hhdma_core.errors import BadValue
 from hhdma_core.parameters import Parameter
 from hhdma_core.scenario import Scenario
 from hhdma_core.studies.agreement import stray_spikes
-from hhdma_core.studies.budget import COMMON_NOISE, OWN_NOISE, budget_at, index_of_spike, nearest_firing
+from hhdma_core.studies.budget import COMMON_NOISE, OWN_NOISE, budget_at, index_of_spike, nearest_firing, theory_up_to
 from hhdma_core.studies.leading import estimate_with
 from hhdma_core.theory.solve import solve_dma
-from hhdma_core.theory.timing import timing_refusal
 
 JITTER = Parameter("jitter", "δt_ℓ", "Wanted jitter", None, "{t}", 0, 1e7)
 # A spike counts while this share of the neurons fire in it. With more than the upper one, it has merged with another.
@@ -57,8 +56,9 @@ class _Search:
     def _measure(self, beta0: float, enlarged: int) -> FoundNoise:
         noisy = with_noise(self.scenario, beta0)
         # The timing closure comes first, because even a trusted DMA's jitter can be a tenth too small.
-        first = "dma" if timing_refusal(noisy) else "timing"
-        result = estimate_with(noisy, partial(solve_dma, noisy), first=first, enlarged=enlarged)
+        result = theory_up_to(noisy, self.time, beta0 * math.sqrt(self.at_unit_noise))
+        if result.warnings:
+            result = estimate_with(noisy, partial(solve_dma, noisy), enlarged=enlarged)
         if result.warnings and not result.trials:
             found = f"At β_0 = {beta0:.3g} no theory is trusted, and this scenario is too large for a quick sample"
             raise BadValue(f"{found}. Ask for a smaller jitter, or lower N.", JITTER.key)
