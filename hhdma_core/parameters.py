@@ -87,7 +87,7 @@ class Parameter:
             unit = self.unit.format(v="mV", t="ms", i="µA/cm²", g="mS/cm²") if "{" in self.unit else self.unit
             value = in_unit(value, unit, self.key)
         if type(value) not in (float, int) and (isinstance(value, bool) or not isinstance(value, Real)):
-            raise self._refusal(value, "is not a number")
+            raise self._refusal(value, "is not a number" + ', or a text such as "50 pA" or "0.2 nA"' * bool(self.area))
         if value != value or value in (math.inf, -math.inf):
             raise self._refusal(value, "is not a finite number")
         if value < self.low or not value <= self.high:

@@ -398,6 +398,12 @@ class Scenario:
         return 1 / self.N + (1 - 1 / self.N) * self.background_synchrony
 
 
+def check_scenario(given: object) -> None:
+    if not isinstance(given, Scenario):
+        remedy = "Pass its .scenario" if hasattr(given, "scenario") else "Pass one, such as Scenario()"
+        raise BadValue(f"A {type(given).__name__} is not a Scenario. {remedy}.", "scenario")
+
+
 def _check_keys(keys: Set[str], model: NeuronModel) -> None:
     if unknown := keys - model.parameters.keys() - EXTENSION_DEFAULTS.keys():
         key = min(unknown)

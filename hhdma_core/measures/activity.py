@@ -7,13 +7,25 @@ import numpy as np
 from hhdma_core.result import Result
 from hhdma_core.support.arrays import Floats
 
-_BINS, _REACH = 150, 8  # There are at most this many bins, and a theory's spike reaches this many jitters.
+_USUAL_BINS, _MOST_BINS = 150, 1500
+_REACH = 8  # A theory's spike reaches this many jitters.
 
 
-def bin_edges(start: float, end: float) -> Floats:
-    """Return the edges of bins that cover a span of time, with a width of 1, 2 or 5 times a power of ten."""
-    power = 10.0 ** math.floor(math.log10((end - start) / _BINS))
-    width = next(size * power for size in (1, 2, 5, 10) if size * power * _BINS >= end - start)
+def _round_width(least: float) -> float:
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(size * power for size in (1, 2, 5, 10) if size * power >= least * (1 - 1e-9))
+
+
+def bin_edges(start: float, end: float, result: Result) -> Floats:
+    """Return the edges of bins that cover a span of time, with a width of 1, 2 or 5 times a power of ten.
+
+    Bins about as wide as the interval between the result's spikes would beat against them, and show a false rhythm.
+    They are therefore made much narrower or, if that would take too many, much wider.
+    """
+    width, times = _round_width((end - start) / _USUAL_BINS), [each.time for each in result.firings]
+    if len(times) > 2 and width > (interval := float(np.median(np.diff(times)))) / 3:
+        narrow = _round_width(interval / 7.5)
+        width = narrow if (end - start) / narrow <= _MOST_BINS else max(width, _round_width(8 * interval))
     return width * np.arange(math.floor(start / width + 1e-9), math.ceil(end / width - 1e-9) + 1)
 
 

@@ -33,6 +33,7 @@ NO_MEAN_SPIKE = (
     "Where too few neurons fire together for the mean voltage to reach θ, δt_g is undefined. The jitter of the centre "
     "takes its place: the spread, over trials, of the neurons' mean firing time."
 )
+STEP_ERROR = "The step of"
 EARLIER_MODEL = "The model's file has changed"
 _FEWEST_CHANNELS = 300
 

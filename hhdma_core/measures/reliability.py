@@ -81,6 +81,8 @@ def _train(values: Any, name: str) -> Floats:
     if train.ndim != 1 or not np.isfinite(train).all():
         found = f"{name} = {quoted(values)} is not a list of finite times"
         raise BadValue(f"{found}. Give one list of spike times for each trial, without padding.", "trains")
+    if len(train) > 2 and np.isin(train, (0, 1)).all():
+        raise BadValue(f"{name} holds only 0 and 1, as a binned raster does. Give the spikes' times.", "trains")
     return train
 
 
@@ -110,8 +112,9 @@ def reliability(trains: Iterable[Any], width: float) -> float:
     """
     width, trials = WIDTH.check(width), list(trains) if isinstance(trains, Iterable) else []
     if len(trials) < 2:
-        hint = " A simulation has spike_trains only with all_spikes=True." * (trains is None)
-        raise BadValue(f"trains = {quoted(trains)} has no two trials to compare. Give two or more.{hint}", "trains")
+        if trains is None or isinstance(trains, Result):
+            raise BadValue("trains holds no trains. Pass the spike_trains of simulate(all_spikes=True).", "trains")
+        raise BadValue(f"trains = {quoted(trains)} has no two trials to compare. Give two or more.", "trains")
     if not (_is_list(trials[0]) and len(trials[0]) and _is_list(next(iter(trials[0])))):
         return _mean_cosine([[_train(each, f"trains[{k}]") for k, each in enumerate(trials)]], width)
     if len({len(each) if _is_list(each) else 0 for each in trials}) > 1:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hhdma_core.measures.cautions import NO_MEAN_SPIKE, fewest_channels, ripple_warnings, scenario_notes
+from hhdma_core.measures.cautions import NO_MEAN_SPIKE, STEP_ERROR, fewest_channels, ripple_warnings, scenario_notes
 from hhdma_core.measures.confidence import jackknife, spread_bounds, student_95
 from hhdma_core.measures.firing_rates import (
     UNKNOWN,
@@ -131,7 +131,7 @@ def _step_error(scenario: Scenario, statistics: Statistics, firings: list[Firing
     if not abs(shift) > max(3 * firings[-1].jitter_l, 0.05 * model.time_scale):
         return []
     effect = f"puts the last spike {abs(shift):.2g} {model.time_unit} {'late' if shift > 0 else 'early'}"
-    return [f"The step of {statistics.dt:.3g} {model.time_unit} {effect}. In Python, a smaller dt corrects that."]
+    return [f"{STEP_ERROR} {statistics.dt:.3g} {model.time_unit} {effect}. In Python, a smaller dt corrects that."]
 
 
 def _notes(scenario: Scenario, statistics: Statistics, firings: list[Firing]) -> list[str]:

@@ -40,7 +40,8 @@ def _checked_panels(results: Sequence[Result | Sweep], panels: Sequence[str] | N
     kind = Sweep if results and isinstance(results[0], Sweep) else Result
     if not results or (misfits := [each for each in results if not isinstance(each, kind)]):
         found = f"plot cannot draw {quoted(misfits[0])} here" if results else "plot was given nothing to draw"
-        raise BadValue(f"{found}. Give either results or sweeps, as in plot(theory, simulation).", "results")
+        remedy = 'Give either results or sweeps, as in plot(theory, simulation) or plot(theory, panels=["budget"])'
+        raise BadValue(f"{found}. {remedy}.", "results")
     if len({tuple(getattr(each, "axes", ())) for each in results}) > 1:
         raise BadValue("The sweeps vary different parameters. Plot each by itself.", "results")
     known, usual = (MEASURE_UNITS, _OF_A_SWEEP) if kind is Sweep else (RESULT_PANELS, _OF_A_RESULT)

@@ -83,7 +83,7 @@ def phase_curve(axes: Axes, drawing: Drawing) -> None:
 
 
 def activity(axes: Axes, drawing: Drawing) -> None:
-    edges, width = bin_edges(*drawing.frame), drawing.width or drawing.first.scenario.neuron.time_scale
+    edges, width = bin_edges(*drawing.frame, drawing.first), drawing.width or drawing.first.scenario.neuron.time_scale
     for series in drawing.series:
         trains = series.outcome.spike_trains
         value = (

@@ -9,7 +9,7 @@ import numpy as np
 
 from hhdma_core.errors import BadValue
 from hhdma_core.result import METHOD_LABELS, Firing, Result
-from hhdma_core.scenario import Scenario
+from hhdma_core.scenario import Scenario, check_scenario
 from hhdma_core.studies.sweeps import SPIKE
 from hhdma_core.support.arrays import Floats
 from hhdma_core.support.notebooks import Columns, data_frame, html_table, remarks_of
@@ -120,6 +120,10 @@ class Sensitivity:
     advance_of_all: Floats = field(repr=False)
     voltage: Floats = field(repr=False)
 
+    def to_dataframe(self) -> Any:
+        """Return a pandas DataFrame with a row for each time of a kick."""
+        return data_frame({name: (getattr(self, name), "") for name in ("t", "advance", "advance_of_all", "voltage")})
+
     @property
     def memory_start(self) -> float:
         """The time in ms before which white noise causes only a thousandth of the spike's variance."""
@@ -161,12 +165,17 @@ def _is_near(scenario: Scenario, firing: Firing, time: float) -> bool:
 
 def index_of_spike(scenario: Scenario, spike: int) -> int:
     """Return the index, among the noise-free spikes, of one that is counted from 1 at the input's onset."""
+    check_scenario(scenario)
     spike, path = SPIKE.check(spike), _path(_at_unit_noise(scenario))
     times, ending = path.crossings.times, ending_warning(scenario, path)
     first = int(np.searchsorted(times, scenario.input.onset))
     if (count := len(times) - first) < spike:
         fires = f"fires {count} time{'s' * (count > 1)}" if count else "does not fire"
-        remedy = f"Use spike = 1 to {count}, or lengthen the run." if count else "Use a stronger input or a longer run."
+        remedy = (
+            f"Use spike = 1{f' to {count}' * (count > 1)}, or lengthen the run."
+            if count
+            else "Use a stronger input or a longer run."
+        )
         found = f"spike = {spike} does not exist: without noise, the neuron {fires} after the input begins."
         raise BadValue(" ".join([found, *(ending or [remedy])]), "spike")
     return first + spike - 1

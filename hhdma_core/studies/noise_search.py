@@ -15,11 +15,13 @@ from hhdma_core.theory.solve import solve_dma
 JITTER = Parameter("jitter", "δt_ℓ", "Wanted jitter", None, "{t}", 0, 1e7)
 # A spike counts while this share of the neurons fire in it. With more than the upper one, it has merged with another.
 _PROBABILITIES = 0.5, 1.1
-_MOST_STRAYS = 0.1  # It is also lost once a neuron fires this many other spikes within three jitters of it.
+# It is also lost once a neuron fires this many other spikes within three jitters of it, because its jitter then
+# depends on the size of the sample.
+_MOST_STRAYS = 0.03
 # The search ends once the jitter is this close, as a share. A sample's own error is larger than its tolerance.
 _OF_A_THEORY, _OF_A_SAMPLE = 0.001, 0.005
 _NARROWEST, _NARROWEST_AT_THE_LIMIT = 1.002, 1.04  # It also ends once the noise is known to within these factors.
-_LARGEST_JUMP = 0.1  # Where the method changes, the jitter may jump past the wanted one. It may miss by this share.
+_LARGEST_JUMP = 0.1  # The jitter may jump past the wanted one, as where the method changes. This limits the miss.
 _MOST_TRIES = 30
 _LARGER_SAMPLE = 4  # Once small samples have found the noise roughly, samples this many times as large refine it.
 
@@ -60,7 +62,7 @@ class _Search:
         if result.warnings:
             result = estimate_with(noisy, partial(solve_dma, noisy), enlarged=enlarged)
         if result.warnings and not result.trials:
-            found = f"At β_0 = {beta0:.3g} no theory is trusted, and this scenario is too large for a quick sample"
+            found = f"At β0 = {beta0:.3g} no theory is trusted, and this scenario is too large for a quick sample"
             raise BadValue(f"{found}. Ask for a smaller jitter, or lower N.", JITTER.key)
         firing = nearest_firing(result, self.time) if result.diverged_at is None else None
         if not firing or not _PROBABILITIES[0] <= firing.probability <= _PROBABILITIES[1]:
@@ -100,45 +102,55 @@ class _Search:
     def widest(self) -> FoundNoise:
         """Return the widest jitter. Its tries do not depend on what was asked, so the range is always the same."""
         guess = self.scenario.neuron.time_scale / math.sqrt(self.at_unit_noise)
-        return max(self.tries(math.inf, guess), key=lambda each: each.jitter)
+        rough = max(self.tries(math.inf, guess), key=lambda each: each.jitter)
+        refined = (self._measure(rough.beta0 / _NARROWEST_AT_THE_LIMIT**k, _LARGER_SAMPLE) for k in range(_MOST_TRIES))
+        return next((each for each in refined if each.jitter >= 0), self.floor)
 
 
 def _closest(tries: list[FoundNoise], jitter: float) -> FoundNoise | None:
-    """Return the try that comes closest to the jitter, unless all stay below it or the closest is far off."""
+    """Return the try that comes closest to the jitter, unless all stay below it."""
     best = min(tries, key=lambda each: abs(each.jitter - jitter))
-    is_passed = any(each.jitter >= jitter for each in tries) and abs(best.jitter - jitter) < _LARGEST_JUMP * jitter
-    return best if is_passed or best.gives(jitter) else None
+    return best if any(each.jitter >= jitter for each in tries) or best.gives(jitter) else None
 
 
 def _out_of_reach(search: _Search, jitter: float, widest: FoundNoise) -> BadValue:
     unit, floor = search.scenario.neuron.time_unit, search.floor.jitter
     if jitter < floor:
-        cause = "The neurons' other noise or their spread gives more even at β_0 = 0"
-    elif jitter < widest.jitter:
-        cause = "The jitter jumps past it as other spikes join this one, so try a little less or more"
+        cause = "The neurons' other noise or their spread gives more even at β0 = 0"
     else:
-        cause = f"Above about β_0 = {widest.beta0:.3g} the jitter stops growing, or the neurons no longer fire together"
+        cause = f"Above about β0 = {widest.beta0:.3g} the jitter stops growing, or the neurons no longer fire together"
     # The upper end is lowered by a sample's error, so that asking for it succeeds.
     reach = f"Use a jitter from {floor:.3g} to about {max(0.97 * widest.jitter, floor):.3g} {unit}"
     return BadValue(f"jitter = {jitter:g} {unit} cannot be reached. {cause}. {reach}.", JITTER.key)
+
+
+def _jumped_over(jitter: float, nearest: FoundNoise, unit: str) -> BadValue:
+    found = (
+        f"jitter = {jitter:g} {unit} cannot be reached, because the jitter jumps past it as late spikes join this one"
+    )
+    return BadValue(f"{found}. The nearest is {nearest.jitter:.3g} {unit}, at β0 = {nearest.beta0:.3g}.", JITTER.key)
 
 
 def noise_at(scenario: Scenario, jitter: float, index: int) -> FoundNoise:
     """Do what `noise_for_jitter` does, for the noise-free spike with this index."""
     jitter, search = scenario.neuron.adapt(JITTER).check(jitter), _Search(scenario, index)
     if math.isnan(floor := search.floor.jitter):
-        found = f"jitter = {jitter:g} cannot be reached, because even at β_0 = 0 the neurons do not fire together"
+        found = f"jitter = {jitter:g} cannot be reached, because even at β0 = 0 the neurons do not fire together"
         raise BadValue(f"{found}. Use a larger area, a smaller spread or an earlier spike.", JITTER.key)
     if abs(jitter - floor) <= _OF_A_SAMPLE * jitter:
         return search.floor
     guess = search.weak_noise_for(min(jitter, floor + 5 * scenario.neuron.time_scale))
-    if jitter < floor or not (best := _closest(search.tries(jitter, guess), jitter)):
+    best = _closest(search.tries(jitter, guess), jitter) if jitter > floor else None
+    if best and best.method == "simulation":
+        best = _closest(search.tries(jitter, best.beta0, _LARGER_SAMPLE), jitter)
+    if not best:
         widest = search.widest()
-        if not floor < jitter <= widest.jitter or not (best := _closest(search.tries(jitter, widest.beta0), jitter)):
+        if not floor < jitter <= widest.jitter:
             raise _out_of_reach(search, jitter, widest)
-    if best.method != "simulation":
-        return best
-    return _closest(search.tries(jitter, best.beta0, _LARGER_SAMPLE), jitter) or best
+        best = _closest(search.tries(jitter, widest.beta0, _LARGER_SAMPLE), jitter) or widest
+    if abs(best.jitter - jitter) > _LARGEST_JUMP * jitter:
+        raise _jumped_over(jitter, best, scenario.neuron.time_unit)
+    return best
 
 
 def noise_for_jitter(scenario: Scenario, jitter: float, spike: int = 1) -> float:

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from hhdma_core.errors import BadValue
 from hhdma_core.inputs import ConstantCurrent, FrozenNoise, SingleSpike
-from hhdma_core.scenario import Scenario
+from hhdma_core.scenario import Scenario, check_scenario
 from hhdma_core.support.arrays import Floats
+from hhdma_core.support.notebooks import data_frame
 from hhdma_core.theory.adjoint import noise_free_path, solve_adjoint, without_noise
 from hhdma_core.theory.problem import FINISHED
 from hhdma_core.theory.readout import ending_warning
@@ -51,6 +53,10 @@ class PhaseResponse:
     voltage: Floats = field(repr=False)
     integral_of_square: float
     notes: list[str]
+
+    def to_dataframe(self) -> Any:
+        """Return a pandas DataFrame with a row for each phase."""
+        return data_frame({name: (getattr(self, name), "") for name in ("phase", "advance", "voltage")})
 
 
 def _held_for_ever(scenario: Scenario) -> Scenario:
@@ -152,6 +158,7 @@ def phase_response(scenario: Scenario) -> PhaseResponse:
     BadValue
         If the input varies, or the neuron does not fire steadily: it is silent, stops, bursts or is irregular.
     """
+    check_scenario(scenario)
     found = _response_or_refusal(_held_for_ever(scenario))
     if isinstance(found, str):
         raise BadValue(found, "input")

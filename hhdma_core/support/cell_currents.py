@@ -27,7 +27,7 @@ class CellCurrent:
     def density(self, area: float | None, key: str) -> Any:
         """Return the current in µA/cm² for an `area` in µm². Without an area, raise a `BadValue` that names `key`."""
         if area is None:
-            found = f"{key} = {self!r} has units that do not fit, because this model has no area"
+            found = f"{key} = {self!r} has units that do not fit, because this model has no area of its own"
             raise BadValue(f"{found}. Give it in µA/cm²: divide a current by the membrane's area.", key)
         return 100 * self.picoamperes / area
 

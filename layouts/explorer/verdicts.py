@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from hhdma_core.measures.cautions import CUT
+from hhdma_core.measures.cautions import CUT, STEP_ERROR
 from hhdma_core.result import METHOD_LABELS, Result
 from hhdma_core.studies.agreement import Difference, Grade
 from layouts.explorer.scene import Scene
@@ -61,6 +61,9 @@ def _sentence(theory: Result, simulation: Result, found: list[Difference]) -> st
     worst, *others = sorted(worst_of_each.values(), key=lambda each: each.severity, reverse=True)
     is_one_of_several = any(each.spike > 1 for each in found)
     also = f" Also, {'; '.join(_told(each, theory, is_one_of_several) for each in others[:3])}." if others else ""
+    if worst.measure == "time" and (of_step := [each for each in simulation.notes if each.startswith(STEP_ERROR)]):
+        told = _told(worst, theory, is_one_of_several)
+        return f"{opening} {told}, but the simulation may be what is off. {of_step[0]}{also}"
     return f"{opening} {_JUDGEMENTS[grade]} Worst, {_told(worst, theory, is_one_of_several)}.{also}"
 
 

@@ -106,12 +106,16 @@ def budget(scene: Scene) -> Figure:
     data.append({**places, **labels, "mode": "text", "meta": "ink"})
     layout["xaxis"]["range"] = list(round_span([list(each.values()) for each in filter(None, (own, pinned))], True))
     layout["yaxis"]["range"] = [-max(len(sources), 3), 0]
-    setting = "Doubtful at this noise: see the notes above" if own.warnings else _budget_heading(scene, own)
+    setting = (
+        "Doubtful at this noise: the parts may not add up to the jitter"
+        if own.warnings
+        else _budget_heading(scene, own)
+    )
     return {"data": data, "layout": layout, "setting": setting}
 
 
 def _advance_axis(scene: Scene, curves: list[Floats]) -> dict[str, object]:
-    title = with_unit("advance", scene.scenario.neuron.unit("{t}/{v}"))
+    title = with_unit("Δt", scene.scenario.neuron.unit("{t}/{v}"))
     return axis(title, round_span(curves, from_zero=True), domain=[_STRIP + 0.07, 1], fixedrange=True)
 
 
@@ -134,7 +138,7 @@ def _phase_response(scene: Scene, own: PhaseResponse) -> Figure:
     x = axis("phase of the kick", (0, 1), fixedrange=True)
     layout = {"xaxis": x, "yaxis": _advance_axis(scene, [each.advance for each, *_ in shown])}
     period = f"period {significant(own.period, 4)} {scene.scenario.neuron.time_unit}"
-    setting = f"Phase response{' of the ensemble' * scene.scenario.is_coupled} in steady firing; {period}"
+    setting = f"Phase response{' of the ensemble' * scene.scenario.is_coupled} once the firing has settled; {period}"
     figure = {"data": data, "layout": layout, "setting": setting, "in_python": "phase_response"}
     _add_voltage(scene, figure, Thinner(own.phase, (0, 1), 260 * scene.detail), own.voltage)
     return figure
@@ -166,7 +170,9 @@ def sensitivity(scene: Scene) -> Figure:
     _add_voltage(scene, figure, Thinner(t, frame, 260 * scene.detail), voltage)
     figure["keys"][:0] = [(role, name) for *_, role, name in curves[-2:]] * is_coupled
     model = scene.scenario.neuron
-    figure["setting"] = f"How far a kick at t advances the spike at {model.time_text(own.time, 1)} {model.time_unit}"
+    figure["setting"] = (
+        f"The advance Δt that a kick at t gives the spike at {model.time_text(own.time, 1)} {model.time_unit}"
+    )
     if isinstance(scene.scenario.input, ConstantCurrent) and scene.settings["phase_curve"]:
         figure["setting"] += "; the firing is not steady"
     return figure

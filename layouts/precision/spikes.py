@@ -39,7 +39,8 @@ def _measures(scene: Scene) -> dict[str, str]:
 
 
 def _interval_band(numbers: Floats, bounds: Floats, role: str) -> Trace:
-    x, (low, high) = np.column_stack((numbers - 0.3, numbers + 0.3)).ravel(), np.repeat(bounds, 2, axis=0).T
+    reach = 0.05 * (len(numbers) == 1)  # A band around a lone spike needs some width.
+    x, (low, high) = np.column_stack((numbers - reach, numbers + reach)).ravel(), np.repeat(bounds, 2, axis=0).T
     return area(packed(np.append(x, x[::-1])), packed(np.append(high, low[::-1])), role)
 
 
@@ -98,7 +99,7 @@ def _reliability_text(value: float) -> str:
 
 
 def activity(scene: Scene) -> Figure:
-    model, edges, data, heights = scene.scenario.neuron, bin_edges(*scene.frame), [], []
+    model, edges, data, heights = scene.scenario.neuron, bin_edges(*scene.frame, scene.lead), [], []
     for layer in scene.layers:
         outline = _stairs(edges, rates := psth(layer.result, edges))
         data += [area(*outline, layer.role)] if layer.result is scene.lead else []
@@ -114,7 +115,7 @@ def activity(scene: Scene) -> Figure:
 
 
 def sampled_activity(scene: Scene, sample: Result) -> Overlay:
-    edges = bin_edges(*scene.frame)
+    edges = bin_edges(*scene.frame, scene.lead)
     if _is_drawn(scene, sample):
         return {"data": []}
     return {"data": [thin_line(line(*_stairs(edges, psth(sample, edges)), sample.method, ""), 0.6, 0.9)]}

@@ -44,7 +44,11 @@ def sensitivity(scene: Scene, results: Sequence[Result]) -> Listing:
 
 def activity(scene: Scene, results: Sequence[Result]) -> Listing:
     """List each result's PSTH. Every row repeats the reliability and its width."""
-    edges, width, unit = bin_edges(*scene.frame), scene.settings["reliability_width"], scene.scenario.neuron.unit
+    edges, width, unit = (
+        bin_edges(*scene.frame, scene.lead),
+        scene.settings["reliability_width"],
+        scene.scenario.neuron.unit,
+    )
 
     def columns(result: Result) -> Columns:
         rates = psth(result, edges)

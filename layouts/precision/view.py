@@ -58,7 +58,7 @@ def _controls(reader: LinkReader) -> list[Any]:
 
 
 def _headings(model: NeuronModel) -> dict[str, tuple[str, str]]:
-    return {"reliability": ("Reliability", "R"), "rate": RATE_COLUMNS.headings(model)["rate"]}
+    return {"reliability": ("Reliability", "whole run"), "rate": RATE_COLUMNS.headings(model)["rate"]}
 
 
 _PANELS = (

@@ -25,7 +25,7 @@ def test_a_slider_a_click_the_pin_and_a_picture(open_page):
     expect(slot(page, "spike")).to_have_text("Spike 4 of 6")
     expect(page.locator('[data-panel="budget"]')).to_contain_text("Spike at 46.2 ms")
     page.get_by_label("Phase response").click()
-    expect(page.locator('[data-panel="sensitivity"]')).to_contain_text("advances the spike at 46.2 ms")
+    expect(page.locator('[data-panel="sensitivity"]')).to_contain_text("gives the spike at 46.2 ms")
     words = "".join(ElementTree.parse(download(page, "Figure as SVG").path()).getroot().itertext())
     assert all(each in words for each in ("Common noise: 100%", "Reliability", "Pinned"))
 

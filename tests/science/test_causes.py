@@ -126,7 +126,7 @@ def test_the_verdict_comes_with_strong_noise_and_not_with_what_follows_the_spike
 @pytest.mark.parametrize(
     ("scenario", "spike", "words"),
     [
-        (Scenario(), 2, "fires 1 time after.*Use spike = 1 to 1"),
+        (Scenario(), 2, "fires 1 time after.*Use spike = 1,"),
         (Scenario(input=SingleSpike(1)), 1, "does not fire"),
         (Scenario(), 0, "spike = 0"),
     ],
@@ -240,7 +240,7 @@ def test_the_noise_for_a_jitter_gives_it_in_a_simulation(scenario, jitter, spike
     assert simulate(noisy, 20_000 // scenario.N, seed=7).firings[spike - 1].jitter_l == approx(jitter, rel=0.04)
 
 
-@pytest.mark.parametrize(("jitter", "cause"), [(0.001, "even at β_0 = 0"), (20, "no longer fire together")])
+@pytest.mark.parametrize(("jitter", "cause"), [(0.001, "even at β0 = 0"), (20, "no longer fire together")])
 def test_a_jitter_out_of_reach_gets_a_range_whose_ends_can_be_reached(jitter, cause):
     scenario = Scenario(input=SingleSpike(6, 30), duration=45, spread=0.1)
     with pytest.raises(BadValue, match=cause) as refusal:

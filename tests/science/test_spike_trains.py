@@ -94,7 +94,7 @@ def plain_reliability(trains, width):
 
 
 @settings(max_examples=200, deadline=None, derandomize=True)
-@given(st.lists(st.lists(st.floats(-50, 200), max_size=12), min_size=2, max_size=6), st.floats(0.01, 100))
+@given(st.lists(st.lists(st.floats(2, 200), max_size=12), min_size=2, max_size=6), st.floats(0.01, 100))
 def test_reliability_is_the_mean_cosine_of_the_pairs(trains, width):
     assert reliability(trains, width) == approx(plain_reliability(trains, width), abs=1e-9, nan_ok=True)
 
@@ -112,7 +112,7 @@ def test_reliability_of_long_recordings_with_a_known_jitter_and_with_units():
     [
         ([[1.0]], 1, "no two trials"), (None, 1, "all_spikes=True"), ([1.0, 2.0], 1, r"trains\[0\] = 1"),
         ([[1], [math.nan]], 1, r"trains\[1\].*padding"), ([[1], [2]], 0, "width = 0"), (["ab", "c"], 1, "not a list"),
-        ([[[1], [2]], [[1]]], 1, "different numbers"),
+        ([[[1], [2]], [[1]]], 1, "different numbers"), ([[0, 1, 0], [1, 0, 0]], 1, "binned raster"),
     ],
 )  # fmt: skip
 def test_bad_trains_are_refused(trains, width, words):
@@ -128,7 +128,15 @@ def test_a_theorys_reliability_and_psth_are_those_of_the_trains(given):
         measured = reliability(simulated.spike_trains, width)
         assert reliability_of_result(theory, width) == approx(measured, abs=0.015)
         assert reliability_of_result(simulated, width) == approx(measured, abs=0.04)
-    edges = bin_edges(0, 138)
+    edges = bin_edges(0, 138, theory)
     counted = np.histogram(simulated.spike_trains.times, edges)[0] / 4000 * 1000
     assert psth(simulated, edges) == approx(counted, abs=25)
     assert np.abs(psth(theory, edges) - counted).sum() < 0.1 * counted.sum()
+
+
+@pytest.mark.parametrize("duration", [700, 2000, 9000])
+def test_the_psth_of_a_long_regular_train_shows_no_false_rhythm(duration):
+    theory = solve_dma(Scenario(0.001, input=ConstantCurrent(10), duration=duration))
+    edges = bin_edges(0, duration, theory)
+    rates = psth(theory, edges)[1:-1]
+    assert edges[1] < 14.65 / 3 or np.ptp(rates) < 0.15 * rates.mean()
