@@ -16,6 +16,7 @@ PARTS = (
     "classroom",
     "faults",
     "files",
+    "neuroml",
     "prices",
     "timing_closure",
     "precision",

@@ -8,7 +8,7 @@ import sympy as sp
 from hhdma_core.errors import BadValue
 from hhdma_core.models.channels import TEMPERATURE
 from hhdma_core.models.functions import as_number, numerically
-from hhdma_core.models.smoothness import first_fault
+from hhdma_core.models.smoothness import faults
 from hhdma_core.models.standard_form import MAY_JUMP
 from hhdma_core.parameters import ADVANCED, ENSEMBLE
 from hhdma_core.support.arrays import Floats
@@ -61,9 +61,8 @@ def check_continuous(model: "NeuronModel") -> None:
             )
             for each in model.variables[1:]
         }
-        fault = first_fault(
-            model.in_standard_form(variable.rate), values, {model.symbols[0]: _voltages(model), **ranges}
-        )
+        ranges = {model.symbols[0]: _voltages(model), **ranges}
+        fault = next(faults(model.in_standard_form(variable.rate), values, ranges), None)
         if fault and fault[0].startswith("jumps"):
             where = f"{fault[1]} = {round(fault[2], 6) + 0:.4g}"
             forms = " or ".join(each.__name__ for each in MAY_JUMP if variable.rate.has(each))

@@ -113,6 +113,8 @@ class NeuronModel(ModelParameters):
     area : float, optional
         The membrane's area in µm², with which currents in pA or nA are converted. `load_neuroml` sets it. It does not
         switch channel noise on; a scenario's own `area` does that.
+    jumps : sequence of float, default ()
+        The voltages at which a gate's time constant jumps, for the verdict to check. `load_neuroml` sets them.
 
     Raises
     ------
@@ -141,6 +143,7 @@ class NeuronModel(ModelParameters):
     source: ModelFile | None = None
     suggested_noise: float | None = None
     area: float | None = None
+    jumps: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         if not self.variables:

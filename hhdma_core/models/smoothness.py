@@ -1,6 +1,6 @@
 """Rewrites rates so that they can be differentiated safely, and finds the poles and jumps that remain."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -10,6 +10,7 @@ import sympy as sp
 from hhdma_core.models.functions import Branch, as_number, linoid, numerically, sigmoid
 from hhdma_core.support.arrays import Floats
 
+Fault = tuple[str, sp.Symbol, float]  # what is wrong, and at which value of which variable
 _SAME_ROOT = 0.05  # Published constants are rounded, so a numerator's zero may miss its denominator's by this many mV.
 _LARGEST_JUMP = 0.02  # For the same reason, two pieces that are meant to meet may differ by this share.
 
@@ -78,10 +79,8 @@ def _zeros(function: Callable[[Any], Any], points: Floats) -> list[tuple[float, 
     return found
 
 
-def first_fault(
-    expression: sp.Expr, usual: Mapping[sp.Symbol, Any], ranges: Mapping[sp.Symbol, Floats]
-) -> tuple[str, sp.Symbol, float] | None:
-    """Return (fault, variable, value) for the first pole, jump or undefined value in the expression, or None.
+def faults(expression: sp.Expr, usual: Mapping[sp.Symbol, Any], ranges: Mapping[sp.Symbol, Floats]) -> Iterator[Fault]:
+    """Yield each pole, jump and undefined value in the expression.
 
     Each variable in turn goes through its range, while the others keep their `usual` values.
     """
@@ -94,14 +93,14 @@ def first_fault(
 
         values = np.broadcast_to(along(expression)(ranges[symbol]), ranges[symbol].shape)
         if not np.isfinite(values).all():
-            return "has no value", symbol, ranges[symbol][np.argmin(np.isfinite(values))]
+            yield "has no value", symbol, ranges[symbol][np.argmin(np.isfinite(values))]
+            continue
         for sides in (
             each for edge in edges if symbol in edge.free_symbols for each in _zeros(along(edge), ranges[symbol])
         ):
             before, after = along(expression)(np.array(sides)) + np.zeros(2)
             nearby = np.abs(values[np.searchsorted(ranges[symbol], sides[0]) - 1 :][:2]).max(initial=0)
             if not max(abs(before), abs(after)) <= 100 * nearby and nearby > 0:
-                return "has a pole", symbol, sides[0]
-            if abs(after - before) > _LARGEST_JUMP * max(abs(before), abs(after), nearby):
-                return f"jumps by {abs(after - before) / max(abs(before), abs(after)):.1%}", symbol, sides[0]
-    return None
+                yield "has a pole", symbol, sides[0]
+            elif abs(after - before) > _LARGEST_JUMP * max(abs(before), abs(after), nearby):
+                yield f"jumps by {abs(after - before) / max(abs(before), abs(after)):.1%}", symbol, sides[0]

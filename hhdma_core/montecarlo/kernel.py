@@ -26,6 +26,7 @@ from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.column import ColumnEmitter
 from hhdma_core.montecarlo.exchange import Receiving, sending
+from hhdma_core.montecarlo.fast_gates import FastGates
 from hhdma_core.montecarlo.layout import WIDTH
 
 # A long step may move a variable by this share of its scale, and may last this share of its time constant. Each pair is
@@ -66,6 +67,7 @@ class _Stepper(ColumnEmitter):
             ensemble.stepped[1:],
             range(1, len(ensemble.couplings)),
         )
+        self.fast_gates = FastGates(ensemble, self.fields.kicks)
         self.gate_rates = [ensemble.own_rates[p] for p in self.gates]
         self.exponentials = basic_exponentials(self.gate_rates, ensemble.symbols[0])[: at.STATE - at.EXPONENTIALS]
 
@@ -255,10 +257,7 @@ class _Stepper(ColumnEmitter):
         slopes = self.evaluate(self.gate_rates, state, stored)
         if not self.is_float64:
             return slopes
-        # A gate faster than the step would overshoot; let it move only as far as its resting value.
-        speeds = [-self.ensemble.own_rates[p].diff(self.ensemble.symbols[p]) for p in self.gates]
-        reaches = [speed * self.reals[at.STEP] for speed in self.evaluate(speeds, state, stored)]
-        return [slope / reach.where(reach > 1, 1) for slope, reach in zip(slopes, reaches, strict=True)]
+        return self.fast_gates.damped(slopes, self.reals[at.STEP], lambda each: self.evaluate(each, state, stored))
 
     def _detect(self, row: Value, before: Value, after: Value, step: Value) -> None:
         """Note when, in steps, each armed lane rose through its level, and disarm it."""

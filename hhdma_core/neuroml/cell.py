@@ -1,6 +1,5 @@
 """From a cell's elements to a declaration by channels."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,8 @@ from hhdma_core.neuroml.membrane import CURRENTS, Current, Membrane
 from hhdma_core.neuroml.system import VOLTAGE, System
 from hhdma_core.parameters import Parameter
 
+_MOST_CURRENTS = 100
+
 
 class Parts(NamedTuple):
     """What a cell consists of. The `area` is in µm², the `capacitance` in µF/cm², and the two voltages in mV."""
@@ -26,7 +27,6 @@ class Parts(NamedTuple):
     threshold: float
     currents: list[Element]
     species: list[Element]
-    notes: list[str]
 
 
 def _of_point_cell(system: System, cell: Element) -> Parts:
@@ -35,7 +35,7 @@ def _of_point_cell(system: System, cell: Element) -> Parts:
     initial, threshold = (float(1000 * system.units.read(cell, name, "voltage")) for name in ("v0", "thresh"))
     if (area := float(system.units.read(cell, "C", "capacitance") * 10**14)) <= 0:
         raise cell.refusal("its capacitance C must be above 0")
-    return Parts(area, 1.0, initial, threshold, cell.all("channelPopulation"), [], [])
+    return Parts(area, 1.0, initial, threshold, cell.all("channelPopulation"), [])
 
 
 def read_parts(system: System, cell: Element) -> Parts:
@@ -46,37 +46,33 @@ def read_parts(system: System, cell: Element) -> Parts:
         return tag, f"{tag}2CaPools"
 
     cell.only("morphology", *either("biophysicalProperties"))
-    compartment = Compartment(part_of(system.documents, cell, "morphology"), system.units)
+    compartment = Compartment(part_of(system.documents, cell, "morphology"), system)
     properties = part_of(system.documents, cell, *either("biophysicalProperties"))
     properties.only(*either("membraneProperties"), *either("intracellularProperties"), "extracellularProperties")
     membrane, species = properties.one(*either("membraneProperties")), list[Element]()
     membrane.only(*CURRENTS, "spikeThresh", "specificCapacitance", "initMembPotential")
     for inside in properties.all(*either("intracellularProperties"), "extracellularProperties"):
         inside.only("species", "resistivity")
-        species += filter(compartment.has, inside.all("species"))
-    present = replace(membrane, children=list(filter(compartment.has, membrane.children)))
+        species += inside.all("species")
+    for absent in (each for each in (*membrane.children, *species) if not compartment.has(each)):
+        system.note(absent, "applies this to the cell, although its segment group does not hold the cell's segment")
+    if len(capacitances := membrane.all("specificCapacitance") or [membrane.one("specificCapacitance")]) > 1:
+        system.note(capacitances[1], "adds up all the specific capacitances")
 
-    def value(tag: str, dimension: str) -> float:
-        return float(system.units.read(present.one(tag), "value", dimension))
+    def last(tag: str) -> float:
+        if len(given := membrane.all(tag) or [membrane.one(tag)]) > 1:
+            system.note(given[-1], f"takes the last <{tag}>")
+        return float(system.units.read(given[-1], "value", "voltage"))
 
-    absent = [each for each in membrane.all(*CURRENTS) if each not in present.children]
+    capacitance = sum(float(system.units.read(each, "value", "specificCapacitance")) for each in capacitances)
     return Parts(
         compartment.area,
-        capacitance=round(100 * value("specificCapacitance", "specificCapacitance"), 12),
-        initial=round(1000 * value("initMembPotential", "voltage"), 12),
-        threshold=1000 * value("spikeThresh", "voltage") if present.all("spikeThresh") else 0.0,
-        currents=present.all(*CURRENTS),
+        capacitance=round(100 * capacitance, 12),
+        initial=round(1000 * last("initMembPotential"), 12),
+        threshold=1000 * last("spikeThresh") if membrane.all("spikeThresh") else 0.0,
+        currents=membrane.all(*CURRENTS),
         species=species,
-        notes=[f"{each} is on a segment group that does not hold the cell's segment." for each in absent],
     )
-
-
-def _rates(system: System) -> dict[sp.Symbol, sp.Expr]:
-    """Return every state variable's rate of change, per ms. Reading one rate may reveal more variables."""
-    rates: dict[sp.Symbol, sp.Expr] = {}
-    while waiting := [symbol for symbol in system.states if symbol not in rates]:
-        rates |= {symbol: system.states[symbol].rate() / 1000 for symbol in waiting}
-    return rates
 
 
 def _channel(system: System, current: Current, rates: dict[sp.Symbol, sp.Expr]) -> Channel:
@@ -96,15 +92,17 @@ def _channel(system: System, current: Current, rates: dict[sp.Symbol, sp.Expr]) 
     return Channel(current.name, conductance, current.reversal, tuple(gates), current.density)
 
 
-def _other_variable(system: System, symbol: sp.Symbol, rate: sp.Expr) -> Variable:
+def other_variable(system: System, symbol: sp.Symbol, rate: sp.Expr) -> Variable:
     found, start = system.states[symbol], system.start_of(symbol)
     if found.dimension == "concentration":
         return Variable(symbol, rate, start, max(start / 10, 1e-5), f"concentration of {found.owner}", unit="mM")
+    if found.dimension == "voltage":
+        return Variable(symbol, rate, start, 1.0, f"voltage in {found.owner}", unit="mV")
     scale = 0.01 if found.dimension == "none" else abs(start) / 100 or 1e-6
     return Variable(symbol, rate, start, scale, f"share in a state of {found.owner}")
 
 
-def _steps_in_a_ms(system: System, rates: dict[sp.Symbol, sp.Expr]) -> int:
+def steps_in_a_ms(system: System, rates: dict[sp.Symbol, sp.Expr]) -> int:
     """Return how many steps per ms the simulation needs to follow the fastest gate through a spike."""
     values = system.usual | {VOLTAGE: np.linspace(-90.01, 50.01, 57)}
     fastest = max((np.abs(numerically(rate.diff(symbol), values)).max() for symbol, rate in rates.items()), default=0)
@@ -112,6 +110,8 @@ def _steps_in_a_ms(system: System, rates: dict[sp.Symbol, sp.Expr]) -> int:
 
 
 def declare(system: System, name: str, cell: Element, parts: Parts) -> NeuronModel:
+    if len(parts.currents) > _MOST_CURRENTS:
+        raise cell.refusal(f"it has {len(parts.currents)} channel densities, and {_MOST_CURRENTS} is the most")
     if not parts.currents:
         raise cell.refusal("it has no channels. Add a channelDensity")
     if not -200 <= parts.initial <= 100:
@@ -122,20 +122,10 @@ def declare(system: System, name: str, cell: Element, parts: Parts) -> NeuronMod
     )
     C = system.add_constant(cell, capacitance)
     currents = Membrane(system, parts.area, parts.currents, parts.species).currents
-    rates = _rates(system)
+    rates = system.rates()
     for current in currents:
         system.check_smooth(current.conductance, current.element, "its conductance")
-    for symbol, rate in rates.items():
-        # A gate's two terms are checked separately. Their sum is 0 at rest, where a jump would look like rounding
-        # error.
-        for part in (
-            (rate.xreplace({symbol: sp.S.Zero}), rate.diff(symbol))
-            if system.states[symbol].dimension == "none"
-            else (rate,)
-        ):
-            system.check_smooth(
-                part, system.states[symbol].element, f"in {system.states[symbol].owner}, its rate of change"
-            )
+    jumps = system.check_rates(rates)
 
     channels = [_channel(system, current, rates) for current in currents]
     gates = {gate.symbol for channel in channels for gate in channel.gates}
@@ -146,11 +136,12 @@ def declare(system: System, name: str, cell: Element, parts: Parts) -> NeuronMod
         parts.initial,
         channels,
         capacitance=C,
-        others=[_other_variable(system, symbol, rate) for symbol, rate in rates.items() if symbol not in gates],
+        others=[other_variable(system, symbol, rate) for symbol, rate in rates.items() if symbol not in gates],
         constants=tuple(system.constants),
         voltage_span=max(min(max(reversals, default=0), 60) - min(reversals, default=0), 100.0),
-        steps_per_time_scale=_steps_in_a_ms(system, rates),
+        steps_per_time_scale=steps_in_a_ms(system, rates),
         follows_rest=False,
         area=parts.area,
+        jumps=jumps,
         defaults={"temperature": system.usual[TEMPERATURE]},
     )

@@ -1,10 +1,10 @@
-"""A cell's one compartment: its area, and which elements belong to it."""
+"""A cell's one compartment: its area, and whether an element says that it belongs to it."""
 
 import math
 
 from hhdma_core.errors import quoted
 from hhdma_core.neuroml.documents import Documents, Element
-from hhdma_core.neuroml.units import Units
+from hhdma_core.neuroml.system import System
 
 
 def part_of(documents: Documents, cell: Element, *tags: str) -> Element:
@@ -17,7 +17,7 @@ def part_of(documents: Documents, cell: Element, *tags: str) -> Element:
 class Compartment:
     """A cell's single segment, with its membrane `area` in µm²."""
 
-    def __init__(self, morphology: Element, units: Units) -> None:
+    def __init__(self, morphology: Element, system: System) -> None:
         if (count := len(morphology.all("segment"))) != 1:
             remedy = "Give a cell with one segment"
             raise morphology.refusal(f"it has {count} segments, and the theory takes a single compartment. {remedy}")
@@ -25,13 +25,13 @@ class Compartment:
         segment = morphology.one("segment")
         self._id, self._groups = segment.id, {each.id: each for each in morphology.all("segmentGroup")}
         (*near, first), (*far, second) = (
-            [float(units.read(segment.one(end), name, "none")) for name in ("x", "y", "z", "diameter")]
+            [float(system.units.read(segment.one(end), name, "none")) for name in ("x", "y", "z", "diameter")]
             for end in ("proximal", "distal")
         )
-        # A segment whose ends coincide is a sphere. Any other has the area of the side of a truncated cone.
-        length = math.dist(near, far)
-        side = (first + second) / 2 * math.hypot(length, (first - second) / 2)
-        self.area = math.pi * (side if length else second**2)
+        # A segment whose ends coincide is a sphere. Any other has the area of the side of a cylinder.
+        self.area = math.pi * second * (math.dist(near, far) or second)
+        if first != second:
+            system.note(segment, f"takes the distal diameter, {second:g} µm, for the whole segment")
         if not (0 < self.area < math.inf and min(first, second) >= 0):
             raise segment.refusal("it has no area. Check its diameters")
 

@@ -1,6 +1,7 @@
 """A file with all that it includes, as a tree of elements that know where they came from."""
 
 import hashlib
+import os
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -91,6 +92,7 @@ class Documents:
     def __init__(self, path: Path) -> None:
         self.paths: list[Path] = []
         self.elements: list[Element] = []
+        self.notes: list[str] = []
         self._digest = hashlib.sha256()
         self._read(path, None)
 
@@ -128,7 +130,18 @@ class Documents:
             return
         if re.match(r"\w\w+:|//", target):
             raise element.refusal(f"{quoted(target, 80)} is not a local file, and nothing is fetched. Include a copy")
-        self._read(folder / target, element)
+        # jNeuroML looks beside the main file first.
+        places = [self.paths[0].parent / target, folder / target]
+        if not (found := list(filter(os.path.exists, places))) and os.path.exists(
+            beside := folder / target.rpartition("/")[2]
+        ):
+            self.notes.append(
+                f"{element}: {quoted(target, 80)} does not exist, so the file of that name beside it is used."
+            )
+            found = [beside]
+        if len(found) > 1 and found[0].resolve() != found[1].resolve():
+            self.notes.append(f"{element}: jNeuroML takes this path from the main file's folder, and so does hhdma.")
+        self._read(found[0] if found else places[1], element)
 
     def of_kind(self, *kinds: str) -> Iterator[Element]:
         return (each for each in self.elements if each.tag in kinds or each.kind in kinds)

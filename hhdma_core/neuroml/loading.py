@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,14 +11,18 @@ import numpy as np
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.inputs import ConstantCurrent, Input, Waveform
 from hhdma_core.models.declaration import ModelFile, NeuronModel
-from hhdma_core.neuroml.cell import Parts, declare, read_parts
+from hhdma_core.neuroml.cell import declare, read_parts
 from hhdma_core.neuroml.documents import Documents
-from hhdma_core.neuroml.protocol import Protocol, read_protocol
+from hhdma_core.neuroml.equation_cells import declare_equations
+from hhdma_core.neuroml.protocol import CELLS, Protocol, read_protocol
 from hhdma_core.neuroml.system import System
 from hhdma_core.parameters import EXTENSION_DEFAULTS
 from hhdma_core.studies import ranging
+from hhdma_core.support.cancellation import Cancelled, cancelled_when
 
 _AFTER_THE_PULSE, _LONGEST_RUN = 100, 10_000  # ms
+_NO_INPUT = ConstantCurrent(0)
+_LONGEST_LOAD = 25  # seconds
 
 
 def model_name(text: str) -> str:
@@ -47,8 +52,18 @@ def load_neuroml(path: str | os.PathLike[str], cell: str | None = None) -> Neuro
     BadValue
         If the file cannot be read or the cell is not supported. The message gives the file, the element and the reason.
     """
+    # The processor's time is counted, so that a busy machine does not refuse a cell that an idle one loads.
+    deadline = time.thread_time() + _LONGEST_LOAD
     try:
-        return model_from(Documents(Path(path)), cell)
+        with cancelled_when(lambda: time.thread_time() > deadline):
+            return model_from(Documents(Path(path)), cell)
+    except Cancelled:
+        if time.thread_time() <= deadline:
+            raise
+        found = (
+            f"{Path(path).name} takes over {_LONGEST_LOAD} s to load, because its equations are too long or too stiff"
+        )
+        raise BadValue(f"{found}. Leave out the channels that you do not need.", "model") from None
     except RecursionError:
         raise BadValue(
             f"{Path(path).name} nests its elements or expressions too deeply. Flatten them.", "model"
@@ -59,11 +74,14 @@ def model_from(documents: Documents, cell: str | None = None) -> NeuronModel:
     protocol, file = read_protocol(documents, cell), documents.paths[0].name
     temperature = EXTENSION_DEFAULTS["temperature"] if protocol.temperature is None else protocol.temperature
     system = System(documents, temperature)
-    parts = read_parts(system, protocol.cell)
     name = model_name(file.partition(".")[0] + (f"-{cell}" if cell else ""))
-    model = declare(system, name, protocol.cell, parts)
+    if protocol.cell.kind in CELLS:
+        parts = read_parts(system, protocol.cell)
+        model, area, threshold = declare(system, name, protocol.cell, parts), parts.area, parts.threshold
+    else:
+        (model, area), threshold = declare_equations(system, name, protocol.cell), 0.0
 
-    notes, sliders = [*parts.notes, *protocol.notes], {}
+    notes, sliders = list(dict.fromkeys([*documents.notes, *system.notes, *protocol.notes])), {}
     if model.feels_temperature:
         warmth = model.extensions["temperature"]
         if not warmth.low <= temperature <= warmth.high:
@@ -77,17 +95,17 @@ def model_from(documents: Documents, cell: str | None = None) -> NeuronModel:
             )
     model = replace(
         model, label=name, notes=tuple(notes), sliders=sliders, source=ModelFile(file, documents.revision),
-        defaults={**model.defaults, "duration": _duration(protocol)},
+        defaults={**model.defaults, "duration": _duration(protocol, model.time_scale)},
     )  # fmt: skip
     try:
-        return _ranged(model, parts, _pulses_as_inputs(protocol, parts.area))
+        return _ranged(model, threshold, _pulses_as_inputs(protocol, area))
     except BadValue as error:
         raise BadValue(f"{file}, cell {quoted(protocol.cell.id)}: {error}", "model") from None
 
 
-def _duration(protocol: Protocol) -> float:
+def _duration(protocol: Protocol, time_scale: float) -> float:
     after_pulses = max((each.stop + _AFTER_THE_PULSE for each in protocol.pulses), default=200)
-    return round(min(protocol.duration or after_pulses, _LONGEST_RUN), 9) if protocol.pulses else 200
+    return round(min(protocol.duration or after_pulses, _LONGEST_RUN), 9) if protocol.pulses else 200 * time_scale
 
 
 def _pulses_as_inputs(protocol: Protocol, area: float) -> tuple[Input, ...]:
@@ -105,14 +123,19 @@ def _pulses_as_inputs(protocol: Protocol, area: float) -> tuple[Input, ...]:
     return (single,) if len(pulses) == 1 else (Waveform(np.repeat(edges, 2)[1:-1], np.repeat(levels, 2)), single)
 
 
-def _ranged(model: NeuronModel, parts: Parts, own_inputs: tuple[Input, ...]) -> NeuronModel:
+def _ranged(model: NeuronModel, threshold: float, own_inputs: tuple[Input, ...]) -> NeuronModel:
     """Return the model with inputs, noise and sliders that suit it.
 
-    θ stays at 0 mV, as for the built-in neurons, unless the spikes reach only the file's own, lower threshold.
+    θ stays at 0 mV, as for the built-in neurons, unless some spikes reach only the file's own, lower `threshold`.
     """
+    lowered = replace(model, defaults={**model.defaults, "theta": threshold}) if -100 <= threshold < 0 else None
+    if lowered and ranging.misses_spikes(model, next(iter(own_inputs), _NO_INPUT), threshold):
+        model, lowered = lowered, None
+    if not own_inputs and ranging.fires_by_itself(model):
+        own_inputs = (_NO_INPUT,)
     ranged = ranging.with_inputs(model, own_inputs)
-    if not (fires := ranging.spike_count(ranged)) and -100 <= parts.threshold < 0:
-        lowered = ranging.with_inputs(replace(model, defaults={**model.defaults, "theta": parts.threshold}), own_inputs)
+    if not (fires := ranging.spike_count(ranged)) and lowered:
+        lowered = ranging.with_inputs(lowered, own_inputs)
         ranged = lowered if (fires := ranging.spike_count(lowered)) else ranged
     if not (fires or own_inputs):
         ranged = replace(ranged, notes=(*ranged.notes, "No input was found that makes this cell fire."))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from hhdma_core.errors import quoted
 from hhdma_core.models.channels import TEMPERATURE
 from hhdma_core.models.functions import linoid
 from hhdma_core.neuroml.components import Component, Surroundings
@@ -18,6 +19,10 @@ from hhdma_core.parameters import Parameter
 _OHMIC = ("channelDensity", "channelDensityVShift", "channelPopulation")
 _NERNST = ("channelDensityNernst", "channelDensityNernstCa2", "channelPopulationNernst")
 CURRENTS = (*_OHMIC, *_NERNST, "channelDensityGHK", "channelDensityGHK2")
+# The standard's definitions have variables of these names, which a constant of the whole file would replace.
+_OF_THE_CELL = "v", "temperature", "surfaceArea", "length", "radius", "caConc", "caConcExt", "iCa", "iSyn", "iChannels"
+_OF_A_CURRENT = "channelf", "gDensity", "iDensity", "erev", "i", "g", "geff", "channelg"
+_OF_GOLDMAN = {"channelDensityGHK": ("K", "expKv"), "channelDensityGHK2": ("V", "T", "tmp", "pOpen")}
 _FARADAY, _GAS = 96485.3, 8.3144621
 _KELVIN = TEMPERATURE + ZERO_CELSIUS
 _CALCIUM_VOLTAGE = 1000 * _GAS / (2 * _FARADAY) * _KELVIN  # RT/zF, in mV
@@ -50,17 +55,28 @@ class Membrane:
                 **{f"iCa{n}": partial(self._inflow, f"ca{n}") for n in ("", "2")},
             }
         )
-        self.currents: list[Current] = []
-        for element in currents:
-            self._asker = element
-            self.currents.append(self._current(element))
+        system.refuse_changes(currents[0], _OF_THE_CELL)
+        self._elements, self._read = currents, dict[Element, Current | None]()
+        self.currents = list(map(self._current_of, currents))
 
-    def _new_pool(self, ion: str) -> Component:
-        found = [each for each in self._species if each.attributes.get("ion", each.id) == ion]
-        if len(found) != 1:
-            raise self._asker.refusal(
-                f"it needs the concentration of {ion}, and the cell has {len(found)} <species> for it"
+    def _current_of(self, element: Element) -> Current:
+        """Return an element's current, reading it now if another channel needs it before its turn."""
+        if element not in self._read:
+            self._read[element] = None
+            self._read[element] = self._current(element)
+        if not (current := self._read[element]):
+            raise element.refusal("its current depends on itself, through iCa. Give the pool a TimeDerivative")
+        return current
+
+    def _new_pool(self, ion: str) -> Component | None:
+        found = [each for each in self._species if each.attributes.get("ion") == ion]
+        if len(found) > 1:
+            raise found[1].refusal(f"the cell has {len(found)} <species> for {ion}. Give it one")
+        if not found:
+            self.system.notes.append(
+                f'The cell has no <species ion="{ion}">, so as in jNeuroML its concentration is 0.'
             )
+            return None
         names = "initialConcentration", "initialExtConcentration"
         starts = {name: partial(self.system.units.read, found[0], name, "concentration") for name in names}
         model = self.system.documents.named(found[0]["concentrationModel"], found[0], self._is("concentrationModel"))
@@ -70,24 +86,25 @@ class Membrane:
         return lambda element: base in self.system.types.lineage(element.kind)
 
     def _concentration(self, ion: str, side: str) -> sp.Expr:
-        return self._pool(ion)[side]
+        return pool[side] if (pool := self._pool(ion)) else sp.S.Zero
 
     def _inflow(self, ion: str) -> sp.Expr:
-        """Return the inward current of an ion, in amperes.
-
-        Only a state's rate may ask for it, because the rates are read after all the currents are known.
-        """
-        own = [each for each in self.currents if each.element.attributes.get("ion") == ion]
+        """Return the inward current of an ion, in amperes."""
+        own = [self._current_of(each) for each in self._elements if each.attributes.get("ion") == ion]
         return sum((each.conductance * (each.reversal - VOLTAGE) for each in own), sp.S.Zero) * (self.area * 1e-14)
 
     def _current(self, element: Element) -> Current:
         element.only()
         read, kind = self.system.units.read, element.kind
+        if kind not in CURRENTS:
+            raise element.refusal(f"its type {quoted(kind)} is not one of the standard's currents")
+        self.system.refuse_changes(element, _OF_A_CURRENT + _OF_GOLDMAN.get(kind, ()))
         name = plain_name((element.id or element["ionChannel"]).removesuffix("_all"))
         while not all(self.system.is_free(f"{letter}_{name}") for letter in "gEP"):
             name += "2"
         declared = self.system.documents.named(element["ionChannel"], element, self._is("baseIonChannel"))
-        shift = {"vShift": partial(read, element, "vShift", "voltage")} if kind == "channelDensityVShift" else {}
+        is_shifted = kind == "channelDensityVShift" or "vShift" in element.attributes
+        shift = {"vShift": partial(read, element, "vShift", "voltage")} if is_shifted else {}
         share = Component(self.system, declared, Surroundings(shift, self._cell), name)["fopen"]
         single = read(declared, "conductance", "conductance") if "conductance" in declared.attributes else 0
         short = re.sub(r"(?i)_?(conductance|chan(nel)?s?)$", "", name) or name
@@ -139,6 +156,8 @@ class Membrane:
         ion = "ca2" if element.kind.endswith("Ca2") else "ca"
         if element.attributes.get("ion", ion) not in ("ca", "ca2"):
             raise element.refusal("the standard defines it for calcium only. Use a channelDensity with a fixed erev")
+        if not self._pool(ion):
+            raise element.refusal(f"it needs the concentration of {ion}, and the cell has 0 <species> for it")
         inside, outside = (self._concentration(ion, side) for side in ("concentration", "extConcentration"))
         if not min(self.system.at_start(inside), self.system.at_start(outside)) > 0:
             raise element.refusal(f"it needs concentrations of {ion} above 0, inside and outside. Check the <species>")

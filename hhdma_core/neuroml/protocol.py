@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.neuroml.documents import REMARKS, Documents, Element, NoCell
+from hhdma_core.neuroml.types import Types
 from hhdma_core.neuroml.units import ZERO_CELSIUS, Units
 
 CELLS = ("cell", "cell2CaPools", "pointCellCondBased")
 _RESETTING = re.compile(r"iaf\w*Cell|izhikevich\w*Cell|adExIaFCell|E?IF_\w+")
-_OTHER_CELLS = re.compile(r"\w+Cell|HH_cond_exp")
+_OTHER_CELLS = re.compile(r"\w+Cell|pointCellCondBasedCa")
 
 
 class Pulse(NamedTuple):
@@ -46,11 +47,13 @@ def _network(documents: Documents, simulation: Element | None) -> Element | None
 
 def _choose_cell(documents: Documents, populations: list[Element], wanted: str | None) -> Element:
     used = {each["component"] for each in populations}
-    cells = [
-        each
-        for each in documents.elements
-        if each.kind in CELLS or _OTHER_CELLS.fullmatch(each.kind) or _RESETTING.fullmatch(each.kind)
-    ]
+    types = Types(documents)
+
+    def is_cell(kind: str) -> bool:
+        is_named_so = kind in CELLS or _OTHER_CELLS.fullmatch(kind) or _RESETTING.fullmatch(kind)
+        return bool(is_named_so) or "baseCell" in types.lineage(kind)
+
+    cells = [each for each in documents.elements if is_cell(each.kind)]
     file, ids = documents.paths[0].name, ", ".join(quoted(each.id) for each in cells)
     if wanted is not None:
         if not (cells := [each for each in cells if each.id == wanted]):
@@ -63,16 +66,22 @@ def _choose_cell(documents: Documents, populations: list[Element], wanted: str |
         raise NoCell(
             f"{file} has no <cell>. Give the file of a cell, or of a network or simulation that includes one.", "model"
         )
-    cells = [each for each in cells if each.kind in CELLS] or cells[:1]
+    cells = (
+        [each for each in cells if each.kind in CELLS]
+        or [each for each in cells if types.lineage(each.kind)]
+        or cells[:1]
+    )
     if len(cells) > 1:
         ids = ", ".join(quoted(each.id) for each in cells[:8])
         raise BadValue(
             f"{file} has several cells: {ids}. Give a file with one, or in Python name one with cell=.", "cell"
         )
+    if types.lineage(cells[0].kind) and cells[0].kind not in CELLS:
+        return cells[0]
     if _RESETTING.fullmatch(cells[0].kind):
         raise cells[0].refusal("its voltage is reset at each spike, and the theory needs smooth equations")
     if cells[0].kind not in CELLS:
-        raise cells[0].refusal("only a <cell> with channels can be read. Declare another smooth model in Python")
+        raise cells[0].refusal("its type is not known here. Include the file with its ComponentType, or use a <cell>")
     return cells[0]
 
 

@@ -19,11 +19,16 @@ class Selection(NamedTuple):
 
 
 class State(NamedTuple):
-    """A state variable, with the formulas for its `rate` and its `start`. Without a rate it stays constant."""
+    """A state variable, with the formulas for its `rate` and its `start`. Without a rate it stays constant.
+
+    `stays_positive` says that it is set to 0 whenever it falls below that. `reset` is any other event that sets it.
+    """
 
     rate: str | None
     start: str = "0"
     dimension: str = "none"
+    stays_positive: bool = False
+    reset: Element | None = None
 
 
 Cases = list[tuple[str | None, str]]  # (condition, value)
@@ -35,7 +40,8 @@ class Type:
 
     `parameters` maps names to dimensions, and `children` maps names to base types. `dynamics`, if given, replaces that
     of the type that this one `extends`. `fixed` maps the names of constants to the elements that give their values.
-    `declaration` is the element that declares the type, if it comes from a file.
+    `declaration` is the element that declares the type, if it comes from a file. `ignores` names the `children` that
+    have no effect in jNeuroML, and `inputs` the places where currents can be attached.
     """
 
     extends: str = ""
@@ -45,6 +51,8 @@ class Type:
     derived: Mapping[str, str] = field(default_factory=dict)
     fixed: Mapping[str, Element] = field(default_factory=dict)
     declaration: Element | None = None
+    ignores: tuple[str, ...] = ()
+    inputs: tuple[str, ...] = ()
 
 
 def _shaped(base: str, result: str, shape: str) -> Type:
@@ -61,7 +69,7 @@ _PARTS = {
 }
 _PACE = {"rateScale": Selection("q10Settings", "q10", "multiply")}
 _Q10 = {"q10Factor": "none", "experimentalTemp": "temperature"}
-_WARMED = "q10Factor ^ ((temperature - experimentalTemp) / 10)"
+_WARMED = "q10Factor ^ ((temperature - experimentalTemp) / TENDEGREES)"
 
 
 def _gate(*parts: str, **changes: Any) -> Type:
@@ -78,12 +86,26 @@ def _gate(*parts: str, **changes: Any) -> Type:
     return Type("gate", children=children, dynamics=dynamics | changes)
 
 
+def _fixed(dimension: str = "none", tag: str = "Fixed", **values: str) -> dict[str, Element]:
+    return {
+        name: Element(tag, {"value": value, "dimension": dimension}, "the standard", 0)
+        for name, value in values.items()
+    }
+
+
 def _pool(rate: str, derived: Mapping[str, str] | None = None, **parameters: str) -> Type:
     dynamics: dict[str, Any] = {
-        "concentration": State(rate, "initialConcentration", "concentration"),
+        "concentration": State(rate, "initialConcentration", "concentration", stays_positive=True),
         "extConcentration": "initialExtConcentration",
+        **(derived or {}),
     }
-    return Type("concentrationModel", {"restingConc": "concentration", **parameters}, {}, dynamics, derived or {})
+    return Type(
+        "concentrationModel",
+        {"restingConc": "concentration", **parameters},
+        {},
+        dynamics,
+        fixed=_OF_A_SHELL if derived else {},
+    )
 
 
 def _transition(forward: str | Selection, backward: str | Selection, **more: Any) -> Type:
@@ -95,10 +117,16 @@ _CHANNEL: dict[str, Any] = {
     "fopen0": Selection("gates", "fcond", "multiply"),
     "fopen": "conductanceScale * fopen0",
 }
+_TEN = _fixed("temperature", "Constant", TENDEGREES="10 K")
 _RELAXING = "(concentration - restingConc) / decayConstant"
+_OF_A_SHELL = {
+    **_fixed("charge_per_mole", "Constant", Faraday="96485.3 C_per_mol"),
+    **_fixed("area", "Constant", AREA_SCALE="1 m2"),
+    **_fixed("length", "Constant", LENGTH_SCALE="1 m"),
+}
 _SHELL = {
-    "radius": "sqrt(surfaceArea / (4 * 3.14159))",
-    "shell": "4 * 3.14159 / 3 * (radius ^ 3 - (radius - shellThickness) ^ 3)",
+    "effectiveRadius": "sqrt(surfaceArea / (4 * 3.14159))",
+    "shellVolume": "4 * 3.14159 / 3 * (effectiveRadius ^ 3 - (effectiveRadius - shellThickness) ^ 3)",
 }
 
 STANDARD: dict[str, Type] = {
@@ -111,8 +139,8 @@ STANDARD: dict[str, Type] = {
     **{f"HH{name}Variable": _shaped("baseHHVariable", "x", shape) for name, shape in _SHAPES.items()},
     "fixedTimeCourse": Type("baseVoltageDepTime", {"tau": "time"}, dynamics={"t": "tau"}),
     "q10Fixed": Type("baseQ10Settings", {"fixedQ10": "none"}, dynamics={"q10": "fixedQ10"}),
-    "q10ExpTemp": Type("baseQ10Settings", _Q10, dynamics={"q10": _WARMED}),
-    "q10ConductanceScaling": Type("baseConductanceScaling", _Q10, dynamics={"factor": _WARMED}),
+    "q10ExpTemp": Type("baseQ10Settings", _Q10, fixed=_TEN, dynamics={"q10": _WARMED}),
+    "q10ConductanceScaling": Type("baseConductanceScaling", _Q10, fixed=_TEN, dynamics={"factor": _WARMED}),
     "baseConductanceScalingCaDependent": Type("baseConductanceScaling"),
     "baseGate": Type(parameters={"instances": "none"}),
     "gate": Type("baseGate"),
@@ -144,8 +172,8 @@ STANDARD: dict[str, Type] = {
         dynamics={"fcond": "q ^ instances", **_PACE},
     ),
     "KSState": Type(parameters={"relativeConductance": "none"}),
-    "closedState": Type("KSState", derived={"relativeConductance": "0"}),
-    "openState": Type("KSState", derived={"relativeConductance": "1"}),
+    "closedState": Type("KSState", fixed=_fixed(relativeConductance="0")),
+    "openState": Type("KSState", fixed=_fixed(relativeConductance="1")),
     "forwardTransition": _transition(Selection("rate", "r"), "0", children={"rate": "baseVoltageDepRate"}),
     "reverseTransition": _transition("0", Selection("rate", "r"), children={"rate": "baseVoltageDepRate"}),
     "tauInfTransition": _transition(
@@ -160,20 +188,20 @@ STANDARD: dict[str, Type] = {
         parameters={"vHalf": "voltage", "z": "none", "gamma": "none", "tau": "time", "tauMin": "time"},
     ),
     "baseIonChannel": Type(parameters={"conductance": "conductance"}),
-    "ionChannelPassive": Type("baseIonChannel", dynamics={"fopen": "1"}),
+    "ionChannelPassive": Type("ionChannel", dynamics={"fopen": "1"}, ignores=("conductanceScaling", "gates")),
     "ionChannelHH": Type(
         "baseIonChannel",
         children={"conductanceScaling": "baseConductanceScaling", "gates": "baseGate"},
         dynamics=_CHANNEL,
     ),
     "ionChannel": Type("ionChannelHH"),
-    "ionChannelKS": Type("ionChannelHH"),
+    "ionChannelKS": Type("ionChannelHH", dynamics={"fopen": _CHANNEL["fopen0"]}, ignores=("conductanceScaling",)),
     "ionChannelVShift": Type("ionChannelHH", {"vShift": "voltage"}),
     "concentrationModel": Type(
         dynamics={"concentration": "initialConcentration", "extConcentration": "initialExtConcentration"}
     ),
     "decayingPoolConcentrationModel": _pool(
-        f"iCa / (2 * 96485.3 * shell) - {_RELAXING}", _SHELL, decayConstant="time", shellThickness="length"
+        f"iCa / (2 * Faraday * shellVolume) - {_RELAXING}", _SHELL, decayConstant="time", shellThickness="length"
     ),
     "fixedFactorConcentrationModel": _pool(
         f"iCa / surfaceArea * rho - {_RELAXING}", decayConstant="time", rho="rho_factor"
@@ -182,3 +210,5 @@ STANDARD: dict[str, Type] = {
         "iCa / surfaceArea * 1e-9 * phi - (concentration - restingConc) * beta", beta="per_time", phi="rho_factor"
     ),
 }
+# The standard's own constants, which are written into the formulas here. jNeuroML lets an attribute replace them.
+BUILT_IN_CONSTANTS = frozenset({"R", "F", "zCa", "kte", "SEC", "MSEC", "MVOLT", "TS", "LEN"})

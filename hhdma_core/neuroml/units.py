@@ -66,6 +66,14 @@ class Units:
         like = _standard_unit(DIMENSIONS.get(declared["dimension"], "?"))
         return Unit(scale * sp.Integer(10) ** power, like.powers if like else None, offset)
 
+    def as_written(self, element: Element, attribute: str) -> tuple[float, str]:
+        """Return the number and the unit's symbol of a quantity that `read` has accepted."""
+        number, symbol = _QUANTITY.findall(element[attribute])[0]
+        return float(number), symbol
+
+    def size_of(self, symbol: str) -> sp.Rational:
+        return unit.size if (unit := self._unit(symbol)) else sp.S.One
+
     def read(self, element: Element, attribute: str, dimension: str) -> sp.Rational:
         text, example = element[attribute], DIMENSIONS.get(dimension)
         found = f"{attribute} = {quoted(text)}"

@@ -10,9 +10,12 @@ from hhdma_core import inputs
 from hhdma_core.inputs import Input
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.scenario import Scenario
-from hhdma_core.theory.trajectory import Trajectory, solve_equations
+from hhdma_core.support.arrays import Floats
+from hhdma_core.theory.adjoint import solve_adjoint
+from hhdma_core.theory.trajectory import PATH, TOLERANCE, Trajectory, solve_equations
 
 _MOST_STEPS = 300_000
+_ADJOINT_WORK = 3_000_000  # This limits the adjoints' steps, each counted by the size of its Jacobian.
 _REAL_JITTER = 0.1  # This is the first spike's jitter, in ms, at the suggested noise.
 _WEAK_SPREAD = 0.008  # DMA is safe while σ_ℓ at a spike is below this share of the voltage span.
 
@@ -22,8 +25,36 @@ def _rounded(value: float, digits: int = 2) -> float:
 
 
 def _solved(model: NeuronModel, given: Input, duration: float) -> Trajectory:
-    scenario = Scenario(1.0, 0, 0, 1, given, duration, model=model)
-    return solve_equations(scenario, scenario.drive(), "linear", 1e-5, _MOST_STEPS)
+    scenario = Scenario(0, 0, 0, 1, given, duration, model=model)
+    return solve_equations(scenario, scenario.drive(), PATH, TOLERANCE, _MOST_STEPS, range(scenario.ensemble.size))
+
+
+def _states(path: Trajectory, model: NeuronModel) -> Floats:
+    return path.at(path.grid(model.time_scale, path.steps, 1))
+
+
+def idle_states(model: NeuronModel) -> Floats:
+    """Return each variable's values (rows) over a run without noise or input."""
+    return _states(_solved(model, inputs.ConstantCurrent(0), 200 * model.time_scale), model)
+
+
+def _duration(model: NeuronModel) -> float:
+    return model.parameters["duration"].default or 0
+
+
+def fires_by_itself(model: NeuronModel) -> bool:
+    """Return whether the model goes on firing without an input, after any spikes that its start causes."""
+    times = _solved(model, inputs.ConstantCurrent(0), _duration(model)).crossings.times
+    return bool(len(times) > 1 and times[-1] > _duration(model) / 2)
+
+
+def misses_spikes(model: NeuronModel, given: Input, threshold: float) -> bool:
+    """Return whether the input gives spikes that rise through this lower threshold, but not through θ."""
+    scenario, voltage = Scenario(model=model), _states(_solved(model, given, _duration(model)), model)[0]
+    falls = np.flatnonzero((voltage[:-1] >= threshold) & (voltage[1:] < threshold)) + 1
+    # Each cycle ends as the voltage falls through the threshold. A mere ripple or a plateau does not count.
+    cycles = np.split(voltage, falls)[:-1]
+    return sum(each.max() < scenario.theta and np.ptp(each) > scenario.voltage_span / 3 for each in cycles) > 1
 
 
 def _threshold(model: NeuronModel, given: Callable[[float], Input], length: float) -> float | None:
@@ -43,7 +74,7 @@ def _threshold(model: NeuronModel, given: Callable[[float], Input], length: floa
 
 def spike_count(model: NeuronModel) -> int:
     """Return how many spikes the model fires for its default input, without noise."""
-    return len(_solved(model, model.inputs[0], model.parameters["duration"].default or 0).crossings.times)
+    return len(_solved(model, model.inputs[0], _duration(model)).crossings.times)
 
 
 def with_inputs(model: NeuronModel, first: tuple[Input, ...] = ()) -> NeuronModel:
@@ -77,15 +108,29 @@ def with_inputs(model: NeuronModel, first: tuple[Input, ...] = ()) -> NeuronMode
     return replace(model, inputs=given, sliders={**sliders, **model.sliders})
 
 
+def _jitters_at_unit_noise(scenario: Scenario) -> tuple[Floats, Floats]:
+    """Return the weak-noise jitter of the spikes, with all noise scaled to β = 1, and the voltage's slope in each.
+
+    Each spike takes an adjoint of its own, so a long train is represented by its first, its last and a few between.
+    """
+    path, variances = _solved(scenario.neuron, scenario.input, scenario.duration), []
+    count, work = len(path.crossings.times), path.steps * scenario.ensemble.size**2
+    chosen = np.unique(np.linspace(0, count - 1, min(count, max(2, _ADJOINT_WORK // work))).round().astype(int))
+    for index in chosen:
+        response = solve_adjoint(scenario, path, index).mean
+        variances.append((response.of_paper_noise + response.of_sources.sum()) / scenario.noise**2)
+    return np.sqrt(np.nan_to_num(variances, nan=1e300, posinf=1e300)), path.crossings.slopes[chosen]
+
+
 def with_weak_noise(model: NeuronModel) -> NeuronModel:
     """Return the model with a default β0 at which DMA holds for its default input, and sliders that go beyond it.
 
     It also gets a `suggested_noise`, which is as strong as a real cell's. A default or a slider that the model declares
     is kept.
     """
-    scenario = Scenario(model=model)
-    crossings = _solved(model, scenario.input, scenario.duration).crossings
-    widest = math.sqrt(crossings.values[1].max(initial=1e-9))
+    scenario = Scenario(1.0, 0, 0, 1, model=model)
+    jitters, slopes = _jitters_at_unit_noise(scenario)
+    widest = max([1e-9**0.5, *(jitters * slopes).tolist()])
     usual = 0.1 * model.variables[0].scale / math.sqrt(model.time_scale)
     weak = _rounded(min(usual, max(_WEAK_SPREAD * scenario.voltage_span / widest, usual / 1e5)), 1)
     beta0, notes = model.defaults.get("beta0", weak), list(model.notes)
@@ -93,9 +138,9 @@ def with_weak_noise(model: NeuronModel) -> NeuronModel:
         limit = f"For this neuron's default input, DMA holds only up to about β_0 = {2 * weak:g}"
         notes.append(f"{limit}. The timing closure holds at far stronger noise.")
     suggested = None
-    if len(crossings.times) and "beta0" not in model.defaults:
-        jitter_of_unit_noise = math.sqrt(crossings.values[1, 0]) / crossings.slopes[0]
-        suggested = _rounded(_REAL_JITTER * model.units.ms / jitter_of_unit_noise)
+    if len(jitters) and "beta0" not in model.defaults:
+        real_jitter = _REAL_JITTER * (model.time_scale if model.voltage_unit == "a.u." else model.units.ms)
+        suggested = _rounded(real_jitter / jitters[0])
     noise = 0, _rounded(max(min(50 * weak, 5 * usual), 2 * beta0, 5 * (suggested or 0)), 1)
     sliders = {"beta0": noise, "beta1": noise, **model.sliders}
     defaults = {**model.defaults, "beta0": beta0}

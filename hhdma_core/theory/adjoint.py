@@ -18,7 +18,7 @@ from hhdma_core.ensemble.description import DRIVE, Ensemble
 from hhdma_core.scenario import Scenario
 from hhdma_core.support import effort, prices
 from hhdma_core.support.arrays import Floats, Ints
-from hhdma_core.theory.trajectory import TOLERANCE, Trajectory, solve_equations
+from hhdma_core.theory.trajectory import PATH, TOLERANCE, Trajectory, solve_equations
 
 _LONGEST_STEP = 0.25  # in time scales
 # Fast variables settle in a moment just before the spike, so the steps there grow gradually from this share.
@@ -37,7 +37,7 @@ def without_noise(scenario: Scenario) -> Scenario:
 def noise_free_path(scenario: Scenario) -> Trajectory:
     """Solve the path that every neuron takes without noise. It keeps the variables of `without_noise(scenario)`."""
     quiet = without_noise(scenario)
-    return solve_equations(quiet, quiet.drive(), "none", TOLERANCE / 10, components=range(quiet.ensemble.size))
+    return solve_equations(quiet, quiet.drive(), PATH, TOLERANCE / 10, components=range(quiet.ensemble.size))
 
 
 class Response(NamedTuple):
@@ -45,13 +45,14 @@ class Response(NamedTuple):
 
     `advance` is the advance for a kick to the voltage at each of the adjoint's times, in ms per mV. The others are the
     variances of the spike's time, in ms², from the paper's noise at β = 1, from a spread of 1, and from each of the
-    ensemble's `sources`.
+    ensemble's `sources`. For a model with `jumps`, `of_variables` holds the advance for a kick to each variable.
     """
 
     advance: Floats
     of_paper_noise: float
     of_spread: float
     of_sources: Floats
+    of_variables: Floats | None = None
 
 
 class Adjoint(NamedTuple):
@@ -178,6 +179,7 @@ class _Part:
         ensemble, points = scenario.ensemble, 2 * len(edges) - 1
         self.last = np.eye(ensemble.size)[0] / slope
         self.advance, self.terms = np.full(points, 1 / slope), np.zeros((len(ensemble.delayed), points))
+        self.of_variables = np.zeros((points, ensemble.size)) if scenario.neuron.jumps else None
         moves = [[each.moves.get(u, 0) for each in ensemble.sources] for u in ensemble.symbols]
         self.moves, self.of_paper_noise, self.of_sources = np.array(moves, float), 0.0, np.zeros(len(ensemble.sources))
 
@@ -195,6 +197,8 @@ class _Part:
         gains = np.ascontiguousarray(along.gains[:, delayed]).reshape(steps, 3, len(delayed))
         found = _take_steps(matrices, self.last, first, self.edges, self.scenario.setting("delay"), gains, self.terms)
         self.last, self.advance[2 * first : 2 * (first + steps)] = found[0, 0].copy(), found[:, :2, 0].ravel()
+        if self.of_variables is not None:
+            self.of_variables[2 * first : 2 * (first + steps)] = found[:, :2].reshape(-1, size)
         weights, found = np.outer(h, _SIMPSON).ravel(), found.reshape(-1, size)
         self.of_paper_noise += float(weights @ (along.noise_gain * found[:, ensemble.noise_index] ** 2))
         self.of_sources += weights @ (along.variances * (found @ self.moves) ** 2)
@@ -202,7 +206,7 @@ class _Part:
     def response(self) -> Response:
         ensemble = self.scenario.ensemble
         of_spread = 0.0 if ensemble.offset is None else float(self.last[ensemble.symbols.index(ensemble.offset)] ** 2)
-        return Response(self.advance, self.of_paper_noise, of_spread, self.of_sources)
+        return Response(self.advance, self.of_paper_noise, of_spread, self.of_sources, self.of_variables)
 
 
 def _state_reader(scenario: Scenario, path: Trajectory, t: Floats) -> Callable[[Ints], Floats]:

@@ -130,6 +130,16 @@ def equations_address(ensemble: Ensemble) -> int:
     return formula_address("dma", ensemble, derive_equations)
 
 
+def _derive_path(ensemble: Ensemble) -> Formulas:
+    """Derive the noise-free path's rates. A last component, which stays 0, stands for every variance."""
+    rates = [*map(ensemble.among_equals, ensemble.rates), sp.S.Zero]
+    return [*ensemble.constant_symbols, DRIVE], [*ensemble.symbols, own_symbol("variance")], rates
+
+
+def path_address(ensemble: Ensemble) -> int:
+    return formula_address("path", ensemble, _derive_path)
+
+
 def unit_variance(scenario: Scenario) -> float:
     """β², or 1 where that is too small to divide by."""
     return scenario.noise**2 if scenario.noise > 1e-150 else 1.0

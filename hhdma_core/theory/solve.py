@@ -5,6 +5,7 @@ from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.theory import readout, verdict
 from hhdma_core.theory.equations import voltage_components
+from hhdma_core.theory.jumps import jump_doubts
 from hhdma_core.theory.sensitivity import SOLVER_ERROR, sensitivity_warnings
 from hhdma_core.theory.timing import solve_timing
 from hhdma_core.theory.trajectory import MAX_STEPS, solve_equations
@@ -53,6 +54,7 @@ def solve_dma(scenario: Scenario, closure: str = "dma", *, max_steps: int = MAX_
     gamma, rho = readout.variances(scenario, *scaled)
     moments = mu_v, gamma, rho, readout.mean_output(scenario, mu_v, gamma)
     doubts = verdict.dma_doubts(scenario, drive, trajectory, firings, float(gamma.max()) ** 0.5, max_steps)
+    doubts += jump_doubts(scenario, t, gamma**0.5, [each.jitter_l for each in firings])
     doubts += sensitivity_warnings(scenario, SOLVER_ERROR)
     result = readout.assemble(scenario, closure, trajectory, t, moments, firings, doubts, firings)
     return with_variables(result, max_steps)

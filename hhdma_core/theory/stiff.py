@@ -1,10 +1,12 @@
-"""SciPy's LSODA, for the runs that are too stiff for an explicit method (strong hyperpolarisation)."""
+"""SciPy's stiff solvers, for strong hyperpolarisation and for fast kinetic schemes."""
 
 import warnings
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from hhdma_core.compiler.kernels import apply_formulas
+from hhdma_core.compiler.kernels import apply_formulas, map_formulas
 from hhdma_core.ensemble.drive import current_in_piece
 from hhdma_core.support import effort, prices
 from hhdma_core.support.arrays import Floats
@@ -12,13 +14,25 @@ from hhdma_core.theory.problem import DIVERGED, FINISHED, OUT_OF_STEPS, PAUSED, 
 
 # A step taken from Python is as slow as this many compiled ones, and counts as that many against the limit on steps.
 _STEP_COST = 40
+# LSODA factorises a dense matrix. With more equations than this, BDF with a sparse one is far quicker.
+_MOST_DENSE = 300
+
+
+def _sparse_jacobian(problem: Problem, constants: Floats, state: Floats, rates: Floats) -> Any:
+    """Return the Jacobian by differences, at a state that has these `rates`."""
+    from scipy.sparse import csc_array
+
+    moves = 1e-7 * (np.abs(state) + 1e-3 * problem.scales)
+    changed = np.empty((len(state), len(state)))
+    map_formulas(problem.address, constants, state + np.diag(moves), changed)
+    return csc_array(np.nan_to_num((changed - rates).T / moves))
 
 
 def integrate_stiff(
     problem: Problem, origin: Checkpoint, room: int, after_first_piece: Floats
 ) -> tuple[Floats, Floats, int, Checkpoint]:
     """Integrate with the same arguments and results as `dormand_prince.integrate`, but without a delay."""
-    from scipy.integrate import LSODA  # It is slow to import and seldom needed.
+    from scipy.integrate import BDF, LSODA  # It is slow to import and seldom needed.
 
     fractions = np.linspace(0, 1, 5)
     to_quartic = np.linalg.inv(np.vander(fractions, increasing=True)).T
@@ -41,12 +55,16 @@ def integrate_stiff(
         apply_formulas(problem.address, constants, state, out)
         return out
 
+    def jacobian(s: float, state: Floats) -> Any:
+        return _sparse_jacobian(problem, constants, state, rates(s, state))
+
     while times[-1] < problem.duration:
         start, end = float(edges[piece]), float(min([*edges[piece + 1 : piece + 2], problem.duration]))
         if piece == 1 and times[-1] == start:
             after_first_piece[:] = y
         first = min((end - times[-1]) / 2, problem.tau / 100, 1e-6 * scale)
-        solver = LSODA(rates, times[-1] - start, y, end - start, first_step=first, **limits)
+        method = LSODA if len(y) <= _MOST_DENSE else partial(BDF, jac=jacobian)
+        solver = method(rates, times[-1] - start, y, end - start, first_step=first, **limits)
         while solver.status == "running":
             if len(quartics) == room:
                 return ended(PAUSED)

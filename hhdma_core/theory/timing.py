@@ -21,6 +21,7 @@ from hhdma_core.result import Firing, Result
 from hhdma_core.scenario import Scenario
 from hhdma_core.support.arrays import Floats
 from hhdma_core.theory import equations, readout, verdict
+from hhdma_core.theory.jumps import jump_doubts
 from hhdma_core.theory.problem import FINISHED
 from hhdma_core.theory.readout import Pairs
 from hhdma_core.theory.sensitivity import SOLVER_ERROR, sensitivity_warnings
@@ -160,6 +161,7 @@ def solve_timing(scenario: Scenario, max_steps: int) -> Result:
     is_exact = are_identical or not (scenario.beta1 or scenario.is_coupled)
     rho = scenario.pooling * gamma if is_exact else np.clip(moments[2], 0, gamma)
     doubts = verdict.timing_doubts(scenario, closure.drive, path, closure.spikes)
+    doubts += jump_doubts(scenario, t, np.sqrt(gamma), [each.jitter_l for each in firings])
     doubts += sensitivity_warnings(scenario, SOLVER_ERROR)
     of_means = [each for each in closure.of_means if each.probability]
     return readout.assemble(

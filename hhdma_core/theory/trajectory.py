@@ -23,6 +23,9 @@ from hhdma_core.theory.problem import DIVERGED, OUT_OF_ROOM, PAUSED, STIFF, Chec
 from hhdma_core.theory.stiff import integrate_stiff
 
 TOLERANCE = 1e-6
+PATH = "path"  # This stands in the place of a closure, and asks for the noise-free path alone.
+# A neuron with more variables has so many moment equations that they are solved only if their spread is needed.
+_MANY_VARIABLES = 12
 MAX_STEPS = 5_000_000
 PART_STEPS, KEPT_BYTES = 8192, 16 * 2**20
 
@@ -48,11 +51,16 @@ class _Origin(NamedTuple):
 
 
 class Trajectory:
-    """The solution up to `end`, where it has the given `status`. The first kept component is μ_v."""
+    """The solution up to `end`, where it has the given `status`. The first kept component is μ_v.
 
-    def __init__(self, scenario: Scenario, problem: Problem, start: Checkpoint) -> None:
+    `components` gives the kept ones' places in the moment equations' state, if the problem has another state.
+    """
+
+    def __init__(
+        self, scenario: Scenario, problem: Problem, start: Checkpoint, components: Sequence[int] | None = None
+    ) -> None:
         self._scenario, self._problem, self.after_first_piece = scenario, problem, start.state.copy()
-        self._columns = {component: column for column, component in enumerate(problem.kept.tolist())}
+        self._columns = {component: column for column, component in enumerate(components or problem.kept.tolist())}
         self._origins: list[_Origin] = []
         self._kept: list[Part] = []
         self._latest: tuple[int, Part] | None = None
@@ -172,11 +180,20 @@ def solve_equations(
         scales = np.append(scales, [model.time_scale] * signals)
         usual, remembered = np.pad(usual, (0, added_size(ensemble))), min(scenario.setting("delay"), scenario.duration)
         step_effort *= 4 + signals**2 * remembered / model.time_scale / 5
+    components = components or voltage
+    needs_no_spread = scenario.noise == 0 or (closure == "linear" and max(components) < ensemble.size)
+    is_large = len(model.variables) > _MANY_VARIABLES and after_first_piece is None
+    if not signals and (closure == PATH or (needs_no_spread and is_large)):
+        kept, scales = np.minimum(components, ensemble.size), np.append(ensemble.scales, 1.0)
+        address, constants = equations.path_address(ensemble), np.append(scenario.kernel_constants, 0.0)
+        usual, step_effort = np.append(usual[: ensemble.size], 0.0), max(ensemble.size / 24, 1)
+    else:
+        address, kept = equations.equations_address(ensemble), np.array(components)
+        constants = equations.equation_constants(scenario, "none" if closure == PATH else closure)
     # No ensemble can spread over more than half the voltage range; the linear limit may.
     variance = 0.0 if closure == "linear" else scenario.noise**2
     problem = Problem(
-        address=equations.equations_address(ensemble), constants=equations.equation_constants(scenario, closure),
-        scales=scales, kept=np.array(components or voltage, dtype=np.int64),
+        address=address, constants=constants, scales=scales, kept=kept.astype(np.int64),
         edges=drive.edges, pieces=drive.pieces, tau=drive.tau, omega=drive.omega, capacitance=scenario.capacitance,
         duration=float(duration or scenario.duration), time_scale=float(model.time_scale),
         tolerance=tolerance, longest_step=longest_step, watched=voltage[1],
@@ -185,9 +202,8 @@ def solve_equations(
     )  # fmt: skip
     piece, state = (0, usual) if after_first_piece is None else (1, after_first_piece)
     start = Checkpoint(float(drive.edges[piece]), state, piece, h=min(0.01 * problem.time_scale, longest_step))
-    trajectory = Trajectory(scenario, problem, start)
-    needs_no_spread = scenario.noise == 0 or (closure == "linear" and problem.kept.max() < ensemble.size)
-    if trajectory.status == DIVERGED and needs_no_spread:
+    trajectory = Trajectory(scenario, problem, start, components)
+    if trajectory.status == DIVERGED and needs_no_spread and len(state) > ensemble.size + 1:
         # In chaos the linear spread grows without bound, and that must not end a path which does not depend on it.
         state = np.where(np.arange(len(state)) < ensemble.size, state, 0.0)
         quiet = problem._replace(constants=equations.equation_constants(scenario, "none"), tolerance=tolerance / 10)

@@ -26,7 +26,7 @@ from hhdma_core import (
     sweep,
 )
 from hhdma_core.models.functions import Linoid
-from hhdma_core.neuroml.expressions import Unusable, read_value
+from hhdma_core.neuroml.expressions import Context, Unusable, read_value
 
 ALPHA = "0.01 * (V + 55) / (1 - exp(-(V + 55) / 10))"
 STEP = ConstantCurrent(10, 10, 50)
@@ -106,7 +106,6 @@ SAME_NEURON = {
     "rates and inf": squid(gate("gateHHratesInf", OPENING, CLOSING, STEADY), FROM_RATES),
     "all four": squid(gate("gateHHratesTauInf", OPENING, CLOSING, TAU, STEADY), FROM_RATES),
     "fractional": squid(gate("gateFractional", *HALVES), WRITTEN_OUT),
-    "a scheme": squid(gate("gateKS", SCHEME)),
     "a fixed Q10": squid(
         gate(
             "gateHHrates",
@@ -129,6 +128,30 @@ def test_every_way_to_write_a_gate_gives_the_same_neuron(load, way):
     assert any(rate.has(Linoid) for rate in model.rates[3:])
     own, built_in = (Scenario(0.002, 0, 0, 1, ConstantCurrent(10, 60), 100, model=each) for each in (model, "hh"))
     assert measures(solve_dma(own)) == approx(measures(solve_dma(built_in)), rel=1e-3)
+
+
+def test_a_scheme_of_two_states_is_the_gate_once_it_has_forgotten_its_start(load):
+    own, built_in = (
+        solve_dma(Scenario(0.002, 0, 0, 1, ConstantCurrent(10, 160), 200, model=each))
+        for each in (load(squid(gate("gateKS", SCHEME))), "hh")
+    )
+    assert own.means["o"][0] == 0
+    assert measures(own)[1:] == approx(measures(built_in), rel=1e-3)
+
+
+@pytest.mark.parametrize("pace", [300, 3000, 100_000])
+def test_a_scheme_that_is_faster_than_the_step_is_simulated_rightly(load, pace):
+    parts = "".join(f'<{"open" if k == 4 else "closed"}State id="s{k}"/>' for k in range(5))
+    for k in range(4):
+        for way, rate, scale in (("forward", pace, 25), ("reverse", pace / 20, -25)):
+            law = f'<rate type="HHExpRate" rate="{rate}per_ms" midpoint="0mV" scale="{scale}mV"/>'
+            parts += f'<{way}Transition id="{way}{k}" from="s{k}" to="s{k + 1}">{law}</{way}Transition>'
+    channel = f'<ionChannelKS id="fast" conductance="1pS">{gate("gateKS", parts, instances=1)}</ionChannelKS>'
+    density = '<channelDensity id="F" ionChannel="fast" condDensity="1mS_per_cm2" erev="-77mV" ion="k"/>'
+    scenario = Scenario(0.01, 0, 0, 1, ConstantCurrent(15, 2), 22, model=load(squid(more=channel, membrane=density)))
+    wanted = [each.time for each in solve_dma(scenario.with_values(beta0=0)).firings]
+    assert len(wanted) == 2
+    assert [each.time for each in simulate(scenario, 16).firings] == approx(wanted, abs=0.02)
 
 
 def test_a_rate_may_have_a_kink(load):
@@ -227,10 +250,6 @@ REFUSALS = {
         squid(POTASSIUM + '<gateMagic id="g"/>'),
         "<gateMagic id='g'>: its type 'gateMagic' is not known",
     ),
-    "a gate on a leak": (
-        squid().replace('"10pS"/>', f'"10pS">{gate("gateHHrates", OPENING, CLOSING)}</ionChannel>'),
-        "has no place in a ionChannelPassive",
-    ),
     "a missing rate": (squid(gate("gateHHrates", OPENING)), "it has 0 of <reverseRate>"),
     "a missing channel": (
         squid().replace('ionChannel="k"', 'ionChannel="kk"'),
@@ -292,7 +311,7 @@ def test_one_of_several_cells_can_be_named(load):
     ],
 )
 def test_expressions_bind_as_in_arithmetic(text, value):
-    assert float(read_value(text, lambda name: sp.Integer(3))) == approx(value)
+    assert float(read_value(text, Context(lambda name: sp.Integer(3)))) == approx(value)
 
 
 @pytest.mark.parametrize(
@@ -300,7 +319,7 @@ def test_expressions_bind_as_in_arithmetic(text, value):
 )
 def test_python_is_not_an_expression(text):
     with pytest.raises(Unusable):
-        read_value(text, sp.Symbol)
+        read_value(text, Context(sp.Symbol))
 
 
 def test_it_starts_where_its_file_says_whatever_its_constants(load):
