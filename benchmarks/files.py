@@ -4,10 +4,30 @@ import tracemalloc
 from functools import partial
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from benchmarks.report import best_times, show
 from hhdma_core import read_spike_times, read_waveform
+from hhdma_core.support.arrays import Ints
+
+_SPIKES = 3_000_000
+
+
+def _nwb(path: Path, samples: Ints, units: Ints) -> Path:
+    with h5py.File(path, "w") as root:
+        root.attrs["nwb_version"], root["units/id"] = "2.8.0", np.unique(units)
+        root["units/spike_times"] = samples[np.argsort(units, kind="stable")] / 30_000
+        root["units/spike_times_index"] = np.cumsum(np.bincount(units))
+    return path
+
+
+def _phy(folder: Path, samples: Ints, units: Ints) -> Path:
+    folder.mkdir()
+    np.save(folder / "spike_times.npy", samples)
+    np.save(folder / "spike_clusters.npy", units.astype(np.int32))
+    (folder / "params.py").write_text("sample_rate = 30000\n")
+    return folder
 
 
 def measure(scratch: Path) -> None:
@@ -35,5 +55,10 @@ def measure(scratch: Path) -> None:
         best_times([partial(read_spike_times, path, train=0)], 2)[0],
         "s",
     )
+    for name, write in (("an NWB file", _nwb), ("a Phy folder", _phy)):
+        for units in (1, 100):
+            path = write(scratch / f"{write.__name__}-{units}", np.arange(_SPIKES) * 30, np.arange(_SPIKES) % units)
+            seconds = best_times([partial(read_spike_times, path, train=0)], 2)
+            show(f"one unit of {units} from {name} of three million spikes", seconds[0], "s", most=2)
     np.save(path := scratch / "few.npy", np.arange(3.0))
     show("a small binary file", best_times([partial(read_spike_times, path, "ms")], 5)[0], "s")

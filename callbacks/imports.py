@@ -15,13 +15,13 @@ from hhdma_core.errors import BadValue, ServerFault, StorageError
 from hhdma_core.files import windows
 from hhdma_core.files.binary import sorters
 from hhdma_core.files.questions import Answers, Unanswered
-from hhdma_core.files.readers import spike_times_in
 from hhdma_core.files.scenario_file import ScenarioFile
+from hhdma_core.files.spikes.reading import spike_times_in
 from hhdma_core.files.tables.table import Table
 from hhdma_core.files.tables.units import CURRENTS, header_unit
 from hhdma_core.files.text.lists import is_list
 from hhdma_core.files.text.parsing import PARSING_KEYS, read_table
-from hhdma_core.files.text.sources import check_size
+from hhdma_core.files.text.sources import CUTTING_OUT, check_size
 from hhdma_core.files.waveforms.samples import waveform_in
 from hhdma_core.links.reading import scenario_to_link
 from hhdma_core.parameters import Parameter, number_text
@@ -153,7 +153,7 @@ def register(app: Dash, context: ServerContext) -> None:
         if is_scenario and b'"kind"' not in start:  # A dict of trains or a cell array also begins with a brace.
             is_scenario = not is_list(start.decode(errors="replace").split("\n"))
         if not is_scenario:
-            check_size(size)
+            check_size(size, CUTTING_OUT)
         if not is_scenario or size > len(start):
             source = context.uploads.keep_draft(chain([start], iter(lambda: request.stream.read(2**20), b"")), size)
         if is_scenario:

@@ -7,6 +7,7 @@ from typing import Any
 
 from dash import dcc, html
 
+from hhdma_core.files.text.sources import CUTTING_OUT
 from hhdma_core.links.keys import Trait, keys_with
 from hhdma_core.links.reading import LinkReader
 from layouts.shared import ids
@@ -31,7 +32,8 @@ def index_page(prefix: str, request_mb: int, scripts: Sequence[str]) -> str:
     # Dash may redraw a list's labels at any time, so those of other views are hidden by CSS and not by a script.
     of_other_views = ",".join(f'html:not([data-view="{name}"]) label:has([data-of="{name}"])' for name in VIEWS)
     return f"""<!DOCTYPE html>
-<html lang="en" data-prefix="{prefix}" data-max-mb="{request_mb}" data-tables="{escape(_tables())}">
+<html lang="en" data-prefix="{prefix}" data-max-mb="{request_mb}" data-cutting-out="{escape(CUTTING_OUT)}"
+data-tables="{escape(_tables())}">
 <head>{{%metas%}}<title>{{%title%}}</title><link rel="icon" href="{prefix}assets/icon.svg?m=1">{{%css%}}
 <style>{of_other_views} {{ display: none; }}</style>
 {preloads}<script type="module" src="{prefix}{scripts[0]}"></script></head>

@@ -1,10 +1,11 @@
-"""Trains and waveforms, written in the ways that pandas, NumPy and csv offer. Each way gives a text."""
+"""Trains and waveforms, written in the ways that pandas, NumPy, csv and openpyxl offer."""
 
 import csv
 import io
 from itertools import zip_longest
 
 import numpy as np
+import openpyxl
 import pandas as pd
 
 
@@ -105,6 +106,70 @@ SPIKE_WRITERS = [
     numpy_events,
     pasted,
 ]
+
+
+TITLES = [
+    "Spike list",
+    "Spike times",
+    "Unit activity",
+    "Raster plot",
+    "Recorded on the third day, with rig 2",
+    "Spikes",
+]
+
+
+def with_openpyxl(rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append([None if cell == "" else cell for cell in row])
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def as_sheet(rows, pick):
+    """The rows as a workbook or as the CSV that a spreadsheet makes of them, perhaps under a title."""
+    rows = [[pick(TITLES)]] * pick([0, 0, 1]) + rows
+    if pick([True, False]):
+        return with_openpyxl(rows)
+    return pick([with_csv(rows, delimiter=pick("\t;")), with_csv(padded(rows, ""), delimiter=pick(",\t;"))])
+
+
+def summaries(columns, pick):
+    statistics = {"Mean": np.mean, "SD": np.std, "Total": np.sum, "n": len, "Max": max, "Average (ms)": np.mean}
+    names = pick([[], ["Mean", "SD"], ["Total"], ["n", "Average (ms)", "Max"]])
+    return [[""]] * pick([0, 1]) + [
+        [name, *(round(float(statistics[name](each)), 2) for each in columns)] for name in names
+    ]
+
+
+def sheet_columns(trains, pick):
+    names = [f"unit{k}" for k in range(len(trains))]
+    names = pick([names, names, ["Spike time (ms)"]])  # The other columns then have no name.
+    rows = [names, *map(list, zip_longest(*trains, fillvalue=""))]
+    return as_sheet(pick([rows, [["", *row] for row in rows] + summaries(trains, pick)]), pick)
+
+
+def sheet_rows(trains, pick):
+    width, statistics = max(map(len, trains)), pick([[], ["Mean", "SD"]])
+    rows = [
+        [f"unit{k}", *row, *[round(float(each(train)), 2) for each in (np.mean, np.std)][: len(statistics)]]
+        for k, (row, train) in enumerate(zip(padded(trains, ""), trains, strict=True))
+    ]
+    return as_sheet([["unit", *(f"spike {k + 1}" for k in range(width)), *statistics], *rows], pick)
+
+
+def sheet_events(trains, pick):
+    rows = events(trains, pick, [f"unit{k}" for k in range(len(trains))])
+    head = pick([[("Unit", "Spike time (ms)")], [("", "time")], []])
+    return as_sheet([*head, *rows, *summaries([[time for _, time in rows]], pick)], pick)
+
+
+def one_column(trains, pick):
+    rows = [["", pick(["Spike time (ms)", "spikes"])], *(["", time] for time in trains[0])]
+    return as_sheet(rows + summaries(trains, pick), pick)
+
+
+SHEET_WRITERS = [sheet_columns, sheet_rows, sheet_events]
 
 
 def pandas_waveform(t, currents, pick):

@@ -3,20 +3,13 @@
 import os
 import warnings
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hhdma_core.errors import quoted
-from hhdma_core.files.binary.sorters import content_of
 from hhdma_core.files.questions import AmbiguousFile, Answers, Unanswered
-from hhdma_core.files.spikes.spike_columns import trains_in_columns
-from hhdma_core.files.spikes.spike_rows import trains_in_rows
-from hhdma_core.files.spikes.trains import Trains
-from hhdma_core.files.tables.arrangement import PAIRED_ROWS, PAIRS, ROWS, layout_of
-from hhdma_core.files.tables.preambles import across, doubt_numbered_columns
-from hhdma_core.files.tables.table import MARKERS, Table
-from hhdma_core.files.text.parsing import read_table
+from hhdma_core.files.spikes.reading import spike_times_in
+from hhdma_core.files.text.parsing import read_table_at
 from hhdma_core.files.waveforms.samples import waveform_in
 from hhdma_core.inputs import Waveform
 from hhdma_core.support.arrays import Floats
@@ -24,34 +17,6 @@ from hhdma_core.support.arrays import Floats
 # A call with only these arguments gets the usual answer and a warning where the page would ask a question. Such a
 # script may be older than the question, and must keep working.
 _LONG_STANDING = {"unit", "train", "layout", "decimal", "sheet", "time_unit", "current_unit", "column", "area_um2"}
-
-
-def spike_times_in(table: Table, answers: Answers) -> Floats:
-    """Return the chosen trains' spike times from a table, ascending, in ms."""
-    table = table.chosen_block(answers)
-    answers.may_assume &= not table.is_missing.any() or bool(table.headers)
-    doubt_numbered_columns(table, answers)
-    if (layout := layout_of(table, answers)) == ROWS:
-        trains = trains_in_rows(table, answers)
-    elif layout == PAIRED_ROWS:
-        trains = trains_in_columns(across(table, answers), PAIRS, answers)
-    else:
-        trains = trains_in_columns(table, layout, answers)
-    if not len(trains.times) and table.opening and table.is_text[table.codes].any():
-        raise table.bad_cell(0, 0)
-    chosen = trains.choose(answers)
-    _doubt_gaps(table, trains, chosen, answers)
-    return trains.milliseconds(chosen, table.rate, answers)
-
-
-def _doubt_gaps(table: Table, trains: Trains, chosen: list[int], answers: Answers) -> None:
-    """Ask whether a new block begins, if the times start again only after blank rows or comments."""
-    if trains.lines is not None and answers.peek("markers") is None:
-        own, gaps = trains.owners == chosen[0], np.union1d(table.blanks, table.comments)
-        falls, parts = np.diff(trains.times[own]) < 0, np.diff(np.searchsorted(gaps, trains.lines[own])) > 0
-        if falls.any() and parts[falls].all():
-            line = trains.lines[own][falls.argmax() + 1]
-            answers.choose("markers", f"The times start again at line {line}. Does a new block begin?", MARKERS, False)
 
 
 def _answers(arguments: dict[str, Any]) -> Answers:
@@ -97,12 +62,13 @@ def read_spike_times(
     Parameters
     ----------
     path : str or path-like
-        A text file, workbook or binary file of up to 32 MB, or a spike sorter's folder.
+        A text file or workbook of up to 32 MB, a binary file, or a spike sorter's folder.
     unit : {"s", "ms", "us", "samples"}, optional
         The unit of the times, if the file does not state it.
     train : int, str, tuple or list, optional
         Which train to read: its position from 0 (numbered neurons are in ascending order), its name, or a tuple of the
-        parts of its name. A list of those, or "all", pools several trains.
+        parts of its name. A list of those, or "all", pools several trains. "all" leaves out what the file says is not a
+        neuron.
     layout : {"rows", "columns", "pairs", "paired rows"}, optional
         How the table is arranged: a train in each row, a train in each column, a spike and its train's name in each
         row, or a row of times and a row of names.
@@ -145,7 +111,7 @@ def read_spike_times(
         If the usual reading was assumed for something that the file leaves open.
     """
     answers = _answers(dict(locals()))
-    times = spike_times_in(read_table(content_of(path), answers), answers)
+    times = spike_times_in(read_table_at(Path(path), answers), answers)
     _warn_of_doubts(answers)
     return times
 
@@ -177,7 +143,7 @@ def read_waveform(
     Parameters
     ----------
     path : str or path-like
-        A text file, workbook or binary file of up to 32 MB.
+        A text file or workbook of up to 32 MB, or a binary file.
     time_unit : {"s", "ms", "us", "samples"}, optional
         The unit of the times, if the file does not state it.
     current_unit : str, optional
@@ -227,6 +193,6 @@ def read_waveform(
         If the usual reading was assumed for something that the file leaves open.
     """
     answers = _answers(dict(locals()))
-    waveform = waveform_in(read_table(content_of(path), answers, for_waveform=True), answers)
+    waveform = waveform_in(read_table_at(Path(path), answers, for_waveform=True), answers)
     _warn_of_doubts(answers)
     return waveform

@@ -23,7 +23,8 @@ def suggested_window(recording: Floats | Waveform, start: float | None = None) -
         raise BadValue("This train has no spikes. Choose another.", "train")
     if start is None:
         start = 0.0 if 0 <= times[0] <= 500 else math.floor(times[0]) - (0 if is_waveform else _LEAD)
-    end = math.ceil(times[-1]) + _TAIL
+    # A current that fell to 0 after its recording would cause a rebound, whereas the last spike needs time to act.
+    end = float(times[-1]) if is_waveform else math.ceil(times[-1]) + _TAIL
     return start, end if 0 < end - start <= _WHOLE else start + _FIRST_PART
 
 

@@ -152,21 +152,22 @@ def test_nothing_is_unpickled(file, tmp_path, save):
     assert not (tmp_path / "ran").exists()
 
 
-@pytest.mark.parametrize("way", ["external link", "soft link", "virtual", "external storage"])
-def test_no_link_is_followed(file, tmp_path, way):
+@pytest.mark.parametrize("way", ["external link", "soft link to one", "virtual", "external storage"])
+def test_no_link_out_of_the_file_is_followed(file, tmp_path, way):
     (other := tmp_path / "other.h5").write_bytes(hdf5(sonata))
     (raw := tmp_path / "raw").write_bytes(TIMES.tobytes())
     place = "spikes/exc/timestamps"
 
     def fill(root):
-        root["spikes/exc/node_ids"], root["elsewhere"] = IDS, TIMES
+        root["spikes/exc/node_ids"] = IDS
         if way == "virtual":
             (layout := h5py.VirtualLayout((5,), float))[:] = h5py.VirtualSource(str(other), place, (5,))
             root.create_virtual_dataset(place, layout)
         elif way == "external storage":
             root.create_dataset(place, (5,), float, external=[(str(raw), 0, 40)])
         else:
-            root[place] = h5py.SoftLink("/elsewhere") if way == "soft link" else h5py.ExternalLink(str(other), place)
+            root["spikes/exc/outside"] = h5py.ExternalLink(str(other), place)
+            root[place] = h5py.SoftLink("outside") if "soft" in way else h5py.ExternalLink(str(other), place)
 
     with pytest.raises(BadValue, match="links are not followed"):
         read_spike_times(file(hdf5(fill)), "ms", 0)

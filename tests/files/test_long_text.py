@@ -22,7 +22,7 @@ LINES = [("1", ",123.", "\n"), ("", "a", "\n"), ("1 ", "1", "x\n"), ("", '" ', "
 def read_everything():
     from hhdma_core.errors import BadValue
     from hhdma_core.files.questions import Answers
-    from hhdma_core.files.readers import spike_times_in
+    from hhdma_core.files.spikes.reading import spike_times_in
     from hhdma_core.files.text.parsing import read_table
 
     texts = [start + piece * (SIZE // len(piece)) + end for start, piece, end in TEXTS]

@@ -28,7 +28,8 @@ SETTINGS = "Plate,,Time (ms),Electrode,Amplitude(mV)\nRate,12500,20,A1,0.05\nGai
     ",,70,B2,0.04\n,,110.25,A1,0.04\n,,120,B2,0.04\nBy,nobody,,,\n"
 )
 LABCHART = "".join(
-    f"Interval=\t1 ms\nChannelTitle=\tIm\nUnitName=\t{unit}\n0\t0\n10\t0\n11\t{8 * k}\n30\t{-2 * k}\n"
+    f"Interval=\t1 ms\nChannelTitle=\tIm\nUnitName=\t{unit}\nTopValue=\t1.5\nBottomValue=\t-1.5\n"
+    f"0\t0\n10\t0\n11\t{8 * k}\n30\t{-2 * k}\n"
     for unit, k in (("pA", 7), ("nA", 0.01))
 )
 
@@ -53,6 +54,12 @@ LABCHART = "".join(
         ('{"fs": 30000, "cell": {"spikes": [20, 61.5, 110.25]}}', MS), ("20 ms\n61.5 ms\n110.25 ms", {}),
         ("cluster,time_ms\n1.1,20\n1.10,25\n1.1,61.5\n1.1,110.25", {"train": "1.1"}),
         ("t (ms),Well\n20,1E1\n30,1D1\n61.5,1E1\n110.25,1E1", {"train": "1E1"}),
+        (",Time (ms)\n,20\n,61.5\n,110.25\n,\nMean,63.9\nSD,45.2", {}), ("t (ms),\n20,\n61.5,\n110.25,\nTotal: 191.75,", {}),
+        (",a,b\n,20,1.5\n,61.5,2.5\n,110.25,\nn,3,2", {"train": 0, **MS}),
+        ("unit,t (ms)\nAB,5\nSD,20\nSD,61.5\nSD,110.25", {"train": 1}),
+        ("Spike time (ms)\n20,\n61.5,41.5\n110.25,48.75", {"train": 0}),
+        ("Spike list\n5 20\n2 14.5\n5 110.25\n5 61.5", {"train": 1, "roles": {0: "name"}, **MS}),
+        ("sender\ttime_step\ttime_offset\n1\t200\t0\n1\t615\t0\n1\t1103\t0.05", {"sampling_rate": 1e4}),
         ("time_ns\n20000000\n61500000\n110250000", {}),
         ("0\n20.0\n61.5\n110.25", {"header_rows": 1, **MS}),
         ("1.5 2.5\n\n20 61.5 110.25 \n", {"train": 2, "blank_rows": "silent", "layout": "rows", **MS}),
@@ -141,6 +148,7 @@ def test_our_own_csv_reads_back(tmp_path, methods):
         (read_spike_times, "t (ms),where\n1,x\n2,y\n3,x", {}, "train"),
         (read_spike_times, "10 0\n10 1\n25 0\n40 1\n55 0", {"train": 0, **MS}, "roles"),
         (read_spike_times, ELECTRODES, {"roles": {"nothing": "name"}}, "roles"),
+        (read_spike_times, "Spike list\n5 20\n2 14.5\n5 110.25", {"train": 0, **MS}, "roles"),
         (read_spike_times, "600\n1446", {"unit": "samples"}, "sampling_rate"),
         (read_spike_times, "t (ms)\n20", {"sampling_rate": 30000}, "sampling_rate"),
         (read_spike_times, "t (ms)\n20", {"block": 1}, "block"),
@@ -200,3 +208,15 @@ def test_what_is_broken_is_named_and_no_remedy_loses_data(file, content, words):
     with pytest.raises(BadValue, match=words) as refusal, warnings.catch_warnings(action="ignore"):
         read_spike_times(file(content), "ms", 0)
     assert not any(advice in str(refusal.value).lower() for advice in ("remove", "keep one", "with #"))
+
+
+def test_summaries_among_the_data_are_left_out_with_a_warning_but_a_remark_is_not_one(file):
+    with pytest.warns(AmbiguousFile, match="From line 4 on, the rows 'Mean' are left out"):
+        assert read_spike_times(file(",t (ms)\n,20\n,61.5\nMean,40.75\n,110.25\nMean,110.25")).tolist() == T
+    remarked = file("quality,t (ms)\ngood,20\ngood,61.5\naverage,110.25")
+    assert read_spike_times(remarked, roles={0: "ignored"}).tolist() == T
+
+
+def test_an_old_workbook_is_told_what_to_become(file):
+    with pytest.raises(BadValue, match=r"old \.xls workbook.* Save it as \.xlsx"):
+        read_spike_times(file(bytes.fromhex("d0cf11e0a1b11ae1") + bytes(600)))

@@ -201,3 +201,8 @@ def test_a_window_on_a_recording_far_from_zero(file):
     assert ramp.drive(100, 1).current(np.array([0.0, 100])) == approx([5, 6])
     with pytest.raises(ValueError, match="has nothing from 0 to 9"):
         windows.cut(times, 0, 9, 5)
+
+
+def test_a_run_ends_with_its_recording_so_that_no_rebound_follows(file):
+    held = read_waveform(file("0 -3\n99.95 -3"), "ms", "uA/cm2")
+    assert windows.suggested_window(held) == (0, 99.95)

@@ -1,5 +1,7 @@
 """However data was written, reading gives the truth or a question, and answering the questions reaches the truth."""
 
+import re
+
 import numpy as np
 import pytest
 import writers
@@ -7,13 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hhdma_core.files.questions import Answers, Unanswered, UnreadableFile
-from hhdma_core.files.readers import spike_times_in
+from hhdma_core.files.spikes.reading import spike_times_in
 from hhdma_core.files.text.parsing import read_table
 from hhdma_core.files.waveforms.samples import waveform_in
 
 
 def spikes(text, answers):
-    return spike_times_in(read_table(text.encode(), answers), answers).tolist()
+    return spike_times_in(read_table(text if isinstance(text, bytes) else text.encode(), answers), answers).tolist()
 
 
 def waveform(text, answers):
@@ -53,11 +55,16 @@ def draw_trains(random, count):
 
 
 def spike_case(random):
-    writer = random.choice([*writers.SPIKE_WRITERS, writers.one_train])
-    trains = draw_trains(random, 1 if writer is writers.one_train else random.randint(2, 5))
+    writer = random.choice([*writers.SPIKE_WRITERS, *writers.SHEET_WRITERS, writers.one_train, writers.one_column])
+    trains = draw_trains(random, 1 if writer in (writers.one_train, writers.one_column) else random.randint(2, 5))
     if writer in (writers.csv_rows, writers.pandas_table, writers.csv_columns) and random.random() < 0.2:
         trains.insert(random.randrange(len(trains)), [])
-    return writer(trains, random.choice), trains
+    text = writer(trains, random.choice)
+    is_plain = writer in (writers.numpy_events, writers.pandas_events, writers.csv_columns)
+    # Under a title, lines such as 686,1 are the same bytes as a column with decimal commas under its header.
+    if is_plain and not re.match(r"\d+,\d+\s", text) and random.random() < 0.4:
+        text = f"{random.choice(writers.TITLES)}\n{text}"
+    return text, trains
 
 
 def waveform_case(random):

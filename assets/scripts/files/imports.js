@@ -47,7 +47,7 @@ async function receive(...files) {
   const [limit, name] = [Number(document.documentElement.dataset.maxMb), files.map((file) => file.name).join(", ")];
   const reply =
     files.reduce((sum, file) => sum + file.size, 0) > limit * 2 ** 20
-      ? refusal(`The file is over this server's limit of ${limit} MB. Export a shorter part of the recording.`)
+      ? refusal(`The file is over this server's limit of ${limit} MB. ${document.documentElement.dataset.cuttingOut}`)
       : await ask("files", "POST", body(files));
   if (reply.address !== undefined) return location.assign(prefix + reply.address);
   const reason = `${name}: ${Object.values(reply.errors).join(" ")}`;

@@ -5,10 +5,12 @@ Only the child imports the formats' libraries. It hands back plain arrays and JS
 
 import json
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ import numpy as np
 from hhdma_core.errors import StorageError
 from hhdma_core.files.questions import Answers, Unanswered, UnreadableFile
 from hhdma_core.files.tables.table import Table
+from hhdma_core.files.text.sources import read_bytes
 from hhdma_core.support import effort, prices
 from hhdma_core.support.cancellation import raise_if_cancelled
 
@@ -45,14 +48,43 @@ def kind_of(content: bytes) -> str | None:
     return kind if b"\x00" in content[:4096] else None  # A text may begin with the same letters, but has no zero byte.
 
 
-def read_table(content: bytes, kind: str, answers: Answers, for_waveform: bool) -> Table:
+def kind_at(path: Path) -> str | None:
+    """Return the binary format of a file on disk, without reading all of it."""
+    if not os.path.isfile(path):
+        return None
+    if not (head := read_bytes(path, 4096)).startswith(b"PK\x03\x04"):
+        return kind_of(head)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return kind_of(head[:4] + " ".join(archive.namelist()).encode(errors="replace"))
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        return None
+
+
+def _plain(answer: Any) -> Any:
+    """Return an answer in types that the child can unpickle."""
+    if isinstance(answer, tuple):
+        return tuple(map(_plain, answer))
+    if isinstance(answer, list | set | range):
+        return list(map(_plain, answer))
+    if isinstance(answer, np.ndarray | np.generic):
+        return answer.tolist()
+    if answer is None or isinstance(answer, bool):
+        return answer
+    return next((kind(answer) for kind in (int, float) if isinstance(answer, kind)), str(answer))
+
+
+def read_table(source: bytes | Path, kind: str, answers: Answers, for_waveform: bool) -> Table:
+    """Read all of an upload's bytes, or as much of a file on disk as the answers select."""
     effort.spend(prices.BINARY_FILE)
-    dataset = answers.get("dataset")
-    request = {"kind": kind, "for_waveform": for_waveform, "dataset": np.asarray(dataset).tolist()}
+    request = {"kind": kind, "for_waveform": for_waveform, "dataset": _plain(answers.get("dataset")), "choices": None}
     try:
         with tempfile.TemporaryDirectory(prefix="hhdma-", ignore_cleanup_errors=True) as name:
-            (Path(name) / "file").write_bytes(content)
-            (Path(name) / "request.json").write_text(json.dumps(request, default=str), encoding="utf-8")
+            if isinstance(source, bytes):
+                (path := Path(name) / "file").write_bytes(source)
+            else:
+                path, request["choices"] = source, {key: _plain(each) for key, each in answers.given.items()}
+            (Path(name) / "request").write_bytes(pickle.dumps(request | {"path": path.resolve()}))
             _run_reader(name, kind)
             reply = json.loads((Path(name) / "reply.json").read_text(encoding="utf-8"))
             arrays = {key: np.load(Path(name) / f"{key}.npy", allow_pickle=False) for key in reply.get("arrays", ())}
@@ -85,8 +117,10 @@ def _table_from_reply(reply: dict[str, Any], arrays: dict[str, Any], answers: An
     if len(options := dict(enumerate(reply["datasets"]))) > 1:
         answers.asked["dataset"] = options
     if "question" in reply:
-        raise Unanswered(reply["question"], "dataset", options)
+        message, key, choices = reply["question"]
+        raise Unanswered(message, key, dict(choices))
     if "error" in reply:
         raise UnreadableFile(reply["error"])
-    answers.doubts += reply["doubts"]
+    answers.doubts += dict.fromkeys(reply["doubts"])
+    answers.given = {key: each for key, each in answers.given.items() if key not in reply["answered"]}
     return Table(**arrays, **reply["table"])

@@ -1,31 +1,26 @@
-"""Reads NumPy files, a spike sorter's output, and MATLAB files up to version 7."""
+"""Reads NumPy files, and MATLAB files up to version 7."""
 
-import re
+import math
 import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from hhdma_core.errors import quoted
-from hhdma_core.files.binary.sorters import CLUSTERS, SETTINGS, TEMPLATES, TIMES
-from hhdma_core.files.binary.tables import BinaryFile, Datasets, of_array, of_columns, of_variables
-from hhdma_core.files.questions import UnreadableFile
+from hhdma_core.files.binary.phy import sorting
+from hhdma_core.files.binary.selection import Stored, of_stored
+from hhdma_core.files.binary.sorters import FILES, LABELS, SETTINGS, TIMES
+from hhdma_core.files.binary.tables import BinaryFile, Datasets, of_array, of_variables, without_pickle
 
 _COMPRESSED = 15  # This is MATLAB's type code for a compressed element.
 
 
 def _load(file: Any, name: str) -> Any:
-    try:
-        return np.lib.format.read_array(file, allow_pickle=False)
-    except ValueError as error:
-        if "allow_pickle" not in str(error):
-            raise
-        found = f"{name} holds pickled Python objects, which could run code and are never opened"
-        raise UnreadableFile(f"{found}. Save the trains with numpy.savez(file, *trains).") from None
+    return without_pickle(partial(np.lib.format.read_array, file, allow_pickle=False), name)
 
 
 def npy(source: BinaryFile) -> Datasets:
@@ -33,41 +28,37 @@ def npy(source: BinaryFile) -> Datasets:
         return {"array": partial(of_array, "", _load(file, "The file"))}
 
 
+def _shape(file: Any) -> tuple[int, ...]:
+    is_first_version = np.lib.format.read_magic(file) == (1, 0)
+    return (np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0)(file)[0]
+
+
 def npz(source: BinaryFile) -> Datasets:
-    with zipfile.ZipFile(source.path) as archive:
-        source.take(sum(entry.file_size for entry in archive.infolist()))
-        names = [name for name in archive.namelist() if name.endswith(".npy") and not name.startswith("__MACOSX")]
-        arrays = {name: _load(archive.open(name), quoted(name)) for name in names}
-        settings = [archive.read(name) for name in archive.namelist() if name.rpartition("/")[2] == SETTINGS]
-    short = {name.rpartition("/")[2]: array for name, array in arrays.items()}
-    is_sorted = TIMES in short and len(short) == len(arrays) and short[TIMES].dtype.kind in "iu"
-    if is_sorted and not source.for_waveform and (len(short) == 1 or short.keys() & {CLUSTERS, TEMPLATES}):
-        return {TIMES: partial(_sorted_spikes, short, b"".join(settings), source)}
-    if len(arrays) == 1 and not names[0].startswith("arr_0") and next(iter(arrays.values())).ndim > 1:
-        return {names[0][:-4]: partial(of_array, names[0][:-4], arrays[names[0]])}
-    return of_variables({name.removesuffix(".npy"): array for name, array in arrays.items()}, source)
+    archive = zipfile.ZipFile(source.path)
+    entries = [each for each in archive.infolist() if not each.filename.startswith("__MACOSX")]
+    arrays = {each.filename[:-4]: each for each in entries if each.filename.endswith(".npy")}
 
+    def opened(entry: zipfile.ZipInfo) -> Any:
+        source.take(entry.file_size)
+        return archive.open(entry)
 
-def _sorted_spikes(arrays: dict[str, Any], settings: bytes, source: BinaryFile) -> Any:
-    """Return a table of a spike sorter's sample numbers and clusters.
+    @cache
+    def read(name: str) -> dict[str, Any]:
+        return {name: _load(opened(arrays[name]), quoted(f"{name}.npy"))}
 
-    The `settings` are Python source. They are searched for the sampling rate, and never run.
-    """
-    columns = [("spike_times", arrays[TIMES].ravel())]
-    if (name := CLUSTERS if CLUSTERS in arrays else TEMPLATES) in arrays:
-        columns.append(("cluster", arrays[name].ravel()))
-        if (counts := [len(each) for _, each in columns])[0] != counts[1]:
-            raise UnreadableFile(
-                f"{TIMES} has {counts[0]:,} values and {name} has {counts[1]:,}. Take both from the same sorting."
-            )
-    else:
-        source.doubts.append(
-            f"There is no {CLUSTERS} with {TIMES}, so the spikes of all units are one train. Give both."
-        )
-    rate = re.search(rb"(?m)^sample_rate *= *(\d+\.?\d*(?:[eE]\+?\d+)?) *(?:#.*)?\r?$", settings)
-    return of_columns(
-        columns, unit="samples" if len(columns) > 1 or rate else "", rate=float(rate[1]) or None if rate else None
-    )
+    short = {f"{name.rpartition('/')[2]}.npy": name for name in arrays}
+    if TIMES in short and len(short) == len(arrays):
+        named = {each.filename.rpartition("/")[2]: each for each in entries}
+        texts = {name: opened(named[name]).read() for name in (SETTINGS, *LABELS) if name in named}
+        own = {key: read(name)[name] for key, name in short.items() if key in FILES}
+        if (len(own) > 1 or len(short) == 1) and (found := sorting(own, texts, source)):
+            return found
+    shapes = {name: _shape(archive.open(entry)) for name, entry in arrays.items()}
+    for name, shape in shapes.items():
+        if len(shapes) == 1 and not name.startswith("arr_0") and len(shape) > 1:
+            return {name: partial(of_array, name, read(name)[name])}
+    stored = {name: Stored(math.prod(shapes[name]), arrays[name].file_size, partial(read, name)) for name in arrays}
+    return of_stored(stored, source)
 
 
 def _count_unpacked(source: BinaryFile) -> None:

@@ -1,8 +1,9 @@
-"""The child process that reads one binary file. Its working folder holds the file, the request and the reply."""
+"""The child process that reads one binary file. Its working folder holds the request and the reply."""
 
 import contextlib
 import importlib
 import json
+import pickle
 import sys
 from pathlib import Path
 from typing import Any
@@ -16,18 +17,23 @@ from hhdma_core.files.questions import Answers, Unanswered, UnreadableFile
 
 _READERS = {
     ".npy": "arrays.npy", ".npz": "arrays.npz", ".mat": "arrays.mat", "HDF5": "hdf5.datasets",
-    ".abf": "acquisitions.axon", ".nex": "acquisitions.neuroexplorer",
+    ".abf": "axon.datasets", ".nex": "neuroexplorer.datasets", "Phy": "phy.folder",
 }  # fmt: skip
 _ARRAYS = "cells", "codes", "starts", "lines"
-_FACTS = "words", "headers", "layout", "unit", "rate", "origin", "noun"
+_FACTS = (
+    "words", "headers", "layout", "unit", "rate", "origin", "noun", "aside", "float_bytes", "is_stepped",
+    "may_stop_early",
+)  # fmt: skip
 _MEMORY = 2**30 + 2**29
 
 
-def _limit_resources() -> None:
+def _limit_resources(may_be_large: bool) -> None:
     if sys.platform != "win32":
         import resource
 
-        for kind, most in ((resource.RLIMIT_AS, _MEMORY), (resource.RLIMIT_CPU, SECONDS), (resource.RLIMIT_CORE, 0)):
+        # A large file is mapped into memory, which only the second of these limits would count.
+        memory = resource.RLIMIT_DATA if may_be_large else resource.RLIMIT_AS
+        for kind, most in ((memory, _MEMORY), (resource.RLIMIT_CPU, SECONDS), (resource.RLIMIT_CORE, 0)):
             with contextlib.suppress(ValueError, OSError):
                 resource.setrlimit(kind, (most, most))
     with contextlib.suppress(OSError):
@@ -49,18 +55,18 @@ def _read(request: dict[str, Any], source: BinaryFile, reply: dict[str, Any]) ->
     source.notes += [f"every dataset but {labels[chosen]}"] * (len(labels) > 1)
     for name in _ARRAYS:
         np.save(f"{name}.npy", getattr(table, name), allow_pickle=False)
-    reply |= {"arrays": _ARRAYS, "table": {name: getattr(table, name) for name in _FACTS}}
+    reply |= {"answered": source.answered, "arrays": _ARRAYS, "table": {name: getattr(table, name) for name in _FACTS}}
 
 
 def main() -> None:
-    _limit_resources()
-    request = json.loads(Path("request.json").read_text(encoding="utf-8"))
-    source = BinaryFile(Path("file").resolve(), request["for_waveform"])
+    request = pickle.loads(Path("request").read_bytes())  # The parent wrote this. The reply is never a pickle.
+    _limit_resources(request["choices"] is not None)
+    source = BinaryFile(request["path"], request["for_waveform"], request["choices"])
     reply: dict[str, Any] = {"datasets": [], "notes": source.notes, "doubts": source.doubts}
     try:
         _read(request, source, reply)
     except Unanswered as question:
-        reply["question"] = str(question)
+        reply["question"] = str(question), question.key, list(question.options.items())
     except UnreadableFile as error:
         reply["error"] = str(error)
     except ImportError as error:

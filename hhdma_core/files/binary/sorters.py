@@ -1,4 +1,4 @@
-"""Packs the several files that Phy and Kilosort write into one archive, which is then read like any .npz file."""
+"""Finds the several files that Phy and Kilosort write, or packs uploaded ones into one .npz archive."""
 
 import io
 import os
@@ -8,34 +8,32 @@ from pathlib import Path
 
 from hhdma_core.errors import quoted
 from hhdma_core.files.questions import UnreadableFile
-from hhdma_core.files.text.sources import check_size, read_bytes
+from hhdma_core.files.text.sources import CUTTING_OUT, check_size, read_bytes
 
-TIMES, CLUSTERS, TEMPLATES, SETTINGS = FILES = (
-    "spike_times.npy",
-    "spike_clusters.npy",
-    "spike_templates.npy",
-    "params.py",
-)
+TIMES, CLUSTERS, TEMPLATES, SETTINGS = "spike_times.npy", "spike_clusters.npy", "spike_templates.npy", "params.py"
+LABELS = "cluster_group.tsv", "cluster_groups.csv", "cluster_info.tsv"  # The first of these that is there is used.
+FILES = TIMES, CLUSTERS, TEMPLATES, SETTINGS, *LABELS
 
 
 def packed(files: Mapping[str, bytes]) -> bytes:
     if TIMES not in files or files.keys() - set(FILES):
-        raise UnreadableFile(f"Several files must be a spike sorter's: {TIMES}, {CLUSTERS} and perhaps {SETTINGS}.")
+        wanted = f"{TIMES}, {CLUSTERS}, and perhaps {SETTINGS} and {LABELS[0]}"
+        raise UnreadableFile(f"Several files must be a spike sorter's: {wanted}.")
     kept = {name: content for name, content in files.items() if name != TEMPLATES or CLUSTERS not in files}
-    check_size(sum(map(len, kept.values())))
+    check_size(sum(map(len, kept.values())), CUTTING_OUT)
     with zipfile.ZipFile(archive := io.BytesIO(), "w") as writer:
         for name, content in kept.items():
             writer.writestr(name, content)
     return archive.getvalue()
 
 
-def content_of(path: str | os.PathLike[str]) -> bytes:
-    """Return a file's bytes. For a sorter's folder, or its file of times or clusters, return all its files packed."""
-    path = Path(path)
-    is_folder = os.path.isdir(path)
-    if not is_folder and path.name not in (TIMES, CLUSTERS):
-        return read_bytes(path)
-    folder = path if is_folder else path.parent
-    if is_folder and not (folder / TIMES).is_file():
+def folder_of(path: Path) -> Path | None:
+    """Return the sorter's folder, if the path is such a folder or its file of times or clusters."""
+    if os.path.isdir(path) and not (path / TIMES).is_file():
         raise UnreadableFile(f"The folder {quoted(str(path), 200)} has no {TIMES}. Name a file in it.")
-    return packed({name: read_bytes(folder / name) for name in FILES if name == TIMES or (folder / name).is_file()})
+    if os.path.isdir(path):
+        return path
+    if path.name not in (TIMES, CLUSTERS):
+        return None
+    read_bytes(path.with_name(TIMES), 0)  # This raises if the file cannot be opened.
+    return path.parent

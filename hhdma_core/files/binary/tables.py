@@ -13,7 +13,7 @@ from hhdma_core.errors import quoted
 from hhdma_core.files.questions import UnreadableFile
 from hhdma_core.files.tables.table import EMPTY, FIRST_WORD, NUMBER, Table
 from hhdma_core.files.text.headers import names_trains
-from hhdma_core.files.text.sources import MAX_UNPACKED_BYTES
+from hhdma_core.files.text.sources import CUTTING_OUT, MAX_UNPACKED_BYTES
 
 Datasets = dict[str, Callable[[], Table]]
 MAX_CELLS = 2**24  # The largest text file can have this many.
@@ -24,10 +24,16 @@ _NOT_FINITE = {"NaN": np.isnan, "inf": np.isinf}
 
 @dataclass
 class BinaryFile:
-    """A binary file that is being read, with the bytes `unpacked` so far and the `notes` and `doubts` for the user."""
+    """A binary file that is being read, with the bytes `unpacked` so far and the `notes` and `doubts` for the user.
+
+    `choices` holds the user's answers if only what they select is to be read. `answered` lists those of them that the
+    table already obeys.
+    """
 
     path: Path
     for_waveform: bool
+    choices: Mapping[str, Any] | None = None
+    answered: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     unpacked: int = 0
@@ -36,8 +42,26 @@ class BinaryFile:
         """Count `size` more bytes against the limit on unpacked data. Call this before unpacking them."""
         self.unpacked += size
         if self.unpacked > MAX_UNPACKED_BYTES:
-            found = f"The file unpacks to more than {MAX_UNPACKED_BYTES >> 20} MB"
-            raise UnreadableFile(f"{found}. Save the part that you need as a file of its own.")
+            found = f"The data unpacks to more than {MAX_UNPACKED_BYTES >> 20} MB"
+            remedy = "Choose less of it, or save the part that you need as a file of its own."
+            raise UnreadableFile(f"{found}. {CUTTING_OUT if self.choices is None else remedy}")
+
+
+def checked_rate(hertz: float) -> float:
+    if not 0 < hertz < 1e12:
+        raise UnreadableFile(f"The file's sampling rate is {hertz} Hz. Save it again with the right one.")
+    return hertz
+
+
+def without_pickle(load: Callable[[], Any], name: str) -> Any:
+    """Return the array that `load` reads without pickle, or say why a pickled one is refused."""
+    try:
+        return load()
+    except ValueError as error:
+        if not re.search("allow_pickle|Python objects", str(error)):
+            raise
+        found = f"{name} holds pickled Python objects, which could run code and are never opened"
+        raise UnreadableFile(f"{found}. Save the trains with numpy.savez(file, *trains).") from None
 
 
 class _Cells:
@@ -49,19 +73,25 @@ class _Cells:
             raise UnreadableFile(f"{found}. Save the part that you need as a file of its own.")
         self.values, self.codes = np.full(shape, np.nan), np.full(shape, EMPTY, np.int32)
         self.words = [""] * FIRST_WORD + list(_NOT_FINITE)
+        self.float_bytes = 8
 
     def put(self, place: Any, array: Any, name: str) -> None:
-        if array.dtype.kind in "US":
-            distinct, first, ranks = np.unique(array, return_index=True, return_inverse=True)
+        if array.dtype.kind in "US" and array.size:
+            shape, array = array.shape, array.ravel()
+            runs = np.flatnonzero(np.append(True, array[1:] != array[:-1]))  # Sorting every word would be slow.
+            distinct, first, ranks = np.unique(array[runs], return_index=True, return_inverse=True)
             order = np.argsort(first)
-            self.codes[place] = len(self.words) + np.argsort(order)[ranks]
+            ranks = np.repeat(np.argsort(order)[ranks], np.diff(runs, append=len(array)))
+            self.codes[place] = len(self.words) + ranks.reshape(shape)
             self.words += [
                 each.decode(errors="replace") if isinstance(each, bytes) else each for each in distinct[order].tolist()
             ]
             return
-        if array.dtype.kind not in "iuf":
+        if array.dtype.kind not in "iuf" and array.size:
             raise UnreadableFile(f"{quoted(name)} holds {array.dtype.name} values. Save real numbers.")
         self.values[place], self.codes[place] = array, NUMBER
+        if array.dtype.kind == "f":
+            self.float_bytes = min(self.float_bytes, array.dtype.itemsize)
         for code, test in enumerate(_NOT_FINITE.values(), FIRST_WORD) if array.dtype.kind == "f" else ():
             self.codes[place] += code * test(array)
 
@@ -69,9 +99,8 @@ class _Cells:
         self.values[self.codes != NUMBER] = np.nan
         starts = np.append(0, np.cumsum(lengths))
         lines = np.arange(len(lengths))
-        return Table(
-            self.values.ravel(), self.codes.ravel(), self.words, starts, lines, [*headers], noun="Row", **facts
-        )
+        facts |= {"noun": "Row", "float_bytes": self.float_bytes}
+        return Table(self.values.ravel(), self.codes.ravel(), self.words, starts, lines, [*headers], **facts)
 
 
 def of_columns(columns: Sequence[tuple[str, Any]], **facts: Any) -> Table:

@@ -7,7 +7,14 @@ import numpy as np
 from hhdma_core.errors import quoted
 from hhdma_core.files.questions import Answers, UnreadableFile
 from hhdma_core.files.spikes.trains import Trains
-from hhdma_core.files.tables.arrangement import PAIRS, could_be_labels, is_counter, is_name, time_columns
+from hhdma_core.files.tables.arrangement import (
+    PAIRS,
+    could_be_labels,
+    is_counter,
+    is_name,
+    summary_columns,
+    time_columns,
+)
 from hhdma_core.files.tables.columns import (
     IGNORED,
     NAME,
@@ -25,8 +32,6 @@ from hhdma_core.files.tables.table import EMPTY, NUMBER, Table
 from hhdma_core.files.tables.units import MILLISECONDS, canonical, header_unit
 from hhdma_core.files.text import headers
 from hhdma_core.support.arrays import Ints
-
-_SUMMARY = re.compile(r"(?i)(total|sum|mean|average|count)s?:?")
 
 
 def _time_of_pairs(data: list[Column], roles: Roles) -> None:
@@ -58,7 +63,7 @@ def _times(columns: list[Column], layout: str, roles: Roles) -> list[Column]:
                 roles.ask(column, question, (TIME, IGNORED), usual=TIME)
             roles.set(column, TIME)
         for column in columns[: data[-1].index] if len(data) > 1 else ():
-            if column.is_empty and not column.header:
+            if column.is_empty and not column.header and column.index != column.table.summary_labels:
                 roles.ask(column, f"Is the empty {column.label} a silent train?", (TIME, IGNORED), usual=IGNORED)
     if not (times := roles.having(TIME, columns)):
         first = columns[0].table.place(0, 0).lower()
@@ -81,6 +86,7 @@ def _side_role(column: Column, times: list[Column], names: list[Column], roles: 
     has_few_values = column.repeats and (2 * column.distinct <= table.height or table.height < 20)
     if (
         column.is_empty
+        or column.index in summary_columns(table)
         or (is_numbers and (headers.is_measure(header) or not (column.is_whole or has_few_values)))
         or (is_counter(column) and (header or count_up(column.values)))
         or (has_gaps and _is_remarks(column, times, bool(names)))
@@ -130,7 +136,7 @@ def _refuse_shifted_cells(table: Table) -> None:
 
 def _doubt_numbers_as_header(table: Table, times: list[Column], answers: Answers) -> None:
     """Ask whether the first row is a header if its numbers could be the trains' names."""
-    if table.height < 2 or table.headers or not table.opening:
+    if table.height < 2 or not table.opening or (table.headers and not table.may_have_title):
         return
     firsts, seconds = (np.array([each.values[row] for each in times]) for row in (0, 1))
     rest = np.concatenate([each.values[1:1000] for each in times])
@@ -142,7 +148,8 @@ def _doubt_numbers_as_header(table: Table, times: list[Column], answers: Answers
         is_odd |= bool(firsts[0] > seconds[0] and (np.diff(rest) > 0).all())
         is_number = float(firsts[0]) in range(table.width) and _has_lone_name(table)  # It could be a column's number.
         is_suspect = is_plain and (is_odd if table.width == 1 else is_number)
-    if is_suspect:
+    # Between spaces, a header's words and a title's look the same, so the usual reading stands.
+    if is_suspect and not (table.headers and len(table.opening[0].split(" ")) > 1):
         doubt_first_row(table, answers)
 
 
@@ -158,7 +165,7 @@ def _doubt_what_they_are(times: list[Column], columns: list[Column], roles: Role
         question, usual = f"{time.label} seems to hold intervals, which must be added up first.", None
     elif has_voltage and len(gaps) > 2 and gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=1e-3, atol=0):
         question, usual = f"{time.label} is evenly spaced, like the samples of a recorded voltage.", TIME
-    elif any(map(_SUMMARY.fullmatch, sums)):
+    elif any(map(headers.is_summary, sums)):
         question, usual = f"{table.place(table.height - 1, 0)} seems to be a total or an average, not a spike.", None
     else:
         return

@@ -7,7 +7,7 @@ import numpy as np
 from hhdma_core.errors import quoted
 from hhdma_core.files.questions import Answers, Unanswered
 from hhdma_core.files.spikes.trains import Trains
-from hhdma_core.files.tables.arrangement import could_be_labels, is_counter, is_name
+from hhdma_core.files.tables.arrangement import could_be_labels, is_counter, is_name, summary_columns
 from hhdma_core.files.tables.columns import (
     IGNORED,
     NAME,
@@ -68,6 +68,7 @@ def _doubt_silent_rows_above(table: Table, answers: Answers) -> None:
 
 def trains_in_rows(table: Table, answers: Answers) -> Trains:
     roles = Roles(table, answers, (TIME, NAME, IGNORED))
+    roles.of |= {k: roles.of.get(k, IGNORED) for k in summary_columns(table)}
     names = _labels(table, roles, answers)
     if any(each.is_text for each in names):
         _doubt_silent_rows_above(table, answers)

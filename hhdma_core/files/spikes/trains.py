@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from hhdma_core.files.questions import Answers, Unanswered, UnreadableFile, list
 from hhdma_core.files.tables import units
 from hhdma_core.files.tables.arrangement import padded_length
 from hhdma_core.files.tables.columns import are_trailing
+from hhdma_core.files.tables.precision import doubt_precision
+from hhdma_core.files.tables.table import EVENTS
 from hhdma_core.parameters import Parameter
 from hhdma_core.support.arrays import Floats, Ints
 
@@ -26,6 +28,7 @@ class Trains:
 
     Given a train's index, `name` returns the parts of its name, `label` the text shown for it, and `header` the header
     of its times. `lines` holds each spike's line in the file, and is set only if the data has blank rows or comments.
+    `aside` and `float_bytes` are the table's.
     """
 
     times: Floats
@@ -36,16 +39,25 @@ class Trains:
     header: Callable[[int], str]
     lines: Ints | None = None
     may_be_padded: bool = False
+    aside: dict[str, str] = field(default_factory=dict)
+    float_bytes: int = 8
+
+    def _kind(self, index: int) -> str:
+        """Return what a train is if it is not a neuron's, and otherwise ""."""
+        return self.aside.get(" ".join(self.name(index)), "") if self.aside else ""
 
     def choose(self, answers: Answers) -> list[int]:
         """Return the indices of the trains that the answer `train` selects.
 
         The answer is an index, a name, a tuple of a name's parts, a list of those, or "all".
         """
-        options: dict[Any, str] = {k: self.label(k) for k in range(min(self.count, _MOST_OFFERED))}
+        options: dict[Any, str] = {
+            k: f"{self.label(k)}, {kind}" if (kind := self._kind(k)) else self.label(k)
+            for k in range(min(self.count, _MOST_OFFERED))
+        }
         if self.count > 1:
             answers.asked["train"], answers.asked["pooled"] = options | {ALL: "All, pooled"}, options
-        options |= {self.count - 1: self.label(self.count - 1)}
+        options.setdefault(self.count - 1, self.label(self.count - 1))
         advice = (
             f"{listed(options)}; or a name, such as {' '.join(self.name(0))!r}" if self.name(0) else listed(options)
         )
@@ -63,6 +75,10 @@ class Trains:
             if not found:
                 raise Unanswered(f"train = {quoted(each)} does not fit this file. Use {advice}.", "train", options)
             chosen.update(found)
+        for k in sorted(k for k in chosen if self._kind(k) not in ("", EVENTS))[:1]:
+            answers.doubts.append(
+                f"The train {self.label(k)} is {self._kind(k)}. Choose another for a neuron's spikes."
+            )
         if len(chosen) < self.count:
             answers.notes.append(f"the other {self.count - len(chosen):,} train(s)")
         return sorted(chosen)
@@ -76,7 +92,9 @@ class Trains:
         if not isinstance(wanted, str):
             return []
         named = [k for k in range(self.count) if wanted in (" ".join(self.name(k)), self.label(k).replace("'", ""))]
-        return named or (list(range(self.count)) if wanted == ALL else [])
+        if named or wanted != ALL:
+            return named
+        return [k for k in range(self.count) if not self._kind(k)] or list(range(self.count))
 
     def _unpadded(self, spikes: Ints, answers: Answers) -> Floats:
         """Return these spikes' times without the number with which a rectangular table fills up its shorter trains."""
@@ -107,4 +125,5 @@ class Trains:
                     "The values are all 0 or 1, as in a binned raster. Give the spikes' times or sample numbers."
                 )
             parts.append(units.in_milliseconds(times, header, answers, "unit", rate))
+            doubt_precision(times, parts[-1], self.float_bytes, answers)
         return np.sort(np.concatenate(parts))

@@ -73,11 +73,28 @@ def label_count(data: list[Column]) -> int:
 
 def is_counter(column: Column) -> bool:
     """Return whether the column only numbers the rows, judging by its header and its distinct whole numbers."""
-    return bool(column.table.headers) and headers.counts_rows(column.header) and column.is_whole and not column.repeats
+    if not (column.table.headers and headers.counts_rows(column.header) and column.is_whole) or column.repeats:
+        return False
+    # A column without a name is more likely a further train if other numbers come before it.
+    is_first = not any((column.table.column(k)[1][:1] == NUMBER).any() for k in range(min(column.index, _MOST_LABELS)))
+    return bool(column.header) or is_first or count_up(column.values)
 
 
 def is_name(column: Column) -> bool:
     return column.is_text or (headers.names_trains(column.header) and (column.is_whole or column.has_text))
+
+
+def summary_columns(table: Table) -> range:
+    """Return the last columns if they hold each row's statistics, such as its mean, and follow several others."""
+    count = len(table.headers)
+    while count and (headers.is_summary(last := table.headers[count - 1]) or headers.may_be_summary(last)):
+        count -= 1
+    is_summed = count > 1 and any(map(headers.is_summary, table.headers[count:]))
+    return (
+        range(count, len(table.headers))
+        if is_summed and not any(map(headers.is_time, table.headers[count:]))
+        else range(0)
+    )
 
 
 def time_columns(columns: list[Column]) -> list[Column]:
@@ -86,6 +103,8 @@ def time_columns(columns: list[Column]) -> list[Column]:
     An empty column counts if it has a header, so that a silent neuron keeps its position.
     """
     found = [each for each in columns if each.header or not each.is_empty]
+    summaries = summary_columns(columns[0].table)
+    found = [each for each in found if each.index not in summaries] or found
     found = [each for each in found if not is_name(each) or (headers.is_time(each.header) and each.is_text)]
     found = [each for each in found if not is_counter(each)] or [each for each in found if each.header] or found[-1:]
     stated = [each for each in found if header_unit(each.header) and headers.is_time(each.header)]

@@ -8,14 +8,21 @@ from hhdma_core.errors import quoted
 from hhdma_core.files.questions import Answers
 from hhdma_core.files.tables.columns import are_whole, count_up
 from hhdma_core.files.tables.table import EMPTY, Table
+from hhdma_core.files.text import headers
 from hhdma_core.parameters import Parameter
 
 HEADER_COLUMNS = Parameter("header_columns", "", "", None, low=0, high=100, integer=True, optional=True)
 
 
+def _is_headed(table: Table) -> bool:
+    """Return whether the table has headers that are surely not the words of a title."""
+    is_known = any(headers.is_time(each) or headers.names_trains(each) for each in table.headers)
+    return bool(table.headers) and (is_known or not table.may_have_title)
+
+
 def doubt_first_row(table: Table, answers: Answers) -> None:
     """Ask whether the first row is a header. If the user says so, the file is parsed again with that answer."""
-    if table.opening and not table.headers and answers.peek("header_rows") is None:
+    if table.opening and not _is_headed(table) and answers.peek("header_rows") is None:
         above = answers.settled["header_rows"]
         question = f"Is line {table.lines[0]}, {quoted(table.opening[0].strip(), 30)}, data or a header?"
         answers.choose("header_rows", question, {above: "data", above + 1: "a header"}, usual=above)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from hhdma_core.support.arrays import Floats, Ints
 NUMBER, EMPTY, FIRST_WORD = range(3)
 MAX_COLUMNS = 2000
 MARKERS = {False: "no: all rows belong together", True: "yes: text, comments and blank rows begin blocks"}
+NOISE, EVENTS = "labelled as noise", "events"
 MISSING = re.compile(r"(?i)[-+]?nan|<?n/?a>?|#n/a|null|none")
 
 
@@ -38,10 +40,13 @@ class Table:
 
     For a text file, `above` holds the (line, cells) of the titles and headers, and `opening` the first rows as they
     were written. `blanks` and `comments` are the numbers of the lines skipped within the data. `blocks` lists the
-    `Section`s, if there are several.
+    `Section`s, if there are several. `may_have_title` says that the headers are one cell, or were cut at mere spaces.
+    `summary_labels` is the column that named any rows of statistics, which have been left out.
 
     A binary file or a list may fix the `layout` and the times' `unit`. A binary file may also give a sampling `rate`,
-    in Hz, and the time `origin` of the first sample, in ms.
+    in Hz, and the time `origin` of the first sample, in ms. `aside` says, by their names, what those trains are that
+    are not neurons. `float_bytes` is the size of its shortest floats. If `is_stepped`, each sample holds until the
+    next, and with `may_stop_early`, a signal ends where only NaN follows.
 
     Messages call a row a `noun`. In a transposed table, `lines_across` holds the line that each column came from.
     """
@@ -54,6 +59,8 @@ class Table:
     headers: list[str]
     above: list[tuple[int, list[str]]] = field(default_factory=list)
     opening: list[str] = field(default_factory=list)
+    may_have_title: bool = False
+    summary_labels: int | None = None
     blanks: Ints = field(default_factory=_no_numbers)
     comments: Ints = field(default_factory=_no_numbers)
     blocks: list[Section] = field(default_factory=list)
@@ -61,6 +68,10 @@ class Table:
     unit: str = ""
     rate: float | None = None
     origin: float = 0.0
+    aside: dict[str, str] = field(default_factory=dict)
+    float_bytes: int = 8
+    is_stepped: bool = False
+    may_stop_early: bool = False
     noun: str = "Line"
     lines_across: Ints | None = None
 
@@ -132,7 +143,15 @@ class Table:
         return Table(
             cells.ravel(), codes.ravel(), self.words, np.arange(length + 1) * self.height, np.arange(length) + 1,
             headers if any(each and not each.isdigit() for each in headers) else [],
-            noun=self.noun, lines_across=self.lines,
+            float_bytes=self.float_bytes, noun=self.noun, lines_across=self.lines,
+        )  # fmt: skip
+
+    def only(self, is_kept: Any) -> "Table":
+        """Return the table with only the marked rows."""
+        own, lines = np.repeat(is_kept, self.lengths), self.lines[is_kept]
+        return replace(
+            self, cells=self.cells[own], codes=self.codes[own], starts=np.append(0, np.cumsum(self.lengths[is_kept])),
+            lines=lines, opening=list(compress(self.opening, is_kept)), blanks=self.blanks[self.blanks < lines[-1]],
         )  # fmt: skip
 
     def chosen_block(self, answers: Answers) -> "Table":

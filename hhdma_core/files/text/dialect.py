@@ -84,20 +84,30 @@ def _has_empty_cells(lines: list[str], header: str) -> bool:
 def _commas_separate(lines: list[str], header: str, answers: Answers, needs_two_columns: bool) -> bool:
     """Return whether the commas separate cells, as opposed to being decimal marks or grouping digits."""
     text = "\n".join(lines)
-    if re.search(r"(?<![\d,]),(?!\d)|,(?!\d)|[^\d\s,.+-],|,[^\s,]*+,(?!\d{3}\.)|\.\d+,(?=\d+[.eE])", text):
+    if re.search(
+        r"(?<![\d,]),(?!\d)|,(?!\d)|[^\d\s,.+-],|(?<![\w.,])[^\W\d]\w*+,|,[^\s,]*+,(?!\d{3}\.)|\.\d+,(?=\d+[.eE])", text
+    ):
         return True
     if re.search(r"[\d.,][ \t]+[-+]?\d", text):  # Spaces separate the cells, so the commas are inside numbers.
         return False
     if "." in text or (needs_two_columns and answers.peek("sampling_rate") is None and answers.peek("decimal") != ","):
         return True
     # Now every line is like 20,5: one number, or two whole ones.
+    usual = None
     if answers.peek("decimal") is None:
         if re.search(r",0\d|,\d+[eE]", text) or not all("," in line for line in lines):
             return False
         if header and not header.lstrip().startswith("#"):
-            return "," in header
+            if "," in header or _ascend_as_decimals(lines):
+                return "," in header
+            usual = ","  # The line above may be a title.
     question = f"Is {lines[0].strip()[:30]} one number with a decimal comma, or two numbers?"
-    return bool(answers.choose("decimal", question, {",": "one number", ".": "two numbers"}) == ".")
+    return bool(answers.choose("decimal", question, {",": "one number", ".": "two numbers"}, usual) == ".")
+
+
+def _ascend_as_decimals(lines: list[str]) -> bool:
+    values = [Dialect(None, ",").number(line) or 0.0 for line in lines]
+    return values == sorted(values)
 
 
 def _decimal_mark(numbers: list[str], separator: str | None, answers: Answers) -> str:

@@ -1,6 +1,7 @@
 """Finds the columns' names in the lines above the data, and tells what a name suggests."""
 
 import re
+from itertools import pairwise
 
 from hhdma_core.files.tables.units import ALL_TIMES, SAMPLES, canonical, header_unit, names_time
 from hhdma_core.files.text.dialect import COMMENT, Dialect, clean
@@ -15,6 +16,11 @@ _MEASURE = re.compile(r"(?i)(spike[ _]?)?(amp(litude)?|peak|valley|height|width|
 _REMARK = re.compile(r"(?i).*(remark|comment|note|quality|type|flag|status|kind|valid|good|date|bemerkung).*")
 _NUMBERED = re.compile(r"(?i)((spike|time|t|x|v|var|col|column)[ _]?)?\d[\d.e+]*([ _]?\(?[muµ]?s\)?)?")
 _INTERVALS = re.compile(r"(?i)(?<![a-z])(isis?|inter-?spike.*|intervals?)(?![a-z])")
+_SUMMARY = re.compile(
+    r"(?i)(grand |sub)?(totals?|sum|mean|average|avg|median|count|std|stdev|st(d|andard)\.? ?(dev|err)\w*|variance"
+    r"|minimum|maximum|mittelwert|summe|gesamt|anzahl|moyenne|somme|promedio)\.?([ :=(\[].*)?"
+)
+_SHORT_SUMMARY = re.compile(r"(?i)(s\.?d|s\.?e\.?m?|n|min|max|cv|var|range|\d\d%)\.? ?(\(\w+\))?[:=]?")
 _PULSE_END = re.compile(r"(?i)(?<![a-z])(dur|duration|width|end|stop|offset)(?![a-z])")
 
 
@@ -38,6 +44,16 @@ def is_measure(header: str) -> bool:
     return unit in ("V", "mV", "uV") or (unit is None and bool(_MEASURE.fullmatch(header[:200])))
 
 
+def is_summary(word: str) -> bool:
+    """Return whether a word names a statistic, such as "Mean" or "Total spikes"."""
+    return bool(_SUMMARY.fullmatch(word[:200]))
+
+
+def may_be_summary(word: str) -> bool:
+    """Return whether a word is short for a statistic, such as "SD", but could also be a name."""
+    return bool(_SHORT_SUMMARY.fullmatch(word[:200]))
+
+
 def is_remark(header: str) -> bool:
     return bool(_REMARK.fullmatch(header[:200]))
 
@@ -58,6 +74,11 @@ def is_numbered(header: str) -> bool:
     return not header or bool(_NUMBERED.fullmatch(header))
 
 
+def is_one_name(first: str, second: str) -> bool:
+    """Return whether two words are the halves of one header, as in "Spike time (ms)"."""
+    return first.lower() == "spike" and is_time(second)
+
+
 def header_cells(line: str, dialect: Dialect, width: int) -> list[str]:
     """Split a header line into its cells. Without the separator in it, it must give `width` cells or gives none."""
     if dialect.separator and dialect.separator in line:
@@ -73,6 +94,8 @@ def header_cells(line: str, dialect: Dialect, width: int) -> list[str]:
         r"\S+(?: [(\[]\S*[)\]])?",
     ):
         if len(cells := [clean(cell).strip(",;") for cell in re.findall(pattern, line)]) == width:
+            if dialect.separator and any(is_one_name(*pair) for pair in pairwise(cells)):
+                return [clean(line), *[""] * (width - 1)]
             return [] if dialect.separator and cells[-1].isdigit() else cells  # A line such as "Sweep 1" is a title.
     return []
 
@@ -98,7 +121,9 @@ def find_headers(above: list[str], dialect: Dialect, width: int, is_indexed: boo
     if not rows or len(rows[-1]) < width or (width > 1 and not any(rows[-1][1:]) and not is_time(rows[-1][0])):
         return []
     stated = [cell.strip("()[]") for cell in rows[-1]]
-    has_unit_row = len(rows) == 2 and len(rows[0]) == len(stated) and any(map(canonical, stated))
+    has_unit_row = (
+        len(rows) == 2 and len(rows[0]) == len(stated) and any(canonical(each) for each in stated if each != "a")
+    )
     if has_unit_row and (any(map(names_time, rows[0])) or all(canonical(unit) for unit in stated if unit)):
         return [f"{name} ({unit})" if canonical(unit) else name for name, unit in zip(rows[0], stated, strict=True)]
     return rows[-1]

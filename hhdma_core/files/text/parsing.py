@@ -4,21 +4,31 @@ import re
 from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import dropwhile, islice
+from pathlib import Path
 
 import numpy as np
 
 from hhdma_core.errors import quoted
 from hhdma_core.files import binary
+from hhdma_core.files.binary import sorters
 from hhdma_core.files.questions import Answers, Unanswered, UnreadableFile
 from hhdma_core.files.tables.table import MARKERS, Section, Table
 from hhdma_core.files.tables.units import header_unit
 from hhdma_core.files.text import lists, programs
 from hhdma_core.files.text.dialect import BLANK, COMMENT, Dialect, clean, detect, uncommented
-from hhdma_core.files.text.headers import find_headers, header_cells, is_measure, is_time, names_trains
+from hhdma_core.files.text.headers import (
+    find_headers,
+    header_cells,
+    is_measure,
+    is_summary,
+    is_time,
+    may_be_summary,
+    names_trains,
+)
 from hhdma_core.files.text.rows import Rows
 from hhdma_core.files.text.shape import Shape, is_slip
-from hhdma_core.files.text.sources import check_size, text_lines, unzipped
+from hhdma_core.files.text.sources import check_size, read_bytes, text_lines, unzipped
 from hhdma_core.parameters import Parameter
 
 HEADER_ROWS = Parameter("header_rows", "", "Header rows", None, low=0, high=10**6, integer=True, optional=True)
@@ -26,10 +36,20 @@ HEADER_ROWS = Parameter("header_rows", "", "Header rows", None, low=0, high=10**
 PARSING_KEYS = "sheet", "dataset", "decimal", "header_rows", "markers", "sampling_rate"
 _HAS_NUMBER = re.compile(r"""(?:^|[\s;,|"'])[-+−]?[.,]?\d""")
 _HAS_WORDS = re.compile(r"[^\W\deED_]|(?<![\d.])[eED]|\d[-:/]\d")
+_SENTENCE = re.compile(r'"?[^\W\d]+( [^\W\d]+){2}(?!.*,[-+.\d])[^\t;|]*+[\t;|]*$')
 _PADDING = re.compile(r"(?i)(?<![a-z])(nan|n/?a)(?![a-z])")
 # This matches the label in "unit1: 20, 61.5".
 _LABELLED = re.compile(r"^([^\W\d][^,;:=\t]{0,80}+)[:=\t] *+(?=[-+]?[\d.]++\s*+(?:[,;]|$))")
 _SAMPLE, _CHUNK, _SHOWN, _MOST_BLOCKS = 400, 4096, 12, 20_000
+
+
+def read_table_at(path: Path, answers: Answers, for_waveform: bool = False) -> Table:
+    """Parse a file or a sorter's folder. Of a binary one, only what the answers select is read."""
+    if folder := sorters.folder_of(path):
+        return binary.read_table(folder, "Phy", answers, for_waveform)
+    if kind := binary.kind_at(path):
+        return binary.read_table(path, kind, answers, for_waveform)
+    return read_table(read_bytes(path), answers, for_waveform)
 
 
 def read_table(content: bytes, answers: Answers, for_waveform: bool = False) -> Table:
@@ -52,6 +72,7 @@ def read_table(content: bytes, answers: Answers, for_waveform: bool = False) -> 
 def _names_like_numbers(table: Table, dialect: Dialect) -> frozenset[int]:
     """Return the columns whose names must not be read as numbers, such as 1.1 and 1.10, or the wells 1E1 and 1D1."""
     found, rows = set(), [dialect.split(line) for line in table.opening] if any(map(is_time, table.headers)) else []
+    rows = [row for row in rows if not (is_summary(clean(row[0])) or may_be_summary(clean(row[0])))]
     for k, header in enumerate(table.headers[:60] if rows else ()):
         cells = {clean(row[k]) for row in rows if k < len(row)}
         values = [value for value in map(dialect.number, cells) if value is not None]
@@ -121,6 +142,8 @@ class _Text:
         later = self._filled(range(opening[0], count, count // _SAMPLE + 1))
         spread = sorted({*opening, *later, next(self._filled(range(count - 1, -1, -1)))})
         likely = [k for k in spread if _HAS_NUMBER.search(lines[k][:2000])]
+        # A title with a number in it must not decide how the data is separated.
+        likely = list(dropwhile(lambda k: _SENTENCE.match(lines[k][:200]), likely)) or likely
         plain = [k for k in likely if not _HAS_WORDS.search(_PADDING.sub("", uncommented(lines[k][:2000])))]
         if not likely:
             found = f"Line {spread[-1] + 1}, {quoted(lines[spread[-1]])}, is not numbers, and nor is any other"
@@ -251,8 +274,10 @@ class _Text:
         above = [
             (k + 1, header_cells(lines[k][:2000], dialect, table.width) or [lines[k][:200]]) for k in titles[-_SHOWN:]
         ]
+        as_one_line = " ".join(blocks[0].headers).strip().replace(", ", " ") if len(blocks[0].headers) > 1 else None
         return replace(
             table, headers=blocks[0].headers, above=above, blanks=blanks, comments=comments,
+            may_have_title=any(lines[k].strip(' \t,;"').replace(", ", " ") == as_one_line for k in titles[-1:]),
             opening=[lines[k - 1][:20_000] for k in table.lines[:_SAMPLE].tolist()],
             blocks=blocks if len(blocks) > 1 else [],
         )  # fmt: skip

@@ -1,4 +1,4 @@
-"""Handles the lines that Igor, Axon, NEURON and MATLAB write among their data."""
+"""Handles the lines that Igor, Axon, LabChart, NEURON and MATLAB write among their data."""
 
 import itertools
 import re
@@ -12,6 +12,8 @@ def tidy(lines: list[str]) -> None:
     opening = [k for k, line in enumerate(lines[:50]) if not BLANK.fullmatch(line) and not COMMENT.match(line)]
     if opening and lines[opening[0]].strip(' \t",;') == "IGOR":
         return _tidy_igor(lines)
+    if any(line.startswith("ChannelTitle=") for line in lines[:50]):  # LabChart's limits look like rows of data.
+        lines[:] = ["" if line.startswith(("TopValue=", "BottomValue=")) else line for line in lines]
     for k, following in itertools.pairwise(opening):
         counts = re.findall(r"\d+", lines[following][:300])
         if re.match(r'[\s"]*ATF\b', lines[k]) and len(counts) >= 2:

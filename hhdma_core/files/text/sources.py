@@ -17,6 +17,11 @@ from hhdma_core.files.questions import Answers, UnreadableFile
 MAX_BYTES = 32 * 2**20
 MAX_UNPACKED_BYTES = 64 * 2**20
 BINARY_KINDS = ".xlsx, .npy, .npz, .mat, NWB, SONATA, .abf and .nex"
+CUTTING_OUT = (
+    "Export a shorter part. From a binary file of any size, Python can cut out one train: "
+    'numpy.savetxt("train.txt", hhdma_core.read_spike_times(path, train=0), header="time (ms)")'
+)
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _MAX_CELLS = _MAX_LINES = 8_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
@@ -34,9 +39,9 @@ def read_bytes(path: str | os.PathLike[str], most: int = MAX_BYTES + 1) -> bytes
         raise UnreadableFile(f"{quoted(str(path), 200)} cannot be opened ({error.strerror}). Check the path.") from None
 
 
-def check_size(size: int) -> None:
+def check_size(size: int, remedy: str = "Split it, or export a shorter part.") -> None:
     if size > MAX_BYTES:
-        raise UnreadableFile(f"The file is larger than {MAX_BYTES >> 20} MB. Split it, or export a shorter part.")
+        raise UnreadableFile(f"The file is larger than {MAX_BYTES >> 20} MB. {remedy}")
 
 
 def unzipped(content: bytes, answers: Answers) -> bytes:
@@ -75,6 +80,10 @@ def text_lines(content: bytes, answers: Answers) -> tuple[list[str], bool]:
     """Return the file's lines, and whether they are a worksheet's rows, which have tabs and decimal points."""
     if content.startswith(b"PK\x03\x04"):
         return _worksheet_rows(content, answers), True
+    if content.startswith(_OLD_OFFICE):
+        raise UnreadableFile(
+            "This seems to be an old .xls workbook, or one with a password. Save it as .xlsx, without one."
+        )
     text = decode(content)
     if re.search(r"[\r\x85\u2028]", text):
         text = re.sub(r"(?<!\r)\r++\n|[\r\x85\u2028]", "\n", text)
@@ -113,5 +122,8 @@ def _rows(sheet: Any) -> list[str]:
     for row in sheet.values:
         if (cells := cells + len(row) + 1) > _MAX_CELLS:
             raise UnreadableFile(f"The sheet spans more than {_MAX_CELLS:,} cells. Save it as CSV.")
-        rows.append("\t".join("" if value is None else " ".join(str(value).split()) for value in row))
+        texts = ["" if value is None else " ".join(str(value).split()) for value in row]
+        # A tab after a lone cell shows that it is one cell, and a text with quotes is quoted, as in CSV.
+        texts = ['"' + each.replace('"', '""') + '"' if '"' in each else each for each in texts]
+        rows.append("\t".join(texts) + "\t" * (len(texts) == 1))
     return rows

@@ -7,7 +7,10 @@ from hhdma_core.files.questions import Answers, UnreadableFile
 from hhdma_core.files.tables import units
 from hhdma_core.files.tables.arrangement import ROWS, is_counter
 from hhdma_core.files.tables.columns import CURRENT, IGNORED, NAME, TIME, Column, Roles, columns_of, groups_of
+from hhdma_core.files.tables.nest import with_nest_times
 from hhdma_core.files.tables.preambles import across, doubt_numbered_columns
+from hhdma_core.files.tables.precision import doubt_precision
+from hhdma_core.files.tables.summaries import without_summaries
 from hhdma_core.files.tables.table import EMPTY, NUMBER, Table
 from hhdma_core.files.tables.units import header_unit
 from hhdma_core.files.text import headers
@@ -149,12 +152,15 @@ def waveform_in(table: Table, answers: Answers) -> Waveform:
     doubt_numbered_columns(table, answers)
     if direction(table, answers) == ROWS:
         table = across(table, answers)
+    table = with_nest_times(without_summaries(table, answers, anywhere=False), answers, "time_unit")
     columns, roles = columns_of(table), Roles(table, answers, (TIME, CURRENT, NAME, IGNORED))
     if time := time_column(table, columns, roles, answers):
         roles.set(time, TIME)
     current = _current(table, columns, time, roles, answers)
     time = time and _own_time(time, current, columns, roles)
     is_filled = (current.codes != EMPTY) | (time.codes != EMPTY if time else False)
+    if table.may_stop_early and (is_recorded := ~table.is_missing[current.codes]).any():
+        is_filled &= is_recorded
     length = table.height - int(is_filled[::-1].argmax())
     for column, meaning in ((time, "time"), (current, "current")):
         if column:
@@ -166,6 +172,7 @@ def waveform_in(table: Table, answers: Answers) -> Waveform:
         rows = _chosen_rows(table, time.values, current, columns, roles, answers)
         rows = rows[rows < length]
         t = units.in_milliseconds(time.values[rows], time.header, answers, "time_unit")
+        doubt_precision(time.values[rows], t, table.float_bytes, answers, needed=np.ptp(t) / len(t) / 10)
     else:
         rows = _evenly_spaced_rows(table, length, columns, roles, answers)
         t = units.sample_times(np.arange(len(current.values[rows])), table.rate, answers, _NO_TIMES)
@@ -174,7 +181,16 @@ def waveform_in(table: Table, answers: Answers) -> Waveform:
         roles.set(column, IGNORED)
     roles.note_the_ignored(columns)
     unit = units.settle_unit(answers, "current_unit", current.header, units.CURRENTS, "current")
-    return Waveform(t, units.to_density(current.values[rows], unit, answers))
+    values = units.to_density(current.values[rows], unit, answers)
+    return Waveform(*_as_steps(t, values, table.rate)) if table.is_stepped else Waveform(t, values)
+
+
+def _as_steps(t: Floats, values: Floats, rate: float | None) -> tuple[Floats, Floats]:
+    """Return the corners of a current that holds each value until the next. At a fixed rate, the last also lasts."""
+    changes = np.flatnonzero(np.diff(values, prepend=np.nan))
+    edges = np.append(t[changes], t[-1] + (1000 / rate if rate else 0))
+    times, levels = np.repeat(edges, 2)[1:-1], np.repeat(values[changes], 2)
+    return (times[:-1], levels[:-1]) if edges[-1] == edges[-2] else (times, levels)
 
 
 def _evenly_spaced_rows(
