@@ -13,7 +13,7 @@ from callbacks.replies import in_turn, own_query, read_link, reply
 from hhdma_core.errors import BadValue, StorageError, quoted
 from hhdma_core.links.keys import Trait, keys_with
 from hhdma_core.links.reading import LinkReader
-from hhdma_core.measures.cautions import EARLIER_MODEL
+from hhdma_core.measures.cautions import EARLIER_MODEL, OTHER_REVISION
 from hhdma_core.parameters import SEED, TRIALS, Parameter
 from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
@@ -78,6 +78,9 @@ def _pinned(
     if pin_reader.errors or scenario.model != current.model:
         reader.note(BadValue(f"pin = {quoted(pin)} has a bad value, or is for another model. Press Unpin.", "pin"))
         return None, False
+    if pin_reader.is_for_another_revision():
+        reader.note(BadValue(f"{EARLIER_MODEL} since you pressed Pin, so the pin cannot be drawn. Press Unpin.", "pin"))
+        return None, False
     (closure,) = usable_closures(pin_reader, [pin_reader.choice("closure", CLOSURES, "dma")], [scenario])
     ticked = context.cache.solve(scenario, closure)
     if not further:
@@ -97,7 +100,7 @@ def read_scene(
     best_leads = reader.choice("best_method", ("1", "0"), "1") == "1"
     further = (further or FurtherTheories(context.cache)) if best_leads else None
     pinned, pin_needs_sample = _pinned(context, reader, scenario, further)
-    notes = []
+    notes = [OTHER_REVISION] * reader.is_for_another_revision()
     if earlier_run := _of_earlier_model(context, reader.text("job"), scenario):
         shown = "Press Unpin to see it" if pinned else "It is drawn in grey, and shows the earlier model"
         notes.append(f"{EARLIER_MODEL} since this simulation was run. {shown}. Run it again to compare.")

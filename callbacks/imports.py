@@ -50,8 +50,11 @@ def _open_scenario(context: ServerContext, source: bytes | str) -> str:
     """Return the address that shows a scenario file. `source` is the file's content, or the name of its draft."""
     opened = ScenarioFile.from_bytes(source if isinstance(source, bytes) else context.uploads.draft(source))
     link = opened.view | _stored_link(context, opened.scenario)
+    source_file = opened.scenario.neuron.source
+    link |= {"revision": opened.revision} if opened.is_for_another_revision else {}
     if opened.pinned:
-        link["pin"] = "?" + urlencode(_stored_link(context, opened.pinned) | {"closure": link.get("pin", "dma")})
+        pin = _stored_link(context, opened.pinned) | {"closure": link.get("pin", "dma")}
+        link["pin"] = "?" + urlencode(pin | ({"revision": source_file.revision} if source_file else {}))
     return f"{'sweep' if opened.page == 'sweep' else ''}?{urlencode(link, safe=',')}"
 
 

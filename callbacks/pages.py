@@ -1,14 +1,17 @@
 """Builds the page that the address names, and connects the controls to the browser's state."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
 from dash import ALL, Dash, Input, Output, State
-from flask import redirect
+from flask import Response, redirect
 
 import layouts
-from callbacks.replies import announce, read_link
-from hhdma_core.service.context import ServerContext
+from callbacks.replies import announce, read_link, reply
+from hhdma_core.errors import ServerFault
+from hhdma_core.links.reading import revision_of
+from hhdma_core.service.context import RELOADING, ServerContext
 from hhdma_core.service.storage.lessons import Lesson, find_lesson, read_lessons
 from hhdma_core.studies.sweeps import MEASURE_NAMES
 from layouts import document
@@ -34,7 +37,8 @@ def register(app: Dash, context: ServerContext) -> None:
     @app.callback(Output(ids.PAGE, "children"), Input(ids.LOCATION, "pathname"), State(ids.LOCATION, "search"))
     def show_page(path: str | None, query: str | None) -> Any:
         name, reader = ((path or "") + "/").removeprefix(prefix).strip("/"), read_link(query or "")
-        context.await_model(reader.text("model"))
+        with contextlib.suppress(ServerFault):  # The page then says that it waits for the model.
+            context.await_model(reader.text("model"))
         problems, present = context.own_models.problems, shell.button("Present", "present")
         lessons = lessons_of(context)
         lesson = classroom.lesson_card(reader.text("lesson"), lessons, prefix)
@@ -81,4 +85,11 @@ def register(app: Dash, context: ServerContext) -> None:
         presenting = "&present=1" if read_link().text("present") else ""
         return redirect(f"{prefix}{lesson.page}?{lesson.query}{presenting}")
 
+    def model_file() -> Response:
+        """Tell an open tab which revision of its model the server has, and whether a newer one is loading."""
+        name = read_link().text("model")
+        is_changing = context.own_models.is_changing(name)
+        return reply({"revision": revision_of(name), "waiting": RELOADING if is_changing else ""})
+
+    app.server.add_url_rule("/api/model", view_func=model_file)
     app.server.add_url_rule("/lesson/<name>", view_func=open_lesson)

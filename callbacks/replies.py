@@ -9,7 +9,7 @@ from dash import Dash, Input
 from flask import Response, g, request
 
 from hhdma_core.links.reading import LinkReader
-from hhdma_core.service.context import ServerContext
+from hhdma_core.service.context import RELOADING, ServerContext
 from hhdma_core.service.scheduling.lanes import USUAL_ROUTE, Route
 from hhdma_core.service.scheduling.scheduler import Waiting
 from hhdma_core.service.scheduling.tasks import Asker
@@ -19,6 +19,10 @@ from hhdma_core.support.cancellation import never
 # one browser tab.
 PAGE_HEADER = "Hhdma-Page"
 _PATIENCE_SECONDS = 0.5
+
+
+class WaitingForModel(Waiting):
+    """The link's model is being loaded again. No thread waits for that, because a whole class may be asking."""
 
 
 def own_query() -> str:
@@ -47,8 +51,10 @@ def in_turn(
     The function may run in another thread or process, so it must not read the request. If it takes long, the page
     is told to ask again, unless the request is not `repeatable`. Other clients are held until the value is ready.
     """
-    context.await_model(request.args.get("model", ""))
-    place = request.headers.get(PAGE_HEADER) if repeatable else None
+    model, place = request.args.get("model", ""), request.headers.get(PAGE_HEADER) if repeatable else None
+    if place and context.own_models.is_changing(model):
+        raise WaitingForModel(ahead=0, was_held=False, will_ask_again=True, must_compile=False)
+    context.await_model(model)
     return context.scheduler.ask(
         Asker(g.browser, place or object()), function, *arguments, route=route,
         patience=_PATIENCE_SECONDS if place else math.inf,
@@ -58,6 +64,8 @@ def in_turn(
 
 
 def waiting_text(waiting: Waiting) -> str:
+    if isinstance(waiting, WaitingForModel):
+        return RELOADING
     if waiting.must_compile and not waiting.ahead:
         return "This combination of settings is new. Compiling its equations takes a few seconds…"
     if not waiting.ahead:

@@ -11,7 +11,7 @@ from callbacks.jobs import submit
 from callbacks.replies import in_turn, own_query, read_link, reply
 from hhdma_core.errors import BadValue, StorageError
 from hhdma_core.links.reading import LinkReader, scenario_to_link
-from hhdma_core.measures.cautions import EARLIER_MODEL
+from hhdma_core.measures.cautions import EARLIER_MODEL, OTHER_REVISION
 from hhdma_core.parameters import SEED
 from hhdma_core.result import METHOD_LABELS
 from hhdma_core.service.computations.sweep_requests import SweepRequest
@@ -63,7 +63,7 @@ def view(context: ServerContext, query: str) -> dict[str, Any]:
     scene, done = read_sweep_scene(context, reader)
     shown, exported = chosen_measures(reader, scene)
     names = exported if reader.text("fine") else shown
-    notes = sweep_notes.notes(scene, names)
+    notes = [OTHER_REVISION] * reader.is_for_another_revision() + sweep_notes.notes(scene, names)
     if len(scene.theory.axes) > 1 and len(reader.choices("closure", CLOSURES, "dma")) > 1 and not scene.has_best:
         notes.insert(0, f"A map shows one theory: this is {METHOD_LABELS[scene.theory.method]}.")
     if scene.is_outdated:

@@ -9,7 +9,7 @@ from dash import dcc, html
 
 from hhdma_core.files.text.sources import CUTTING_OUT
 from hhdma_core.links.keys import Trait, keys_with
-from hhdma_core.links.reading import LinkReader
+from hhdma_core.links.reading import LinkReader, automatic_defaults, revision_of
 from layouts.shared import ids
 from layouts.shared.shell import button, dialog, slot
 from layouts.shared.text import aria, data
@@ -62,6 +62,8 @@ def page(name: str, prefix: str, reader: LinkReader, content: Any, tools: Sequen
     about = dialog("about", question, [html.Div(id=ids.ABOUT), dcc.Store(id=ids.ABOUT_LINK)])
     waiting = slot("waiting", html.P, className="waiting-note", role="status")
     facts = data(page=name, model=reader.text("model"), renamed=json.dumps(reader.renamed_keys()))
+    if revision := revision_of(reader.text("model")):
+        facts |= data(revision=revision, automatic=json.dumps(automatic_defaults(reader.model())))
     return html.Div([header, content, about, waiting], className="app", disable_n_clicks=True, **facts)
 
 

@@ -10,6 +10,7 @@ import { followControls } from "./controls/gestures.js";
 import { offerHelp } from "./shared/help.js";
 import { acceptFiles } from "./files/imports.js";
 import { showMessages } from "./shared/messages.js";
+import { followModelFile } from "./shared/model-file.js";
 import { offerSharing } from "./shared/share.js";
 import { startPaper } from "./paper/paper.js";
 import { startSweep } from "./sweep/sweep.js";
@@ -29,6 +30,7 @@ function startOnceBuilt() {
   followAddress(root);
   const page = PAGES[root.dataset.page ?? ""];
   if (!page) return;
+  followModelFile(root);
   page.start();
   showControls(root);
   mendDash(root);

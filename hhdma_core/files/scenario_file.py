@@ -3,12 +3,13 @@
 import json
 import os
 import re
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from hhdma_core.errors import BadValue, quoted
-from hhdma_core.files.questions import UnreadableFile
+from hhdma_core.files.questions import AmbiguousFile, UnreadableFile
 from hhdma_core.files.text.sources import decode, read_bytes
 from hhdma_core.models.declaration import NeuronModel
 from hhdma_core.scenario import Scenario
@@ -23,13 +24,20 @@ class ScenarioFile:
     """The contents of a scenario file: the scenario, and how the page showed it.
 
     `page` is "explorer" or "sweep". `view` holds the keys of the page's link that are not part of the scenario.
-    `pinned` is the scenario that was pinned for comparison, if any.
+    `pinned` is the scenario that was pinned for comparison, if any. `revision` is that of the model's file when a
+    file that has been read was written.
     """
 
     scenario: Scenario
     page: str = "explorer"
     view: dict[str, str] = field(default_factory=dict)
     pinned: Scenario | None = None
+    revision: str = ""
+
+    @property
+    def is_for_another_revision(self) -> bool:
+        source = self.scenario.neuron.source
+        return self.revision not in ("", source and source.revision)
 
     def to_bytes(self) -> bytes:
         if not isinstance(self.scenario.model, str) and not self.scenario.neuron.source:
@@ -39,6 +47,7 @@ class ScenarioFile:
             "kind": KIND, "format": FORMAT, "written_by": __version__, "page": self.page, "view": self.view,
             "scenario": self.scenario.to_dict(), "pinned": self.pinned and self.pinned.to_dict(),
         }  # fmt: skip
+        parts |= {"revision": source.revision} if (source := self.scenario.neuron.source) else {}
         lines = (f'  "{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in parts.items())
         return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
@@ -66,7 +75,8 @@ class ScenarioFile:
         page = "sweep" if parts.get("page") == "sweep" else "explorer"
         view = {key: str(value) for key, value in view.items()}
         own = {"model": model} if model else {}
-        return cls(Scenario.from_dict(scenario | own), page, view, Scenario.from_dict(pinned | own) if pinned else None)
+        pin = Scenario.from_dict(pinned | own) if pinned else None
+        return cls(Scenario.from_dict(scenario | own), page, view, pin, str(parts.get("revision") or "")[:64])
 
 
 def _has_half_a_character(value: object) -> bool:
@@ -88,7 +98,8 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     Parameters
     ----------
     scenario : Scenario
-        What to save. The file holds all its values and its input's samples, but only the name of its model.
+        What to save. The file holds all its values and its input's samples, but only the name and the revision of
+        its model.
     path : str or path-like
         The file, which is overwritten if it exists.
 
@@ -120,5 +131,14 @@ def load_scenario(path: str | os.PathLike[str], model: NeuronModel | None = None
     ------
     BadValue
         If the file cannot be read, is not a scenario file, or has an unknown model or a value that cannot be used.
+
+    Warns
+    -----
+    AmbiguousFile
+        If the file was saved with another model, or another version of the model's file.
     """
-    return ScenarioFile.from_bytes(read_bytes(path, most=-1), model).scenario
+    opened = ScenarioFile.from_bytes(read_bytes(path, most=-1), model)
+    if opened.is_for_another_revision:
+        found = f"{Path(path).name} was saved with another version of its model (revision {quoted(opened.revision)})"
+        warnings.warn(f"{found}, so the results may differ. Save it again to accept this one.", AmbiguousFile, 2)
+    return opened.scenario

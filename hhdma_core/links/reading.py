@@ -45,6 +45,23 @@ def is_outdated(link: Link) -> bool:
     return not model or link.get("revision") != (model.source and model.source.revision)
 
 
+def revision_of(name: str) -> str:
+    """Return the revision of a model's file, "" for a built-in model, or "none" if no such model is offered."""
+    model = offered_models().get(name or "hh")
+    return "none" if not model else model.source.revision if model.source else ""
+
+
+def automatic_defaults(model: NeuronModel) -> dict[str, dict[str, str]]:
+    """Return, by kind of input, the link's keys whose defaults an edit of the model's file could change unasked."""
+    automatic, found = model.source.automatic if model.source else (), {}
+    for kind, input_type in INPUTS.items():
+        own = model.input_parameters(input_type).values() if kind in automatic else ()
+        declared = [each for each in own if each.unit == model.current_unit]
+        declared += [model.parameters["beta0"]] * ("beta0" in automatic)
+        found[kind] = {each.key: number_text(each.default) for each in declared if each.default is not None}
+    return found
+
+
 class LinkReader:
     """Reads a link's values. A bad value is replaced by its default, and its message is kept by key in `errors`."""
 
@@ -105,6 +122,9 @@ class LinkReader:
         except BadValue as error:
             self.note(error)
             return MODELS["hh"]
+
+    def is_for_another_revision(self) -> bool:
+        return self.text("revision") not in ("", revision_of(self.model().name))
 
     def spread_of(self) -> str:
         return self.choice("spread_of", self.model().spread_choices, BIAS)

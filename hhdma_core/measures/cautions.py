@@ -35,6 +35,7 @@ NO_MEAN_SPIKE = (
 )
 STEP_ERROR = "The step of"
 EARLIER_MODEL = "The model's file has changed"
+OTHER_REVISION = f"{EARLIER_MODEL} since this scenario was saved or opened. The plots show the model as it is now."
 _FEWEST_CHANNELS = 300
 
 

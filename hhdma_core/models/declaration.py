@@ -60,10 +60,14 @@ class Variable:
 
 
 class ModelFile(NamedTuple):
-    """The file that a model came from: its name without the folder, and a hash of everything that was read."""
+    """The file that a model came from: its name without the folder, and a hash of everything that was read.
+
+    `automatic` names the defaults that were found by trying the model out: "beta0", and kinds of input.
+    """
 
     file: str
     revision: str
+    automatic: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 from hhdma_core.channels import channel_curves
+from hhdma_core.errors import ServerFault
 from hhdma_core.inputs import ConstantCurrent, FrozenNoise
 from hhdma_core.links.reading import LinkReader
 from hhdma_core.models import offer_models, offered_models
@@ -33,6 +34,7 @@ from hhdma_core.support.thinning import extremes, thin
 from hhdma_core.theory.solve import solve_dma
 
 log = logging.getLogger(__name__)
+RELOADING = "The model's file has changed, and is being loaded again."
 _MODEL_PATIENCE = 60  # seconds
 
 
@@ -50,7 +52,7 @@ class ServerContext:
             settings.models, settings.data_dir / "models", lambda: self.scheduler.restart_workers()
         )
         self.scheduler: RequestScheduler = RequestScheduler(
-            self, partial(_for_another_process, settings, self.own_models.models)
+            self, partial(_for_another_process, settings, self.own_models.models, self.own_models.left_out)
         )
         self.live = LiveSamples()
         self.jobs = JobQueue(settings, self.uploads, self.scheduler)
@@ -109,8 +111,12 @@ class ServerContext:
         self.jobs.dispatcher.stop()
 
     def await_model(self, name: str) -> None:
-        """Wait for a link's model, which may still be loading just after the start."""
+        """Wait for a link's model, which may still be loading just after the start or a change of its file."""
         deadline = time.monotonic() + _MODEL_PATIENCE
+        while self.own_models.is_changing(name):
+            if time.monotonic() > deadline:
+                raise ServerFault(f"{RELOADING} Try again shortly.")
+            time.sleep(0.1)
         while name and name not in offered_models() and time.monotonic() < deadline:
             if self.own_models.is_loaded.wait(0.1):
                 return
@@ -133,7 +139,7 @@ def _load_the_rest() -> None:
     channel_curves(result.scenario, result.means)
 
 
-def _for_another_process(settings: Settings, models: list[NeuronModel]) -> ServerContext:
-    offer_models(models)
+def _for_another_process(settings: Settings, models: list[NeuronModel], left_out: dict[str, str]) -> ServerContext:
+    offer_models(models, left_out)
     _load_theory()
     return ServerContext(settings)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hhdma_core import inputs
 from hhdma_core.inputs import Input
-from hhdma_core.models.declaration import NeuronModel
+from hhdma_core.models.declaration import ModelFile, NeuronModel
 from hhdma_core.scenario import Scenario
 from hhdma_core.support.arrays import Floats
 from hhdma_core.theory.adjoint import solve_adjoint
@@ -22,6 +22,10 @@ _WEAK_SPREAD = 0.008  # DMA is safe while σ_ℓ at a spike is below this share 
 
 def _rounded(value: float, digits: int = 2) -> float:
     return float(f"{value:.{digits}g}")
+
+
+def _marked_automatic(model: NeuronModel, *names: str) -> ModelFile | None:
+    return model.source and model.source._replace(automatic=(*model.source.automatic, *names))
 
 
 def _solved(model: NeuronModel, given: Input, duration: float) -> Trajectory:
@@ -105,7 +109,8 @@ def with_inputs(model: NeuronModel, first: tuple[Input, ...] = ()) -> NeuronMode
         "deviation": (0, _rounded(2 * level, 1)),
         "spread": (0, _rounded(level / 5, 1)),
     }
-    return replace(model, inputs=given, sliders={**sliders, **model.sliders})
+    source = _marked_automatic(model, *(each.kind for each in given[len(first) :]))
+    return replace(model, inputs=given, sliders={**sliders, **model.sliders}, source=source)
 
 
 def _jitters_at_unit_noise(scenario: Scenario) -> tuple[Floats, Floats]:
@@ -144,4 +149,7 @@ def with_weak_noise(model: NeuronModel) -> NeuronModel:
     noise = 0, _rounded(max(min(50 * weak, 5 * usual), 2 * beta0, 5 * (suggested or 0)), 1)
     sliders = {"beta0": noise, "beta1": noise, **model.sliders}
     defaults = {**model.defaults, "beta0": beta0}
-    return replace(model, defaults=defaults, sliders=sliders, notes=tuple(notes), suggested_noise=suggested)
+    source = model.source if "beta0" in model.defaults else _marked_automatic(model, "beta0")
+    return replace(
+        model, defaults=defaults, sliders=sliders, notes=tuple(notes), suggested_noise=suggested, source=source
+    )

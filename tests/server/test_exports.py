@@ -1,3 +1,4 @@
+import contextlib
 import io
 import json
 import subprocess
@@ -96,6 +97,16 @@ def test_the_script_of_a_sweep_with_a_long_upload(visitor, tmp_path):
     (tmp_path / headers.get_filename()).write_bytes(content)
     printed = run_script(visitor, f"api/sweep/export/script.py{query}", tmp_path)
     assert str(sweep(RECORDED, J=[0, 150, 300]).jitter_l) in printed
+
+
+def test_a_script_does_not_run_another_uploads_data(visitor, tmp_path):
+    other = RECORDED.with_values(input=Waveform(np.arange(400.0), np.ones(400)))
+    own, others = (post(visitor, ScenarioFile(each).to_bytes())["address"] for each in (RECORDED, other))
+    name = visitor.fetch(f"api/view/export/scenario.json{own}")[1].get_filename()
+    (tmp_path / name).write_bytes(visitor.fetch(f"api/view/export/scenario.json{others}")[2])
+    script = visitor.fetch(f"api/view/export/script.py{own}")[2]
+    with contextlib.chdir(tmp_path), pytest.raises(SystemExit, match="holds another input"):
+        exec(script, {})
 
 
 def test_a_scenario_file_carries_upload_pin_and_view_to_another_server(visitor, tmp_path):

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from urllib.parse import parse_qs, urlsplit
 
 import cells
 import pytest
@@ -12,7 +13,7 @@ from harness import ROOT, Server, wait_for
 from pages import box, choose, control, press, settle, slot
 from playwright.sync_api import expect
 
-from hhdma_core import BadValue, Scenario, load_declarations, load_neuroml, simulate
+from hhdma_core import AmbiguousFile, BadValue, Scenario, load_declarations, load_neuroml, load_scenario, simulate
 
 DECLARATION = """
 from dataclasses import replace
@@ -131,7 +132,7 @@ def test_after_a_file_changes_nothing_old_passes_for_new(tmp_path):
         assert [visitor.finish(each)["state"] for each in (job, sweep_job)] == ["done", "done"]
         first, before = visitor.ask(f"view?{query}&job={job}"), time_in(visitor, long)
         save(path, squid().replace("-18mV", "-19mV"))
-        after = wait_for(lambda: (now := time_in(visitor, query)) != first["rows"][0]["cells"][0][0] and now)
+        assert (after := time_in(visitor, query)) != first["rows"][0]["cells"][0][0]
         assert float(time_in(visitor, long)) == pytest.approx(float(after), abs=0.01)
         assert abs(float(after) - float(before)) > 0.05
         check_earlier(visitor)
@@ -174,3 +175,37 @@ def test_a_python_file_may_import_its_neighbours(tmp_path):
     save(tmp_path / "_slow_parts.py", DECLARATION)
     assert list(load_declarations(save(tmp_path / "mine.py", "from _slow_parts import slow"))) == ["slow"]
     assert str(tmp_path) not in sys.path
+
+
+@pytest.mark.long
+def test_an_open_tab_a_pin_and_a_scenario_file_all_learn_of_an_edit(tmp_path, open_page):
+    path = save(tmp_path / "data" / "models" / "mine.nml", squid())
+    with Server(tmp_path / "data") as server:
+        visitor, page = server.visitor(), open_page("?model=mine&N=4", server.url)
+        settle(page)
+        chosen = {key: parse_qs(urlsplit(page.url).query)[key] for key in ("amplitude", "beta0")}
+        before = visitor.ask(view := f"view?{urlsplit(page.url).query}")["rows"][0]["cells"][0][0]
+        saved = visitor.fetch("api/view/export/scenario.json?model=mine")[2]
+        press(page, "Pin")
+        settle(page)
+
+        save(path, squid().replace("360 S_per_m2", "300 S_per_m2"))
+        expect(slot(page, "waiting")).to_contain_text("is being loaded again")
+        assert float(visitor.ask(view)["rows"][0]["cells"][0][0]) < float(before)  # Less potassium fires it sooner.
+        expect(page.locator("body")).to_contain_text("since you pressed Pin", timeout=60_000)
+        expect(page.locator(".verdict")).to_contain_text("The model's file has changed")
+        assert {key: parse_qs(urlsplit(page.url).query)[key] for key in chosen} == chosen
+        assert load_neuroml(path).inputs[0].amplitude < float(chosen["amplitude"][0])
+        press(page, "Unpin")
+        expect(page.locator(".verdict")).not_to_contain_text("The model's file has changed")
+        address = json.loads(visitor.fetch("api/files", "POST", saved)[2])["address"]
+        assert visitor.ask(f"view{address}")["caution"] == "The model's file has changed"
+        with pytest.warns(AmbiguousFile, match="another version of its model"):
+            load_scenario(save(tmp_path / "old.json", saved.decode()), load_neuroml(path))
+
+        save(path, squid().replace("50mV", "50mW"))
+        assert "erev = '50mW'" in visitor.ask(view)["errors"]["model"]
+        expect(page.locator('[data-error="model"]')).to_contain_text("erev = '50mW'", timeout=60_000)
+        save(path, squid())
+        assert visitor.ask(view)["rows"][0]["cells"][0][0] == before
+        expect(page.locator('[data-error="model"]')).to_have_text("", timeout=60_000)

@@ -46,7 +46,7 @@ function drawErrors({ errors }) {
 /** @param {State} state */
 function drawWaiting({ waiting }) {
   setText(slot("waiting"), Object.values(waiting).find(Boolean) ?? "");
-  one("main").classList.toggle("waiting", Boolean(waiting.view));
+  one("main").classList.toggle("waiting", Boolean(waiting.view || waiting.model));
 }
 
 export function showMessages() {

@@ -12,6 +12,8 @@ const rangeKeys = (axis) => ["0", "1", "scale"].map((end) => axis + end);
 /** @type {(link: Link, move?: State["move"]) => void} */
 export function go(link, move = "step") {
   if (queryOf(link) === queryOf(state().link)) return;
+  // The caution that the model's file has changed lasts until the user's next move.
+  if (move === "step") link = without(link, ["revision"]);
   update({ link, move, errors: { ...state().errors, ...(move !== "amend" && { file: {}, start: {} }) } });
 }
 
@@ -89,7 +91,9 @@ export const toggle = (key) => set({ [key]: state().link[key] === "1" ? null : "
 export function togglePin() {
   const { link, live } = state();
   // A sample that leads is pinned with the trials that it has on screen.
-  const pinned = { ...scenarioIn(link, "closure"), ...(live?.round && { sample_round: String(live.round) }) };
+  const round = live?.round && { sample_round: String(live.round) };
+  const revision = maybe("[data-revision]")?.dataset.revision;
+  const pinned = { ...scenarioIn(link, "closure"), ...round, ...(revision && { revision }) };
   // The "?" keeps the key in the link when the pinned state is the default one.
   set({ pin: link.pin ? null : `?${queryOf(pinned)}` });
 }

@@ -37,6 +37,8 @@ class _Script:
         self.lines += [
             "# Give the path of your copy of the model's file.",
             f"model = {loader}({source.file!a}){choice}",
+            f'if model.source.revision != "{source.revision}":',
+            """    print("This is another version of the model's file, so the results may differ from the page's.")""",
         ]
         self.names.add(loader)
 
@@ -44,17 +46,21 @@ class _Script:
         """Add the lines that give `variable` the outcome's scenario."""
         scenario = outcome.scenario
         own_model = "model" if scenario.neuron.source else ""
+        arguments = {key: repr(scenario[key]) for key in ("beta0", "beta1", "J", "N", "duration")}
+        self.names.add("Scenario")
         if _is_too_long_to_list(scenario):
             self.names.add("load_scenario")
+            file, arguments["input"] = f"{file_stem(outcome)}.json", "recording"
             self.lines += [
                 "# The input is too long to list: choose Export > Scenario file, and put the file beside this script.",
-                f'{variable} = load_scenario("{file_stem(outcome)}.json"{own_model and ", model"})',
+                f'recording = load_scenario("{file}"{own_model and ", model"}).input',
+                f'if recording.digest != "{scenario.input.digest}":',
+                '    raise SystemExit("That scenario file holds another input. Export it from the same page again.")',
             ]
-            return
-        given = scenario.input.to_dict()
-        self.names |= {"Scenario", input_type := given.pop("type")}
-        arguments = {key: repr(scenario[key]) for key in ("beta0", "beta1", "J", "N", "duration")}
-        arguments["input"] = f"{input_type}({', '.join(f'{key}={_listed(value)}' for key, value in given.items())})"
+        else:
+            given = scenario.input.to_dict()
+            self.names.add(input_type := given.pop("type"))
+            arguments["input"] = f"{input_type}({', '.join(f'{key}={_listed(each)}' for key, each in given.items())})"
         arguments |= {key: repr(value) for key, value in scenario.unusual_values().items()}
         arguments |= {"model": own_model} if own_model else {}
         self.lines += [f"{variable} = Scenario(", *(f"    {key}={value}," for key, value in arguments.items()), ")"]

@@ -86,13 +86,17 @@ def _named_apart(found: list[tuple[Path, NeuronModel]]) -> Iterator[tuple[Path, 
 class OwnModels:
     """Loads the `named` files and folders, and those in `folder`, and calls `on_change` when the models change.
 
-    `models` is changed in place, so that a worker process that starts later is given the models of that moment.
+    `models` is changed in place, so that a worker process that starts later is given the models of that moment. So is
+    `left_out`, which says by name why a model is not among them.
     """
 
     def __init__(self, named: Iterable[Path], folder: Path, on_change: Callable[[], None]) -> None:
         self._places, self._folder, self._on_change = list(named), folder, on_change
         self.models: list[NeuronModel] = []
         self.problems: list[str] = []
+        self.left_out: dict[str, str] = {}
+        self._names: dict[Path, list[str]] = {}  # These are the models that each file gave when it last loaded.
+        self._stamps: dict[str, Stamp] = {}
         self.is_loaded, self._closed = threading.Event(), threading.Event()
         self._loaded: dict[Path, _Loaded] = {}
         self._is_watching = False
@@ -102,6 +106,11 @@ class OwnModels:
     @property
     def is_loading(self) -> bool:
         return self._is_watching and not self.is_loaded.is_set()
+
+    def is_changing(self, name: str) -> bool:
+        """Return whether a file of this model has changed, and is yet to be loaded again."""
+        stamp = self._stamps.get(name, ())
+        return _stamp(path for path, *_ in stamp) != stamp
 
     def _files(self) -> dict[Path, bool]:
         """Return the files that may hold models, and for each whether the owner named it directly.
@@ -188,12 +197,13 @@ class OwnModels:
             for path, each in entries
             if each.problem and (is_named[path] or not isinstance(each.problem, NoCell))
         ]
-        models = {}
+        models, stamps = {}, {}
         for path, model, is_distinct in _named_apart(
             [(path, model) for path, each in entries for model in each.models]
         ):
             if is_distinct:
-                models[model.name] = model
+                models[model.name], stamps[model.name] = model, loaded[path].stamp
+                self._names[path] = [*dict.fromkeys([*self._names.get(path, ()), model.name])]
             else:
                 problems.append(
                     f"{path.parent.name}/{path.name}: another model is called {model.name} too. Rename one."
@@ -201,11 +211,23 @@ class OwnModels:
         for problem in (each for each in dict.fromkeys(problems) if each not in self.problems):
             log.warning("A model is left out. %s", problem)
         self.problems = list(dict.fromkeys(problems))
-        if [(each.name, each.source) for each in self.models] != [(each.name, each.source) for each in models.values()]:
+        broken = [
+            (name, each)
+            for path, each in entries
+            for name in (model_name(path.name.partition(".")[0]), *self._names.get(path, ()))
+            if each.problem and name not in models and name not in MODELS
+        ]
+        left_out = {name: str(each.problem) for name, each in broken}
+        before, now = ([(each.name, each.source) for each in own] for own in (self.models, models.values()))
+        if (before, self.left_out) != (now, left_out):
             self.models[:] = models.values()
-            offer_models(self.models)
+            self.left_out.clear()
+            self.left_out.update(left_out)
+            offer_models(self.models, left_out)
             self._on_change()
             log.info("The owner's models are: %s.", ", ".join(models) or "none")
+        # This comes last, because requests for a changed model wait for it.
+        self._stamps = {name: each.stamp for name, each in broken} | stamps
 
     def close(self) -> None:
         self._closed.set()
