@@ -71,7 +71,7 @@ def _pinned(
     context: ServerContext, reader: LinkReader, current: Scenario, further: FurtherTheories | None
 ) -> tuple[Result | None, bool]:
     """Return the theory that leads for the pinned scenario, and whether it is so doubtful that a sample should."""
-    if not (pin := reader.text("pin")):
+    if not (pin := reader.text("pin")) or "model" in reader.errors:
         return None, False
     pin_reader = read_link(pin)
     scenario = context.scenario(pin_reader)
@@ -79,7 +79,7 @@ def _pinned(
         reader.note(BadValue(f"pin = {quoted(pin)} has a bad value, or is for another model. Press Unpin.", "pin"))
         return None, False
     if pin_reader.is_for_another_revision():
-        reader.note(BadValue(f"{EARLIER_MODEL} since you pressed Pin, so the pin cannot be drawn. Press Unpin.", "pin"))
+        reader.note(BadValue(f"{EARLIER_MODEL} since the pin was made, so it cannot be drawn. Press Unpin.", "pin"))
         return None, False
     (closure,) = usable_closures(pin_reader, [pin_reader.choice("closure", CLOSURES, "dma")], [scenario])
     ticked = context.cache.solve(scenario, closure)

@@ -54,7 +54,9 @@ def _open_scenario(context: ServerContext, source: bytes | str) -> str:
     link |= {"revision": opened.revision} if opened.is_for_another_revision else {}
     if opened.pinned:
         pin = _stored_link(context, opened.pinned) | {"closure": link.get("pin", "dma")}
-        link["pin"] = "?" + urlencode(pin | ({"revision": source_file.revision} if source_file else {}))
+        link["pin"] = "?" + urlencode(
+            pin | ({"revision": opened.revision or source_file.revision} if source_file else {})
+        )
     return f"{'sweep' if opened.page == 'sweep' else ''}?{urlencode(link, safe=',')}"
 
 

@@ -124,7 +124,7 @@ class LinkReader:
             return MODELS["hh"]
 
     def is_for_another_revision(self) -> bool:
-        return self.text("revision") not in ("", revision_of(self.model().name))
+        return self.text("revision") not in ("", revision_of(self.model().name)) and "model" not in self.errors
 
     def spread_of(self) -> str:
         return self.choice("spread_of", self.model().spread_choices, BIAS)

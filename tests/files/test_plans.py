@@ -24,7 +24,7 @@ T, MS, PLAIN = [20, 61.5, 110.25], {"unit": "ms"}, {"time_unit": "ms", "current_
 W = [0, 10, 11, 30], [0, 0, 8, -2]
 ELECTRODES = "Time (ms),Electrode\n5,B2\n20,A1\n61.5,A1\n70,B2\n99,C3\n110.25,A1\n"
 POPULATIONS = "timestamps population node_ids\n20 exc 0\n30 inh 0\n61.5 exc 0\n70 exc 1\n110.25 exc 0\n"
-SETTINGS = "Plate,,Time (ms),Electrode,Amplitude(mV)\nRate,12500,20,A1,0.05\nGain,low,30,B2,0.05\n,,61.5,A1,0.04\n" + (
+SETTINGS = "Plate,,Time (ms),Electrode,Amplitude(mV)\nCount,12500,20,A1,0.05\nGain,low,30,B2,0.05\n,,61.5,A1,0.04\n" + (
     ",,70,B2,0.04\n,,110.25,A1,0.04\n,,120,B2,0.04\nBy,nobody,,,\n"
 )
 LABCHART = "".join(
@@ -60,6 +60,8 @@ LABCHART = "".join(
         ("Spike time (ms)\n20,\n61.5,41.5\n110.25,48.75", {"train": 0}),
         ("Spike list\n5 20\n2 14.5\n5 110.25\n5 61.5", {"train": 1, "roles": {0: "name"}, **MS}),
         ("sender\ttime_step\ttime_offset\n1\t200\t0\n1\t615\t0\n1\t1103\t0.05", {"sampling_rate": 1e4}),
+        ("Mean (ms),a (ms),b (ms),SD (ms)\n40.75,20,61.5,29.3\n110.25,110.25,,0", {"train": "all"}),
+        ("Trial,Time (ms)\n1,20\n2,61.5\n3,110.25\nSpike count,3\nFiring rate (Hz),27", {"train": "all"}),
         ("time_ns\n20000000\n61500000\n110250000", {}),
         ("0\n20.0\n61.5\n110.25", {"header_rows": 1, **MS}),
         ("1.5 2.5\n\n20 61.5 110.25 \n", {"train": 2, "blank_rows": "silent", "layout": "rows", **MS}),
@@ -213,6 +215,11 @@ def test_what_is_broken_is_named_and_no_remedy_loses_data(file, content, words):
 def test_summaries_among_the_data_are_left_out_with_a_warning_but_a_remark_is_not_one(file):
     with pytest.warns(AmbiguousFile, match="From line 4 on, the rows 'Mean' are left out"):
         assert read_spike_times(file(",t (ms)\n,20\n,61.5\nMean,40.75\n,110.25\nMean,110.25")).tolist() == T
+    with pytest.warns(AmbiguousFile, match="the rows 'Mean', 'SD' are left out"):
+        labelled_after = file("t (ms),unit\n20,a\n61.5,a\n110.25,a\n63.9,Mean\n45.2,SD")
+        assert read_spike_times(labelled_after, train="all").tolist() == T
+    with pytest.warns(AmbiguousFile, match="Line 5, 'Latency', is read as a train's spike"):
+        read_spike_times(file("Trial,t (ms)\n1,20\n2,61.5\n3,110.25\nLatency,20"), train="all")
     remarked = file("quality,t (ms)\ngood,20\ngood,61.5\naverage,110.25")
     assert read_spike_times(remarked, roles={0: "ignored"}).tolist() == T
 

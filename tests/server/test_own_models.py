@@ -185,27 +185,29 @@ def test_an_open_tab_a_pin_and_a_scenario_file_all_learn_of_an_edit(tmp_path, op
         settle(page)
         chosen = {key: parse_qs(urlsplit(page.url).query)[key] for key in ("amplitude", "beta0")}
         before = visitor.ask(view := f"view?{urlsplit(page.url).query}")["rows"][0]["cells"][0][0]
-        saved = visitor.fetch("api/view/export/scenario.json?model=mine")[2]
+        saved = visitor.fetch("api/view/export/scenario.json?model=mine&pin=%3Fmodel%3Dmine")[2]
         press(page, "Pin")
         settle(page)
 
         save(path, squid().replace("360 S_per_m2", "300 S_per_m2"))
         expect(slot(page, "waiting")).to_contain_text("is being loaded again")
         assert float(visitor.ask(view)["rows"][0]["cells"][0][0]) < float(before)  # Less potassium fires it sooner.
-        expect(page.locator("body")).to_contain_text("since you pressed Pin", timeout=60_000)
+        expect(page.locator("body")).to_contain_text("since the pin was made", timeout=60_000)
         expect(page.locator(".verdict")).to_contain_text("The model's file has changed")
         assert {key: parse_qs(urlsplit(page.url).query)[key] for key in chosen} == chosen
         assert load_neuroml(path).inputs[0].amplitude < float(chosen["amplitude"][0])
         press(page, "Unpin")
         expect(page.locator(".verdict")).not_to_contain_text("The model's file has changed")
         address = json.loads(visitor.fetch("api/files", "POST", saved)[2])["address"]
-        assert visitor.ask(f"view{address}")["caution"] == "The model's file has changed"
+        opened = visitor.ask(f"view{address}")
+        assert (opened["caution"], list(opened["errors"])) == ("The model's file has changed", ["pin"])
         with pytest.warns(AmbiguousFile, match="another version of its model"):
             load_scenario(save(tmp_path / "old.json", saved.decode()), load_neuroml(path))
 
         save(path, squid().replace("50mV", "50mW"))
         assert "erev = '50mW'" in visitor.ask(view)["errors"]["model"]
         expect(page.locator('[data-error="model"]')).to_contain_text("erev = '50mW'", timeout=60_000)
+        expect(page.locator('[data-error=""]')).to_contain_text("not of the model that this link names")
         save(path, squid())
         assert visitor.ask(view)["rows"][0]["cells"][0][0] == before
         expect(page.locator('[data-error="model"]')).to_have_text("", timeout=60_000)

@@ -33,6 +33,8 @@ function drawErrors({ errors }) {
       isShown && key in (errors.view ?? {}) && isScrolledAway(/** @type {Element} */ (own?.parentElement));
     if (!isShown || isBelow) messages.get(one('[data-error=""]'))?.push(message);
   }
+  if (errors.view?.model)
+    messages.get(one('[data-error=""]'))?.push("The dimmed plots are not of the model that this link names.");
   for (const [place, texts] of messages) {
     setText(place, texts.join(" "));
     place

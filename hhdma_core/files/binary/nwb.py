@@ -59,7 +59,7 @@ def _doubt_bias(file: File, group: str) -> None:
             bias = number(file.array(response + "bias_current"))
             if abs(bias) > 0:
                 found = f"{quoted(response[:-1], 100)} states a bias current of {bias * 1e12:.4g} pA"
-                file.source.doubts.append(f"{found}, which this series does not include. Add it as the bias.")
+                file.source.doubts.append(f"{found}, which this series does not include. Add it with the setting bias.")
 
 
 def _series(file: File, group: str) -> Table:

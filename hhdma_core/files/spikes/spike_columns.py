@@ -6,7 +6,7 @@ import numpy as np
 
 from hhdma_core.errors import quoted
 from hhdma_core.files.questions import Answers, UnreadableFile
-from hhdma_core.files.spikes.trains import Trains
+from hhdma_core.files.spikes.trains import ALL, Trains
 from hhdma_core.files.tables.arrangement import (
     PAIRS,
     could_be_labels,
@@ -188,6 +188,15 @@ def _spikes(column: Column, groups: Ints, is_ragged: bool, answers: Answers) -> 
     return np.flatnonzero(is_spike)
 
 
+def _doubt_footer(names: list[Column], answers: Answers) -> None:
+    """Warn if numbered trains end in rows with a word for a name, as the rows of a spreadsheet's footer have."""
+    for column in names:
+        count = len(column.numbers)
+        if column.has_text and count > len(column.codes) / 2 and (column.codes[:count] == NUMBER).all():
+            found = f"{column.table.place(count, 0)}, {quoted(column.text(count))}, is read as a train's spike"
+            answers.doubts.append(f"{found}. If it is a footer, name the trains that you want instead of all.")
+
+
 def _name_text(column: Column, row: int) -> str:
     if column.codes[row] != NUMBER:
         return quoted(column.text(row))
@@ -209,6 +218,8 @@ def trains_in_columns(table: Table, layout: str, answers: Answers) -> Trains:
     _doubt_what_they_are(times, columns, roles)
     names = _names(columns, times, roles, answers)
     roles.note_the_ignored(columns)
+    if str(answers.peek("train")) == ALL:
+        _doubt_footer(names, answers)
 
     has_time = np.any([each.codes != EMPTY for each in times], axis=0)
     if names and len(times) == 1:

@@ -9,8 +9,8 @@ import numpy as np
 
 from hhdma_core.files.questions import Answers
 from hhdma_core.files.tables.columns import NAME, TIME, Column, are_whole, columns_of, count_up
-from hhdma_core.files.tables.table import EMPTY, NUMBER, Table
-from hhdma_core.files.tables.units import header_unit
+from hhdma_core.files.tables.table import EMPTY, MAX_COLUMNS, NUMBER, Table
+from hhdma_core.files.tables.units import header_unit, names_time
 from hhdma_core.files.text import headers
 from hhdma_core.support.arrays import Floats
 
@@ -84,17 +84,13 @@ def is_name(column: Column) -> bool:
     return column.is_text or (headers.names_trains(column.header) and (column.is_whole or column.has_text))
 
 
-def summary_columns(table: Table) -> range:
-    """Return the last columns if they hold each row's statistics, such as its mean, and follow several others."""
-    count = len(table.headers)
-    while count and (headers.is_summary(last := table.headers[count - 1]) or headers.may_be_summary(last)):
-        count -= 1
-    is_summed = count > 1 and any(map(headers.is_summary, table.headers[count:]))
-    return (
-        range(count, len(table.headers))
-        if is_summed and not any(map(headers.is_time, table.headers[count:]))
-        else range(0)
-    )
+def summary_columns(table: Table) -> set[int]:
+    """Return the columns that hold each row's statistics, such as its mean, of at least two other columns."""
+    named = {k: header for k, header in enumerate(table.headers[:MAX_COLUMNS]) if not headers.names_trains(header)}
+    plain = {k for k, header in named.items() if headers.is_summary(header)}
+    found = plain and plain | {k for k, header in named.items() if headers.may_be_summary(header)}
+    stated = {k for k, header in named.items() if names_time(header)}
+    return found if len(named) - len(found) > 1 and not (stated and stated <= found) else set()
 
 
 def time_columns(columns: list[Column]) -> list[Column]:

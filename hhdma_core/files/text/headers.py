@@ -17,8 +17,9 @@ _REMARK = re.compile(r"(?i).*(remark|comment|note|quality|type|flag|status|kind|
 _NUMBERED = re.compile(r"(?i)((spike|time|t|x|v|var|col|column)[ _]?)?\d[\d.e+]*([ _]?\(?[muµ]?s\)?)?")
 _INTERVALS = re.compile(r"(?i)(?<![a-z])(isis?|inter-?spike.*|intervals?)(?![a-z])")
 _SUMMARY = re.compile(
-    r"(?i)(grand |sub)?(totals?|sum|mean|average|avg|median|count|std|stdev|st(d|andard)\.? ?(dev|err)\w*|variance"
-    r"|minimum|maximum|mittelwert|summe|gesamt|anzahl|moyenne|somme|promedio)\.?([ :=(\[].*)?"
+    r"(?i)(grand |sub|spike )?(totals?|sum|mean|average|avg|median|count|std|stdev|st(d|andard)\.? ?(dev|err)\w*"
+    r"|variance|minimum|maximum|(number|no\.?) of|firing rate|mittelwert|summe|gesamt|anzahl|moyenne|somme|promedio)"
+    r"\.?([ :=(\[].*)?"
 )
 _SHORT_SUMMARY = re.compile(r"(?i)(s\.?d|s\.?e\.?m?|n|min|max|cv|var|range|\d\d%)\.? ?(\(\w+\))?[:=]?")
 _PULSE_END = re.compile(r"(?i)(?<![a-z])(dur|duration|width|end|stop|offset)(?![a-z])")

@@ -84,6 +84,8 @@ def text_lines(content: bytes, answers: Answers) -> tuple[list[str], bool]:
         raise UnreadableFile(
             "This seems to be an old .xls workbook, or one with a password. Save it as .xlsx, without one."
         )
+    if content.startswith(b"NEX5") and b"\x00" in content[:400]:
+        raise UnreadableFile("This is a .nex5 file, which cannot be read. Save it from NeuroExplorer as .nex.")
     text = decode(content)
     if re.search(r"[\r\x85\u2028]", text):
         text = re.sub(r"(?<!\r)\r++\n|[\r\x85\u2028]", "\n", text)
