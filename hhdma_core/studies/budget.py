@@ -66,7 +66,7 @@ class JitterBudget(dict[str, float]):
 
     def label(self, source: str) -> str:
         """Return a source's name in words, for a figure."""
-        known = {OWN_NOISE: "Own noise", COMMON_NOISE: "Common noise", SPREAD: "Spread between cells, not trials"}
+        known = {OWN_NOISE: "Own noise", COMMON_NOISE: "Common noise", SPREAD: "Cells differ, not trials"}
         if source in known:
             return known[source]
         is_channel = any(each.name in (source, source.rstrip("_")) for each in self.scenario.neuron.channels)

@@ -35,7 +35,7 @@ def test_upload_questions_preview_solve_share_and_download(open_page):
     expect(plot(page, "preview").locator(".js-line")).to_be_visible()
     press(page, "Use this input")
 
-    wanted = solve_dma(Scenario(input=Waveform([0, 10, 10.5, 30, 30.5], [0, 0, 8, 8, 0]), duration=61))
+    wanted = solve_dma(Scenario(input=Waveform([0, 10, 10.5, 30, 30.5], [0, 0, 8, 8, 0]), duration=30.5))
     expect(slot(page, "readouts")).to_contain_text(f"{wanted.firings[0].time:.3f}")
     expect(control(page, "input")).to_contain_text("Your waveform")
     expect(page).to_have_url(re.compile("data="))

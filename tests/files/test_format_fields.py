@@ -47,7 +47,7 @@ def corners(path, **options):
 @pytest.mark.parametrize(
     ("timing", "t", "current"),
     [
-        ({"timestamps": [0, 0.01, 0.03, 0.04]}, [0, 10, 10, 40, 40], [0, 0, 7, 7, 2]),
+        ({"timestamps": [0.0, 0.01, 0.03, 0.04]}, [0, 10, 10, 40, 40], [0, 0, 7, 7, 2]),
         ({"rate": 100.0}, [0, 10, 10, 30, 30, 40], [0, 0, 7, 7, 2, 2]),
     ],
 )
@@ -66,7 +66,7 @@ def test_an_nwb_series_with_gaps_is_refused(book, written, options, words):
 
 
 def test_an_nwb_sweep_may_stop_early_and_share_its_times(book, written):
-    book.add_acquisition(v := pynwb.TimeSeries(name="v", data=[0.0] * 4, unit="volts", timestamps=[1, 2, 3, 4.0]))
+    book.add_acquisition(v := pynwb.TimeSeries(name="v", data=[0.0] * 4, unit="volts", timestamps=[1.0, 2, 3, 4.0]))
     book.add_stimulus(pynwb.TimeSeries(name="i", data=[5.0, 6.0, np.nan, np.nan], timestamps=v, offset=1e-12, **PICO))
     assert corners(written()) == ([1000, 2000], [6, 7])
 
@@ -86,10 +86,10 @@ def test_an_nwb_holding_current_is_not_passed_over(book, written):
 def test_nwb_units_by_id_without_noise_or_invalid_times(book, written):
     book.add_unit_column("quality", "")
     for number, times, quality, watched in (
-        (30, [0.3, 5.5], "good", [[0, 9.0]]),
-        (4, [0.1], "good", [[0, 9.0]]),
-        (12, [0.2], "noise", [[0, 9.0]]),
-        (40, [0.4], "good", [[0, 1.0], [3, 4]]),
+        (30, [0.3, 5.5], "good", [[0.0, 9.0]]),
+        (4, [0.1], "good", [[0.0, 9.0]]),
+        (12, [0.2], "noise", [[0.0, 9.0]]),
+        (40, [0.4], "good", [[0.0, 1.0], [3, 4]]),
     ):
         book.add_unit(id=number, spike_times=times, quality=quality, obs_intervals=watched)
     book.add_invalid_time_interval(5.0, 6.0)
