@@ -126,13 +126,12 @@ def with_jump(slower, at):
     return squid(POTASSIUM + gate, course)
 
 
-@pytest.mark.parametrize(("slower", "at", "is_doubted"), [(1.2, -20, False), (300, -60, True)])
+@pytest.mark.parametrize(("slower", "at", "is_doubted"), [(1.2, -20, False), (0.02, -50, True)])
 def test_the_verdict_says_whether_a_jump_in_a_time_constant_matters(load, slower, at, is_doubted):
     model = load(with_jump(slower, at))
-    scenario = Scenario(0.005, 0, 0, 1, ConstantCurrent(4, 10), 20, model=model)
+    scenario = Scenario(0.05, 0, 0, 1, ConstantCurrent(4, 10), 20, model=model)
     theory, simulated = solve_dma(scenario), simulate(scenario, 4000)
     error = theory.firings[0].jitter_l / simulated.firings[0].jitter_l - 1
-    print(error, theory.warnings)
     assert any(f"jumps at {at} mV" in note for note in theory.notes)
     assert any("jumps at" in each for each in theory.warnings) == is_doubted == (abs(error) > 0.05)
 
