@@ -28,16 +28,21 @@ def create_app(settings: "Settings | None" = None) -> "Dash":
     from dash import Dash
 
     import callbacks
+    import hhdma_core
+    from callbacks import static_files
+    from callbacks.lesson_preparation import LessonPreparation
     from callbacks.pages import lessons_of
     from callbacks.replies import PAGE_HEADER
-    from callbacks.serving import DASH_COOKIE, PLOTLY_SCRIPT, script_addresses
+    from callbacks.serving import DASH_COOKIE
     from hhdma_core.service.context import ServerContext
     from hhdma_core.service.settings import Settings
     from hhdma_core.service.workers.allocator import return_freed_memory
+    from hhdma_core.version import hash_of_source
     from layouts import document
 
     settings = settings or Settings.from_environment()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=settings.log_level.upper())
+    script, styles = static_files.script_and_styles(HERE / "assets")
     app = Dash(
         __name__,
         title=document.TITLE,
@@ -45,11 +50,11 @@ def create_app(settings: "Settings | None" = None) -> "Dash":
         assets_folder=str(HERE / "assets"),
         requests_pathname_prefix=settings.url_prefix,
         routes_pathname_prefix="/",
-        external_scripts=[settings.url_prefix + PLOTLY_SCRIPT],
+        external_scripts=[settings.url_prefix + static_files.PLOTLY_SCRIPT],
         index_string=document.index_page(
-            settings.url_prefix, settings.limits.request_mb, script_addresses(HERE / "assets" / "scripts")
+            settings.url_prefix, settings.limits.request_mb, script.address, styles.address
         ),
-        assets_path_ignore=["^scripts$"],
+        include_assets_files=False,
         suppress_callback_exceptions=True,
         add_log_handler=False,
         csrf_token_name=DASH_COOKIE,
@@ -57,9 +62,14 @@ def create_app(settings: "Settings | None" = None) -> "Dash":
     )
     return_freed_memory()
     app.layout = document.frame()
-    context = app.server.extensions["hhdma"] = ServerContext(settings)
-    callbacks.register(app, context)
-    context.start(lessons_of(context))
+    sources = Path(hhdma_core.__file__).parent, HERE / "callbacks", HERE / "layouts"
+    drawing_version = "".join(hash_of_source(each, excluded=()) for each in sources)
+    context = app.server.extensions["hhdma"] = ServerContext(settings, drawing_version)
+    callbacks.register(app, context, preparation := LessonPreparation(context))
+    static_files.register(app, (script, styles))
+    context.start()
+    if settings.prepare_lessons:
+        preparation.start(lessons_of(context))
     atexit.register(context.stop)
     return app
 

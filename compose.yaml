@@ -23,8 +23,11 @@ services:
     env_file:
       - path: .env
         required: false
-    # These four may also come from the shell, for that one command.
     environment:
+      # These override .env, because anything outside the volume is lost with the container.
+      HHDMA_DATA_DIR: /data
+      HHDMA_KERNEL_DIR: /data/kernels
+      # These four may also come from the shell, for that one command.
       HHDMA_PASSWORD: ${HHDMA_PASSWORD:-}
       HHDMA_URL_PREFIX: ${HHDMA_URL_PREFIX:-}
       HHDMA_WORKERS: ${HHDMA_WORKERS:-}

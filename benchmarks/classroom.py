@@ -1,130 +1,134 @@
-"""A class on loopback: 100 visitors each move a slider once a second and start one simulation, beside ten hogs."""
+"""A class as it comes: 100 students and one Chromium page arrive within 10 s, open one lesson and move its sliders.
 
-import contextlib
-import random
-import sys
+The variable LESSONS may name some lessons, with commas between them.
+"""
+
+import itertools
+import json
+import multiprocessing
+import os
 import threading
 import time
-from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import numpy as np
-import psutil
-from harness import Server, Visitor, wait_for
+from harness import Server, launch_chromium, wait_for
+from playwright.sync_api import Browser, sync_playwright
 
-from benchmarks.hogs import HOGS, SIX_PANELS, Hog, keep_at_it, largest_waveform
+from benchmarks import costly_class
+from benchmarks.memory import peak_megabytes
 from benchmarks.report import show
-from hhdma_core import Scenario, simulate
-from layouts.shared.text import significant
+from benchmarks.students import ARRIVAL_SECONDS, SECONDS, Record, Request, Script, attend
+from callbacks.pages import BUILT_IN_LESSONS
+from hhdma_core.service.computations.lesson_stops import links_along_moves, named_links
+from hhdma_core.service.storage.lessons import Lesson, read_lessons
 
-STUDENTS, SECONDS = 100, 90
-QUERY = "J=100&beta1=0.05"
-
-
-def student(visitor: Visitor, number: int) -> tuple[list[float], int, str]:
-    """Reply times, the number of errors, and the job."""
-    chance = random.Random(number)
-    began, press_at = time.monotonic() + chance.random(), chance.randrange(SECONDS)
-    times, errors, job, is_running = [], 0, "", False
-    for second in range(SECONDS):
-        time.sleep(max(0, began + second - time.monotonic()))
-        asked = time.perf_counter()
-        query = f"J={chance.uniform(-100, 300)}&beta0={chance.uniform(0.01, 0.5)}&job={job}&{SIX_PANELS}"
-        while (answer := visitor.ask_as_page(f"view?{query}&promptly=1"))[0] == 202:
-            pass
-        times.append(time.perf_counter() - asked)
-        errors += bool(answer[1]["errors"]) or len(answer[1]["panels"]) != 6
-        # As the page does. In a crowd it waits over a second for a deferred theory, and by then the slider has moved.
-        if not answer[1]["busy"] and not answer[1]["defers_lead"]:
-            errors += visitor.ask_as_page(f"live?{query}")[0] != 200
-        if second == press_at:
-            job, is_running = visitor.start(f"{QUERY}&seed={number}"), True
-        elif is_running:
-            is_running = visitor.job(job)["state"] == "running"
-    return times, errors, job
+_COSTLIEST = ("stochastic-resonance", "small-patch", "gamma-rhythm", "f-i-curve")
+# Notes the time at which each view and each sample is drawn.
+_RECORDER = """window.drawn = { "hhdma-drawn": [], "hhdma-live": [] };
+for (const name in drawn) addEventListener(name, ({ detail }) =>
+    requestAnimationFrame(() => setTimeout(() => drawn[name].push([performance.now(), detail]))), true);
+addEventListener("keydown", (event) => (window.pressed = event.timeStamp), true);"""
+_PICTURE_MS = """() => {
+    const [viewAt, view] = drawn["hhdma-drawn"].at(-1) ?? [], since = window.pressed ?? drawn["hhdma-drawn"][0]?.[0];
+    if (!(viewAt >= since) || view.done < 1) return false;
+    const live = drawn["hhdma-live"].find(([at, { scenario }]) => at >= since && scenario === view.scenario);
+    return view.wants_live ? live && live[0] - since + 1 : viewAt - since + 1;
+}"""
+# A panel may have nothing to draw, as when no neuron fires, but then the sample says so.
+_EMPTY_PANELS = """() => [...document.querySelectorAll("main [data-panel]:not([hidden])")]
+    .filter((panel) => !panel.querySelector(".plot").data?.length)
+    .filter((panel) => !drawn["hhdma-live"].at(-1)?.[1].overlays[panel.dataset.panel]?.note)
+    .map((panel) => `The panel ${panel.dataset.panel} is empty in Chromium.`)"""
 
 
-def megabytes(server: Server) -> float:
-    """Resident memory, with what the processes share counted for each of them."""
-    total = 0
-    for process in [psutil.Process(server.process.pid), *server.children()]:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            total += process.memory_info().rss
-    return total / 2**20
+def _recorded_waves(browser: Browser, server: Server, lesson: Lesson) -> list[list[Request]]:
+    """Return the requests with which Chromium loads the lesson's page, up to its first view."""
+    page, made = browser.new_page(), []
+    page.route("**/api/**", lambda route: route.abort())
+    page.on("request", lambda sent: made.append(Request(sent.url.removeprefix(server.url[:-1]), sent.post_data_buffer)))
+    page.goto(f"{server.url}lesson/{lesson.name}")
+    page.wait_for_selector("[role=slider]", state="attached")
+    page.close()
+    files = [each for each in dict.fromkeys(made) if not each.path.startswith("/api/")]
+    waves = [[files[0]], [files[1]], [], [], [], []]
+    for each in files[2:]:
+        is_late = any(earlier.body for earlier in files[: files.index(each)])
+        is_layout = urlsplit(each.path).path in ("/_dash-layout", "/_dash-dependencies")
+        waves[4 if each.body else 5 if is_late else 3 if is_layout else 2].append(each)
+    return waves
 
 
-def peak_megabytes(server: Server, over: threading.Event) -> float:
-    peak = 0.0
-    while not over.wait(0.25):
-        peak = max(peak, megabytes(server))
-    return peak
+def _attend_in_chromium(browser: Browser, server: Server, lesson: Lesson, record: Record) -> None:
+    ends = time.monotonic() + SECONDS
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page.add_init_script(_RECORDER)
+    page.on("pageerror", lambda error: record.faults.append(error.message))
+    time.sleep(ARRIVAL_SECONDS / 2)
+    page.goto(f"{server.url}lesson/{lesson.name}", wait_until="commit")
+    keys, key = itertools.cycle([*["ArrowRight"] * 4, *["ArrowLeft"] * 4]), lesson.prepare[0].partition("=")[0]
+    while True:
+        began = time.monotonic()
+        picture = page.wait_for_function(_PICTURE_MS, polling=100, timeout=120_000).json_value()
+        record.pictures.append(picture / 1000)
+        record.faults += page.evaluate(_EMPTY_PANELS)
+        if began > ends:
+            break
+        time.sleep(max(began + 1 - time.monotonic(), 0))
+        page.focus(f"[data-control={key}] [role=slider]")
+        page.keyboard.press(next(keys))
+    record.loads.append(page.evaluate("drawn['hhdma-drawn'][0][0]") / 1000)
+    page.close()
 
 
-def small_job_seconds(server: Server, over: threading.Event, first_seed: int) -> list[float]:
-    """Every few seconds a newcomer asks for 16 trials of the paper's scenario."""
-    times: list[float] = []
-    while not over.wait(4):
-        visitor, began = server.visitor(), time.monotonic()
-        job = visitor.start(f"trials=16&seed={first_seed + len(times)}")
-        wait_for(lambda: visitor.job(job)["state"] == "done", 120, pause=0.2)  # noqa: B023
-        times.append(time.monotonic() - began)
-    return times
+def _hold_class(browser: Browser, server: Server, lesson: Lesson, waves: list[list[Request]]) -> None:
+    """Start the server, let the class in as soon as it is ready, and print one line."""
+    script = Script(server.port, waves, lesson.page or "view", named_links(lesson)[0], links_along_moves(lesson))
+    over, chromium, spawn = threading.Event(), Record(), multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, spawn) as process, ThreadPoolExecutor(1) as thread:
+        process.submit(Record).result()
+        with server:
+            memory, students = thread.submit(peak_megabytes, server, over), process.submit(attend, script)
+            try:
+                _attend_in_chromium(browser, server, lesson, chromium)
+                record = students.result()
+            finally:
+                over.set()
+    faults = record.faults + chromium.faults
+    figures = [
+        (max(record.loads), 5), (chromium.loads[0], 5), (np.percentile(record.replies, 95) * 1e3, 100),
+        (max(record.pictures), 2), (max(chromium.pictures), 2), (memory.result(), 1200), (len(faults), 0),
+    ]  # fmt: skip
+    cells = "".join(f"{value:>9.4g}{'!' if value > most else ' '}" for value, most in np.round(figures, 2))
+    print(f"  {lesson.name:<22}{cells}{len(record.replies):>9}{record.small_samples:>9}", *set(faults), flush=True)
 
 
-def lesson(server: Server, seeds: range) -> None:
-    over, tally = threading.Event(), Counter[str]()
-    visitors, before = [server.visitor() for _ in seeds], psutil.cpu_times()
-    with ThreadPoolExecutor(STUDENTS + len(HOGS) + 2) as pool:
-        try:
-            hogs = [pool.submit(keep_at_it, act, Hog(server.visitor(), over, tally)) for act in HOGS]
-            memory, small_jobs = (
-                pool.submit(peak_megabytes, server, over),
-                pool.submit(small_job_seconds, server, over, seeds[0]),
-            )
-            times, errors, jobs = zip(*pool.map(student, visitors, seeds), strict=True)
-        finally:
-            over.set()
-        for hog in hogs:
-            hog.result()
-    stolen = getattr(psutil.cpu_times(), "steal", 0) - getattr(before, "steal", 0)
-    show("  share of the cores that a virtual machine's host took", stolen / (sum(psutil.cpu_times()) - sum(before)))
-    show("  slider replies, 95th percentile", np.percentile(times, 95) * 1e3, "ms", most=100)
-    show("  the slowest", np.max(times) * 1e3, "ms", most=1000)
-    show("  peak memory of all the server's processes", memory.result(), "MB", most=1500)
-    show("  a small new job, the slowest", max(small_jobs.result()), "s", most=10)
-    show("  answers that the hogs got", tally["answers"])
-    unfinished = sum(visitor.finish(job, 300)["state"] != "done" for visitor, job in zip(visitors, jobs, strict=True))
-    show("  errors and unfinished jobs", sum(errors) + tally["errors"] + unfinished, most=0)
-    shown = [visitors[0].ask(f"view?{QUERY}&job={job}")["rows"][1]["cells"][2][0] for job in jobs]
-    alone = (simulate(Scenario(J=100, beta1=0.05), 100, seed, workers=None) for seed in seeds)
-    wrong = sum(significant(each.firings[0].jitter_g) != text for each, text in zip(alone, shown, strict=True))
-    show("  jobs whose δt_g differs from simulate's", wrong, most=0)
-
-
-def cancel_seconds(server: Server) -> float:
-    """From Cancel, at the largest N, until the workers stop computing."""
-    visitor, workers = server.visitor(), server.workers()
-    job = visitor.start("N=200000&duration=2000")
-    time.sleep(3)
-    began = last_busy = time.monotonic()
-    visitor.ask(f"jobs/{job}/cancel", "POST")
-    while time.monotonic() < began + 3:
-        before = [worker.cpu_times().user for worker in workers]
-        time.sleep(0.05)
-        if before != [worker.cpu_times().user for worker in workers]:
-            last_busy = time.monotonic()
-    return last_busy - began
+def _lessons_state(server: Server) -> str:
+    return json.loads(server.visitor().fetch("healthz")[2])["lessons"]
 
 
 def measure(scratch: Path) -> None:
-    sys.setswitchinterval(0.001)  # or the clients' own threads would add to the times that they measure
-    largest_waveform()
-    with Server(scratch / "classroom") as server:
-        memory = []
-        for number in range(2):
-            print(f"  lesson {number + 1}")
-            lesson(server, range(number * STUDENTS, (number + 1) * STUDENTS))
-            memory.append(megabytes(server))
-        show("memory after the second lesson / the first", memory[1] / memory[0], "×", most=1.1)
-        show("Cancel at N = 200,000, until the workers rest", cancel_seconds(server), "s", most=1)
+    lessons = read_lessons(BUILT_IN_LESSONS)
+    lessons = [each for each in lessons if each.name in os.environ.get("LESSONS", each.name).split(",")]
+    with sync_playwright() as playwright:
+        browser = launch_chromium(playwright)
+        with Server(scratch / "classroom", kernel_dir=scratch / "classroom-kernels") as server:
+            began = time.monotonic()
+            wait_for(lambda: _lessons_state(server) != "preparing", 1800, pause=1)
+            show("preparing the lessons, after the first start ever", time.monotonic() - began, "s")
+        with Server(scratch / "recording", prepare_lessons=0) as other:
+            waves = {each: _recorded_waves(browser, other, each) for each in lessons}
+        show("requests for a page", max(sum(map(len, each)) for each in waves.values()))
+        print("  Each class is the first after a start. A ! marks a missed target. The columns are:")
+        print("  the slowest load (s), of the students and of Chromium; slider replies, 95th percentile (ms);")
+        print("  the slowest picture (s), of both; peak PSS (MB); empty panels and errors; moves; small samples.")
+        for lesson in lessons:
+            _hold_class(browser, server, lesson, waves[lesson])
+        print("  The first start ever, with nothing compiled or prepared:")
+        for lesson in (each for each in lessons if each.name in _COSTLIEST):
+            fresh = Server(scratch / lesson.name, kernel_dir=scratch / lesson.name / "kernels")
+            _hold_class(browser, fresh, lesson, waves[lesson])
+    print("  A class that shares nothing, with ten costly visitors:")
+    costly_class.measure(scratch)

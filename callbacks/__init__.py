@@ -7,10 +7,13 @@ drag or following a job, uses the JSON routes under /api, which bypass Dash's re
 from dash import Dash
 
 from callbacks import explorer, exports, imports, jobs, live, pages, paper, precision, serving, share, sweep
+from callbacks.lesson_preparation import LessonPreparation
 from hhdma_core.service.context import ServerContext
 
 
-def register(app: Dash, context: ServerContext) -> None:
-    # `serving` comes last, because its content security policy lists the inline scripts that the others add.
-    for part in (pages, explorer, live, sweep, paper, precision, jobs, imports, exports, share, serving):
+def register(app: Dash, context: ServerContext, preparation: LessonPreparation) -> None:
+    pages.register(app, context, preparation)
+    for part in (explorer, live, sweep, paper, precision, jobs, imports, exports, share):
         part.register(app, context)
+    # This comes last, because its content security policy lists the inline scripts that the others add.
+    serving.register(app, context, preparation)

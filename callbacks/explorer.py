@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from dash import Dash
-from flask import Response, g
+from flask import Response, g, request
 
-from callbacks.replies import in_turn, own_query, read_link, reply
+from callbacks.replies import as_json, in_turn, own_query, read_link, reply, shared
 from hhdma_core.errors import BadValue, StorageError, quoted
 from hhdma_core.links.keys import Trait, keys_with
 from hhdma_core.links.reading import LinkReader
@@ -133,6 +133,12 @@ def chosen_panels(reader: LinkReader) -> tuple[list[str], list[str]]:
     return shown, [name for name in own if name in exported] or shown
 
 
+def requested_panels(reader: LinkReader) -> str:
+    """Return `panels` as the page's script sends it: without other views' panels, and never empty."""
+    own = chosen_view(reader).panel_names
+    return ",".join([name for name in reader.text("panels").split(",") if name in own] or own)
+
+
 def drawn_panels(reader: LinkReader) -> list[Panel]:
     """Return the panels to draw: those of the exported figure if the link has `fine`, or else those on screen."""
     shown, exported = chosen_panels(reader)
@@ -196,7 +202,10 @@ def view(context: ServerContext, query: str, is_crowded: bool = False) -> dict[s
 
 def register(app: Dash, context: ServerContext) -> None:
     def explorer_view() -> Response:
-        is_crowded = context.scheduler.is_crowded(but_for=g.browser)
-        return reply(in_turn(context, view, own_query(), is_crowded) | {"busy": is_crowded})
+        # A lesson's view is not cut short in a crowd, because the whole one is then shared by the class.
+        is_crowded = not request.args.get("lesson") and context.scheduler.is_crowded(but_for=g.browser)
+        answer = shared(context, "view", lambda: in_turn(context, view, own_query(), is_crowded))
+        # The field `busy` changes from moment to moment, so it is added to the JSON that a class shares.
+        return reply(b'{"busy":%s,%s' % (as_json(context.scheduler.is_busy(but_for=g.browser)), answer[1:]))
 
     app.server.add_url_rule("/api/view", view_func=explorer_view)

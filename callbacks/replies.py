@@ -10,9 +10,10 @@ from flask import Response, g, request
 
 from hhdma_core.links.reading import LinkReader
 from hhdma_core.service.context import RELOADING, ServerContext
-from hhdma_core.service.scheduling.lanes import USUAL_ROUTE, Route
+from hhdma_core.service.scheduling.lanes import USUAL_ROUTE, Route, for_a_class
 from hhdma_core.service.scheduling.scheduler import Waiting
 from hhdma_core.service.scheduling.tasks import Asker
+from hhdma_core.service.storage.answers import question_of
 from hhdma_core.support.cancellation import never
 
 # Our page sends this header with every request, which another site's page cannot do. Its value identifies one part of
@@ -34,8 +35,13 @@ def read_link(query: str | None = None) -> LinkReader:
     return LinkReader.from_query(own_query() if query is None else query)
 
 
+def as_json(content: Any) -> bytes:
+    return orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
 def reply(content: Any, status: int = 200) -> Response:
-    body = orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY)
+    """Return a JSON reply. `content` may be bytes that are JSON already."""
+    body = content if isinstance(content, bytes) else as_json(content)
     return Response(body, status, {"Cache-Control": "no-store"}, mimetype="application/json")
 
 
@@ -44,6 +50,7 @@ def in_turn(
     function: Callable[..., Any],
     *arguments: Hashable,
     route: Route = USUAL_ROUTE,
+    is_optional: bool = False,
     repeatable: bool = True,
 ) -> Any:
     """Have the scheduler compute `function(context, *arguments)` for this request.
@@ -55,12 +62,42 @@ def in_turn(
     if place and context.own_models.is_changing(model):
         raise WaitingForModel(ahead=0, was_held=False, will_ask_again=True, must_compile=False)
     context.await_model(model)
+    if g.get("is_shared") and not is_optional and context.scheduler.has_class():
+        route = for_a_class(route)
     return context.scheduler.ask(
-        Asker(g.browser, place or object()), function, *arguments, route=route,
+        Asker(g.browser, place or object()), function, *arguments, route=route, is_optional=is_optional,
         patience=_PATIENCE_SECONDS if place else math.inf,
         stamp=lambda: context.jobs.progress_of(request.args.get("job", "")),
         has_left=request.environ.get("waitress.client_disconnected", never),
     )  # fmt: skip
+
+
+def shared(context: ServerContext, route: str, compute: Callable[[], dict[str, Any]]) -> bytes:
+    """Return the answer that a class shares for this request, or else what `compute()` gives, as JSON.
+
+    A new answer is kept for the rest of the class, if it is whole.
+    """
+    link = read_link().link
+    question = None if context.own_models.is_changing(link.get("model", "")) else question_of(route, link)
+    if question:
+        g.is_shared = True
+        context.scheduler.note_student(g.browser)
+    # A sample that is smaller than usual serves everyone who has none, but not a page that asks for more trials.
+    for kept in () if not question else (question,) if "growing" in link else (question, f"small {question}"):
+        if answer := context.answers.get(kept):
+            context.scheduler.withdraw(Asker(g.browser, request.headers.get(PAGE_HEADER)))
+            return answer
+    answer = as_json(content := compute())
+    # The question is worked out again, because the model may have changed in the meantime.
+    if question and is_whole(content) and "keep_sample" not in link and question == question_of(route, link):
+        context.answers.keep(f"small {question}" if content.get("is_small") else question, answer)
+    return answer
+
+
+def is_whole(content: dict[str, Any]) -> bool:
+    """Return whether a reply has all that was asked for."""
+    lacks = ("errors", "defers_lead", "moving")
+    return content.get("done", 1) == 1 and not any(map(content.get, lacks))
 
 
 def waiting_text(waiting: Waiting) -> str:
@@ -75,7 +112,7 @@ def waiting_text(waiting: Waiting) -> str:
 
 def waiting_reply(waiting: Waiting) -> Response:
     if waiting.will_ask_again:
-        pause = 0 if waiting.was_held else 700
+        pause = 0 if waiting.was_held else 500
         return reply({"waiting": waiting_text(waiting), "ask_again_ms": pause, "errors": {}}, 202)
     busy = reply({"errors": {"": "The server is too busy with long computations. Try again shortly."}}, 503)
     busy.headers["Retry-After"] = "5"

@@ -1,68 +1,44 @@
-"""What every route shares: the sub-path, the password, headers, compression and error replies."""
+"""What every route shares: the sub-path, the password, headers and error replies."""
 
-import gzip
-import hashlib
 import hmac
 import logging
 import re
 import secrets
-import threading
 from collections.abc import Callable, Iterable
-from importlib import metadata, resources
-from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from dash import Dash
-from flask import Response, g, request, send_from_directory
+from flask import Response, g, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
+from callbacks.lesson_preparation import LessonPreparation
 from callbacks.replies import PAGE_HEADER, reply, waiting_reply
+from callbacks.static_files import FOLDERS, YEAR
 from hhdma_core.errors import BadValue, ServerFault, StorageError
 from hhdma_core.service.context import ServerContext
 from hhdma_core.service.scheduling.scheduler import Waiting
 from hhdma_core.support.cancellation import Cancelled
 
 log = logging.getLogger(__name__)
-PLOTLY_SCRIPT = f"vendor/plotly-{metadata.version('plotly')}.min.js"
-_STATIC = ("/assets/", "/vendor/", "/scripts/", "/_dash-component-suites/")
-_COOKIE, _YEAR = "hhdma_browser", 365 * 86400
+_COOKIE = "hhdma_browser"
 # Dash sends PAGE_HEADER with its own requests only if this cookie exists to give the header a value.
 DASH_COOKIE = "hhdma_page"
-# These types are fixed, because Python asks the system, and Windows's registry may call a script plain text.
-_TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml", "map": "application/json"}
 
 
-def script_addresses(folder: Path) -> list[str]:
-    """Return the addresses of our JavaScript modules, with main.js, which imports the rest, first.
-
-    Each address contains a hash of all the modules, so browsers may cache them for good.
-    """
-    files = sorted(folder.rglob("*.js"), key=lambda path: (path.name != "main.js", path.as_posix()))
-    version = hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:12]
-    return [f"scripts/{version}/{path.relative_to(folder).as_posix()}" for path in files]
-
-
-def register(app: Dash, context: ServerContext) -> None:
+def register(app: Dash, context: ServerContext, preparation: LessonPreparation) -> None:
     server, settings = app.server, context.settings
     server.config["MAX_CONTENT_LENGTH"] = settings.limits.request_mb * 2**20
     server.wsgi_app = _under_prefix(server.wsgi_app, settings.url_prefix)
-    compress = _StaticCompressor()
     policy = (
         f"default-src 'self'; script-src 'self' {' '.join(app.csp_hashes())}; style-src 'self' 'unsafe-inline'; "
         "img-src 'self' data: blob:; object-src 'none'; base-uri 'self'; form-action 'self'; frame-ancestors 'self'"
     )
 
     def health() -> Response:
-        report = context.health()
+        report = context.health() | ({"lessons": preparation.state} if preparation.state else {})
         enough = ("ready", "degraded") if request.args.get("need") == "theory" else ("ready",)
         return reply(report, 200 if report["status"] in enough else 503)
-
-    def plotly() -> Response:
-        script = resources.files("plotly").joinpath("package_data", "plotly.min.js")
-        return Response(script.read_bytes(), mimetype="text/javascript")
-
-    def script(version: str, name: str) -> Response:
-        return send_from_directory(Path(app.config.assets_folder) / "scripts", name)
 
     def admit() -> Response | None:
         known = request.cookies.get(_COOKIE, "")
@@ -83,14 +59,12 @@ def register(app: Dash, context: ServerContext) -> None:
         response.headers["X-Content-Type-Options"] = "nosniff"
         response.headers["X-Frame-Options"] = "SAMEORIGIN"
         response.headers["Referrer-Policy"] = "same-origin"
-        if request.path.startswith(_STATIC):
-            if response.status_code == 200 and (kind := _TYPES.get(request.path.rpartition(".")[2])):
-                response.mimetype = kind
-            return compress(response) if response.status_code == 200 else response
+        if request.path.startswith(FOLDERS):
+            return response
         if request.cookies.get(_COOKIE) != g.browser and request.path != "/healthz":
-            response.set_cookie(_COOKIE, g.browser, _YEAR, path=settings.url_prefix, httponly=True, samesite="Lax")
+            response.set_cookie(_COOKIE, g.browser, YEAR, path=settings.url_prefix, httponly=True, samesite="Lax")
         if request.cookies.get(DASH_COOKIE) is None and response.mimetype == "text/html":
-            response.set_cookie(DASH_COOKIE, "dash", _YEAR, path=settings.url_prefix, samesite="Lax")
+            response.set_cookie(DASH_COOKIE, "dash", YEAR, path=settings.url_prefix, samesite="Lax")
         log.debug("%s %r %d", request.method, request.full_path, response.status_code)
         return response
 
@@ -113,8 +87,6 @@ def register(app: Dash, context: ServerContext) -> None:
         return reply({"errors": {"": "The server failed on this request; its log has the details."}}, 500)
 
     server.add_url_rule("/healthz", view_func=health)
-    server.add_url_rule(f"/{PLOTLY_SCRIPT}", view_func=plotly)
-    server.add_url_rule("/scripts/<version>/<path:name>", view_func=script)
     server.before_request_funcs.setdefault(None, []).insert(0, admit)
     server.after_request(finish)
     server.register_error_handler(Exception, explain)
@@ -135,6 +107,7 @@ def _is_from_another_site() -> bool:
 
 def _under_prefix(application: Callable[..., Iterable[bytes]], prefix: str) -> Callable[..., Iterable[bytes]]:
     """Wrap a WSGI application to answer with or without the sub-path, so that a proxy need not strip it."""
+    prefix = unquote(prefix, "latin-1")  # WSGI gives the path in this form.
 
     def handle(environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
         path = environ.get("PATH_INFO", "")
@@ -143,25 +116,3 @@ def _under_prefix(application: Callable[..., Iterable[bytes]], prefix: str) -> C
         return application(environ, start_response)
 
     return handle
-
-
-class _StaticCompressor:
-    """Compresses each static file once, and lets browsers cache any file whose address includes a version."""
-
-    def __init__(self) -> None:
-        self._packed: dict[int, bytes] = {}
-        self._lock = threading.Lock()
-
-    def __call__(self, response: Response) -> Response:
-        if "m" in request.args or request.path.startswith(("/vendor/", "/scripts/")):
-            response.headers["Cache-Control"] = f"max-age={_YEAR}, immutable"
-        response.vary.add("Accept-Encoding")
-        if request.accept_encodings["gzip"] and request.method == "GET":
-            response.direct_passthrough = False
-            content = response.get_data()
-            with self._lock:
-                if hash(content) not in self._packed:
-                    self._packed[hash(content)] = gzip.compress(content, 4)
-            response.set_data(self._packed[hash(content)])
-            response.content_encoding = "gzip"
-        return response

@@ -8,7 +8,7 @@ from dash import Dash, Input, Output
 from flask import Response
 
 from callbacks.jobs import submit
-from callbacks.replies import in_turn, own_query, read_link, reply
+from callbacks.replies import in_turn, own_query, read_link, reply, shared
 from hhdma_core.errors import BadValue, StorageError
 from hhdma_core.links.reading import LinkReader, scenario_to_link
 from hhdma_core.measures.cautions import EARLIER_MODEL, OTHER_REVISION
@@ -101,7 +101,7 @@ def register(app: Dash, context: ServerContext) -> None:
         return sweep.sweep_controls(reader, context.scenario(reader))
 
     def sweep_view() -> Response:
-        return reply(in_turn(context, view, own_query()))
+        return reply(shared(context, "sweep", lambda: in_turn(context, view, own_query())))
 
     def simulate_sweep() -> Response:
         reader = read_link()

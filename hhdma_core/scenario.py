@@ -223,10 +223,13 @@ class Scenario:
         """Which extensions are switched on. Scenarios with the same model and switches share their compiled code."""
         return switches_of(self.neuron, self.extension_values, self.J, self.N)
 
-    @property
+    @cached_property
     def ensemble(self) -> Ensemble:
-        """The ensemble's equations, in SymPy."""
+        """The ensemble's equations, in SymPy. Their compiled kernels stay loaded while this scenario lives."""
         return ensemble_of(self.neuron, self.switches)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "ensemble"}
 
     def __getitem__(self, key: str) -> Any:
         """Return the value of any parameter, including the input's, by its key."""

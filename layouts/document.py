@@ -26,17 +26,16 @@ def _tables() -> str:
     )
 
 
-def index_page(prefix: str, request_mb: int, scripts: Sequence[str]) -> str:
-    """Return the template of the HTML document. `scripts` are our modules' addresses, with the entry point first."""
-    preloads = "".join(f'<link rel="modulepreload" href="{prefix}{each}">' for each in scripts)
+def index_page(prefix: str, request_mb: int, script: str, styles: str) -> str:
+    """Return the template of the HTML document. `script` and `styles` are the addresses of our own."""
     # Dash may redraw a list's labels at any time, so those of other views are hidden by CSS and not by a script.
     of_other_views = ",".join(f'html:not([data-view="{name}"]) label:has([data-of="{name}"])' for name in VIEWS)
     return f"""<!DOCTYPE html>
 <html lang="en" data-prefix="{prefix}" data-max-mb="{request_mb}" data-cutting-out="{escape(CUTTING_OUT)}"
 data-tables="{escape(_tables())}">
 <head>{{%metas%}}<title>{{%title%}}</title><link rel="icon" href="{prefix}assets/icon.svg?m=1">{{%css%}}
-<style>{of_other_views} {{ display: none; }}</style>
-{preloads}<script type="module" src="{prefix}{scripts[0]}"></script></head>
+<link rel="stylesheet" href="{prefix}{styles}"><style>{of_other_views} {{ display: none; }}</style>
+<script type="module" src="{prefix}{script}"></script></head>
 <body><noscript>This page needs JavaScript.</noscript>{{%app_entry%}}{{%config%}}{{%scripts%}}{{%renderer%}}</body>
 </html>"""
 

@@ -1,51 +1,86 @@
 """Keeps compiled code on disk, in one folder that is named by the hash of the source.
 
-numba's own cache notices edits only to the file that defines a function, and not to the files that it calls. It also
-moves to other folders when it cannot write. Either could run old machine code, so this cache does neither.
+Each piece of code has a file of its own, which ends with a checksum of its name and content. Damaged machine code
+would crash every process that loads it, so a file that fails the check counts as missing.
+
+numba's own cache has no checksum, and notices edits only to the file that defines a function. It also moves to other
+folders when it cannot write. Any of these could run wrong machine code.
 """
 
 import contextlib
+import hashlib
 import logging
 import os
-from collections.abc import Callable, Iterator
+import pickle
+import sys
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-from numba.core import caching
+import llvmlite
+import numba
+from numba.core import caching, compiler, serialize
 
-from hhdma_core.support import effort, prices
-from hhdma_core.support.folders import kernel_dir, private_folder
+from hhdma_core.support import effort
+from hhdma_core.support.folders import kernel_dir, private_folder, replacing
 from hhdma_core.version import numerics_version
 
 log = logging.getLogger(__name__)
-_LOCK_SECONDS = 10  # the lock is held for milliseconds, unless its holder has been suspended
+MOST_BYTES = 256 * 2**20
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_KINDS = ("*.kernel", "*.nbc", "*.nbi", "*.lock", "*.part")  # The others are from earlier releases, or unfinished.
 
 
-class _Locator(caching._CacheLocator):  # type: ignore[misc]
-    """Tells numba where one function's files are."""
+class KernelFile:
+    """The file for the code that is called `name`. `variant` says what else the code depends on, such as the processor.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._py_file, self._line = function.__code__.co_filename, function.__code__.co_firstlineno
-        self._folder = kernel_dir() / numerics_version()
+    A full disk, a read-only folder or a damaged file costs only a compilation.
+    """
 
-    def get_cache_path(self) -> str:
-        return os.fspath(self._folder)
+    def __init__(self, name: str, variant: object) -> None:
+        tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
+        suffix = hashlib.sha256(repr((variant, tools)).encode()).hexdigest()[:12]
+        self.path = kernel_dir() / numerics_version() / f"{name}-{suffix}.kernel"
 
-    def get_source_stamp(self) -> str:
-        return numerics_version()
+    def _checksum(self, content: bytes) -> bytes:
+        return hashlib.sha256(f"{numerics_version()}/{self.path.name}".encode() + content).digest()
 
-    def get_disambiguator(self) -> str:
-        return str(self._line)
+    def read(self) -> bytes | None:
+        """Return the code, or None if the caller should compile it. Raises `MustCompile` if the caller may not."""
+        with contextlib.suppress(OSError):
+            stored = self.path.read_bytes()
+            if self._checksum(content := stored[:-_CHECKSUM_BYTES]) == stored[-_CHECKSUM_BYTES:]:
+                with contextlib.suppress(OSError):
+                    os.utime(self.path)  # The files that were used least recently are the first to be removed.
+                return content
+        effort.require_compiling()
+        return None
+
+    def write(self, content: bytes) -> None:
+        root = self.path.parent.parent
+        try:
+            private_folder(root), private_folder(self.path.parent)
+            _make_room(root, len(content))
+            with replacing(self.path) as file:
+                file.write(content + self._checksum(content))
+        except OSError as error:
+            _warn_once(root, error.strerror)
 
 
-class _Serialiser(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any]) -> None:
-        """numba's own constructor would search for a folder, and would obey NUMBA_CACHE_LOCATOR_CLASSES."""
-        self._locator, self._lineno = _Locator(function), function.__code__.co_firstlineno
-        module = function.__module__.removeprefix("hhdma_core.")
-        self._filename_base = self.get_filename_base(f"{module}.{function.__qualname__}", "")
+def _make_room(root: Path, needed: int) -> None:
+    """Remove the kernels that were used least recently, of any release, until `needed` more bytes fit."""
+    files = []
+    for path in (each for kind in _KINDS for each in root.glob(f"{'[0-9a-f]' * 12}/{kind}")):
+        with contextlib.suppress(OSError):
+            files.append(((facts := path.stat()).st_mtime, facts.st_size, path))
+    excess = sum(size for _, size, _ in files) + needed - MOST_BYTES
+    for _, size, path in sorted(files):
+        if excess <= 0:
+            return
+        with contextlib.suppress(OSError):
+            path.unlink()
+            excess -= size
 
 
 @cache
@@ -54,47 +89,22 @@ def _warn_once(folder: Path, reason: str | None) -> None:
     log.warning("Compiled code cannot be kept in %s (%s). %s", folder, reason, remedy)
 
 
-class KernelCache(caching.FunctionCache):  # type: ignore[misc]
-    """The cache of one function. A full disk, a read-only folder or a damaged file costs only a compilation.
+class KernelCache(caching.NullCache):  # type: ignore[misc]
+    """Stands in for numba's cache of one function, with a file for each signature."""
 
-    numba keeps an index of the function's signatures, and a numbered file for each. Two processes that saved at once
-    could take the same number, and one would later load the other's code. So a lock guards each read and write.
-    """
+    def __init__(self, function: Callable[..., Any]) -> None:
+        module, name = function.__module__.removeprefix("hhdma_core."), function.__qualname__
+        self._name = f"{module}.{name.replace('<locals>.', '')}"
 
-    _impl_class = _Serialiser
-
-    @contextlib.contextmanager
-    def _locked(self) -> Iterator[None]:
-        folder = Path(self.cache_path)
-        private_folder(folder.parent), private_folder(folder)
-        with FileLock(folder / f"{self._impl.filename_base}.lock", timeout=_LOCK_SECONDS):
-            yield
+    def _file(self, signature: Any, codegen: Any) -> KernelFile:
+        return KernelFile(self._name, (str(signature), codegen.magic_tuple()))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()  # the first call takes a moment, so it is made before the lock is held
-        try:
-            with self._locked():
-                found = self._load_unless_damaged(signature, context)
-        except Timeout:
-            found = None
-        except (OSError, NotImplementedError):
-            # Nothing is saved where no lock can be made, but this release's kernels may be there already.
-            found = self._load_unless_damaged(signature, context)
-        if found is None and effort.left() < prices.COMPILING:
-            raise effort.MustCompile
-        return found
-
-    def _load_unless_damaged(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # a damaged pickle fails in many ways
-            with contextlib.suppress(OSError):
-                self.flush()
+        if (content := self._file(signature, context.codegen()).read()) is None:
             return None
+        context.refresh()
+        return compiler.CompileResult._rebuild(context, *pickle.loads(content))
 
-    def save_overload(self, signature: Any, data: Any) -> None:
-        try:
-            with self._locked():
-                super().save_overload(signature, data)
-        except Exception as error:
-            _warn_once(Path(self.cache_path).parent, getattr(error, "strerror", None) or type(error).__name__)
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        assert not compiled.library.has_dynamic_globals, f"{self._name} holds an address of this process"
+        self._file(signature, compiled.codegen).write(serialize.dumps(compiled._reduce()))

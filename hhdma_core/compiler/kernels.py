@@ -5,61 +5,39 @@ combination of extensions compiles only its own equations.
 """
 
 import threading
-import types as python_types
 from collections.abc import Callable, Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import sympy as sp
 from llvmlite import ir
 from numba.core import types
-from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from hhdma_core.compiler.expressions import evaluate
 from hhdma_core.compiler.jit import jit
-from hhdma_core.compiler.kernel_cache import KernelCache
+from hhdma_core.compiler.kernel_cache import KernelFile
+from hhdma_core.compiler.machine_code import KERNEL_TYPE, LoadedKernel, compile_kernel, processor
 from hhdma_core.compiler.values import F64, I64, Memory, Value
 from hhdma_core.ensemble.description import Ensemble
 
-_KERNEL_SIGNATURE = types.void(*[types.int64] * 5)
 _lock = threading.RLock()
-_compiled: dict[str, Any] = {}
-
-
-def _entry(a: int, b: int, c: int, d: int, e: int) -> None:
-    _body(a, b, c, d, e)  # type: ignore[name-defined]  # noqa: F821  (supplied by build_kernel)
-
-
-def build_kernel(name: str, emit: Callable[..., None], cached: bool = True) -> Any:
-    """Compile a C function of five addresses, whose body `emit` writes. A copy cached on disk is used instead."""
-
-    @intrinsic  # type: ignore[untyped-decorator]
-    def body(typing_context: Any, a: Any, b: Any, c: Any, d: Any, e: Any) -> Any:
-        def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Sequence[ir.Value]) -> None:
-            # Without this alignment, LLVM spills vectors to the stack across cache lines.
-            builder.function.attributes.alignstack = 64
-            builder.function.attributes.add("noinline")
-            emit(*(Value(builder, each) for each in arguments))
-
-        return _KERNEL_SIGNATURE, generate
-
-    function = python_types.FunctionType(_entry.__code__, {"_body": body, "__name__": __name__}, name)
-    function.__qualname__ = name
-    kernel: Any = CFunc(function, (_KERNEL_SIGNATURE.args, types.void), {}, {"error_model": "numpy"})
-    if cached:
-        kernel._cache = KernelCache(function)
-    kernel.compile()
-    return kernel
+_loaded: WeakKeyDictionary[Ensemble, dict[str, LoadedKernel]] = WeakKeyDictionary()
 
 
 def kernel_address(name: str, ensemble: Ensemble, emit: Callable[..., None]) -> int:
-    """The address of an ensemble's kernel, built on first use."""
-    name = f"{name}_{ensemble.fingerprint}"
-    if name not in _compiled:
+    """Return the address of an ensemble's kernel, which is loaded or compiled on first use.
+
+    The code is freed with the ensemble, so keep the ensemble, or its scenario, for as long as the address is in use.
+    """
+    if name not in (kernels := _loaded.setdefault(ensemble, {})):
         with _lock:
-            if name not in _compiled:
-                _compiled[name] = build_kernel(name, emit)
-    return int(_compiled[name].address)
+            if name not in kernels:
+                file = KernelFile(f"{name}_{ensemble.fingerprint}", processor())
+                if (code := file.read()) is None:
+                    file.write(code := compile_kernel(emit))
+                kernels[name] = LoadedKernel(code)
+    return kernels[name].address
 
 
 Formulas = tuple[Sequence[sp.Symbol], Sequence[sp.Symbol], Sequence[sp.Expr]]
@@ -92,8 +70,7 @@ def call_kernel(typing_context: Any, address: Any, arrays: Any) -> Any:
         for index, array_type in enumerate(arrays):
             array = context.make_array(array_type)(context, builder, builder.extract_value(arguments[1], index))
             addresses[index] = builder.ptrtoint(array.data, I64)
-        function_type = ir.FunctionType(ir.VoidType(), [I64] * 5)
-        builder.call(builder.inttoptr(arguments[0], function_type.as_pointer()), addresses)
+        builder.call(builder.inttoptr(arguments[0], KERNEL_TYPE.as_pointer()), addresses)
 
     return types.void(types.int64, arrays), generate
 

@@ -3,7 +3,9 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import sympy as sp
 
@@ -29,18 +31,25 @@ class Switches(NamedTuple):
     spread_of: str = ""
 
 
-_built: dict[tuple[str, Switches], Ensemble] = {}
+# An ensemble and its kernels live while a scenario uses them. The latest few are kept for the next scenario as well.
+KEPT_ENSEMBLES = 24
+_in_use: WeakValueDictionary[tuple[str, Switches], Ensemble] = WeakValueDictionary()
+
+
+@lru_cache(maxsize=KEPT_ENSEMBLES)
+def _keep(ensemble: Ensemble) -> Ensemble:
+    return ensemble
 
 
 def ensemble_of(model: NeuronModel, switches: Switches) -> Ensemble:
-    """Return the equations of a model with these extensions, building them on first use.
+    """Return the equations of a model with these extensions, building them if need be.
 
-    The cache is keyed by the model's fingerprint, because a worker gets a new copy of a user's model with each block.
+    They are found by the model's fingerprint, because a worker gets a new copy of a user's model with each block.
     """
-    if (key := (model.fingerprint, switches)) not in _built:
+    if (ensemble := _in_use.get(key := (model.fingerprint, switches))) is None:
         effort.require(prices.CHANNEL_NOISE_EQUATIONS * switches.channel_noise)
-        _built[key] = _build(model, switches)
-    return _built[key]
+        ensemble = _in_use.setdefault(key, _build(model, switches))
+    return _keep(ensemble)
 
 
 def _build(model: NeuronModel, switches: Switches) -> Ensemble:

@@ -5,10 +5,11 @@
 where e is the voltage's direction. With one coupling, w G(v_j), and white noise on the voltage, this is Eqs. 1–4.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, wraps
+from typing import NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import sympy as sp
@@ -23,6 +24,7 @@ def own_symbol(name: str) -> sp.Symbol:
 
 
 DRIVE = own_symbol("I/C")
+Found = TypeVar("Found")
 
 
 class Coupling(NamedTuple):
@@ -171,3 +173,14 @@ class Ensemble:
     def reads(self) -> Bools:
         """For each shown variable (rows), which of the variables it depends on."""
         return np.array([[u in each.free_symbols for u in self.symbols] for each in self.shown.values()])
+
+
+def per_ensemble(function: Callable[[Ensemble], Found]) -> Callable[[Ensemble], Found]:
+    """Cache a function of an ensemble, without keeping the ensemble and its kernels alive."""
+    known: WeakKeyDictionary[Ensemble, Found] = WeakKeyDictionary()
+
+    @wraps(function)
+    def cached(ensemble: Ensemble) -> Found:
+        return known[ensemble] if ensemble in known else known.setdefault(ensemble, function(ensemble))
+
+    return cached

@@ -27,6 +27,7 @@ class Trait(Flag):
     HARMLESS_IF_WRONG = auto()  # A bad value leaves the plots right, so they are not dimmed.
     UNREAD_BY_SERVER = auto()  # Only the browser acts on it.
     UNREAD_BY_VIEW = auto()  # Only the live sample's route reads it.
+    ONLY_HOW_SOON = auto()  # It lets the server give less or give it later, so a whole reply serves for it too.
     NEEDS_NO_REQUEST = auto()  # The browser already has all that a change of it shows.
     FRAMES_THE_SAMPLE = auto()  # A live sample for another value of it does not fit the figures.
     DEFINES_A_SWEEP = auto()  # It says which points of a sweep are computed.
@@ -88,10 +89,11 @@ _PAGE = (
     LinkKey("caption", Trait.KEPT_BY_RESET | Trait.UNREAD_BY_SERVER),
     # The scripts add these to a request. They are never in the address.
     LinkKey("fine"),
-    LinkKey("moving", Trait.UNREAD_BY_VIEW),
+    LinkKey("moving", Trait.UNREAD_BY_VIEW | Trait.ONLY_HOW_SOON),
+    LinkKey("growing", Trait.UNREAD_BY_VIEW | Trait.ONLY_HOW_SOON),
     LinkKey("sample_round"),
-    LinkKey("keep_sample", Trait.UNREAD_BY_VIEW),
-    LinkKey("promptly"),
+    LinkKey("keep_sample", Trait.UNREAD_BY_VIEW | Trait.ONLY_HOW_SOON),
+    LinkKey("promptly", Trait.ONLY_HOW_SOON),
     LinkKey("wanted_jitter"),
     LinkKey("spike_time"),
 )

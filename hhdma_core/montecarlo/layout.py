@@ -9,10 +9,9 @@ which is why the numbers do not depend on how blocks are shared out.
 import itertools
 import math
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
-from hhdma_core.ensemble.description import Ensemble
+from hhdma_core.ensemble.description import Ensemble, per_ensemble
 
 # 64 lanes fill four AVX-512 registers, whose independent chains of instructions hide each other's latency.
 WIDTH = 64
@@ -48,7 +47,7 @@ class Fields(NamedTuple):
     total: int
 
 
-@cache
+@per_ensemble
 def fields_of(ensemble: Ensemble) -> Fields:
     u, sent = ensemble.symbols, STATE + 2 * ensemble.size
     free = itertools.count(sent + len(ensemble.couplings))

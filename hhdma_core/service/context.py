@@ -6,7 +6,7 @@ import importlib
 import logging
 import threading
 import time
-from collections.abc import Sequence
+from dataclasses import astuple
 from functools import partial
 from typing import Any
 
@@ -22,14 +22,12 @@ from hhdma_core.service.jobs.pools import warm_up
 from hhdma_core.service.jobs.queue import JobQueue
 from hhdma_core.service.scheduling.scheduler import RequestScheduler
 from hhdma_core.service.settings import Settings
+from hhdma_core.service.storage.answers import Answers
 from hhdma_core.service.storage.cache import SolveCache
-from hhdma_core.service.storage.lessons import Lesson
 from hhdma_core.service.storage.memory import MemoryCache
 from hhdma_core.service.storage.uploads import Uploads
 from hhdma_core.service.workers.allocator import trim_memory
 from hhdma_core.service.workers.own_models import OwnModels
-from hhdma_core.service.workers.preparation import lesson_scenarios, prepare_kernels
-from hhdma_core.service.workers.supervised import SupervisedWorker
 from hhdma_core.support.thinning import extremes, thin
 from hhdma_core.theory.solve import solve_dma
 
@@ -41,12 +39,15 @@ _MODEL_PATIENCE = 60  # seconds
 class ServerContext:
     """The settings, caches, scheduler and jobs that every request is given.
 
-    A worker process that answers requests makes a context of its own, and never calls `start` on it.
+    A worker process that answers requests makes a context of its own, and never calls `start` on it. `drawing_version`
+    is a hash of the code that turns results into replies.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, drawing_version: str = "") -> None:
         self.settings = settings
-        self.cache = SolveCache(settings.data_dir / "cache", settings.cache_mb * 2**20, settings.limits.solver_steps)
+        folder, quarter = settings.data_dir / "cache", settings.cache_mb * 2**18
+        self.cache = SolveCache(folder, 3 * quarter, settings.limits.solver_steps)
+        self.answers = Answers(folder / "lessons", quarter, f"{drawing_version}/{astuple(settings.limits)}")
         self.uploads = Uploads(settings.data_dir / "uploads", settings.results_mb * 2**20)
         self.own_models = OwnModels(
             settings.models, settings.data_dir / "models", lambda: self.scheduler.restart_workers()
@@ -54,21 +55,20 @@ class ServerContext:
         self.scheduler: RequestScheduler = RequestScheduler(
             self, partial(_for_another_process, settings, self.own_models.models, self.own_models.left_out)
         )
-        self.live = LiveSamples()
+        self.live = LiveSamples(self.cache)
         self.jobs = JobQueue(settings, self.uploads, self.scheduler)
         # This holds the points of sweeps, so that a full disk cannot stall one, and the tables of files being imported.
         self.recent: MemoryCache[Any] = MemoryCache(40 * 2**20)
         self.ready, self._failure = threading.Event(), ""
-        self._compiler = SupervisedWorker("compiling the lessons")
 
-    def start(self, lessons: Sequence[Lesson] = ()) -> None:
-        """Prepare the kernels in the background, then take up jobs, and then prepare what the lessons need."""
+    def start(self) -> None:
+        """Prepare the kernels in the background, and then take up jobs."""
         with contextlib.suppress(OSError):  # The server works without it, as on a disk that is read-only.
             (self.settings.data_dir / "lessons").mkdir(parents=True, exist_ok=True)
         threading.Thread(target=self.own_models.watch, name="models", daemon=True).start()
-        threading.Thread(target=self._prepare, args=(lessons,), name="warm-up", daemon=True).start()
+        threading.Thread(target=self._prepare, name="warm-up", daemon=True).start()
 
-    def _prepare(self, lessons: Sequence[Lesson]) -> None:
+    def _prepare(self) -> None:
         log.info("Preparing the kernels. The first start compiles them, which takes about 10 s.")
         try:
             _load_theory()
@@ -86,10 +86,8 @@ class ServerContext:
         self.jobs.dispatcher.has_looked.wait()
         self.ready.set()
         log.info("The simulation is ready.")
-        if self.settings.prepare_lessons:
-            time.sleep(3)  # Let the first page load before this work begins.
-            importlib.import_module("scipy.integrate")  # A stiff run needs it, and the import would hold up a class.
-            prepare_kernels(lesson_scenarios(lessons, self.uploads), self._compiler)
+        for disk in (self.cache.disk, self.answers.disk):
+            disk.remove_strays()
         gc.collect()
         trim_memory()
         gc.freeze()  # Otherwise each full collection would look through all that numba has loaded.
@@ -105,7 +103,6 @@ class ServerContext:
         return {name: text for name, text in report.items() if text}
 
     def stop(self) -> None:
-        self._compiler.close()
         self.own_models.close()
         self.scheduler.close()
         self.jobs.dispatcher.stop()
@@ -137,6 +134,7 @@ def _load_the_rest() -> None:
         solve_dma(scenario, "timing")
     result = solve_dma(Scenario(input=FrozenNoise(), duration=1))
     channel_curves(result.scenario, result.means)
+    importlib.import_module("scipy.integrate")  # A stiff run needs it, and the import would hold up a class.
 
 
 def _for_another_process(settings: Settings, models: list[NeuronModel], left_out: dict[str, str]) -> ServerContext:

@@ -1,5 +1,6 @@
 """The web server that the `hhdma` command runs: waitress, on sockets that no second server can share."""
 
+import contextlib
 import ipaddress
 import logging
 import socket
@@ -7,13 +8,16 @@ import sys
 from typing import Any
 
 from waitress import create_server
-from waitress.channel import HTTPChannel
-from waitress.server import BaseWSGIServer
 
+from hhdma_core.service.connections import ConnectionLoop
 from hhdma_core.service.scheduling.scheduler import MOST_HELD_REQUESTS
 from hhdma_core.service.settings import Settings
 
+if sys.platform != "win32":
+    import resource
+
 log = logging.getLogger(__name__)
+_OPEN_FILES = 4096
 
 
 def bind(host: str, port: int) -> list[socket.socket]:
@@ -40,30 +44,34 @@ def warn_if_open(addresses: list[str], settings: Settings) -> None:
         log.warning("The server listens on %s with no password, so %s", exposed[0], remedy)
 
 
-class _Channel(HTTPChannel):  # type: ignore[misc]
-    def writable(self) -> bool:
-        """Return whether waitress's loop should write to this connection.
+def raise_open_file_limit() -> int:
+    """Raise this process's limit on open files, which is only 256 on macOS, as far as is useful. Return the limit."""
+    if sys.platform == "win32":
+        return _OPEN_FILES
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+    if soft == resource.RLIM_INFINITY or soft >= wanted:
+        return wanted
+    with contextlib.suppress(OSError, ValueError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+    return resource.getrlimit(resource.RLIMIT_NOFILE)[0]
 
-        By default the loop spins while a thread is writing a reply, which keeps that thread from getting the GIL.
-        """
-        if self.requests:
-            return bool(self.total_outbufs_len > self.adj.outbuf_high_watermark)
-        return bool(self.total_outbufs_len or self.will_close or self.close_when_flushed)
 
-
-def create_listener(application: Any, sockets: list[socket.socket], settings: Settings) -> Any:
+def create_listener(application: Any, sockets: list[socket.socket], settings: Settings) -> ConnectionLoop:
     warn_if_open([each.getsockname()[0] for each in sockets], settings)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # A short queue is normal in a class.
-    BaseWSGIServer.channel_class = _Channel
-    return create_server(
+    # Half of the files are left for the database, the caches and the workers. Windows can watch only 512 sockets.
+    loop = ConnectionLoop(500 if sys.platform == "win32" else raise_open_file_limit() // 2)
+    loop.server = create_server(
         application,
+        map=loop.dispatchers,
         sockets=sockets,
         threads=settings.threads + MOST_HELD_REQUESTS,
-        connection_limit=500 if sys.platform == "win32" else 900,
-        asyncore_use_poll=True,
-        recv_bytes=2**18,  # Reads are large, because each one makes waitress poll every connection.
+        connection_limit=sys.maxsize,  # The loop has its own limit.
+        recv_bytes=2**18,
         channel_request_lookahead=1,  # Without this, waitress does not notice that a client has left.
         # This is above the app's own limit, so that the app refuses first and explains why.
         max_request_body_size=2 * settings.limits.request_mb * 2**20,
         ident="hhdma",
     )
+    return loop

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.parameters import Parameter
@@ -15,7 +16,7 @@ from hhdma_core.support.cores import core_count
 from hhdma_core.support.folders import data_dir
 
 _PATTERNS = {
-    "url_prefix": (r"/?([\w~-][\w.~-]*/?)*+", "a path such as /hhdma/"),
+    "url_prefix": (r"/?((?!\.)([\w.~@+=, -]|%[0-9A-Fa-f]{2})+/?)*+", "a path such as /hhdma/"),
     "log_level": (r"(?i)debug|info|warning|error", "debug, info, warning or error"),
     "dask_scheduler": (r"((tcp|tls)://)?[\w.\[\]:-]+:\d{1,5}", "an address such as tcp://scheduler:8786"),
 }
@@ -67,4 +68,4 @@ def _parse(variable: str, name: str, kind: object, text: str) -> Any:
         return Path(text).expanduser().absolute()
     if name in _PATTERNS and not re.fullmatch(_PATTERNS[name][0], text):
         raise BadValue(f"{variable} = {quoted(text)} cannot be used. Give {_PATTERNS[name][1]}.", variable)
-    return f"/{text.strip('/')}/".replace("//", "/") if name == "url_prefix" else text
+    return quote(f"/{text.strip('/')}/".replace("//", "/"), safe="/@+=,%") if name == "url_prefix" else text

@@ -6,7 +6,7 @@ the equations gives their linear limit.
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from hhdma_core.compiler.kernels import Formulas, formula_address
-from hhdma_core.ensemble.description import DRIVE, Ensemble, own_symbol
+from hhdma_core.ensemble.description import DRIVE, Ensemble, own_symbol, per_ensemble
 from hhdma_core.scenario import Scenario
 from hhdma_core.support.arrays import Floats, Ints
 from hhdma_core.theory.arrivals import Arrivals, Signal, Vector, dot, given_count
@@ -41,7 +41,7 @@ def _symmetric(name: str, size: int) -> list[Vector]:
     return [[own_symbol(f"{name} {min(p, q)} {max(p, q)}") for q in range(size)] for p in range(size)]
 
 
-@cache
+@lru_cache(maxsize=2048)
 def _slope(function: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     return function.diff(variable) if variable in function.free_symbols else sp.S.Zero
 
@@ -166,7 +166,7 @@ def equation_constants(scenario: Scenario, closure: str) -> Floats:
     return np.array([*scenario.kernel_constants.tolist(), *weights, *[0.0] * (given_count(ensemble) + 1)])
 
 
-@cache
+@per_ensemble
 def state_scales(ensemble: Ensemble) -> Floats:
     """For each component of the state, the size below which errors are absolute."""
     scales = ensemble.scales.tolist()

@@ -75,6 +75,7 @@ def _derivatives(ensemble: Ensemble) -> dict[tuple[int, ...], sp.Expr]:
 class _Equations:
     def __init__(self, scenario: Scenario) -> None:
         ensemble, derivatives = scenario.ensemble, _derivatives(scenario.ensemble)
+        self.ensemble = ensemble  # The kernel is freed with it.
         self.N, self.K = N, K = scenario.N, ensemble.size
         arguments = [*ensemble.symbols, *ensemble.received, DRIVE]
         formulas = ensemble.constant_symbols, arguments, [*derivatives.values(), ensemble.noise_gain]

@@ -1,11 +1,13 @@
 """The components for teaching: the lessons' menu and card, and the controls under "What to present"."""
 
+import json
 from typing import Any
 from urllib.parse import urlencode
 
 from dash import html
 
 from hhdma_core.links.reading import LinkReader
+from hhdma_core.service.computations.lesson_stops import stops_of
 from hhdma_core.service.storage.lessons import Lesson, find_lesson
 from layouts.shared import controls
 from layouts.shared.shell import button
@@ -69,9 +71,8 @@ def lesson_card(name: str, lessons: list[Lesson], prefix: str) -> html.Section |
         html.Details([html.Summary("Show the answer"), html.P(rich(lesson.answer))]),
         html.Div([*steps, leave], className="buttons"),
     ]
-    return html.Section(
-        parts, className="lesson", **data(slot="lesson", name=name, start=_with_present_keys(lesson.query))
-    )
+    facts = data(slot="lesson", name=name, start=_with_present_keys(lesson.query), stops=json.dumps(stops_of(lesson)))
+    return html.Section(parts, className="lesson", **facts)
 
 
 def labelled(symbols: dict[str, str]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from hhdma_core.inputs import INPUTS
 from hhdma_core.links.reading import LinkReader
 from hhdma_core.models import offered_models
 from hhdma_core.parameters import BIAS, COUPLING, ENSEMBLE, HOLDING, NOISE, SEED, TRIALS, Parameter, number_text
+from hhdma_core.service.computations.lesson_stops import round_step
 from layouts.shared import glossary, ids
 from layouts.shared.shell import button, explained, slot
 from layouts.shared.text import aria, data, rich
@@ -34,11 +35,9 @@ def _slider(parameter: Parameter, value: float | None) -> dcc.Slider:
     assert parameter.slider
     value = parameter.slider[1] if value is None else value
     low, high, position = (math.log10(each) if parameter.log else each for each in (*parameter.slider, value))
-    step = 0.05 if parameter.log else min(
-        size * 10.0**power for power in range(-12, 9) for size in (1, 2, 5) if size * 10.0**power >= (high - low) / 250
-    )  # fmt: skip
+    step = 0.05 if parameter.log else round_step(high - low, 250)
     return dcc.Slider(
-        low, high, float(f"{step:.1g}"), value=min(max(position, low), high), id={ids.SLIDER: parameter.key},
+        low, high, step, value=min(max(position, low), high), id={ids.SLIDER: parameter.key},
         marks=None, updatemode="drag", allow_direct_input=False,
     )  # fmt: skip
 

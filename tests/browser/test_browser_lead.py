@@ -18,7 +18,7 @@ TRAIN = "?model=wb&input=constant&beta0=0.2"
 
 @pytest.fixture(scope="module")
 def own(tmp_path_factory):
-    """A busy server drops the sample, so these tests have their own."""
+    """A busy server holds the sample back, so these tests have their own."""
     with Server(tmp_path_factory.mktemp("lead") / "data") as server:
         yield server
     assert "Traceback" not in server.log.read_text()

@@ -1,5 +1,6 @@
 """Speed must cost no accuracy: the inline maths, the generator, float32, and other processors."""
 
+import ctypes
 import json
 import os
 import platform
@@ -16,7 +17,7 @@ from scipy import stats
 
 from hhdma_core import Scenario, SingleSpike, simulate
 from hhdma_core.compiler import vector_math
-from hhdma_core.compiler.kernels import build_kernel
+from hhdma_core.compiler.machine_code import LoadedKernel, compile_kernel
 from hhdma_core.compiler.values import F32, F64, I32, Memory, loop
 from hhdma_core.montecarlo import block
 from hhdma_core.montecarlo.kernel import step_emitter
@@ -26,6 +27,11 @@ from hhdma_core.montecarlo.plan import make_plan
 COUPLED = Scenario(0.1, 0.05, 100, 100, SingleSpike(5, 10), 20)
 
 
+def callable_kernel(emit):
+    loaded = LoadedKernel(compile_kernel(emit))
+    return lambda *addresses: ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 5)(loaded.address)(*addresses)
+
+
 def mapped(function, values):
     element, out = F32 if values.dtype == np.float32 else F64, np.empty_like(values)
 
@@ -33,8 +39,7 @@ def mapped(function, values):
         with loop(count) as row:
             Memory(target, element, WIDTH)[row] = function(Memory(source, element, WIDTH)[row])
 
-    kernel = build_kernel("mapped", emit, cached=False)
-    kernel.ctypes(values.ctypes.data, out.ctypes.data, len(values) // WIDTH, 0, 0)
+    callable_kernel(emit)(values.ctypes.data, out.ctypes.data, len(values) // WIDTH, 0, 0)
     return out
 
 
@@ -48,11 +53,11 @@ def normals():
             for k, word in enumerate(state):
                 stored[k] = word
 
-    kernel = build_kernel("normals", emit, cached=False)
+    kernel = callable_kernel(emit)
 
     def draw(steps, seed=0, first_lane=0, state=None):
         state, out = block.lane_seeds(seed, first_lane, 1) if state is None else state, np.empty((steps, WIDTH))
-        kernel.ctypes(state.ctypes.data, out.ctypes.data, steps // 2, 0, 0)
+        kernel(state.ctypes.data, out.ctypes.data, steps // 2, 0, 0)
         return out
 
     return draw
@@ -172,7 +177,7 @@ def test_the_numbers_depend_on_the_seed_alone(N, trials, monkeypatch):
 @pytest.mark.parametrize("extensions", [{}, {"area": 100}, {"g_syn": 1, "delay": 1, "noise_tau": 1, "spread": 1}])
 def test_the_kernel_is_vector_code_with_no_calls(extensions):
     emitter = step_emitter(Scenario(**extensions).ensemble, False)
-    assembly = build_kernel("seen", emitter, cached=False)._library.get_asm_str()
+    assembly = compile_kernel(emitter, as_assembly=True).decode()
     body = assembly[: assembly.index("func_end")]
     assert body.count("mulps") > 10 * body.count("mulss")
     assert "call" not in body

@@ -1,13 +1,20 @@
 """Compiled code never outlives its source, and processes can share it."""
 
+import gc
 import os
+import pickle
 import shutil
 import subprocess
 import sys
+import weakref
 
 import pytest
 from harness import ROOT
 
+from hhdma_core import Scenario, solve_dma
+from hhdma_core.compiler import kernel_cache, kernels
+from hhdma_core.compiler.kernel_cache import KernelFile
+from hhdma_core.ensemble.building import KEPT_ENSEMBLES
 from hhdma_core.version import hash_of_source, numerics_version
 
 CALLER = """
@@ -75,36 +82,79 @@ def refuse(event, arguments):
 sys.addaudithook(refuse)
 """
     printed(package, tmp_path / "kernels")
-    before = set(tmp_path.rglob("*.nb?"))
+    before = {*tmp_path.rglob("*.nb?"), *tmp_path.rglob("*.kernel")}
+    assert before
     assert printed(package, tmp_path / "kernels", setup=read_only) == "2 1\n"
     for number in (10, 200):
         (package / "models" / "callee.py").write_text(CALLEE % number)
         warning, result = printed(package, tmp_path / "kernels", setup=read_only).splitlines()
         assert ("Set HHDMA_KERNEL_DIR" in warning, result) == (True, f"{number + 1} 0")
-    assert set(tmp_path.rglob("*.nb?")) == before
+    assert {*tmp_path.rglob("*.nb?"), *tmp_path.rglob("*.kernel")} == before
 
 
 def test_two_processes_that_save_at_once_keep_their_code_apart(package, tmp_path):
-    # Each has read the index when it comes to write it, and waits there for the other if the other can get as far.
-    meeting = f"""
-import os, pathlib, time
-from hhdma_core.theory.caller import added
-from numba.core.caching import IndexDataCacheFile as File
-def wait_for_both(stage, seconds):
-    folder = pathlib.Path({str(tmp_path)!r})
-    (folder / f"{{stage}} {{os.getpid()}}").touch()
-    deadline = time.monotonic() + seconds
-    while len(list(folder.glob(f"{{stage}} *"))) < 2 and time.monotonic() < deadline:
-        time.sleep(0.01)
-def save_index(self, overloads, real=File._save_index):
-    if "added" in self._index_name:
-        wait_for_both("writing", 1)
-    real(self, overloads)
-def save_overload(*arguments, real=added._cache.save_overload):
-    wait_for_both("compiled", 120)
-    real(*arguments)
-File._save_index, added._cache.save_overload = save_index, save_overload
-"""
-    both = [started(package, tmp_path / "kernels", argument, meeting) for argument in ("1", "0.5")]
+    both = [started(package, tmp_path / "kernels", argument) for argument in ("1", "0.5")]
     assert [each.communicate()[0] for each in both] == ["2 0\n", "1.5 0\n"]
     assert printed(package, tmp_path / "kernels", "1), added(0.5") == "2 1.5 2\n"
+
+
+def test_code_that_is_damaged_or_in_another_file_is_compiled_again(package, tmp_path):
+    def both():
+        return printed(package, tmp_path / "kernels", "1), added(0.5")
+
+    assert both() == "2 1.5 0\n"
+    first, second = (tmp_path / "kernels").rglob("*added*")
+    whole = first.read_bytes()
+    for damaged in (whole[:1000] + bytes(4096) + whole[5096:], whole[:-1], b"", second.read_bytes()):
+        first.write_bytes(damaged)
+        assert both() == "2 1.5 1\n"
+    assert both() == "2 1.5 2\n"
+
+
+@pytest.mark.long
+def test_after_a_power_cut_every_kernel_is_compiled_again(tmp_path):
+    code = "from hhdma_core import *; s = Scenario(N=2); print(solve_dma(s).firings, simulate(s, 4).firings)"
+    options = {"cwd": ROOT, "env": os.environ | {"HHDMA_KERNEL_DIR": str(tmp_path)}}
+    before = subprocess.check_output([sys.executable, "-c", code], **options)
+    files = list(tmp_path.rglob("*.kernel"))
+    assert any(each.name.startswith("step32") for each in files)
+    for path in files:
+        with path.open("r+b") as file:
+            file.seek(200)
+            file.write(bytes(min(4096, path.stat().st_size - 300)))
+    assert subprocess.check_output([sys.executable, "-c", code], **options) == before
+
+
+def test_the_folder_is_bounded_and_keeps_what_was_used_last(tmp_path, monkeypatch):
+    monkeypatch.setenv("HHDMA_KERNEL_DIR", str(tmp_path))
+    monkeypatch.setattr(kernel_cache, "MOST_BYTES", 10_500)
+    (tmp_path / "0123456789ab").mkdir()
+    for name in ("0123456789ab/old.nbc", "notes.kernel"):
+        (tmp_path / name).write_bytes(bytes(3000))
+        os.utime(tmp_path / name, (0, 0))
+    files = [KernelFile(f"k{number}", "") for number in range(8)]
+    for number, file in enumerate(files, start=1):
+        file.write(bytes(2000))
+        os.utime(file.path, (number, number))
+        assert files[0].read()
+    assert [bool(file.read()) for file in files] == [True, False, False, False, True, True, True, True]
+    assert [each.name for each in tmp_path.rglob("[no]*")] == ["notes.kernel"]
+
+
+def test_machine_code_is_freed_with_the_last_scenario_that_uses_it():
+    def crowd_out():
+        names = [name for name in Scenario().neuron.spread_choices for _ in range(4)]
+        others = (Scenario(spread=0.01, spread_of=name, g_gap=k % 2, g_syn=k % 4 // 2) for k, name in enumerate(names))
+        assert len({each.ensemble.fingerprint for each in others}) > KEPT_ENSEMBLES
+        gc.collect()
+
+    scenario = Scenario(noise_tau=1, temperature=7, g_gap=1, duration=110)
+    before = solve_dma(scenario).firings
+    loaded = weakref.ref(kernels._loaded[scenario.ensemble]["dma"])
+    crowd_out()
+    assert loaded()
+    assert solve_dma(pickle.loads(pickle.dumps(scenario))).firings == before
+    scenario = scenario.with_values(J=0)
+    crowd_out()
+    assert not loaded()
+    assert solve_dma(scenario).firings == before

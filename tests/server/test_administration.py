@@ -150,7 +150,9 @@ def test_a_later_releases_ledger_is_left_alone(tmp_path):
 def test_compose_forwards_its_file_of_settings_and_the_example_is_valid():
     service = yaml.safe_load((ROOT / "compose.yaml").read_text(encoding="utf-8"))["services"]["hhdma"]
     assert [each["path"] for each in service["env_file"]] == [".env"]
-    assert all(value == f"${{{name}:-}}" for name, value in service["environment"].items())
+    fixed = {name: value for name, value in service["environment"].items() if value != f"${{{name}:-}}"}
+    assert fixed == {"HHDMA_DATA_DIR": "/data", "HHDMA_KERNEL_DIR": "/data/kernels"}
+    assert service["volumes"] == ["data:/data"]
     example = dict(re.findall(r"(?m)^#?(\w+)='?(.*?)'?$", (ROOT / ".env.example").read_text(encoding="utf-8")))
     assert Settings.from_environment(example).dask_scheduler
     assert ".env" in (ROOT / ".gitignore").read_text(encoding="utf-8").split()

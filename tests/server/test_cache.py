@@ -1,3 +1,6 @@
+import errno
+import sqlite3
+
 import diskcache
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ from hhdma_core.service.context import ServerContext
 from hhdma_core.service.settings import Settings
 from hhdma_core.service.storage import cache as cache_module
 from hhdma_core.service.storage.cache import SolveCache
+from hhdma_core.service.storage.disk import BytesOnlyDisk, DiskCache
 
 LONG = Scenario(duration=2000)  # large enough to be stored as a file
 
@@ -39,7 +43,6 @@ def test_once_full_it_stays_just_within_its_size(tmp_path, sizes):
     cache, limit = opened(tmp_path, 2**22), 2**22
     for count, size in enumerate(sizes, start=1):
         cache.put(str(count), bytes(size))
-        cache._disk.close()  # SQLite then merges its log into its file
         on_disk = sum(path.stat().st_size for path in tmp_path.rglob("*") if path.is_file())
         assert min(sum(sizes[:count]), limit - max(sizes) - 50_000) <= on_disk <= limit + 10_000
         assert cache.get(str(count))
@@ -50,12 +53,58 @@ def test_once_full_it_stays_just_within_its_size(tmp_path, sizes):
 def test_damage_is_recomputed(tmp_path, solves, pattern):
     cache = opened(tmp_path)
     first = cache.solve(LONG, "dma")
-    cache._disk.close()
     (path,) = tmp_path.rglob(pattern)
     path.write_bytes(b"damage" + path.read_bytes()[6:])
     for _ in range(2):
         assert np.array_equal(opened(tmp_path).solve(LONG, "dma").mu_v, first.mu_v)
     assert len(solves) == 2
+
+
+def _files(folder):
+    return len(list(folder.rglob("*.val")))
+
+
+@pytest.mark.parametrize("stage", ["file", "index"])
+def test_a_write_that_fails_leaves_no_file_and_spares_the_rest(tmp_path, monkeypatch, stage):
+    def write_half(self, path, *more, write=BytesOnlyDisk._write):
+        write(self, path, *more)
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def refuse_row(*_):
+        error = sqlite3.OperationalError("database or disk is full")
+        error.sqlite_errorcode = sqlite3.SQLITE_FULL
+        raise error
+
+    cache = DiskCache(tmp_path, 2**24)
+    assert cache.put("kept", bytes(100_000))
+    with monkeypatch.context() as patch:
+        faults = {"file": (BytesOnlyDisk, "_write", write_half), "index": (diskcache.Cache, "_row_insert", refuse_row)}
+        patch.setattr(*faults[stage])
+        assert not any(cache.put(f"lost {k}", bytes(100_000)) for k in range(3))
+    assert (_files(tmp_path), len(cache.get("kept"))) == (1, 100_000)
+
+
+@pytest.mark.parametrize("page", range(13))
+def test_whichever_page_of_the_index_is_damaged_it_works_again_within_its_size(tmp_path, page):
+    cache = DiskCache(tmp_path, 2**21)
+    for number in range(40):
+        cache.put(f"{'long ' * 20}{number}", bytes(40_000))
+    with (tmp_path / "cache.db").open("r+b") as index:
+        index.seek(4096 * page)
+        index.write(b"\x07" * 4096)
+    for number in range(60):
+        cache.put(str(number), bytes(40_000))
+    assert cache.get("59")
+    assert _files(tmp_path) == len(cache.keys()) <= 2**21 / 40_000
+
+
+def test_the_file_of_a_killed_writer_is_removed(tmp_path):
+    cache = DiskCache(tmp_path, 2**24)
+    cache.put("kept", bytes(100_000))
+    (tmp_path / "ab" / "cd").mkdir(parents=True, exist_ok=True)
+    (tmp_path / "ab" / "cd" / "stray.val").write_bytes(bytes(100))
+    cache.remove_strays()
+    assert (_files(tmp_path), len(cache.get("kept"))) == (1, 100_000)
 
 
 class Tripwire:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from harness import ROOT, Server, wait_for
+from lessons import only_lesson
 from pytest import approx
 
 from callbacks.pages import BUILT_IN_LESSONS
@@ -196,7 +197,8 @@ def test_the_server_draws_simulates_and_sweeps_them(visitor):
 
 
 def test_the_lessons_reach_their_combinations():
-    reached = {(each.model, each.switches) for each in lesson_scenarios(read_lessons(BUILT_IN_LESSONS), None)}
+    scenarios = (each for lesson in read_lessons(BUILT_IN_LESSONS) for each in lesson_scenarios(lesson, None))
+    reached = {(each.model, each.switches) for each in scenarios}
     for values in (
         {"area": 50},
         {"spread": 1, "g_gap": 1},
@@ -208,6 +210,7 @@ def test_the_lessons_reach_their_combinations():
 
 @pytest.mark.long
 def test_a_new_combination_says_that_it_compiles_and_holds_up_nobody(tmp_path):
+    only_lesson(tmp_path / "data", "N=10&J=40&controls=delay")
     with Server(tmp_path / "data", kernel_dir=tmp_path / "kernels", prepare_lessons=1) as server:
         first, second = server.visitor(), server.visitor()
         status, reply = wait_for(
@@ -220,7 +223,7 @@ def test_a_new_combination_says_that_it_compiles_and_holds_up_nobody(tmp_path):
         assert second.ask_as_page("view?J=12")[0] == 200
         wait_for(lambda: first.ask_as_page("view?area=9000&g_gap=1")[0] == 200)
         wait_for(lambda: "The lessons are ready" in server.log.read_text(), 240)
-        compiled = set((tmp_path / "kernels").rglob("*.nbc"))
+        assert (compiled := set((tmp_path / "kernels").rglob("*.kernel")))
         assert not second.ask("view?J=40&delay=12")["errors"]
-        assert wait_for(lambda: second.ask("live?model=wb&g_syn=0.1&beta0=0.1&spread=0.01").get("overlays"))
-        assert set((tmp_path / "kernels").rglob("*.nbc")) == compiled
+        assert second.ask("live?J=40&delay=12")["overlays"]
+        assert set((tmp_path / "kernels").rglob("*.kernel")) == compiled

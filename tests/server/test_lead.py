@@ -23,7 +23,7 @@ TRAIN = "model=wb&input=constant&beta0=0.2"
 
 @pytest.fixture(scope="module")
 def ask(tmp_path_factory):
-    """The server is this module's own, since a busy one drops the sample."""
+    """The server is this module's own, since a busy one holds the sample back."""
     with Server(tmp_path_factory.mktemp("lead") / "data") as server:
         yield server.visitor().ask
     assert "Traceback" not in server.log.read_text()

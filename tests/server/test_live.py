@@ -21,7 +21,7 @@ NEURONS = ["traces", "raster", "phase", "gates", "conductances", "currents", "in
 
 @pytest.fixture(scope="module")
 def quiet(tmp_path_factory):
-    """A server of its own, since a busy one drops the sample."""
+    """A server of its own, since a busy one holds the sample back."""
     with Server(tmp_path_factory.mktemp("live") / "data") as server:
         yield server, server.visitor()
     assert "Traceback" not in server.log.read_text()
@@ -38,7 +38,7 @@ def test_it_is_the_first_trials_of_the_simulation_and_says_that_it_is_live(quiet
     assert {trace["meta"] for each in live["overlays"].values() for trace in each["data"]} == {"live"}
 
 
-def test_it_is_no_job_and_writes_nothing(quiet):
+def test_it_is_no_job_and_a_cheap_one_writes_nothing(quiet):
     server, visitor = quiet
 
     def stored():
@@ -47,7 +47,7 @@ def test_it_is_no_job_and_writes_nothing(quiet):
 
     assert visitor.ask("live")["overlays"]
     before = stored()
-    for query in ("J=7", "J=8&view=neurons", "N=10000&view=neurons"):
+    for query in ("J=7", "J=8&view=neurons"):
         assert visitor.ask(f"live?{query}")["overlays"]
     assert before
     assert stored() == before
@@ -73,7 +73,7 @@ def test_it_is_evidence_for_the_verdict(quiet):
     assert quiet[1].ask("live?beta0=0.3")["verdict"]["text"] == "DMA: wrong here, by the live sample"
 
 
-def test_a_busy_server_drops_it_and_still_answers(quiet):
+def test_a_busy_server_gives_it_to_a_visitor_at_rest_and_drops_what_is_optional(quiet):
     (server, visitor), over = quiet, threading.Event()
 
     def slide(number):
@@ -86,11 +86,13 @@ def test_a_busy_server_drops_it_and_still_answers(quiet):
         try:
             crowd = [pool.submit(slide, number) for number in range(3)]
             wait_for(lambda: visitor.ask("view")["busy"])
-            assert visitor.ask("live")["reason"] == "busy"
+            assert visitor.ask("live?J=11&moving=1")["reason"] == "moving"
+            assert visitor.ask("live?J=11&growing=1")["reason"] == "busy"
+            assert visitor.ask("live?J=11")["neurons"] == 1600
         finally:
             over.set()
     assert [each.result() for each in crowd] == [None] * 3
-    wait_for(lambda: "overlays" in visitor.ask("live"))
+    wait_for(lambda: "overlays" in visitor.ask("live?moving=1"))
 
 
 @pytest.mark.parametrize(

@@ -115,21 +115,62 @@ def test_a_sample_has_lanes_of_its_own(scheduler):
         scheduler.ask(Asker("a", 1), where, SAMPLE.allowance + 1, route=MOVING_SAMPLE_ROUTE)
 
 
-def test_a_sample_is_refused_after_a_short_wait_and_dropped_when_a_crowd_comes():
+def test_optional_work_is_refused_after_a_short_wait_and_dropped_when_a_crowd_comes():
     began, released = threading.Event(), threading.Event()
+    optional = {"route": MOVING_SAMPLE_ROUTE, "is_optional": True}
     with opened() as scheduler, ThreadPoolExecutor(1) as pool:
-        first = pool.submit(scheduler.ask, Asker("a", 1), until, began, released, route=MOVING_SAMPLE_ROUTE)
+        first = pool.submit(scheduler.ask, Asker("a", 1), until, began, released, **optional)
         assert began.wait(60)
         with pytest.raises(Busy):
-            scheduler.ask(Asker("b", 1), where, 1, route=MOVING_SAMPLE_ROUTE, patience=0.1)
+            scheduler.ask(Asker("b", 1), where, 1, **optional, patience=0.1)
         assert scheduler.ask(Asker("b", 1), where, IMMEDIATE.allowance + 1)[1] == "quick lane"
         assert not first.done()
         with scheduler._changed:
             scheduler._tasks.charge(IMMEDIATE, {"a crowd"}, 1e9)
         assert isinstance(first.exception(60), Busy)
         with pytest.raises(Busy):
-            scheduler.ask(Asker("b", 1), where, 1, route=MOVING_SAMPLE_ROUTE)
-        assert scheduler.ask(Asker("a crowd", 1), where, 1, route=MOVING_SAMPLE_ROUTE)  # its own sliders do not count
+            scheduler.ask(Asker("b", 1), where, 1, **optional)
+        assert scheduler.ask(Asker("a crowd", 1), where, 1, **optional)  # its own sliders do not count
+        assert scheduler.ask(Asker("b", 1), where, 1, route=RESTING_SAMPLE_ROUTE)[1] == "sample lane"
+
+
+def sharers(*_):
+    return effort.sharers()
+
+
+def test_samples_wait_their_turn_and_know_how_many_are_waiting():
+    began, released = threading.Event(), threading.Event()
+    with opened() as scheduler, ThreadPoolExecutor(1) as pool:
+        pool.submit(scheduler.ask, Asker("first", 1), until, began, released, route=RESTING_SAMPLE_ROUTE)
+        assert began.wait(60)
+        for name in "abcd":
+            with pytest.raises(Waiting):
+                scheduler.ask(Asker(name, 1), sharers, name, route=RESTING_SAMPLE_ROUTE, patience=0)
+        scheduler.withdraw(Asker("d", 1))
+        released.set()
+        assert [scheduler.ask(Asker(k, 1), sharers, k, route=RESTING_SAMPLE_ROUTE) for k in "abc"] == [3, 2, 1]
+
+
+def compiling(_, folder, name, cost=0):
+    """Needs a kernel until the file `name` exists, and then one more after some work."""
+    if not (Path(folder) / name).exists():
+        effort.require_compiling()
+        with effort.allowance(math.inf):
+            held(_, folder, name)
+    effort.spend(cost)
+    effort.require_compiling()
+    return os.getpid()
+
+
+def test_a_compilation_and_a_long_view_do_not_wait_for_each_other(scheduler, tmp_path, began):
+    with ThreadPoolExecutor(1) as pool:
+        compilation = pool.submit(scheduler.ask, Asker("c", 1), compiling, tmp_path, "K")
+        wait_for(began)
+        long_process = scheduler.ask(Asker("l", 1), where, QUICK.allowance + 1)[0]
+        assert not compilation.done()
+        (tmp_path / "K").touch()
+        assert compilation.result() not in (long_process, os.getpid())
+    assert scheduler.ask(Asker("c", 1), compiling, tmp_path, "K", 1e9) == compilation.result()
 
 
 def test_a_cheap_request_waits_for_the_one_before_it_unless_that_is_stuck():

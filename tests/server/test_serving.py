@@ -7,12 +7,14 @@ import re
 import shutil
 import subprocess
 import sys
+from graphlib import CycleError
 
 import pytest
 from harness import ROOT, Server, free_port, wait_for
 from pages import press, slot
 from playwright.sync_api import expect
 
+from callbacks.bundle import bundle
 from hhdma_core import Scenario, solve_dma
 from hhdma_core.service.settings import Settings
 
@@ -79,10 +81,25 @@ def test_static_files_are_compressed_and_cacheable_and_headers_are_on(visitor):
     _, headers, page = visitor.fetch("")
     assert re.search(r"script-src 'self'[^;]*;", headers["Content-Security-Policy"]).group().count("unsafe") == 0
     assert headers["X-Content-Type-Options"] == "nosniff"
-    for path in re.findall(r'<script src="/([^"]+)"', page.decode()):
+    paths = re.findall(r'(?:src|href)="/([^"]+)"', page.decode())
+    assert 5 < len(paths) <= 15
+    for path in paths * 2:
         _, headers, content = visitor.fetch(path, headers={"Accept-Encoding": "gzip"})
         assert gzip.decompress(content) == visitor.fetch(path)[2]
         assert "max-age=31536000" in headers["Cache-Control"], path
+        assert headers["Content-Type"].startswith(("text/javascript", "text/css", "image/svg")), path
+
+
+@pytest.mark.parametrize(
+    ("text", "error"),
+    [("export let a = 1;", ValueError), ('import * as a from "./main.js";', ValueError),
+     ('import { a } from "./main.js";', CycleError)],
+)  # fmt: skip
+def test_a_module_that_the_bundle_would_get_wrong_is_refused(tmp_path, text, error):
+    (tmp_path / "main.js").write_text('import { a } from "./other.js";\n')
+    (tmp_path / "other.js").write_text(f"{text}\n")
+    with pytest.raises(error):
+        bundle(tmp_path / "main.js")
 
 
 def test_other_sites_cannot_start_jobs_and_unknown_jobs_are_explained(visitor):

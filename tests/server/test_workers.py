@@ -1,12 +1,10 @@
 """A worker may die at any moment."""
 
-import math
 import os
 import random
 import socket
 import threading
 import time
-from pathlib import Path
 
 import numpy as np
 import psutil
@@ -14,12 +12,15 @@ import pytest
 from harness import Server, is_gone, wait_for
 from job_helpers import QUERY, assert_right, queue_in, run_to_the_end, submitted
 
-from hhdma_core import Scenario
+from callbacks import lesson_preparation
+from hhdma_core.service.context import ServerContext
 from hhdma_core.service.jobs import pools, runner
-from hhdma_core.service.workers import preparation, process
+from hhdma_core.service.scheduling.scheduler import RequestScheduler
+from hhdma_core.service.settings import Settings
+from hhdma_core.service.storage.lessons import Lesson
+from hhdma_core.service.workers import process
 from hhdma_core.service.workers.process import Worker, WorkerLost
 from hhdma_core.service.workers.supervised import SupervisedWorker
-from hhdma_core.support import effort
 
 
 def die_half_way_through_the_reply(after_bytes):
@@ -78,18 +79,21 @@ def test_a_supervised_worker_is_started_again_until_it_is_closed():
     assert not any(map(psutil.pid_exists, seen))
 
 
-def crash_or_note(scenario):
-    effort.require(math.inf)
-    return crash() if scenario.J else Path(os.environ["PREPARED"]).touch()
+def crash_or_answer(_, query):
+    return crash() if "J=1" in query else {"errors": {}}
 
 
-def test_a_lesson_that_kills_the_compiler_does_not_stop_the_next(tmp_path, monkeypatch, caplog):
-    monkeypatch.setenv("PREPARED", str(tmp_path / "prepared"))
-    monkeypatch.setattr(preparation, "_prepare", crash_or_note)
-    preparation.prepare_kernels([Scenario(J=1), Scenario()], compiler := SupervisedWorker("a test"))
-    assert (tmp_path / "prepared").exists()
-    assert "ended with 11" in caplog.text
-    assert not compiler.is_ready
+def test_a_lesson_that_kills_its_process_does_not_stop_the_next(tmp_path, monkeypatch, caplog):
+    monkeypatch.setitem(lesson_preparation._ROUTES, "sweep", crash_or_answer)
+    monkeypatch.setattr(lesson_preparation.LessonPreparation, "_finish", lambda *_: iter(()))
+    context, lessons = ServerContext(Settings(data_dir=tmp_path)), [Lesson(k, link=f"x=N&J={k}") for k in "12"]
+    context.scheduler = RequestScheduler(None, dict)
+    context.ready.set(), context.scheduler.is_open.set()
+    (preparation := lesson_preparation.LessonPreparation(context)).start(lessons)
+    wait_for(lambda: preparation.state == "incomplete", 120)
+    context.scheduler.close()
+    assert len(context.answers.disk.keys()) == 1
+    assert "The lesson 1 is not fully prepared. This could not be computed: its process ended with 11" in caplog.text
 
 
 def test_a_run_that_keeps_killing_its_worker_ends_with_the_reason(tmp_path, monkeypatch):

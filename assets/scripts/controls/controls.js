@@ -85,7 +85,7 @@ function drawChosenExtensions(group, chosen) {
  */
 function needsSimulation({ link, live, views: { page } }) {
   const isWanted = page?.lead === "" || Object.values(page?.panels ?? {}).some((each) => each.needs_neurons);
-  return Boolean(link.job) || (isWanted && (link.live === "0" || ["large", "busy"].includes(live?.reason)));
+  return Boolean(link.job) || (isWanted && (link.live === "0" || live?.reason === "large"));
 }
 
 /** Hide the controls that the current view, presentation or lesson does not use. @param {State} now */

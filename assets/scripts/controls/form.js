@@ -70,6 +70,26 @@ export function sliderOf(state, key) {
 }
 /** @typedef {{min: number, max: number, value: number, step: number, disabled: boolean}} Slider */
 
-/** Return the parameter's value at this position of its slider. @type {(key: string, place: number) => number} */
-export const valueAt = (key, place) =>
-  Number(control(key)?.dataset.log ? Math.round(10 ** place).toPrecision(2) : place.toPrecision(10));
+/** @type {(key: string, value: number) => number} */
+const placeOf = (key, value) => (control(key)?.dataset.log ? Math.log10(value) : value);
+
+/**
+ * Return the values at which a lesson's slider stops, so that a class shares its answers. Return null outside a lesson,
+ * and if the slider has another range than when the lesson began.
+ * @type {(state: State, key: string) => number[] | null}
+ */
+export function stopsOf(state, key) {
+  const stops = state.link.lesson && JSON.parse(maybe(".lesson")?.dataset.stops ?? "{}")[key];
+  const { min, max } = sliderOf(state, key);
+  return Array.isArray(stops) && placeOf(key, stops[0]) === min && placeOf(key, stops.at(-1)) === max ? stops : null;
+}
+
+/**
+ * Return the parameter's value at this position of its slider.
+ * @type {(state: State, key: string, place: number) => number}
+ */
+export function valueAt(state, key, place) {
+  const distance = (/** @type {number} */ stop) => Math.abs(placeOf(key, stop) - place);
+  const nearest = stopsOf(state, key)?.reduce((best, stop) => (distance(stop) < distance(best) ? stop : best));
+  return nearest ?? Number(control(key)?.dataset.log ? Math.round(10 ** place).toPrecision(2) : place.toPrecision(10));
+}

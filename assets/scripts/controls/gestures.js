@@ -2,7 +2,7 @@
 import { beginGesture, choose, endGesture, set, slide } from "../state/actions.js";
 import { drawChoice } from "./controls.js";
 import { around } from "../shared/dom.js";
-import { control, keyOf, sliderOf, textOf, valueAt } from "./form.js";
+import { control, keyOf, sliderOf, stopsOf, textOf, valueAt } from "./form.js";
 import { openImport } from "../files/imports.js";
 import { state } from "../state/store.js";
 import { followTouches } from "./touch.js";
@@ -29,8 +29,11 @@ const endSoon = debounced(endGesture, 700);
 function stepped(key, steps) {
   const { min, max, value, step } = sliderOf(state(), key);
   const [now, direction] = [Number(textOf(state(), key)), Math.sign(steps)];
+  const ahead = stopsOf(state(), key)?.filter((stop) => (stop - now) * direction > 0);
+  if (ahead && textOf(state(), key) && !Number.isNaN(now))
+    return ahead.at(direction * Math.min(Math.abs(steps), ahead.length) - Number(direction > 0)) ?? now;
   let place = Number.isNaN(value) ? min : min + (Math.round((value - min) / step) + steps) * step;
-  const at = () => valueAt(key, Math.abs(place) < step / 1e6 ? 0 : Math.min(Math.max(place, min), max));
+  const at = () => valueAt(state(), key, Math.abs(place) < step / 1e6 ? 0 : Math.min(Math.max(place, min), max));
   while (min < place && place < max && (at() - now) * direction <= 0) place += direction * step;
   return (at() - now) * direction < 0 ? now : at();
 }
@@ -40,7 +43,7 @@ function followSliders() {
   const thumbs = new MutationObserver((changes) => {
     const thumb = /** @type {HTMLElement} */ (changes.at(-1)?.target);
     const { gesture } = state();
-    if (gesture?.byPointer) slide(gesture.key, valueAt(gesture.key, Number(thumb.ariaValueNow)));
+    if (gesture?.byPointer) slide(gesture.key, valueAt(state(), gesture.key, Number(thumb.ariaValueNow)));
   });
   /** @type {(kind: string, handle: (event: any, moved: HTMLElement) => void) => void} */
   const onSlider = (kind, handle) =>

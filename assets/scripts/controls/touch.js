@@ -11,7 +11,7 @@ function slideTo(key, track, x) {
   const [{ min, max, step }, { left, width }] = [sliderOf(state(), key), track.getBoundingClientRect()];
   const place = min + step * Math.round(((x - left) / width) * ((max - min) / step));
   beginGesture(key, false);
-  slide(key, valueAt(key, Math.abs(place) < step / 1e6 ? 0 : Math.min(Math.max(place, min), max)));
+  slide(key, valueAt(state(), key, Math.abs(place) < step / 1e6 ? 0 : Math.min(Math.max(place, min), max)));
 }
 
 /** A tap or a sideways drag moves a slider. If the finger scrolls instead, the browser cancels its pointer. */

@@ -2,12 +2,13 @@
 /** @import { Link } from "../state/types.js" */
 import { scenarioIn } from "../controls/form.js";
 import { queryOf } from "../state/link.js";
+import { mustHoldBack, REST, timeToLongRest } from "./resting.js";
 import { storeView } from "../shared/replies.js";
 import { ask } from "../shared/server.js";
 import { state, watch } from "../state/store.js";
 import { debounced } from "../shared/timing.js";
 
-const [REST, LEAST_WAIT_IN_A_CROWD] = [250, 2000]; // milliseconds
+const RETRY = 2000; // milliseconds
 
 /** @type {(link: Link) => string} */
 const solvedPart = (link) => queryOf(scenarioIn(link, "pin"));
@@ -29,7 +30,7 @@ export function followDeferredLead(toRequest) {
     const { page } = state().views;
     const reply = await ask(`view?${queryOf(toRequest(page.link))}`, "GET", undefined, controller.signal);
     if (state().views.page !== page) return;
-    if (reply.failed) timer = setTimeout(complete, LEAST_WAIT_IN_A_CROWD);
+    if (reply.failed) timer = setTimeout(complete, RETRY);
     else storeView("page", { ...reply, link: page.link });
   }
   const atRest = debounced(complete, REST);
@@ -40,10 +41,7 @@ export function followDeferredLead(toRequest) {
       controller = new AbortController();
       atRest.cancel();
       clearTimeout(timer);
-      if (!page?.defers_lead) return;
-      // The waits differ, so that a whole class does not ask again at one moment.
-      if (page.busy) timer = setTimeout(complete, LEAST_WAIT_IN_A_CROWD * (1 + Math.random()));
-      else atRest();
+      if (page?.defers_lead) atRest(mustHoldBack(page) ? timeToLongRest() : REST);
     },
   );
 }

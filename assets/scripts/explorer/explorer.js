@@ -5,6 +5,7 @@ import { all, around, button, onPress, one, setText, slot } from "../shared/dom.
 import { followPageJob } from "../shared/jobs.js";
 import { followDeferredLead, promptness } from "./deferred-lead.js";
 import { followLive } from "./live.js";
+import { followRest } from "./resting.js";
 import { isBehind, isSampleDue, shownView } from "./shown-view.js";
 import { withOverlays } from "./overlays.js";
 import { momentOf, startPlayer } from "../neurons/player.js";
@@ -73,6 +74,7 @@ export function startExplorer() {
     "hold-axes": () => set(rangesOnScreen()),
   });
   followView("view", (link) => ({ ...withOwnPanels(link), ...promptness(link) }));
+  followRest();
   followDeferredLead(withOwnPanels);
   followLive();
   followPageJob("view");

@@ -4,11 +4,12 @@ import { only, queryOf } from "../state/link.js";
 import { ask } from "../shared/server.js";
 import { state, update, watch } from "../state/store.js";
 import { debounced, newestOnly } from "../shared/timing.js";
+import { mustHoldBack, REST, timeToLongRest } from "./resting.js";
 import { isBehind } from "./shown-view.js";
 import { keysThat } from "../state/tables.js";
 
-const [REST, LEAST_GAP, LONGEST_LAG, LONGEST_LAG_OF_A_LEAD, RETRY] = [250, 85, 500, 2000, 4000]; // milliseconds
-const BUSY = { reason: "busy", note: "The server is busy, so the live sample is paused." };
+const [LEAST_GAP, LONGEST_LAG, LONGEST_LAG_OF_A_LEAD, RETRY] = [85, 500, 2000, 4000]; // milliseconds
+const ON_ITS_WAY = { reason: "moving", note: "The live sample comes when the slider rests." };
 
 /**
  * Return, as a query, the link keys that a sample must share with the figures that it is drawn under.
@@ -38,8 +39,13 @@ export function followLive() {
     else if (lagging !== live || !isMoving) expire(live?.view && !isMoving ? LONGEST_LAG_OF_A_LEAD : LONGEST_LAG);
     lagging = isBehind(live, view()) ? live : null;
     clearTimeout(retry);
-    // This uses a plain timer, because `debounced` would mark the page as busy for as long as the server is.
-    if (["busy", "starting", "failed"].includes(live?.reason)) retry = setTimeout(() => refresh(), RETRY);
+    if (["starting", "failed"].includes(live?.reason)) retryLater();
+  }
+
+  /** This uses a plain timer, because `debounced` would mark the page as busy for as long as the server is. */
+  function retryLater() {
+    clearTimeout(retry);
+    retry = setTimeout(() => refresh(), RETRY);
   }
 
   /** Return the sample on screen, if it has the view's scenario and seed. */
@@ -50,14 +56,16 @@ export function followLive() {
 
   const refresh = newestOnly(async () => {
     if (isMoving) await new Promise((resolve) => setTimeout(resolve, askedAt + LEAST_GAP - performance.now()));
-    if (!view().wants_live || (view().defers_lead && !view().busy) || (isMoving && isTooCostlyToMove)) return;
+    if (!view().wants_live || view().defers_lead || (isMoving && isTooCostlyToMove)) return;
     const [{ link }, moving, own] = [view(), isMoving, (resting = isMoving ? null : new AbortController())];
     // A sample that leads grows by one round at a time. For another zoom or spike, it keeps the trials that it has.
     const known = current();
-    const round = known ? known.round + Number(known.link === link && known.can_grow) : 0;
+    const isWhole = !moving && known?.link === link && !known?.moving && !keptSample;
+    if (isWhole && !known?.can_grow) return;
+    const round = known ? known.round + Number(isWhole && !known.is_small) : 0;
     const asked = moving
       ? { ...link, moving: "1", ...only(state().link, keysThat("NEEDS_NO_REQUEST")) }
-      : { ...link, ...(round && { sample_round: String(round) }) };
+      : { ...link, ...(round && { sample_round: String(round) }), ...(isWhole && { growing: "1" }) };
     keptSample = Boolean(state().gesture) && state().live?.view?.lead === "live";
     askedAt = performance.now();
     const reply = await ask(
@@ -69,9 +77,10 @@ export function followLive() {
     if (own?.signal.aborted) return;
     isTooCostlyToMove = reply.reason === "moving";
     // If the server has no time for more trials, those on screen stay.
-    if (!reply.scenario && known?.link === link) return;
+    if (!reply.scenario && known?.link === link) return moving || retryLater();
     keep(reply.failed ? { reason: "failed", note: Object.values(reply.errors).join(" "), link } : { ...reply, link });
-    if (reply.can_grow && !isMoving) refresh();
+    if (reply.can_grow && view().busy) atRest(timeToLongRest());
+    else if (reply.can_grow && !isMoving) refresh();
   });
   const atRest = debounced(() => {
     isMoving = isTooCostlyToMove = false;
@@ -91,7 +100,10 @@ export function followLive() {
       atRest.cancel();
       // The view for a gesture's last move may arrive just after the gesture has ended.
       isMoving = Boolean(gesture) || (isMoving && performance.now() < askedAt + REST);
-      if (page.busy) return keep({ ...BUSY, link: page.link });
+      if (mustHoldBack(page)) {
+        keep(live?.scenario ? live : { ...ON_ITS_WAY, link: page.link });
+        return atRest(timeToLongRest());
+      }
       keep(live?.scenario || (isMoving && isTooCostlyToMove) ? live : null);
       if (isMoving) atRest();
       else isTooCostlyToMove = false;

@@ -15,9 +15,8 @@ export const isBehind = (live, view) => Boolean(live?.scenario) && live?.scenari
  * @type {(state: State) => boolean}
  */
 export const isSampleDue = ({ live, views: { page } }) =>
-  page?.defers_lead
-    ? !page.busy
-    : Boolean(page?.awaits_sample) && (!live || live.reason === "moving" || isBehind(live, page));
+  Boolean(page?.defers_lead) ||
+  (Boolean(page?.awaits_sample) && (!live || live.reason === "moving" || isBehind(live, page)));
 
 /**
  * Return a figure of the sample's view, with the theories and the input of a `newer` figure, if there is one.

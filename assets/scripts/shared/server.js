@@ -13,7 +13,8 @@ const tab = randomName();
  * @param {RequestInit} options
  */
 export async function fetchInTurn(path, options = {}) {
-  const place = typeof path === "function" ? "view" : randomName();
+  // The server drops a request that still waits when another comes from the same place.
+  const place = typeof path === "function" ? "view" : path.startsWith("live?") ? "live" : randomName();
   let hasWaited = false;
   try {
     for (;;) {
@@ -23,7 +24,11 @@ export async function fetchInTurn(path, options = {}) {
       const { waiting, ask_again_ms: pause } = await response.json();
       hasWaited = true;
       updateEntry("waiting", place, waiting);
-      if (pause) await new Promise((resolve) => setTimeout(resolve, pause));
+      if (pause)
+        await new Promise((resolve) => {
+          setTimeout(resolve, pause);
+          options.signal?.addEventListener("abort", resolve);
+        });
     }
   } finally {
     if (hasWaited) updateEntry("waiting", place, "");

@@ -41,12 +41,22 @@ _FORMATS = (
 FORMAT = len(_FORMATS)
 RECOVERY = "a running server makes finished jobs of all other results."
 _STILL_WORKS = "The theory still works."
+OLDEST_SQLITE = (3, 26)
 
 
 def storage_error(error: Exception) -> StorageError:
     cause = getattr(error, "strerror", None) or error
     remedy = "The administrator should check the space and permissions of the data folder."
+    if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_ERROR:  # It refused a statement, not the disk.
+        remedy = f"The administrator should try a Python with another SQLite than {sqlite3.sqlite_version}."
     return StorageError(f"Simulations cannot be stored ({cause}). {_STILL_WORKS} {remedy}")
+
+
+def _check_sqlite() -> None:
+    if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        needed = ".".join(map(str, OLDEST_SQLITE))
+        found = f"Simulations need SQLite {needed} or later, and this Python has {sqlite3.sqlite_version}."
+        raise StorageError(f"{found} {_STILL_WORKS} The administrator should use a newer Python, or Docker.")
 
 
 def later_format_error(what: str, found: int) -> StorageError:
@@ -75,6 +85,7 @@ class Database:
     @contextmanager
     def open(self, write: bool = False) -> Iterator[sqlite3.Connection]:
         """Yield a connection, and commit when the block ends. Any SQLite or disk error becomes a `StorageError`."""
+        _check_sqlite()
         try:
             db, identity = self._connection()
             try:
@@ -99,6 +110,7 @@ class Database:
 
         This uses a new connection, because an open one can go on reading its cached pages and miss the damage.
         """
+        _check_sqlite()
         if self.identity() is not None:
             with self._alone(), closing(sqlite3.connect(self.path, timeout=10)) as db:
                 try:

@@ -13,9 +13,10 @@ from filelock import FileLock, Timeout
 
 from hhdma_core.errors import StorageError
 from hhdma_core.service.jobs.archive import Archive
+from hhdma_core.service.jobs.dask_pool import DaskPool
 from hhdma_core.service.jobs.database import storage_error
 from hhdma_core.service.jobs.ledger import Ledger
-from hhdma_core.service.jobs.pools import DaskPool, LocalPool, Pool, PoolLost, PoolUnavailable
+from hhdma_core.service.jobs.pools import LocalPool, Pool, PoolLost, PoolUnavailable
 from hhdma_core.service.jobs.retention import tidy
 from hhdma_core.service.jobs.runner import Runner
 from hhdma_core.service.scheduling.scheduler import RequestScheduler

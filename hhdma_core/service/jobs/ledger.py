@@ -2,7 +2,9 @@
 
 import sqlite3
 import time
+from contextlib import closing, suppress
 from dataclasses import astuple, dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -40,11 +42,21 @@ class JobForBrowser:
     asked_at: float | None
 
 
+@cache
+def _has_json() -> bool:
+    """Return whether SQLite has its JSON functions, which were optional before 3.38."""
+    with closing(sqlite3.connect(":memory:")) as db, suppress(sqlite3.OperationalError):
+        return bool(db.execute("SELECT json_array()").fetchone())
+    return False
+
+
 def _all_at_once(db: sqlite3.Connection, columns: str, query: str) -> list[Any]:
-    """Return all the rows of a query, fetched as one JSON value.
+    """Return all the rows of a query, fetched as one JSON value if SQLite can make one.
 
     Fetching row by row would release the GIL for each row, and on a busy server it takes long to get it back.
     """
+    if not _has_json():
+        return db.execute(f"SELECT {columns} FROM ({query})").fetchall()
     return orjson.loads(db.execute(f"SELECT json_group_array(json_array({columns})) FROM ({query})").fetchone()[0])
 
 
@@ -80,7 +92,7 @@ class Ledger:
             db.execute("UPDATE jobs SET opened = ? WHERE id = ?", (time.time(), job))
             db.execute(
                 f"INSERT INTO waiters SELECT ?1, ?2, ?3, 0, ?4 WHERE EXISTS (SELECT 1 {_WANTED} AND job = ?1) "
-                "ON CONFLICT DO UPDATE SET until = ?4 WHERE until IS NOT NULL",
+                "ON CONFLICT (job, browser) DO UPDATE SET until = ?4 WHERE until IS NOT NULL",
                 (job, browser, time.time(), time.time() + PRESENT_SECONDS),
             )
 
@@ -179,7 +191,8 @@ class Ledger:
 
     def uploads_in_use(self) -> set[str]:
         with self._open() as db:
-            return {name for (name,) in db.execute("SELECT DISTINCT json_extract(link, '$.data') FROM runs")}
+            links = _all_at_once(db, "link", """SELECT DISTINCT link FROM runs WHERE link LIKE '%"data"%'""")
+        return {orjson.loads(link).get("data") for (link,) in links}
 
 
 def _insert(db: sqlite3.Connection, job: JobRecord) -> None:
@@ -187,5 +200,5 @@ def _insert(db: sqlite3.Connection, job: JobRecord) -> None:
     db.execute("INSERT OR IGNORE INTO jobs VALUES (?, ?, ?, ?)", (name, job.title, job.page, time.time()))
     for position, run in enumerate(job.runs):
         values = "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
-        db.execute(f"INSERT INTO runs {values} ON CONFLICT DO UPDATE SET error = NULL", astuple(run))
+        db.execute(f"INSERT INTO runs {values} ON CONFLICT (id) DO UPDATE SET error = NULL", astuple(run))
         db.execute("INSERT OR IGNORE INTO parts VALUES (?, ?, ?)", (name, position, run.id))

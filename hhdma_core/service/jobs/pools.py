@@ -1,12 +1,10 @@
-"""Where blocks are computed: in local processes, or on a Dask cluster."""
+"""What a pool of workers must offer, and the pool of local processes."""
 
 import contextlib
-import logging
 import threading
-import time
 from collections import deque
 from concurrent.futures import Future
-from typing import Any, Protocol
+from typing import Protocol
 
 from hhdma_core.inputs import SingleSpike
 from hhdma_core.montecarlo.block import Block, advance
@@ -15,9 +13,7 @@ from hhdma_core.montecarlo.simulate import simulate
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.workers.process import WorkerLost
 from hhdma_core.service.workers.supervised import SupervisedWorker
-from hhdma_core.version import release
 
-log = logging.getLogger(__name__)
 _STARTED_AT_ONCE = 2  # Any further workers start only when there is work for them.
 _FAILED_STARTS = 3
 _BRIEF = Scenario(N=2, input=SingleSpike(20, 0), duration=3)
@@ -105,80 +101,3 @@ class LocalPool:
             self._changed.notify_all()
         for worker in self._workers:
             worker.close()
-
-
-class DaskPool:
-    """A Dask cluster. Only those of its workers that have this server's release are used."""
-
-    def __init__(self, address: str) -> None:
-        self.address, self.warning = address, ""
-        try:
-            from distributed import Client
-        except ImportError:
-            remedy = "Install the dask extra, or unset HHDMA_DASK_SCHEDULER."
-            raise PoolLost(f"Simulations are set to run on Dask, which is not installed. {remedy}") from None
-        try:
-            self.client = Client(address, timeout=3, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise self._unreachable() from error
-        self._releases: dict[tuple[str, str], str] = {}  # by each worker's name and address
-        self._threads: dict[str, int] = {}  # the number of threads of each usable worker, by address
-        self._allowed: dict[Future[Block], set[str]] = {}
-        self._counted = -1.0
-
-    def _unreachable(self) -> PoolLost:
-        remedy = "Jobs wait and go on when it is back. The administrator should check HHDMA_DASK_SCHEDULER."
-        return PoolLost(f"The Dask scheduler at {self.address} cannot be reached. {remedy}")
-
-    def capacity(self) -> int:
-        if time.monotonic() - self._counted > 1:
-            try:
-                self._count_workers()
-            except Exception as error:
-                raise self._unreachable() from error
-            self._counted = time.monotonic()
-        self._allowed = {future: allowed for future, allowed in self._allowed.items() if not future.done()}
-        if any(allowed.isdisjoint(self._threads) for allowed in self._allowed.values()):
-            raise PoolLost("The Dask workers have gone. Jobs wait until others join.")
-        if not self._threads:
-            remedy = self.warning or "Jobs wait until one joins."
-            raise PoolUnavailable(f"The Dask scheduler at {self.address} has no workers that can be used. {remedy}")
-        return 2 * sum(self._threads.values())
-
-    def _count_workers(self) -> None:
-        def own_release() -> str:  # This is nested so that Dask sends its code, as a worker may not have hhdma.
-            try:
-                from hhdma_core import version
-            except ImportError:
-                return "no hhdma"
-            return f"hhdma {version.__version__} (numerics {version.numerics_version()})"
-
-        found: Any = self.client.sync(self.client.scheduler.identity, n_workers=-1, callback_timeout=3)["workers"]
-        names = {address: (str(facts["name"]), address) for address, facts in found.items()}
-        self._releases = {name: self._releases[name] for name in names.values() if name in self._releases}
-        if new := [address for address, name in names.items() if name not in self._releases]:
-            answers = self.client.run(own_release, workers=new, on_error="ignore", callback_timeout=30)
-            self._releases |= {names[address]: answer for address, answer in answers.items()}
-        usable = [address for (_, address), theirs in self._releases.items() if theirs == release()]
-        self._threads = {address: found[address]["nthreads"] for address in usable}
-        refused = "; ".join(
-            f"{name if name == address else f'{name} at {address}'} has {theirs}"
-            for (name, address), theirs in self._releases.items()
-            if theirs != release()
-        )
-        warning = refused and f"This server has {release()}, and refuses these Dask workers: {refused}. Upgrade them."
-        if warning and warning != self.warning:
-            log.warning("%s", warning)
-        self.warning = warning
-
-    def submit(self, plan: Plan, block: Block) -> Future[Block]:
-        try:
-            future = self.client.get_executor(pure=False, workers=list(self._threads)).submit(advance, plan, block)
-        except Exception as error:
-            raise self._unreachable() from error
-        self._allowed[future] = set(self._threads)
-        return future
-
-    def close(self) -> None:
-        with contextlib.suppress(Exception):
-            self.client.close(timeout=2)

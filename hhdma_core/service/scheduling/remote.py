@@ -1,5 +1,6 @@
 """What runs inside the scheduler's worker processes. Each has a context of its own to pass to the calls."""
 
+import contextlib
 import gc
 import math
 from collections.abc import Callable
@@ -19,10 +20,11 @@ def prepare(make_context: Callable[[], object], *examples: object) -> None:
     gc.freeze()
 
 
-def run(call: Call, allowance: float) -> Any:
+def run(call: Call, allowance: float, sharers: int, may_compile: bool = False) -> Any:
+    compiling = contextlib.nullcontext() if may_compile else effort.without_compiling()
     try:
-        with effort.allowance(allowance):
+        with effort.allowance(allowance), effort.shared_by(sharers), compiling:
             return call.function(_context, *call.arguments)
     finally:
-        if allowance == math.inf:  # A long task may have used hundreds of megabytes.
+        if may_compile or allowance == math.inf:  # Such a task may have used hundreds of megabytes.
             trim_memory()

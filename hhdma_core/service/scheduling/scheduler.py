@@ -13,8 +13,19 @@ from typing import Any
 
 from hhdma_core.errors import ServerFault
 from hhdma_core.service.scheduling import remote
-from hhdma_core.service.scheduling.lanes import IMMEDIATE, LANES, LONG, QUICK, USUAL_ROUTE, Lane, Route
+from hhdma_core.service.scheduling.lanes import (
+    COMPILING,
+    IMMEDIATE,
+    LANES,
+    LONG,
+    QUICK,
+    SHARED,
+    USUAL_ROUTE,
+    Lane,
+    Route,
+)
 from hhdma_core.service.scheduling.tasks import Asker, Call, Task, TaskList
+from hhdma_core.service.scheduling.usage import Usage
 from hhdma_core.service.workers.process import WorkerLost
 from hhdma_core.service.workers.supervised import SupervisedWorker
 from hhdma_core.support import effort
@@ -28,7 +39,8 @@ _MOST_OPTIONAL_TASKS = 6
 # second is a heavy user. In a crowd, a heavy user's requests get a smaller allowance in the immediate lane.
 _CROWDED, _HEAVY, _HEAVY_USERS_ALLOWANCE = 0.2, 0.04, 8_000
 _CLASS_SIZE = 12  # With this many visitors at once, the immediate lane gets a second process.
-_IDLE_SECONDS = 300
+_REQUESTS_OF_A_CLASS = 25  # a second
+_IDLE_SECONDS, _IDLE_SECONDS_OF_COMPILING = 300, 60
 
 
 class Waiting(Exception):
@@ -59,7 +71,11 @@ class RequestScheduler:
         self._is_between_requests.set()
         preparation = remote.prepare, make_context
         self._for_a_class = SupervisedWorker("sliders", *preparation, is_urgent=True, idle_seconds=_IDLE_SECONDS)
-        self._for_long_tasks = SupervisedWorker("long computations", *preparation, idle_seconds=_IDLE_SECONDS)
+        self._of_lane = {
+            LONG: SupervisedWorker("long computations", *preparation, idle_seconds=_IDLE_SECONDS),
+            COMPILING: SupervisedWorker("compiling", *preparation, idle_seconds=_IDLE_SECONDS_OF_COMPILING),
+        }
+        self._students = Usage(2)  # each browser's requests a second, in lessons
 
     def ask(
         self,
@@ -67,6 +83,7 @@ class RequestScheduler:
         function: Callable[..., Any],
         *arguments: Hashable,
         route: Route = USUAL_ROUTE,
+        is_optional: bool = False,
         patience: float = math.inf,
         stamp: Callable[[], Hashable] = tuple,
         has_left: Callable[[], bool] = never,
@@ -74,14 +91,14 @@ class RequestScheduler:
         """Return the function's value, or raise its error. The function may run once in each lane of its `route`.
 
         After `patience` seconds this raises `Waiting`. The task goes on, and asking again picks it up. An optional
-        lane raises `Busy` instead. A request that is too costly for its whole route raises `TooCostly`.
+        task raises `Busy` instead. A request that is too costly for its whole route raises `TooCostly`.
         Another asker's task is shared only if `stamp()`, the state of whatever else the function reads, is the same.
         """
         self.is_open.wait()
         call = Call(function, arguments)
         with self._changed:
             task, is_costly = self._tasks.resume(asker, call), self._tasks.is_known_to_be_costly(call)
-            if route[0].is_optional and not task and not self._has_time_for_optional_work(asker):
+            if is_optional and not task and not self._has_time_for_optional_work(asker):
                 raise Busy
         if route[0] is IMMEDIATE:
             route = route[1:]
@@ -92,7 +109,7 @@ class RequestScheduler:
         with self._changed:
             if task not in self._tasks.tasks:
                 task = self._tasks.find_unfinished(call, state)
-            task = self._tasks.add(task or Task(call, route, state), asker)
+            task = self._tasks.add(task or Task(call, route, state, is_optional), asker)
             self._wake_lanes()
         return self._wait(task, asker, patience, has_left)
 
@@ -102,28 +119,49 @@ class RequestScheduler:
             usage = self._tasks.usage[IMMEDIATE]
             return usage.of() - usage.of(but_for) > _CROWDED
 
+    def withdraw(self, asker: Asker) -> None:
+        """Note that the asker has been answered without a task, and so no longer waits for an earlier one."""
+        with self._changed:
+            self._tasks.withdraw(asker)
+
+    def note_student(self, browser: str) -> None:
+        """Note a request whose answer a class shares."""
+        with self._changed:
+            self._students.add(browser, 1)
+
+    def has_class(self) -> bool:
+        with self._changed:
+            return len(self._students) >= _CLASS_SIZE and self._students.of() > _REQUESTS_OF_A_CLASS
+
+    def is_busy(self, but_for: str = "") -> bool:
+        return self.has_class() or self.is_crowded(but_for)
+
     def give_way(self) -> None:
         """Background threads call this. It pauses briefly while this process answers an immediate request."""
         self._is_between_requests.wait(0.03)
 
     def restart_workers(self) -> None:
         """End the other processes, because their contexts are out of date. New ones take over their tasks."""
-        self._for_a_class.stop()
-        self._for_long_tasks.stop()
+        for worker in (self._for_a_class, *self._of_lane.values()):
+            worker.stop()
 
     def close(self) -> None:
         with self._changed:
             self._closed = True
             self._changed.notify_all()
         self.is_open.set()
-        self._for_a_class.close()
-        self._for_long_tasks.close()
+        for worker in (self._for_a_class, *self._of_lane.values()):
+            worker.close()
         for thread in self._threads:
             thread.join(1)
 
     def _has_time_for_optional_work(self, asker: Asker) -> bool:
-        count = sum(task.lane.is_optional for task in self._tasks.tasks)
-        return count < _MOST_OPTIONAL_TASKS and not self.is_crowded(but_for=asker.browser)
+        count = sum(task.is_optional for task in self._tasks.tasks)
+        return count < _MOST_OPTIONAL_TASKS and not self._must_drop_optional_work({asker.browser})
+
+    def _must_drop_optional_work(self, browsers: set[str]) -> bool:
+        with self._changed:
+            return self._tasks.owed() > 1 or all(map(self.is_crowded, browsers))
 
     def _answer_immediately(self, asker: Asker, call: Call) -> Any:
         task = Task(call, (IMMEDIATE,))
@@ -148,7 +186,8 @@ class RequestScheduler:
         free: list[SupervisedWorker | None] = [None]
         if line and self._has_spare_core and len(self._tasks.usage[IMMEDIATE]) >= _CLASS_SIZE:
             self._for_a_class.start_in_background(line[0].call.function)
-            if self._for_a_class.is_ready:  # It is preferred, since this process also has the requests to read.
+            # It is preferred, since this process also has the requests to read.
+            if self._for_a_class.is_ready and not self._tasks.line(SHARED):
                 free.insert(0, self._for_a_class)
         for task in line:
             if free and not task.has_turn.is_set():
@@ -167,12 +206,12 @@ class RequestScheduler:
         with self._changed:
             if self._closed:
                 raise Cancelled
-            if not task.done.is_set() and not task.lane.is_optional:
+            if not task.done.is_set() and not task.is_optional:
                 line = self._tasks.line(task.lane) if patience else []
                 ahead = line.index(task) if task in line else 0
-                raise Waiting(ahead, was_held, patience < math.inf, task.must_compile)
+                raise Waiting(ahead, was_held, patience < math.inf, task.lane is COMPILING)
             self._tasks.leave(task, asker)
-            if task.lane.is_optional and (not task.done.is_set() or isinstance(task.error, Cancelled)):
+            if task.is_optional and (not task.done.is_set() or isinstance(task.error, Cancelled)):
                 raise Busy
         if task.error:
             raise task.error
@@ -186,7 +225,7 @@ class RequestScheduler:
                     self._tasks.leave(task, asker)
                     return
                 task.askers[asker] = time.monotonic()
-                if task.is_overdue if task.lane.is_optional else time.monotonic() > deadline:
+                if task.is_overdue if task.is_optional else time.monotonic() > deadline:
                     return
 
     def _wake_lanes(self) -> None:
@@ -200,42 +239,50 @@ class RequestScheduler:
     def _serve(self, lane: Lane) -> None:
         while not self._closed:
             began = time.thread_time()
-            self._take_turn(lane)
-            if lane is QUICK and self.is_crowded():  # Rest, or this lane and the sliders would leave the jobs no core.
-                time.sleep(min(6 * (time.thread_time() - began), 1))
+            browsers = self._take_turn(lane)
+            # Rest, or this lane and the sliders would leave the jobs no core. Work that many share earns less rest.
+            if browsers and lane.rest_in_a_crowd and all(map(self.is_crowded, browsers)):
+                time.sleep(min(lane.rest_in_a_crowd * (time.thread_time() - began) / len(browsers), 1))
 
-    def _take_turn(self, lane: Lane) -> None:
-        """Run the lane's next task, or wait a second for one."""
+    def _take_turn(self, lane: Lane) -> set[str]:
+        """Run the lane's next task, or wait a second for one. Return the browsers that asked for it."""
         with self._changed:
             self._tasks.drop_absent_askers()
             if not (line := self._tasks.line(lane)):
                 self._changed.wait_for(lambda: self._closed or self._tasks.line(lane), 1)
-                return
+                return set()
             task, browsers = line[0], {asker.browser for asker in line[0].askers}
-            task.worker = self._for_long_tasks if lane is LONG else None
+            task.worker = self._of_lane.get(lane)
+            if lane is SHARED and self._has_spare_core:
+                self._for_a_class.start_in_background(task.call.function)
+                task.worker = self._for_a_class if self._for_a_class.is_ready else None
             task.has_turn.set()
         try:
-            task.value = self._run(task, browsers, lane.allowance)
+            task.value = self._run(task, browsers, task.allowance)
         except Exception as error:
-            if isinstance(error, effort.TooCostly) and len(task.route) > 1:
-                with self._changed:
-                    task.must_compile = isinstance(error, effort.MustCompile)
-                    task.move_to_next_lane()
+            with self._changed:
+                if isinstance(error, effort.TooCostly) and task.move_on(error):
                     self._changed.notify_all()
-                return
+                    return browsers
             task.error = error
         task.done.set()
+        return browsers
 
     def _run(self, task: Task, browsers: set[str], allowance: float) -> Any:
         """Compute the task in its process, and charge the time to these browsers."""
-        began = time.monotonic()
+        with self._changed:
+            began, sharers = time.monotonic(), self._tasks.owed()
         try:
-            if task.lane is LONG:
-                return self._run_long(task)
+            if task.lane.is_remote:
+                return self._run_remotely(task)
             if task.worker:
                 with contextlib.suppress(WorkerLost):  # If the process is lost, this one answers instead.
-                    return task.worker.call(remote.run, task.call, allowance)
-            with effort.allowance(allowance), cancelled_when(lambda: self._should_stop(task, browsers)):
+                    return task.worker.call(remote.run, task.call, allowance, sharers)
+            with (
+                effort.allowance(allowance),
+                effort.shared_by(sharers),
+                cancelled_when(lambda: self._should_stop(task, browsers)),
+            ):
                 return task.call.function(self._context, *task.call.arguments)
         finally:
             with self._changed:
@@ -246,19 +293,23 @@ class RequestScheduler:
         if task.lane is IMMEDIATE:
             return False
         self.give_way()
-        return self._is_unwanted(task) or (task.lane.is_optional and all(map(self.is_crowded, browsers)))
+        if task.is_optional:
+            return self._is_unwanted(task) or self._must_drop_optional_work(browsers)
+        # A shared task that has begun is finished even if its visitors move on, because others will want it.
+        return self._closed if task.lane is SHARED else self._is_unwanted(task)
 
     def _is_unwanted(self, task: Task) -> bool:
         return self._closed or not task.askers
 
-    def _run_long(self, task: Task) -> Any:
-        log.debug("The long lane takes %s%r.", task.call.function.__name__, task.call.arguments)
+    def _run_remotely(self, task: Task) -> Any:
+        log.debug("The %s lane takes %s%r.", task.lane.name, task.call.function.__name__, task.call.arguments)
         for _ in range(2):  # The process may have been killed for a reason that is not this task's.
             if self._is_unwanted(task):
                 raise Cancelled
             try:
-                return self._for_long_tasks.call(
-                    remote.run, task.call, LONG.allowance, is_unwanted=lambda: self._is_unwanted(task)
+                arguments = task.call, task.allowance, 1, task.lane is COMPILING
+                return self._of_lane[task.lane].call(
+                    remote.run, *arguments, is_unwanted=lambda: self._is_unwanted(task)
                 )
             except WorkerLost as lost:
                 cause = str(lost)

@@ -3,17 +3,22 @@
 import re
 import tomllib
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from urllib.parse import parse_qsl, urlencode
 
 from hhdma_core.errors import quoted
 
 _KEYS = ("title", "question", "link", "move", "answer")
+_MOVE = re.compile(r"\w+=[^&=]*")
 
 
 @dataclass(frozen=True)
 class Lesson:
-    """One lesson, whose `link` sets the controls. If its file cannot be used, only `name` and `problem` are set."""
+    """One lesson, whose `link` sets the controls. If its file cannot be used, only `name` and `problem` are set.
+
+    `prepare` lists the moves that a class will make, in order, each as "key=value".
+    """
 
     name: str
     title: str = ""
@@ -22,6 +27,7 @@ class Lesson:
     move: str = ""
     answer: str = ""
     problem: str = ""
+    prepare: tuple[str, ...] = ()
 
     @property
     def page(self) -> str:
@@ -44,10 +50,25 @@ def read_lesson(path: Path) -> Lesson:
         given = tomllib.loads(path.read_text(encoding="utf-8-sig"))
         if wrong := [key for key in _KEYS if not isinstance(given.get(key), str)]:
             raise ValueError(f'it needs a line {wrong[0]} = "…"')
+        moves = given.get("prepare", [])
+        if not isinstance(moves, list) or not all(isinstance(each, str) and _MOVE.fullmatch(each) for each in moves):
+            raise ValueError(f'prepare = {quoted(moves)} is not a list such as ["J=200", "beta0=0.3"]')
     except (OSError, ValueError) as error:
         cause = "it is not saved as UTF-8" if isinstance(error, UnicodeError) else getattr(error, "strerror", error)
         return Lesson(name, problem=f"The lesson {quoted(path.name)} cannot be read: {cause}.")
-    return Lesson(name, **{key: given[key] for key in _KEYS})
+    return Lesson(name, **{key: given[key] for key in _KEYS}, prepare=tuple(moves))
+
+
+@lru_cache(maxsize=256)
+def _read_once(path: Path, *stamp: int) -> Lesson:
+    return read_lesson(path)
+
+
+def _read_if_changed(path: Path) -> Lesson:
+    try:
+        return _read_once(path, (facts := path.stat()).st_mtime_ns, facts.st_ctime_ns, facts.st_size)
+    except OSError:
+        return read_lesson(path)
 
 
 def _by_number(path: Path) -> str:
@@ -59,7 +80,7 @@ def _read_folder(folder: Path) -> dict[str, list[Lesson]]:
     """Return the folder's lessons by name. Of files with one address the first counts, and the others are problems."""
     found, first_files = dict[str, list[Lesson]](), dict[str, str]()
     for path in sorted(folder.glob("*.toml"), key=_by_number):
-        lesson = read_lesson(path)
+        lesson = _read_if_changed(path)
         if (first := first_files.setdefault(lesson.name, path.name)) != path.name:
             clash = f"The lessons {quoted(first)} and {quoted(path.name)} have the same address, /lesson/{lesson.name}"
             lesson = Lesson(lesson.name, problem=f"{clash}. Only the first is used, so rename one of them.")

@@ -2,8 +2,6 @@
 
 import contextlib
 import itertools
-import logging
-from collections.abc import Iterable
 from dataclasses import replace
 
 from hhdma_core.channels import channel_curves
@@ -15,16 +13,10 @@ from hhdma_core.montecarlo.plan import Plan, make_plan
 from hhdma_core.montecarlo.tally import tally_address
 from hhdma_core.scenario import Scenario
 from hhdma_core.service.storage.lessons import Lesson
-from hhdma_core.service.workers.process import WorkerLost
-from hhdma_core.service.workers.supervised import SupervisedWorker
-from hhdma_core.support import effort, prices
 from hhdma_core.theory.adjoint import prepare_adjoint
 from hhdma_core.theory.solve import solve_dma
 from hhdma_core.theory.spike_window import representatives_address
 from hhdma_core.theory.timing import timing_refusal
-
-log = logging.getLogger(__name__)
-_ANYTHING_BUT_COMPILING = prices.COMPILING - 1  # an allowance of effort
 
 
 def compile_simulation(plan: Plan) -> None:
@@ -33,22 +25,21 @@ def compile_simulation(plan: Plan) -> None:
     tally_address(plan.ensemble, plan.is_float64)
 
 
-def lesson_scenarios(lessons: Iterable[Lesson], uploads: StoredInputs) -> list[Scenario]:
+def lesson_scenarios(lesson: Lesson, uploads: StoredInputs) -> list[Scenario]:
     """Return one brief scenario for each set of equations that a lesson's visible controls can lead to."""
-    found = {}
-    for lesson in lessons:
-        reader = LinkReader.from_query(lesson.query)
-        start = replace(reader.scenario(uploads), input=ConstantCurrent(0), duration=0.1)
-        shown = [start.parameters[key] for key in reader.text("controls").split(",") if key in start.neuron.extensions]
-        settings = [[(each.key, start[each.key]), *((each.key, end) for end in each.slider or ())] for each in shown]
-        for values in itertools.islice(itertools.product(*settings), 81):
-            with contextlib.suppress(BadValue):
-                varied = start.with_values(**dict(values))
-                found[varied.neuron.name, varied.switches, varied.noise > 0] = varied
+    found, reader = {}, LinkReader.from_query(lesson.query)
+    start = replace(reader.scenario(uploads), input=ConstantCurrent(0), duration=0.1)
+    shown = [start.parameters[key] for key in reader.text("controls").split(",") if key in start.neuron.extensions]
+    settings = [[(each.key, start[each.key]), *((each.key, end) for end in each.slider or ())] for each in shown]
+    for values in itertools.islice(itertools.product(*settings), 81):
+        with contextlib.suppress(BadValue):
+            varied = start.with_values(**dict(values))
+            found[varied.switches, varied.noise > 0] = varied
     return list(found.values())
 
 
-def _prepare(scenario: Scenario) -> None:
+def compile_all(context: object, scenario: Scenario) -> None:
+    """Compile every kernel that a view of this scenario may need. The scheduler calls this, and passes its context."""
     result = solve_dma(scenario)
     channel_curves(scenario, result.means)
     if not timing_refusal(scenario):  # The timing closure takes over wherever DMA is doubtful.
@@ -56,24 +47,3 @@ def _prepare(scenario: Scenario) -> None:
         representatives_address(scenario.ensemble)
     prepare_adjoint(scenario)
     compile_simulation(make_plan(scenario.with_values(N=min(scenario.N, 2)), 0))
-
-
-def prepare_kernels(scenarios: list[Scenario], compiler: SupervisedWorker) -> None:
-    """Load each scenario's kernels into this process. Those that are not on disk are compiled by `compiler`."""
-    failures = []
-    for scenario in scenarios:
-        try:
-            try:
-                with effort.allowance(_ANYTHING_BUT_COMPILING):
-                    _prepare(scenario)
-            except effort.TooCostly:
-                compiler.call(_prepare, scenario)
-        except (WorkerLost, BadValue, OSError) as error:
-            failures.append(error)
-        if compiler.is_closed:
-            return
-    compiler.stop()
-    if failures:
-        log.warning("Some lessons could not be prepared (%s). They compile when they are opened.", failures[0])
-    else:
-        log.info("The lessons are ready.")

@@ -1,0 +1,69 @@
+"""Turns LLVM instructions into machine code, and loads that code so that it can be freed again.
+
+numba never frees the code that it has loaded. A server meets ever new combinations of settings, so the ensembles'
+kernels go to LLVM directly. They are compiled for the processor that numba has chosen.
+"""
+
+from collections.abc import Callable
+from contextlib import closing
+
+from llvmlite import binding as llvm
+from llvmlite import ir
+from numba.core.registry import cpu_target
+
+from hhdma_core.compiler.values import I64, Value
+
+KERNEL_TYPE = ir.FunctionType(ir.VoidType(), [I64] * 5)
+_NAME = "kernel"
+
+
+def processor() -> tuple[str, str, str]:
+    """Return LLVM's triple, and the processor's name and features. NUMBA_CPU_NAME and NUMBA_CPU_FEATURES apply."""
+    return cpu_target.target_context.codegen().magic_tuple()
+
+
+def _target_machine() -> llvm.TargetMachine:
+    triple, name, features = processor()
+    relocation = "static" if triple.startswith("x86") else "pic" if triple.startswith("p") else "default"
+    return llvm.Target.from_triple(triple).create_target_machine(name, features, opt=3, reloc=relocation, jit=True)
+
+
+def _instructions(emit: Callable[..., None]) -> str:
+    module = ir.Module(_NAME)
+    function = ir.Function(module, KERNEL_TYPE, _NAME)
+    function.attributes.add("nounwind")
+    function.attributes.alignstack = 64  # Without this, LLVM spills vectors to the stack across cache lines.
+    builder = ir.IRBuilder(function.append_basic_block())
+    emit(*(Value(builder, each) for each in function.args))
+    builder.ret_void()
+    return str(module)
+
+
+def compile_kernel(emit: Callable[..., None], as_assembly: bool = False) -> bytes:
+    """Return the object code of a C function of five addresses, whose body `emit` writes."""
+    text = _instructions(emit)
+    # LLVM keeps every constant and type until its context is closed, so each compilation has a context of its own.
+    with (
+        closing(_target_machine()) as machine,
+        closing(llvm.create_context()) as context,
+        closing(llvm.parse_assembly(text, context)) as module,
+    ):
+        module.triple, module.data_layout = processor()[0], str(machine.target_data)
+        module.verify()
+        options = llvm.create_pipeline_tuning_options(speed_level=3)
+        options.slp_vectorization = options.loop_vectorization = False
+        with closing(llvm.create_pass_builder(machine, options)) as passes, passes.getModulePassManager() as manager:
+            manager.run(module, passes)
+        return machine.emit_assembly(module).encode() if as_assembly else machine.emit_object(module)
+
+
+class LoadedKernel:
+    """Object code that can be called at `address` for as long as this object lives."""
+
+    def __init__(self, code: bytes) -> None:
+        machine, empty = _target_machine(), llvm.parse_assembly("")
+        empty.triple = processor()[0]
+        self._engine = llvm.create_mcjit_compiler(empty, machine)
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+        self.address: int = self._engine.get_function_address(_NAME)
