@@ -9,6 +9,7 @@ from contextlib import closing
 
 from llvmlite import binding as llvm
 from llvmlite import ir
+from llvmlite.binding.newpassmanagers import NewPassManager
 from numba.core.registry import cpu_target
 
 from hhdma_core.compiler.values import I64, Value
@@ -52,8 +53,11 @@ def compile_kernel(emit: Callable[..., None], as_assembly: bool = False) -> byte
         module.verify()
         options = llvm.create_pipeline_tuning_options(speed_level=3)
         options.slp_vectorization = options.loop_vectorization = False
-        with closing(llvm.create_pass_builder(machine, options)) as passes, passes.getModulePassManager() as manager:
-            manager.run(module, passes)
+        with closing(llvm.create_pass_builder(machine, options)) as passes:
+            (manager := passes.getModulePassManager()).run(module, passes)
+            # llvmlite's own `close` does nothing for this class, which would leak megabytes for each kernel.
+            NewPassManager._dispose(manager)
+            manager.detach()
         return machine.emit_assembly(module).encode() if as_assembly else machine.emit_object(module)
 
 
