@@ -63,10 +63,14 @@ def _connected(address: str) -> Any:
             raise PoolLost(f"The certificates for {address} cannot be loaded ({error}). {remedy}") from None
         if context is None:
             raise PoolLost(f"The Dask scheduler at {address} needs TLS, and no certificates are set. {remedy}")
+    client = Client.__new__(Client)  # A client that fails as it starts must be closed too, or its sockets stay open.
     try:
-        return Client(address, timeout=3, set_as_default=False)
+        client.__init__(address, timeout=3, set_as_default=False)
     except Exception as error:
+        with contextlib.suppress(Exception):
+            client.close(timeout=2)
         raise _explained(address, error) from error
+    return client
 
 
 def _explained(address: str, error: BaseException) -> PoolLost:
