@@ -48,7 +48,7 @@ def test_lines_over_a_sample_move_in_place(open_page):
     page = open_page()
     settle(page)
     moves = """async (plot) => {
-        const { moveLines } = await import(document.querySelector("script[src*='main.js']").src.replace(/main.js.*/, "plots/quick-lines.js"));
+        const { moveLines } = await import(document.querySelector("script[src*='page.js']").src.replace(/page.js.*/, "plots/quick-lines.js"));
         const copy = () => ({ layout: {}, data: plot.data.map(({ x, y, mode, fill, yaxis }) => ({ x: structuredClone(x), y, mode, fill, yaxis })) });
         return moveLines(plot, copy(), copy());
     }"""

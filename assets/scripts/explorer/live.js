@@ -60,12 +60,13 @@ export function followLive() {
     const [{ link }, moving, own] = [view(), isMoving, (resting = isMoving ? null : new AbortController())];
     // A sample that leads grows by one round at a time. For another zoom or spike, it keeps the trials that it has.
     const known = current();
-    const isWhole = !moving && known?.link === link && !known?.moving && !keptSample;
-    if (isWhole && !known?.can_grow) return;
-    const round = known ? known.round + Number(isWhole && !known.is_small) : 0;
+    const isAnswered = !moving && known?.link === link && !known?.moving;
+    const isGrowing = isAnswered && known?.can_grow;
+    if (isAnswered && !isGrowing && !keptSample) return;
+    const round = known ? known.round + Number(isGrowing && !known.is_small) : 0;
     const asked = moving
       ? { ...link, moving: "1", ...only(state().link, keysThat("NEEDS_NO_REQUEST")) }
-      : { ...link, ...(round && { sample_round: String(round) }), ...(isWhole && { growing: "1" }) };
+      : { ...link, ...(round && { sample_round: String(round) }), ...(isGrowing && { growing: "1" }) };
     keptSample = Boolean(state().gesture) && state().live?.view?.lead === "live";
     askedAt = performance.now();
     const reply = await ask(
