@@ -15,7 +15,12 @@ from callbacks import explorer, live, sweep
 from callbacks.replies import as_json, is_whole
 from hhdma_core.errors import BadValue, ServerFault
 from hhdma_core.links.reading import Link, LinkReader
-from hhdma_core.service.computations.lesson_stops import links_along_moves, links_along_sliders, named_links
+from hhdma_core.service.computations.lesson_stops import (
+    links_along_moves,
+    links_along_sliders,
+    mistakes_in,
+    named_links,
+)
 from hhdma_core.service.computations.live_sample import ROUND, Unavailable
 from hhdma_core.service.context import ServerContext
 from hhdma_core.service.scheduling.lanes import COMPILING_ROUTE
@@ -32,6 +37,7 @@ _ROUTES: dict[str, Callable[[ServerContext, str], dict[str, Any]]] = {
     "live": live.live_view,
     "sweep": sweep.view,
 }
+_LOOK_SECONDS = 5
 Steps = Iterator[object]  # Advancing it does a little of the work.
 
 
@@ -54,6 +60,7 @@ class LessonPreparation:
         self._queue: deque[tuple[Lesson, Steps]] = deque()
         self._opened: set[Lesson] = set()
         self._sizes: dict[str, int] = {}
+        self._lessons: list[Lesson] = []
         self._state = ""
 
     @property
@@ -62,11 +69,16 @@ class LessonPreparation:
         return "preparing" if self._queue else self._state
 
     def start(self, lessons: list[Lesson]) -> None:
-        lessons, self._state = [each for each in lessons if not each.problem], "ready"
-        self._queue += [(each, self._answer(each, named_links(each))) for each in lessons]
-        self._queue += [(each, self._answer(each, links_along_moves(each))) for each in lessons]
-        self._queue += [(each, self._finish(each)) for each in lessons]
+        self._lessons = [each for each in lessons if not each.problem]
+        self._queue_all()
         threading.Thread(target=self._serve, name="lessons", daemon=True).start()
+
+    def _queue_all(self) -> None:
+        with self._changed:
+            self._queue += [(each, self._answer(each, named_links(each))) for each in self._lessons]
+            self._queue += [(each, self._answer(each, links_along_moves(each))) for each in self._lessons]
+            self._queue += [(each, self._finish(each)) for each in self._lessons]
+            self._state, self._opened, self._sizes = "ready", set(), {}
 
     def note_opened(self, lesson: Lesson) -> None:
         with self._changed:
@@ -81,11 +93,21 @@ class LessonPreparation:
         time.sleep(3)  # Let the first page load before this work begins.
         with contextlib.suppress(Cancelled):
             while True:
+                log.info("Preparing the lessons. That takes a few minutes, unless their answers are in the cache.")
                 while self._queue:
                     self._take_step()
                 log.info("The lessons are %s.", self._state)
-                with self._changed:
-                    self._changed.wait_for(lambda: self._queue)
+                self._wait_for_work()
+
+    def _wait_for_work(self) -> None:
+        """Return when a lesson has been opened for the first time, or the cache has been deleted or emptied."""
+        while True:
+            with self._changed:
+                if self._changed.wait_for(lambda: self._queue, _LOOK_SECONDS):
+                    return
+            if self._sizes and not self._context.answers.prepared(next(reversed(self._sizes))):
+                log.warning("The lessons' prepared answers have gone from the cache.")
+                return self._queue_all()
 
     def _take_step(self) -> None:
         lesson, steps = entry = self._queue[0]
@@ -119,14 +141,15 @@ class LessonPreparation:
         if not question:
             return b"{}"
         if not (answer := answers.prepared(question)):
-            # The disk holds answers at about half their size. Beyond this, each new one could push out another.
+            # Answers are compressed on disk, so up to this size none pushes out another.
             if sum(self._sizes.values()) > answers.disk.max_bytes:
                 raise NoRoom("The lessons have filled their quarter of HHDMA_CACHE_MB.")
             while (content := self._ask(_ROUTES[route], urlencode(link))).get("done", 1) < 1 and not content["errors"]:
                 pass
             answer = as_json(content)
-            is_current = question == question_of(route, link)
-            if is_whole(content) and is_current and not answers.keep_prepared(question, answer):
+            if not is_whole(content) or question != question_of(route, link):
+                return answer
+            if not answers.keep_prepared(question, answer):
                 raise NoRoom("The cache cannot be written.")
         self._sizes[question] = len(answer)
         return answer
@@ -144,6 +167,8 @@ class LessonPreparation:
 
     def _finish(self, lesson: Lesson) -> Steps:
         """Compile all that the lesson's controls can reach, and grow the samples at the settings that it names."""
+        if mistakes := mistakes_in(lesson):
+            raise BadValue(mistakes[0])
         index = 0
         while self._ask(_compile_lesson, lesson, index):
             yield (index := index + 1)

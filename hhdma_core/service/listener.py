@@ -59,6 +59,7 @@ def raise_open_file_limit() -> int:
 
 def create_listener(application: Any, sockets: list[socket.socket], settings: Settings) -> ConnectionLoop:
     warn_if_open([each.getsockname()[0] for each in sockets], settings)
+    logging.getLogger("waitress").setLevel(logging.WARNING)  # It would log each request that a page gives up.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # A short queue is normal in a class.
     # Half of the files are left for the database, the caches and the workers. Windows can watch only 512 sockets.
     loop = ConnectionLoop(500 if sys.platform == "win32" else raise_open_file_limit() // 2)

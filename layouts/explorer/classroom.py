@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 from dash import html
 
 from hhdma_core.links.reading import LinkReader
-from hhdma_core.service.computations.lesson_stops import stops_of
+from hhdma_core.service.computations.lesson_stops import mistakes_in, stops_of
 from hhdma_core.service.storage.lessons import Lesson, find_lesson
 from layouts.shared import controls
 from layouts.shared.shell import button
@@ -68,6 +68,7 @@ def lesson_card(name: str, lessons: list[Lesson], prefix: str) -> html.Section |
     parts = [
         html.H2(rich(lesson.question)),
         html.P(rich(lesson.move)),
+        *(html.P(f"This lesson's file has a mistake. {each}", className="error") for each in mistakes_in(lesson)),
         html.Details([html.Summary("Show the answer"), html.P(rich(lesson.answer))]),
         html.Div([*steps, leave], className="buttons"),
     ]

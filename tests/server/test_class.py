@@ -14,12 +14,13 @@ from callbacks.pages import BUILT_IN_LESSONS
 from hhdma_core import Scenario, simulate, solve_dma
 from hhdma_core.links.reading import LinkReader
 from hhdma_core.service.computations import live_sample
-from hhdma_core.service.computations.lesson_stops import links_along_moves, named_links, stops_of
+from hhdma_core.service.computations.lesson_stops import links_along_moves, mistakes_in, named_links, stops_of
 from hhdma_core.service.computations.live_sample import LiveSamples
 from hhdma_core.service.storage.answers import question_of
 from hhdma_core.service.storage.cache import SolveCache
 from hhdma_core.service.storage.lessons import Lesson, read_lesson, read_lessons
 from hhdma_core.support import effort
+from layouts.explorer.classroom import lesson_card
 
 LESSONS = read_lessons(BUILT_IN_LESSONS)
 
@@ -28,6 +29,7 @@ LESSONS = read_lessons(BUILT_IN_LESSONS)
 def test_a_lessons_sliders_stop_at_the_values_that_its_text_names(lesson):
     stops = stops_of(lesson)
     assert lesson.prepare
+    assert not mistakes_in(lesson)
     assert all(10 <= len(each) <= 40 and each == sorted(set(each)) for each in stops.values())
     for key, value in (each.split("=") for each in lesson.prepare):
         assert float(value) in stops[key] or float(value) > stops[key][-1]
@@ -48,10 +50,19 @@ def test_any_lesson_has_stops_within_its_sliders(link, moves):
     assert all(2 <= len(each) < 60 and np.isfinite(each).all() for each in stops.values())
 
 
-@pytest.mark.parametrize("moves", ["J=1", ["J"], [1], ["J=1&N=2"]])
-def test_bad_moves_are_named(tmp_path, moves):
-    (tmp_path / "own.toml").write_text(lesson_text("", moves))
-    assert 'is not a list such as ["J=200"' in read_lesson(tmp_path / "own.toml").problem
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [*((lesson_text("", moves), 'Write a list such as ["J=200"') for moves in ("J=1", ["J"], [1], ["J=1&N=2"])),
+     (lesson_text("", ["amplitud=5"]), "'amplitud' is no parameter"), (lesson_text("", ["N=-3"]), "N = -3 is out of"),
+     (lesson_text("amplitdue=1"), "'amplitdue' is ignored"),
+     (lesson_text("").replace("prepare", "prepair") + "author = 'x'", "'prepair' is ignored")],
+)  # fmt: skip
+def test_a_mistake_is_named_on_the_card_and_the_lesson_still_opens(tmp_path, text, words):
+    (tmp_path / "own.toml").write_text(text)
+    lesson = read_lesson(tmp_path / "own.toml")
+    (mistake,) = mistakes_in(lesson)
+    assert (words in mistake, lesson.problem) == (True, "")
+    assert sum(mistake in str(each.children) for each in lesson_card("own", [lesson], "/").children) == 1
 
 
 def test_a_question_is_the_same_only_if_its_answer_is():
@@ -107,6 +118,9 @@ def test_what_the_page_asks_for_is_prepared_once_and_equals_what_is_computed(tmp
     with server:
         assert lessons_state(server) == "preparing"
         wait_for(lambda: lessons_state(server) == "ready", 300, pause=0.5)
+        (tmp_path / "data" / "cache").rename(tmp_path / "deleted")
+        wait_for(lambda: "have gone from the cache" in server.log.read_text())
+        wait_for(lambda: server.log.read_text().count("The lessons are ready") == 2, 300, pause=0.5)
     server.log.unlink()
     server.environment["HHDMA_PREPARE_LESSONS"] = "0"
     with server:

@@ -215,7 +215,7 @@ def test_a_lesson_may_be_a_sweep(link, page):
 def test_two_files_with_one_address_are_reported(tmp_path):
     for name in ("1-same", "2-same", "pooling"):
         (tmp_path / f"{name}.toml").write_text(
-            "\n".join(f'{key} = "{name}"' for key in vars(Lesson("")) if key not in ("problem", "prepare"))
+            "\n".join(f'{key} = "{name}"' for key in vars(Lesson("")) if key not in ("problem", "prepare", "mistakes"))
         )
     lessons = read_lessons(BUILT_IN_LESSONS, tmp_path)
     assert (find_lesson(lessons, "same").title, find_lesson(lessons, "pooling").title) == ("1-same", "pooling")

@@ -1,7 +1,7 @@
 /* Reads what the controls on the page declare, and finds each one's value in the state. */
 /** @import { Link, State } from "../state/types.js" */
 import { all, maybe } from "../shared/dom.js";
-import { only } from "../state/link.js";
+import { linkOf, only } from "../state/link.js";
 import { keysThat } from "../state/tables.js";
 
 /** @type {(key: string) => HTMLElement | null} */
@@ -75,11 +75,13 @@ const placeOf = (key, value) => (control(key)?.dataset.log ? Math.log10(value) :
 
 /**
  * Return the values at which a lesson's slider stops, so that a class shares its answers. Return null outside a lesson,
- * and if the slider has another range than when the lesson began.
+ * and if the type of input or the slider's range has changed since the lesson began.
  * @type {(state: State, key: string) => number[] | null}
  */
 export function stopsOf(state, key) {
-  const stops = state.link.lesson && JSON.parse(maybe(".lesson")?.dataset.stops ?? "{}")[key];
+  const { stops: listed = "{}", start = "" } = maybe(".lesson")?.dataset ?? {};
+  const inputOf = (/** @type {Link} */ link) => link.input ?? control("input")?.dataset.default;
+  const stops = state.link.lesson && inputOf(state.link) === inputOf(linkOf(start)) && JSON.parse(listed)[key];
   const { min, max } = sliderOf(state, key);
   return Array.isArray(stops) && placeOf(key, stops[0]) === min && placeOf(key, stops.at(-1)) === max ? stops : null;
 }

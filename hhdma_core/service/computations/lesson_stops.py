@@ -5,7 +5,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from hhdma_core.errors import BadValue
+from hhdma_core.errors import BadValue, quoted
+from hhdma_core.links.keys import LINK_KEYS
 from hhdma_core.links.reading import Link, LinkReader
 from hhdma_core.parameters import ENSEMBLE, Parameter, number_text
 from hhdma_core.service.storage.lessons import Lesson
@@ -31,13 +32,38 @@ def _round_values(parameter: Parameter, low: float, high: float, most_steps: int
     return {low, high, *(each for each in values if low < each < high)}
 
 
-def _sliders(reader: LinkReader) -> dict[str, Parameter]:
-    """Return the parameters whose sliders a lesson shows."""
+def _declared(reader: LinkReader) -> tuple[dict[str, Parameter], list[str]]:
+    """Return the parameters of the link's scenario by key, and the keys of its input among them."""
     model = reader.model()
     of_input = {each.key: each for each in model.input_parameters(reader.input_type()).values()}
     declared = {**model.parameters, **of_input}
     if "spread" in declared:
         declared["spread"] = model.spread_parameter(reader.spread_of())
+    return declared, list(of_input)
+
+
+def mistakes_in(lesson: Lesson) -> list[str]:
+    """Describe what a lesson's file asks for in vain: unknown keys in its link, and moves that cannot be made."""
+    reader = LinkReader.from_query(lesson.query)
+    declared, found = _declared(reader)[0], list(lesson.mistakes)
+    if reader.errors:  # The page reports an unknown model or input, and the other keys depend on those.
+        return found
+    known = {*declared, *(name for key in LINK_KEYS for name in (key.name, key.former_name))}
+    found += [f"The link's {quoted(key)} is ignored. Check its spelling." for key in reader.link if key not in known]
+    for key, _, value in (each.partition("=") for each in lesson.prepare):
+        try:
+            if key in declared:
+                declared[key].parse(value)
+            else:
+                found.append(f"In prepare, {quoted(key)} is no parameter here. Use one of {', '.join(declared)}.")
+        except BadValue as error:
+            found.append(f"In prepare, {error}")
+    return found
+
+
+def _sliders(reader: LinkReader) -> dict[str, Parameter]:
+    """Return the parameters whose sliders a lesson shows."""
+    declared, of_input = _declared(reader)
     if (total := reader.number(declared["beta0"])) > 0:
         declared["beta1"] = replace(declared["beta1"], slider=(0, total))
     shown = (reader.text("controls") or ",".join(["input", *(each.key for each in ENSEMBLE)])).split(",")

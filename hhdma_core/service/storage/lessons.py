@@ -3,6 +3,7 @@
 import re
 import tomllib
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import lru_cache
 from pathlib import Path
 from urllib.parse import parse_qsl, urlencode
@@ -17,7 +18,8 @@ _MOVE = re.compile(r"\w+=[^&=]*")
 class Lesson:
     """One lesson, whose `link` sets the controls. If its file cannot be used, only `name` and `problem` are set.
 
-    `prepare` lists the moves that a class will make, in order, each as "key=value".
+    `prepare` lists the moves that a class will make, in order, each as "key=value". `mistakes` describes the
+    faults of the file that do not stop the lesson from opening.
     """
 
     name: str
@@ -28,6 +30,7 @@ class Lesson:
     answer: str = ""
     problem: str = ""
     prepare: tuple[str, ...] = ()
+    mistakes: tuple[str, ...] = ()
 
     @property
     def page(self) -> str:
@@ -50,13 +53,16 @@ def read_lesson(path: Path) -> Lesson:
         given = tomllib.loads(path.read_text(encoding="utf-8-sig"))
         if wrong := [key for key in _KEYS if not isinstance(given.get(key), str)]:
             raise ValueError(f'it needs a line {wrong[0]} = "…"')
-        moves = given.get("prepare", [])
-        if not isinstance(moves, list) or not all(isinstance(each, str) and _MOVE.fullmatch(each) for each in moves):
-            raise ValueError(f'prepare = {quoted(moves)} is not a list such as ["J=200", "beta0=0.3"]')
     except (OSError, ValueError) as error:
         cause = "it is not saved as UTF-8" if isinstance(error, UnicodeError) else getattr(error, "strerror", error)
         return Lesson(name, problem=f"The lesson {quoted(path.name)} cannot be read: {cause}.")
-    return Lesson(name, **{key: given[key] for key in _KEYS}, prepare=tuple(moves))
+    near_misses = ((key, get_close_matches(key, ["prepare"], cutoff=0.7)) for key in given.keys() - {*_KEYS, "prepare"})
+    mistakes = [f"The field {quoted(key)} is ignored. Did you mean prepare?" for key, close in near_misses if close]
+    moves = given.get("prepare", [])
+    if not isinstance(moves, list) or not all(isinstance(each, str) and _MOVE.fullmatch(each) for each in moves):
+        mistakes.append(f'prepare = {quoted(moves)} is ignored. Write a list such as ["J=200", "beta0=0.3"].')
+        moves = []
+    return Lesson(name, **{key: given[key] for key in _KEYS}, prepare=tuple(moves), mistakes=tuple(mistakes))
 
 
 @lru_cache(maxsize=256)
