@@ -107,6 +107,7 @@ class Visitor:
             "output": spec["output"],
             "outputs": [part(name) for name in spec["output"].split("...")],
             "inputs": [part(f"{each['id']}.{each['property']}", values.get(each["id"])) for each in spec["inputs"]],
+            "state": [part(f"{each['id']}.{each['property']}") for each in spec["state"]],
             "changedPropIds": ["import-use.n_clicks" if use else "import-draft.data"],
         }
         headers = {"Content-Type": "application/json"} | ({"Hhdma-Page": place} if place else {})
