@@ -37,7 +37,7 @@ def student(visitor: Visitor, number: int) -> tuple[list[float], int, str]:
         errors += bool(answer[1]["errors"]) or len(answer[1]["panels"]) != 6
         # As the page does. In a crowd it waits over a second before it asks for more, and by then the slider has moved.
         if not answer[1]["busy"] and not answer[1]["defers_lead"]:
-            errors += visitor.ask_as_page(f"live?{query}")[0] != 200
+            errors += visitor.ask_as_page(f"live?{query}", "live")[0] not in (200, 202)
         if second == press_at:
             job, is_running = visitor.start(f"{QUERY}&seed={number}"), True
         elif is_running:
