@@ -22,7 +22,8 @@ from benchmarks.memory import peak_megabytes
 from benchmarks.report import show
 from benchmarks.students import ARRIVAL_SECONDS, SECONDS, Record, Request, Script, attend
 from callbacks.pages import BUILT_IN_LESSONS
-from hhdma_core.service.computations.lesson_stops import links_along_moves, named_links
+from hhdma_core.links.reading import LinkReader
+from hhdma_core.service.computations.lesson_stops import links_along_moves, named_links, stops_of
 from hhdma_core.service.storage.lessons import Lesson, read_lessons
 
 _COSTLIEST = ("stochastic-resonance", "small-patch", "gamma-rhythm", "f-i-curve")
@@ -68,7 +69,11 @@ def _attend_in_chromium(browser: Browser, server: Server, lesson: Lesson, record
     page.on("pageerror", lambda error: record.faults.append(error.message))
     time.sleep(ARRIVAL_SECONDS / 2)
     page.goto(f"{server.url}lesson/{lesson.name}", wait_until="commit")
-    keys, key = itertools.cycle([*["ArrowRight"] * 4, *["ArrowLeft"] * 4]), lesson.prepare[0].partition("=")[0]
+    key = lesson.prepare[0].partition("=")[0]
+    # A key that would pass the end of the slider moves nothing, so the first presses go towards its middle.
+    stops, start = stops_of(lesson)[key], LinkReader.from_query(lesson.query).scenario(None)[key]
+    there, back = ("ArrowRight", "ArrowLeft") if start < stops[len(stops) // 2] else ("ArrowLeft", "ArrowRight")
+    keys = itertools.cycle([there] * 4 + [back] * 4)
     while True:
         began = time.monotonic()
         picture = page.wait_for_function(_PICTURE_MS, polling=100, timeout=120_000).json_value()

@@ -175,3 +175,24 @@ def test_a_drag_in_a_lesson_snaps_to_its_stops_and_outside_it_does_not(open_page
     assert click_at(0.82) == 220
     page.get_by_role("button", name="Close", exact=True).first.click()
     assert 260 < click_at(0.925) < 280
+
+
+def test_on_a_busy_server_the_page_gets_a_sample_at_rest_and_replaces_a_small_one(open_page):
+    page, asked = open_page("?view=neurons&panels=raster&N=10"), []
+    settle(page)
+
+    def as_if_busy(route):
+        content = route.fetch().json()
+        if "/api/live" in route.request.url:
+            asked.append(link := dict(parse_qsl(route.request.url.partition("?")[2])))
+            content |= {} if "growing" in link else {"is_small": True, "can_grow": True}
+        route.fulfill(json=content | {"busy": True})
+
+    page.route("**/api/{view,live}?*", as_if_busy)
+    control(page, "J").get_by_role("slider").press("End")
+    settle(page)
+    assert [(each["J"], *map(each.get, ("moving", "growing", "sample_round"))) for each in asked] == [
+        ("300", None, None, None), ("300", None, "1", None),
+    ]  # fmt: skip
+    assert page.locator('[data-panel="raster"] .point').count() > 50
+    assert not page.locator("[data-age=behind], [data-age=stale]").count()

@@ -124,5 +124,5 @@ def test_without_a_wheel_of_numba_nothing_is_built_and_a_remedy_is_named(tmp_pat
     python.chmod(0o700)
     environment = os.environ | {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(tmp_path)}
     done = subprocess.run([tmp_path / "scripts" / "run"], env=environment, capture_output=True, text=True)
-    assert (done.returncode, python.exists()) == (1, not is_explained)
+    assert (done.returncode, "PYTHON=python3" in done.stderr) == (1, is_explained)
     assert ("has no wheel for Python 3." if is_explained else "No matching distribution found for segno") in done.stderr
