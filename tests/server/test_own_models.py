@@ -211,3 +211,4 @@ def test_an_open_tab_a_pin_and_a_scenario_file_all_learn_of_an_edit(tmp_path, op
         save(path, squid())
         assert visitor.ask(view)["rows"][0]["cells"][0][0] == before
         expect(page.locator('[data-error="model"]')).to_have_text("", timeout=60_000)
+        page.close()  # It goes on asking about its model, and the server is about to stop.

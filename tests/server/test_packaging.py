@@ -19,7 +19,8 @@ def test_the_wheel_serves_the_whole_page_from_a_folder_with_its_own_app(tmp_path
     server = Server(tmp_path / "data", command=[str(site / "bin" / "hhdma")], cwd=folder)
     server.environment["PYTHONPATH"] = str(site)
     with server:
-        expect(slot(open_page(url=server.url), "readouts")).to_contain_text("103.583")
+        expect(slot(page := open_page(url=server.url), "readouts")).to_contain_text("103.583")
+        page.close()
         visitor = server.visitor()
         assert visitor.finish(visitor.start("trials=4"))["state"] == "done"
     assert {path.name for path in site.iterdir() if "dist-info" not in path.name} == {"bin", "hhdma_app", "hhdma_core"}
