@@ -38,11 +38,12 @@ _PICTURE_MS = """() => {
     const live = drawn["hhdma-live"].find(([at, { scenario }]) => at >= since && scenario === view.scenario);
     return view.wants_live ? live && live[0] - since + 1 : viewAt - since + 1;
 }"""
-# A panel may have nothing to draw, as when no neuron fires, but then the sample says so.
+# A panel may have nothing to draw, as when no neuron fires, but then the sample's reply says why.
 _EMPTY_PANELS = """() => [...document.querySelectorAll("main [data-panel]:not([hidden])")]
     .filter((panel) => !panel.querySelector(".plot").data?.length)
-    .filter((panel) => !drawn["hhdma-live"].at(-1)?.[1].overlays[panel.dataset.panel]?.note)
-    .map((panel) => `The panel ${panel.dataset.panel} is empty in Chromium.`)"""
+    .map((panel) => [panel.dataset.panel, drawn["hhdma-live"].at(-1)?.[1]])
+    .filter(([name, live]) => !live?.overlays[name]?.note && !live?.view?.panels[name]?.note)
+    .map(([name]) => `The panel ${name} is empty in Chromium.`)"""
 
 
 def _recorded_waves(browser: Browser, server: Server, lesson: Lesson) -> list[list[Request]]:
