@@ -13,7 +13,7 @@ from hhdma_core.errors import BadValue
 from hhdma_core.models.functions import Branch, Linoid, sigmoid
 
 # Each squaring doubles the relative error, so only small powers of a shared exponential are taken.
-_MAX_POWER = 8
+_MAX_POWER = 10
 _SERIES_RADIUS = 0.5
 _LLVM_FUNCTIONS = {sp.log: "log", sp.sin: "sin", sp.cos: "cos"}
 _HYPERBOLIC: dict[sp.FunctionClass, Callable[[sp.Expr], sp.Expr]] = {
@@ -26,7 +26,7 @@ _HYPERBOLIC: dict[sp.FunctionClass, Callable[[sp.Expr], sp.Expr]] = {
 def evaluate(expressions: Sequence[sp.Expr], known: Mapping[sp.Symbol, Value]) -> list[Value]:
     """Emit the expressions, given the values of their symbols. What they share is emitted once."""
     prepared = _by_exponentials(expressions)
-    emitter = _Emitter(known, _exponent_slopes(prepared))
+    emitter = _Emitter(known, _exponent_slopes([*prepared, *known]))
     return [emitter.emit(each) for each in prepared]
 
 
@@ -42,9 +42,19 @@ def basic_exponentials(expressions: Sequence[sp.Expr], symbol: sp.Symbol) -> lis
     return [sp.exp(base * symbol) for base in bases]
 
 
+def linoids_of(expressions: Sequence[sp.Expr], symbols: set[sp.Symbol]) -> list[sp.Expr]:
+    """Return the expressions' linoids that depend on these symbols alone.
+
+    Each is emitted with a branch, so LLVM cannot merge the copies from two calls of `evaluate`. A caller can compute
+    them once, and pass them among the known values.
+    """
+    found = (part for part in _parts(_by_exponentials(expressions)) if isinstance(part, Linoid))
+    return sorted((each for each in found if each.free_symbols <= symbols), key=str)
+
+
 def _whole_power(slope: sp.Expr, base: sp.Expr) -> int:
     power = float(slope / base)
-    return int(power) if power.is_integer() and 1 <= power <= _MAX_POWER else 0
+    return int(power) if power.is_integer() and 1 <= abs(power) <= _MAX_POWER else 0
 
 
 def _parts(expressions: Sequence[sp.Expr]) -> set[sp.Expr]:
@@ -92,6 +102,20 @@ def _linoid_closed_form(order: int) -> tuple[list[float], list[float]]:
     return first, second
 
 
+def _odd_power_apart(factor: sp.Expr) -> tuple[sp.Expr, ...]:
+    """Return x³ as x and x², so that another factor can be multiplied by x while x² is worked out."""
+    base, exponent = factor.as_base_exp()
+    return (base, base ** (exponent - 1)) if factor.is_Pow and exponent.is_odd and exponent > 1 else (factor,)
+
+
+def _product(factors: list[Value]) -> Value:
+    """Multiply the scalars first, and then always the two factors that are ready soonest. That keeps chains short."""
+    while len(factors) > 1:
+        first, second, *rest = sorted(factors, key=lambda value: (value.width, value.depth))
+        factors = [first * second, *rest]
+    return factors[0]
+
+
 class _Emitter:
     def __init__(self, known: Mapping[sp.Symbol, Value], slopes: list[tuple[sp.Symbol, sp.Expr]]) -> None:
         self.done: dict[sp.Expr, Value] = dict(known)
@@ -108,11 +132,14 @@ class _Emitter:
         if expression.is_number:
             return self.scalar.like(float(expression))
         if expression.is_Add:
-            # Scalars first, so that they fold together outside any loop; products last, so that they fuse.
-            terms = sorted(expression.args, key=lambda term: (self.emit(term).width, term.is_Mul))
+            # Scalars come first, so that they fold together outside any loop. Products come last, so that they fuse,
+            # and in the order in which they are ready.
+            terms = sorted(
+                expression.args, key=lambda term: (self.emit(term).width, term.is_Mul, self.emit(term).depth)
+            )
             return reduce(operator.add, map(self.emit, terms))
         if expression.is_Mul:
-            return reduce(operator.mul, sorted(map(self.emit, expression.args), key=lambda value: value.width))
+            return _product([self.emit(part) for factor in expression.args for part in _odd_power_apart(factor)])
         if expression.is_Pow:
             return self._power(*expression.args)
         if expression.func == sp.exp:
@@ -143,7 +170,8 @@ class _Emitter:
             symbol, slope, offset = line
             for other, base in self.slopes:
                 if other == symbol and (power := _whole_power(slope, base)):
-                    return self._plain_exp(base * symbol) ** power * math.exp(offset)
+                    shared = self._plain_exp(base * symbol)
+                    return (shared if power > 0 else 1 / shared) ** abs(power) * math.exp(offset)
         return self._plain_exp(exponent)
 
     def _plain_exp(self, exponent: sp.Expr) -> Value:
@@ -158,12 +186,9 @@ class _Emitter:
         gap = 1 - self._exp(-argument)
         with_x, without_x = _linoid_closed_form(order)
         far = x * horner(1 / gap, with_x) + horner(1 / gap, without_x) if order else x / gap
-        is_near = x * x < _SERIES_RADIUS**2
-        if x.width > 1:
-            return _linoid_series(order, x).where(is_near, far)
-        chosen = Local(far)
-        with when(is_near, likely=False):
-            chosen.value = _linoid_series(order, x)
+        is_near, chosen = x.call("fabs") < _SERIES_RADIUS, Local(far)
+        with when(is_near.any(), likely=False):
+            chosen.value = _linoid_series(order, x).where(is_near, far)
         return chosen.value
 
 

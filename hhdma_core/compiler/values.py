@@ -13,24 +13,34 @@ from llvmlite import ir
 from numba.core import cgutils
 
 F32, F64, I32, I64 = ir.FloatType(), ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+_LATENCIES = {"fadd": 1, "fsub": 1, "fmul": 1, "fdiv": 3, "call": 5}
 
 
 def shaped(element: ir.Type, width: int) -> ir.Type:
     return ir.VectorType(element, width) if width > 1 else element
 
 
-class Value:
-    """A scalar or a vector in the function being built. Scalars and Python numbers broadcast."""
+def bytes_of(element: ir.Type) -> int:
+    return 8 if element in (F64, I64) else 4
 
-    def __init__(self, builder: ir.IRBuilder, raw: ir.Value) -> None:
-        self.builder, self.raw = builder, raw
+
+class Value:
+    """A scalar or a vector in the function being built. Scalars and Python numbers broadcast.
+
+    `depth` is the length of the longest chain of dependent arithmetic that leads to it, counted in multiplications.
+    """
+
+    def __init__(self, builder: ir.IRBuilder, raw: ir.Value, depth: int = 0) -> None:
+        self.builder, self.raw, self.depth = builder, raw, depth
         is_vector = isinstance(raw.type, ir.VectorType)
         self.element = raw.type.element if is_vector else raw.type
         self.width: int = raw.type.count if is_vector else 1
         self.is_real = not isinstance(self.element, ir.IntType)
 
     def _emit(self, instruction: str, *arguments: Any, **options: Any) -> "Value":
-        return Value(self.builder, getattr(self.builder, instruction)(*arguments, **options))
+        depth = max([self.depth, *(each.depth for each in arguments if isinstance(each, Value))])
+        raw = getattr(self.builder, instruction)(*(v.raw if isinstance(v, Value) else v for v in arguments), **options)
+        return Value(self.builder, raw, depth + _LATENCIES.get(instruction, 0))
 
     def like(self, other: "Value | float") -> "Value":
         """Return `other` with at least this value's width. A Python number also takes this value's type."""
@@ -49,9 +59,9 @@ class Value:
     def shuffle(self, lanes: list[int]) -> "Value":
         return self._emit("shuffle_vector", self.raw, self.raw, ir.Constant(shaped(I32, len(lanes)), lanes))
 
-    def _operands(self, other: "Value | float") -> tuple[ir.Value, ir.Value]:
+    def _operands(self, other: "Value | float") -> tuple["Value", "Value"]:
         other = self.like(other)
-        return self.spread(other.width).raw, other.raw
+        return self.spread(other.width), other
 
     def _arithmetic(self, name: str, other: "Value | float") -> "Value":
         if self.is_real:
@@ -164,16 +174,26 @@ class Value:
         return self._emit("call", function, [self.raw])
 
 
-class Memory:
-    """An array of scalars or vectors at an address."""
+def lane_numbers(builder: ir.IRBuilder, width: int) -> Value:
+    """Return the float32 vector 0, 1, 2, …"""
+    return Value(builder, ir.Constant(shaped(F32, width), list(map(float, range(width)))))
 
-    def __init__(self, address: Value, element: ir.Type, width: int = 1) -> None:
-        self.builder, self.type = address.builder, shaped(element, width)
-        self.element, self.width = element, width
-        self.base = self.builder.inttoptr(address.raw, self.type.as_pointer())
+
+class Memory:
+    """An array of scalars or vectors at an address. Its entries start `pitch` lanes apart, if that is given."""
+
+    def __init__(self, address: Value, element: ir.Type, width: int = 1, pitch: int | None = None) -> None:
+        self.address, self.builder = address, address.builder
+        self.element, self.width, self.pitch = element, width, pitch or width
+        self.base = self.builder.inttoptr(address.raw, shaped(element, self.pitch).as_pointer())
+
+    def strip(self, first_lane: Value, width: int) -> "Memory":
+        """Return the same array, with only `width` adjacent lanes of each entry."""
+        return Memory(self.address + first_lane * bytes_of(self.element), self.element, width, self.pitch)
 
     def _pointer(self, index: Value | int) -> ir.Value:
-        return self.builder.gep(self.base, [index.raw if isinstance(index, Value) else I64(index)], inbounds=True)
+        entry = self.builder.gep(self.base, [index.raw if isinstance(index, Value) else I64(index)], inbounds=True)
+        return self.builder.bitcast(entry, shaped(self.element, self.width).as_pointer())
 
     def __getitem__(self, index: Value | int) -> Value:
         return Value(self.builder, self.builder.load(self._pointer(index), align=4))
@@ -189,12 +209,12 @@ class Local:
 
     def __init__(self, initial: Value) -> None:
         self.builder = initial.builder
-        self.slot = cgutils.alloca_once(self.builder, initial.raw.type)
+        self.slot, self.depth = cgutils.alloca_once(self.builder, initial.raw.type), initial.depth
         self.value = initial
 
     @property
     def value(self) -> Value:
-        return Value(self.builder, self.builder.load(self.slot))
+        return Value(self.builder, self.builder.load(self.slot), self.depth)
 
     @value.setter
     def value(self, value: Value) -> None:

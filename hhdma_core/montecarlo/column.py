@@ -7,7 +7,8 @@ from contextlib import contextmanager
 import sympy as sp
 
 from hhdma_core.compiler.expressions import evaluate
-from hhdma_core.compiler.values import F32, F64, I64, Local, Memory, Value, loop, when
+from hhdma_core.compiler.machine_code import fitting_lanes
+from hhdma_core.compiler.values import F32, F64, I64, Local, Memory, Value, lane_numbers, loop, when
 from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.layout import WIDTH
@@ -29,7 +30,32 @@ class ColumnEmitter:
         self.constants = dict(zip(ensemble.constant_symbols, self.reals[first_constant:], strict=True))
         self.rows, self.lanes = self.counts[at.ROWS], self.counts[at.LANES]
         self.trial_row = self.rows * self.fields.total
-        self.zero = self.reals[0].like(0).spread(WIDTH)
+        self.first_lane = self.rows.like(0)
+
+    @property
+    def zero(self) -> Value:
+        return self.reals[0].like(0).spread(self.work.width)
+
+    @contextmanager
+    def each_strip(self, live_values: int = 2) -> Iterator[None]:
+        """Emit the body once, to run for each strip of lanes in use. Inside it, `work` holds only that strip.
+
+        A strip is as wide as lets the body's `live_values` stay in registers. Its width changes no result.
+        """
+        whole, width = self.work, min(fitting_lanes(self.real, live_values), WIDTH)
+        with loop((self.counts[at.USED_LANES] + (width - 1)) >> int(math.log2(width))) as index:
+            self.first_lane = index * width
+            self.work = whole.strip(self.first_lane, width)
+            yield
+        self.work, self.first_lane = whole, self.rows.like(0)
+
+    def in_strip(self, memory: Memory) -> Memory:
+        """Return the present strip's lanes of another array of whole rows."""
+        return memory.strip(self.first_lane, self.work.width)
+
+    def is_used(self) -> Value:
+        """Return which lanes hold a trial. A run's last column may have lanes to spare, whose values mean nothing."""
+        return lane_numbers(self.work.builder, WIDTH) < self.counts[at.USED_LANES].to(F32)
 
     def state(self, row: Value) -> list[Value]:
         return [self.work[row + at.STATE + p] for p in range(self.ensemble.size)]
@@ -44,6 +70,10 @@ class ColumnEmitter:
     def each_row(self) -> Iterator[Value]:
         with loop(self.rows) as index:
             yield index * self.fields.total
+
+    def add_up_trials(self, field: int | Value) -> None:
+        """Replace each lane of a field in the trial's row by the sum over the lanes of its trial."""
+        self.work[self.trial_row + field] = self.trial_sum(self.work[self.trial_row + field])
 
     def trial_sum(self, values: Value) -> Value:
         """In each lane, the sum over the lanes of its trial."""

@@ -31,7 +31,7 @@ class Sending:
             length, lag = column.counts[at.DELAY_RING_LENGTH], column.counts[at.LAG]
             places = (step + length, step + length - lag, step + length - lag - 1)
             self.slots = _Slots(*(place % length * len(delayed) for place in places))
-            self.delay_ring = Memory(column.counts[at.DELAY_RING], column.real, WIDTH)
+            self.delay_ring = column.in_strip(Memory(column.counts[at.DELAY_RING], column.real, WIDTH))
 
     def send(self, index: Value, state: list[Value]) -> None:
         """Send the signals of the neurons in the row `index`, which have this `state`."""
@@ -53,10 +53,13 @@ class Sending:
 
 @contextmanager
 def sending(column: ColumnEmitter, couplings: Sequence[int], step: Value) -> Iterator[Sending]:
-    """Provide a `Sending` for a loop over the rows, and afterwards store the signals' sums in the trial's row."""
-    yield (under_way := Sending(column, couplings, step))
-    for coupling, total in under_way.totals.items():
-        column.work[column.trial_row + column.fields.sent + coupling] = column.trial_sum(total.value)
+    """Provide a `Sending` for each strip's loop over the rows. Afterwards the trial's row has the signals' sums."""
+    with column.each_strip():
+        yield (under_way := Sending(column, couplings, step))
+        for coupling, total in under_way.totals.items():
+            column.work[column.trial_row + column.fields.sent + coupling] = total.value
+    for coupling in couplings:
+        column.add_up_trials(column.fields.sent + coupling)
 
 
 class Receiving:
@@ -70,7 +73,7 @@ class Receiving:
     ) -> None:
         self.column, self.drive, ensemble = column, drive, column.ensemble
         self.totals = {index: column.work[column.trial_row + column.fields.sent + index] for index in couplings}
-        self.for_all = (drive if ensemble.reach == 1 else drive.like(0)).spread(WIDTH)
+        self.for_all = (drive if ensemble.reach == 1 else drive.like(0)).spread(column.work.width)
         self.for_all = self.for_all if shared is None else self.for_all + shared
         for index, total in self.totals.items():
             if ensemble.couplings[index].gain == 1:

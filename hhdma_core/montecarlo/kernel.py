@@ -6,7 +6,8 @@ functions serve both that stage and the next step's first.
 
 The kernel advances one column by some pairs of steps (deviates come in pairs); with none, it
 prepares a fresh column. The step is cut into short loops over the rows, because the processor
-overlaps short iterations and not long ones.
+overlaps short iterations and not long ones. Each loop takes a strip of lanes at a time, as wide
+as suits the processor.
 
 Time is cut into *strides* of equal length. A stride's total noise comes from one generator, and
 is shared out among its steps by a Brownian bridge from another. So a seed gives the same path
@@ -14,11 +15,13 @@ of noise, at the strides' ends, however many steps are taken.
 """
 
 import math
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Sequence
+from functools import reduce
 
 import sympy as sp
 
-from hhdma_core.compiler.expressions import basic_exponentials
+from hhdma_core.compiler.expressions import basic_exponentials, linoids_of
 from hhdma_core.compiler.kernels import kernel_address
 from hhdma_core.compiler.values import F64, I32, Local, Memory, Value, loop, when
 from hhdma_core.compiler.vector_math import normal_pair
@@ -32,6 +35,8 @@ from hhdma_core.montecarlo.layout import WIDTH
 # A long step may move a variable by this share of its scale, and may last this share of its time constant. Each pair is
 # for the voltage, and then for the other variables.
 _DRIFTS, _RELAXATIONS = (0.15, 0.45), (0.25, 0.7)
+# The gates' loop keeps about this many values in registers for each lane. The other loops need only the default few.
+_LIVE_IN_GATES = 4
 
 
 def step_address(ensemble: Ensemble, is_float64: bool) -> int:
@@ -43,11 +48,19 @@ def step_emitter(ensemble: Ensemble, is_float64: bool) -> Callable[..., None]:
     return lambda *addresses: _Stepper(ensemble, is_float64, *addresses).emit()
 
 
+def _sum_of_squares(values: list[Value], units: Sequence[float]) -> Value:
+    """Return Σ (value/unit)². Values with the same unit are added up before they are scaled."""
+    sums: dict[float, Value] = {}
+    for value, unit in zip(values, units, strict=True):
+        sums[unit] = sums[unit] + value * value if unit in sums else value * value
+    return reduce(operator.add, [total * unit**-2 for unit, total in sums.items()] or [0.0])
+
+
 class _Stepper(ColumnEmitter):
     """Emits the stepping kernel.
 
-    The paper's coupling is costly and often 0, so it has loops of its own, which can be skipped. The `further`
-    couplings are computed inside the other loops.
+    The paper's coupling is costly and often 0, so the voltage's step is emitted both with and without it. The `further`
+    couplings are always computed.
     """
 
     def __init__(
@@ -68,18 +81,20 @@ class _Stepper(ColumnEmitter):
             range(1, len(ensemble.couplings)),
         )
         self.fast_gates = FastGates(ensemble, self.fields.kicks)
-        self.gate_rates = [ensemble.own_rates[p] for p in self.gates]
-        self.exponentials = basic_exponentials(self.gate_rates, ensemble.symbols[0])[: at.STATE - at.EXPONENTIALS]
+        # The filtered noise is left out, because it is added with the other terms that come from outside.
+        self.drift = ensemble.own_rates[0].xreplace({ensemble.filter: 0})
+        exponentials = basic_exponentials([self.drift, *ensemble.own_rates[1:]], ensemble.symbols[0])
+        self.exponentials = exponentials[: at.STATE - at.EXPONENTIALS]
 
     def emit(self) -> None:
         coupled, pairs, first = self.counts[at.COUPLED] > 0, self.counts[at.PAIRS], self.counts[at.FIRST_STEP]
-        with when(pairs < 1):
-            with sending(self, self.further, first) as others, loop(self.rows) as index:
-                row = index * self.fields.total
-                for p, slope in zip(self.gates, self._gate_slopes(self.state(row), {}), strict=True):
-                    self.work[row + self.slopes + p] = slope
-                others.send(index, self.state(row))
-            self._refresh_output(first, predicted=False)
+        with when(pairs < 1), sending(self, self.further, first) as others, loop(self.rows) as index:
+            row = index * self.fields.total
+            state = self.state(row)
+            slopes = [*self.evaluate([self.drift], state), *self._gate_slopes(state, {})]
+            for p, slope in zip(self.ensemble.stepped, slopes, strict=True):
+                self.work[row + self.slopes + p] = slope
+            others.send(index, state)
         with loop(pairs.larger(pairs.like(1))) as pair:
             left = self.counts[at.PAIRS_LEFT] - pair
             self._draw_noise(left)
@@ -87,33 +102,37 @@ class _Stepper(ColumnEmitter):
                 step = pair * 2 + half
                 self._kick()
                 with when(coupled):
-                    self._step_voltage(step, half, coupled=True)
+                    self._step_voltage(step, half, [0, *self.further])
+                    self._send_output(self._end_of(step))
                 with when(coupled ^ 1):
-                    self._step_voltage(step, half, coupled=False)
+                    self._step_voltage(step, half, self.further)
+                self._follow_mean(step)
+                self._store_exponentials()
                 self._step_gates(step, ends_stride=left < half + 1)
-        with when((coupled ^ 1) & (pairs > 0)):
-            self._refresh_output(first, predicted=False)
+        with when((coupled ^ 1) | (pairs < 1)):
+            self._send_output(first)
 
-    def _predicted(self, row: Value) -> list[Value]:
+    def _predicted(self, row: Value, voltage_slope: Value | None = None) -> list[Value]:
+        """Return the state after an Euler step. Without a slope for the voltage, that variable stays as it is."""
         state = self.state(row)
-        for p in self.ensemble.stepped:
+        for p in self.gates:
             state[p] = state[p] + self.work[row + self.slopes + p] * self.reals[at.STEP]
+        if voltage_slope is not None:
+            state[0] = state[0] + voltage_slope * self.reals[at.STEP]
         return state
 
     def _end_of(self, step: Value) -> Value:
         return self.counts[at.FIRST_STEP] + step + 1
 
-    def _refresh_output(self, moment: Value, predicted: bool, with_exponentials: bool = False) -> None:
+    def _send_output(self, moment: Value) -> None:
         """Send each neuron's G(v)."""
         with sending(self, [0], moment) as outputs, loop(self.rows) as index:
-            row = index * self.fields.total
-            outputs.send(index, self._predicted(row) if predicted else self.state(row))
-            if with_exponentials:
-                self._store_exponentials(row)
+            outputs.send(index, self.state(index * self.fields.total))
 
-    def _store_exponentials(self, row: Value) -> None:
-        for slot, value in enumerate(self.evaluate(self.exponentials, self.state(row))):
-            self.work[row + at.EXPONENTIALS + slot] = value
+    def _store_exponentials(self) -> None:
+        for slot, exponential in enumerate(self.exponentials):
+            with self.each_strip(), self.each_row() as row:
+                (self.work[row + at.EXPONENTIALS + slot],) = self.evaluate([exponential], self.state(row))
 
     def _stored_exponentials(self, row: Value) -> dict[sp.Expr, Value]:
         return {each: self.work[row + at.EXPONENTIALS + slot] for slot, each in enumerate(self.exponentials)}
@@ -123,11 +142,12 @@ class _Stepper(ColumnEmitter):
         ensemble, first_word = self.ensemble, 4 * at.STREAMS
         if not ensemble.sources:
             return
-        with self.each_row() as row:
-            words = [self.random[first_word + k] for k in range(4)]
+        with self.each_strip(_LIVE_IN_GATES), self.each_row() as row:
+            random = self.in_strip(self.random)
+            words = [random[first_word + k] for k in range(4)]
             deviates = [each for _ in ensemble.sources[::2] for each in normal_pair(words, self.real)]
             for k, word in enumerate(words):
-                self.random[first_word + k] = word
+                random[first_word + k] = word
             variances = self.evaluate([each.variance for each in ensemble.sources], self.state(row))
             # A channel state's share may stray below 0. Clipping it would bias the mean, so the variance's absolute
             # value is used.
@@ -147,114 +167,134 @@ class _Stepper(ColumnEmitter):
         REMAINDER is the total noise that is left for the stride, scaled to a variance of 1. A rotation with a fresh
         deviate takes this pair's share from it. At the stride's last pair, that deviate gives the next stride's total.
         """
-        work, share = self.work, 1 / pairs_left.to(self.real)
+        share = 1 / pairs_left.to(self.real)
         taken, kept = share.call("sqrt"), (1 - share).call("sqrt")
-        with loop(self.counts[at.COMMON] + 1) as common:
+        with loop(self.counts[at.COMMON] + 1) as common, self.each_strip():
+            work, random = self.work, self.in_strip(self.random)
             stream = (common * 2 + common.like(1).where(pairs_left > 1, 0)) * 4
             strength = self.reals[at.COMMON_NOISE].where(common > 0, self.reals[at.OWN_NOISE])
             strength = strength / (self.reals[at.STEP] * 2).call("sqrt")
-            words = [Local(self.random[stream + k]) for k in range(4)]
+            words = [Local(random[stream + k]) for k in range(4)]
             with loop(common.where(common > 0, self.rows)) as index:
                 row, state = index * self.fields.total + common * self.trial_row, [word.value for word in words]
                 fresh, difference = normal_pair(state, self.real)
                 remainder = work[row + at.REMAINDER]
-                total = remainder * (taken * strength) + fresh * (kept * strength)
+                total = fresh * (kept * strength) + remainder * (taken * strength)
                 work[row + at.REMAINDER] = remainder * kept - fresh * taken
                 work[row + at.NOISE] = total + difference * strength
                 work[row + at.NOISE + 1] = total - difference * strength
                 for word, value in zip(words, state, strict=True):
                     word.value = value
             for k, word in enumerate(words):
-                self.random[stream + k] = word.value
-
-    def _step_voltage(self, step: Value, half: Value, coupled: bool) -> None:
-        work, reals, ensemble = self.work, self.reals, self.ensemble
-        common, voltages, drive = Local(self.zero), Local(self.zero), self.currents[step].to(self.real)
+                random[stream + k] = word.value
         with when(self.counts[at.COMMON] > 0):
-            common.value = self.trial_sum(work[self.trial_row + at.NOISE + half])
+            for half in range(2):
+                self.add_up_trials(at.NOISE + half)
 
-        for corrector in (False, True):
-            couplings = [0, *self.further] if coupled else self.further
-            outside = Receiving(self, couplings, drive, None if ensemble.noise_index else common.value)
-            with (
-                sending(self, () if corrector else self.further, self._end_of(step)) as others,
-                loop(self.rows) as index,
-            ):
-                row = index * self.fields.total
-                state, noise = self._predicted(row) if corrector else self.state(row), work[row + at.NOISE + half]
-                if ensemble.noise_index:
-                    state[ensemble.noise_index] = self._filter(row, noise + common.value, is_final=corrector)
-                forcing = outside.of_row(row, state, None if ensemble.noise_index else noise)
-                if 0 in self.fields.kicks:
-                    forcing = forcing + work[row + self.fields.kicks[0]]
-                slope = self.evaluate(ensemble.own_rates[:1], state)[0] + forcing
-                if corrector:
-                    before = work[row + at.STATE]
-                    work[row + at.STATE] = after = before + (work[row + self.slopes] + slope) * (reals[at.STEP] * 0.5)
-                    voltages.value += after * work[row + at.WEIGHT]
-                    self._detect(row, before, after, step)
-                else:
-                    work[row + self.slopes] = slope
-                    others.send(index, self._predicted(row))
-            if coupled:
-                self._refresh_output(self._end_of(step), predicted=not corrector, with_exponentials=corrector)
-            elif corrector:
-                with self.each_row() as row:
-                    self._store_exponentials(row)
+    def _step_voltage(self, step: Value, half: Value, couplings: Sequence[int]) -> None:
+        """Take both stages of the voltage. They need two loops only if the neurons exchange signals in between."""
+        drive = self.currents[step].to(self.real)
+        if couplings:
+            with sending(self, couplings, self._end_of(step)) as others:
+                forcing = self._forcing(couplings, drive, half)
+                with loop(self.rows) as index:
+                    row = index * self.fields.total
+                    self.work[row + self.slopes] = first = self.work[row + self.slopes] + forcing(row, self.state(row))
+                    others.send(index, self._predicted(row, first))
+        with self.each_strip():
+            work, voltages, forcing = self.work, Local(self.zero), self._forcing(couplings, drive, half)
+            with self.each_row() as row:
+                before, first = work[row + at.STATE], work[row + self.slopes]
+                first = first if couplings else first + forcing(row, self.state(row))
+                state = self._predicted(row, first)
+                both = self.evaluate([self.drift], state)[0] + (forcing(row, state) + first)
+                self._advance_filter(row, half)
+                work[row + at.STATE] = after = before + both * (self.reals[at.STEP] * 0.5)
+                voltages.value += after * work[row + at.WEIGHT]
+                self._detect(row, before, after, step)
+            work[self.trial_row + at.VOLTAGES] = voltages.value
 
-        before, mean = work[self.trial_row + at.STATE], self.trial_sum(voltages.value) * reals[at.PER_NEURON]
-        work[self.trial_row + at.STATE] = mean
-        self._detect(self.trial_row, before, mean, step)
+    def _forcing(self, couplings: Sequence[int], drive: Value, half: Value) -> Callable[[Value, list[Value]], Value]:
+        """Return a function of a row and its state, for all that moves the voltage besides its own drift."""
+        is_filtered, common = bool(self.ensemble.noise_index), self.work[self.trial_row + at.NOISE + half]
+        outside = Receiving(self, couplings, drive, None if is_filtered else common)
 
-    def _filter(self, row: Value, noise: Value, is_final: bool) -> Value:
-        """Return the noise filter's mean over the step, and advance the filter if `is_final`.
+        def of_row(row: Value, state: list[Value]) -> Value:
+            noise = self._filtered(row, half, at.FILTER_MEAN) if is_filtered else self.work[row + at.NOISE + half]
+            forcing = outside.of_row(row, state, noise)
+            return forcing + self.work[row + self.fields.kicks[0]] if 0 in self.fields.kicks else forcing
+
+        return of_row
+
+    def _filtered(self, row: Value, half: Value, share: int) -> Value:
+        """Return the noise filter's mean over the step, or its value at the end, as the setting `share` says.
 
         This is exact for noise that is constant within the step, however short τ is.
         """
-        place = row + at.STATE + self.ensemble.noise_index
-        before = self.work[place]
-        if is_final:
-            self.work[place] = before + (noise - before) * self.reals[at.FILTER_STEP]
-        return before + (noise - before) * self.reals[at.FILTER_MEAN]
+        noise = self.work[row + at.NOISE + half] + self.work[self.trial_row + at.NOISE + half]
+        before = self.work[row + at.STATE + self.ensemble.noise_index]
+        return before + (noise - before) * self.reals[share]
+
+    def _advance_filter(self, row: Value, half: Value) -> None:
+        if self.ensemble.noise_index:
+            self.work[row + at.STATE + self.ensemble.noise_index] = self._filtered(row, half, at.FILTER_STEP)
+
+    def _follow_mean(self, step: Value) -> None:
+        """Update each trial's mean voltage, and note when it rises through θ."""
+        work, row = self.work, self.trial_row
+        before, mean = work[row + at.STATE], self.trial_sum(work[row + at.VOLTAGES]) * self.reals[at.PER_NEURON]
+        work[row + at.STATE] = mean
+        self._detect(row, before, mean, step)
 
     def _step_gates(self, step: Value, ends_stride: Value) -> None:
-        """Finish the step for the variables after the voltage, and take their slopes for the next."""
-        work, half_step, pace = self.work, self.reals[at.STEP] * 0.5, Local(self.zero)
-        with sending(self, self.further, self._end_of(step)) as others, loop(self.rows) as index:
-            row = index * self.fields.total
-            state, stored = self.state(row), self._stored_exponentials(row)
-            second = self._gate_slopes([state[0], *self._predicted(row)[1:]], stored)
-            for p, slope in zip(self.gates, second, strict=True):
-                slope = slope + work[row + self.fields.kicks[p]] if p in self.fields.kicks else slope
-                state[p] = state[p] + (work[row + self.slopes + p] + slope) * half_step
-            # LLVM finds that the functions of the voltage are the same as above.
-            slopes = self._gate_slopes(state, stored)
-            for p, slope in zip(self.gates, slopes, strict=True):
-                work[row + at.STATE + p], work[row + self.slopes + p] = state[p], slope
-            if self.ensemble.allows_long_steps:
-                with when(ends_stride):
-                    outside = Receiving(self, [0, *self.further], self.currents[step].to(self.real))
-                    needed = self._pace(state, slopes, outside.of_row(row, state), stored)
-                    pace.value = pace.value.larger(needed * work[row + at.WEIGHT])
-            others.send(index, state)
+        """Finish the step for the variables after the voltage, and take every slope for the next."""
+        with self.each_strip(_LIVE_IN_GATES), self.each_row() as row:
+            self._correct_gates(row, ends_stride)
+        with sending(self, self.further, self._end_of(step)) as others:
+            work, pace = self.work, Local(self.zero)
+            outside = Receiving(self, [0, *self.further], self.currents[step].to(self.real))
+            with loop(self.rows) as index:
+                row = index * self.fields.total
+                state, stored = self.state(row), self._stored_exponentials(row)
+                work[row + self.slopes] = drift = self.evaluate([self.drift], state, stored)[0]
+                if self.ensemble.allows_long_steps:
+                    with when(ends_stride):
+                        needed = self._pace(row, state, drift + outside.of_row(row, state), stored)
+                        pace.value = pace.value.larger(needed * work[row + at.WEIGHT])
+                others.send(index, state)
+            work[self.trial_row + at.PACE] = pace.value
         with when(ends_stride):
-            work[self.trial_row + at.PACE] = pace.value.fold(Value.larger)
+            paces = self.work[self.trial_row + at.PACE].where(self.is_used(), 0)
+            self.work[self.trial_row + at.PACE] = paces.fold(Value.larger)
 
-    def _pace(self, state: list[Value], slopes: list[Value], forcing: Value, stored: dict[sp.Expr, Value]) -> Value:
+    def _correct_gates(self, row: Value, ends_stride: Value) -> None:
+        work, state, stored = self.work, self.state(row), self._stored_exponentials(row)
+        linoids = linoids_of(self.ensemble.own_rates[1:], {self.ensemble.symbols[0], *self.constants})
+        stored |= zip(linoids, self.evaluate(linoids, state, stored), strict=True)
+        for p, slope in zip(self.gates, self._gate_slopes(self._predicted(row), stored), strict=True):
+            slope = slope + work[row + self.fields.kicks[p]] if p in self.fields.kicks else slope
+            state[p] = state[p] + (work[row + self.slopes + p] + slope) * (self.reals[at.STEP] * 0.5)
+        # LLVM finds that the other functions of the voltage are the same as above.
+        for p, slope in zip(self.gates, self._gate_slopes(state, stored), strict=True):
+            work[row + at.STATE + p], work[row + self.slopes + p] = state[p], slope
+        if self.ensemble.allows_long_steps:
+            with when(ends_stride):
+                speeds = self.evaluate([*map(self._speed, self.gates)], state, stored)
+                work[row + at.SPEEDS] = _sum_of_squares(speeds, [1.0] * len(speeds))
+
+    def _speed(self, p: int) -> sp.Expr:
+        """Return the rate at which a variable relaxes."""
+        return self.ensemble.among_equals(self.ensemble.rates[p].diff(self.ensemble.symbols[p]))
+
+    def _pace(self, row: Value, state: list[Value], voltage_slope: Value, stored: dict[sp.Expr, Value]) -> Value:
         """Return the square of the steps needed per unit of time, from how fast the variables drift and relax."""
-        ensemble = self.ensemble
-        speeds = [ensemble.rates[p].diff(ensemble.symbols[p]) for p in ensemble.stepped]
-        # The filtered noise is left out, because it is not drift.
-        drift = ensemble.own_rates[0].xreplace({ensemble.filter: 0})
-        voltage_rate, *relaxations = self.evaluate([drift, *map(ensemble.among_equals, speeds)], state, stored)
-        by_drift = by_relaxation = self.zero
-        for p, slope, speed in zip(ensemble.stepped, [voltage_rate + forcing, *slopes], relaxations, strict=True):
-            by_drift += (slope * (1 / (_DRIFTS[p > 0] * ensemble.variables[p].scale))) ** 2
-            by_relaxation += (speed * (1 / _RELAXATIONS[p > 0])) ** 2
-        return by_drift.larger(by_relaxation)
+        slopes = [voltage_slope, *(self.work[row + self.slopes + p] for p in self.gates)]
+        moves = [_DRIFTS[p > 0] * self.ensemble.variables[p].scale for p in self.ensemble.stepped]
+        by_relaxation = _sum_of_squares(self.evaluate([self._speed(0)], state, stored), _RELAXATIONS[:1])
+        return _sum_of_squares(slopes, moves).larger(by_relaxation + self.work[row + at.SPEEDS] * _RELAXATIONS[1] ** -2)
 
     def _gate_slopes(self, state: list[Value], stored: dict[sp.Expr, Value]) -> list[Value]:
-        slopes = self.evaluate(self.gate_rates, state, stored)
+        slopes = self.evaluate([self.ensemble.own_rates[p] for p in self.gates], state, stored)
         if not self.is_float64:
             return slopes
         return self.fast_gates.damped(slopes, self.reals[at.STEP], lambda each: self.evaluate(each, state, stored))

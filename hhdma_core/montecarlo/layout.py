@@ -13,14 +13,16 @@ from typing import NamedTuple
 
 from hhdma_core.ensemble.description import Ensemble, per_ensemble
 
-# 64 lanes fill four AVX-512 registers, whose independent chains of instructions hide each other's latency.
+# 64 lanes fill four AVX-512 registers. A processor with smaller ones takes each row in strips.
 WIDTH = 64
 _BLOCK_NEURONS = 1536  # A block has half as many neurons in float64.
 
-# A row's fields. The state's K variables follow, and then those of `Fields`.
-WEIGHT, LEVEL, CROSSED, REMAINDER, NOISE, EXPONENTIALS, STATE = 0, 1, 2, 3, 4, 6, 9
-# The trial's row has no exponentials. In their place is the square of the steps that a unit of time needs.
-PACE = EXPONENTIALS
+# A row's fields. The state's K variables follow, and then those of `Fields`. SPEEDS is the sum of the gates' squared
+# rates of relaxation at a stride's end.
+WEIGHT, LEVEL, CROSSED, REMAINDER, NOISE, SPEEDS, EXPONENTIALS, STATE = 0, 1, 2, 3, 4, 6, 7, 10
+# The trial's row has no exponentials. In their place are the square of the steps that a unit of time needs, and each
+# lane's sum of voltages.
+PACE, VOLTAGES = EXPONENTIALS, EXPONENTIALS + 1
 # The kernel's whole-number settings...
 ROWS, LANES, PAIRS, PAIRS_LEFT, COUPLED, COMMON, USED_LANES, FIRED, FIRST_STEP, LAG, DELAY_RING_LENGTH, DELAY_RING = (
     range(12)

@@ -11,7 +11,7 @@ from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.layout import WIDTH
 from hhdma_core.montecarlo.statistics import OFFSET, OFFSET_SQUARED, WITHIN
 from hhdma_core.montecarlo.tables import REPLICATES
-from hhdma_core.montecarlo.tally import LANE, SUM, SUM_OF_SQUARES, TOTALS
+from hhdma_core.montecarlo.tally import SUM, SUM_OF_SQUARES, TOTALS
 from hhdma_core.support.arrays import Floats, Ints
 
 # The columns of a table of spikes. The neuron −1 is the trial's mean voltage.
@@ -91,8 +91,6 @@ def run_column(
     rows, lanes, stride, sample_steps = len(work) - 1, counts[at.LANES], inputs.stride, inputs.sample_steps
     size, trials, found, taken = inputs.reference.shape[1], counts[at.USED_LANES] // lanes, 0, 0
     currents, tallied = np.empty(2 * stride), np.zeros(TOTALS * WIDTH + 3 * size)
-    for lane in range(WIDTH):
-        tallied[LANE * WIDTH + lane] = lane
     kept = outputs.states.shape[1] - (first_trial - outputs.first_kept)
 
     for sample in range(start, stop):

@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 from pytest import approx
 
-from benchmarks.realistic import adapting_cell
+from benchmarks.real_cells import adapting_cell
 from hhdma_core import (
     ConstantCurrent,
     NeuronModel,

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from benchmarks.leading import is_close
-from benchmarks.realistic import steep_cell
+from benchmarks.real_cells import steep_cell
 from hhdma_core import ConstantCurrent, Scenario, SingleSpike, Waveform, simulate, solve_dma
 
 
