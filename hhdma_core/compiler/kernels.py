@@ -17,8 +17,8 @@ from numba.extending import intrinsic
 from hhdma_core.compiler.expressions import evaluate
 from hhdma_core.compiler.jit import jit
 from hhdma_core.compiler.kernel_cache import KernelFile
-from hhdma_core.compiler.machine_code import KERNEL_TYPE, LoadedKernel, compile_kernel, processor
-from hhdma_core.compiler.values import F64, I64, Memory, Value
+from hhdma_core.compiler.machine_code import KERNEL_TYPE, LoadedKernel, compile_kernel, fitting_lanes, processor
+from hhdma_core.compiler.values import F64, I64, Memory, Value, loop
 from hhdma_core.ensemble.description import Ensemble
 
 _lock = threading.RLock()
@@ -52,11 +52,13 @@ def formula_address(name: str, ensemble: Ensemble, derive: Callable[[Ensemble], 
 
     def emit(constants_at: Value, state_at: Value, out_at: Value, *unused: Value) -> None:
         constant_symbols, state_symbols, expressions = derive(ensemble)
-        constants, state, out = Memory(constants_at, F64), Memory(state_at, F64, width), Memory(out_at, F64, width)
+        constants, lanes = Memory(constants_at, F64), min(width, fitting_lanes(F64, live_values=2))
         known = {symbol: constants[index] for index, symbol in enumerate(constant_symbols)}
-        known |= {symbol: state[index] for index, symbol in enumerate(state_symbols)}
-        for index, value in enumerate(evaluate(expressions, known)):
-            out[index] = value
+        with loop(constants_at.like(width // lanes)) as strip:
+            state, out = (Memory(each, F64, width).strip(strip * lanes, lanes) for each in (state_at, out_at))
+            known |= {symbol: state[index] for index, symbol in enumerate(state_symbols)}
+            for index, value in enumerate(evaluate(expressions, known)):
+                out[index] = value
 
     return kernel_address(name, ensemble, emit)
 

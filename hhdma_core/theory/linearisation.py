@@ -1,5 +1,6 @@
 """The ensemble's rates, Jacobian and noise along a path on which all neurons are alike."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,7 @@ def linearise(ensemble: Ensemble, constants: Floats, states: Floats, drives: Flo
     given, out = np.empty((count, size + 1)), np.empty((count, 2 * size * (size + 1) + 1))
     given[:, :size], given[:, size] = states, drives
     map_formulas(formula_address("jacobian", ensemble, _derive), constants, given, out)
-    rates, jacobians, partners, diffusion, noise_gain = np.split(out, np.cumsum([size, size**2, size, size**2]), axis=1)
+    ends = itertools.pairwise(itertools.accumulate((0, size, size**2, size, size**2, 1)))
+    rates, jacobians, partners, diffusion, noise_gain = (out[:, first:last] for first, last in ends)
     square = count, size, size
     return Linearised(rates, jacobians.reshape(square), partners, diffusion.reshape(square), noise_gain[:, 0])

@@ -85,23 +85,34 @@ def _offsets(each_side: int) -> Floats:
     return np.linspace(-_REACH, _REACH, 1 + 2 * each_side)
 
 
-def output_grid(
-    scenario: Scenario, trajectory: Trajectory, firings: list[Firing], of_means: list[Firing], parts: int = 2
-) -> Floats:
-    """Return the times of a result: the solver's steps, each cut into at least `parts`, and more around the spikes.
-
-    The added times resolve Z_ℓ around each of `firings`, and Z_g around each of `of_means`.
-    """
+def step_grid(scenario: Scenario, trajectory: Trajectory, parts: int = 2) -> Floats:
+    """Return the times of the solver's steps, with each step cut into at least `parts`."""
     spacing = max(0.2 * scenario.neuron.time_scale, scenario.duration / 200_000)
-    peaks = {(each.time, each.jitter_l) for each in firings} | {(each.time, each.jitter_g) for each in of_means}
-    offsets = _offsets(min(max(_MOST_AROUND_FIRINGS // (2 * len(peaks) + 1), 16), 80))
     most = max(_MOST_STEPS, int(6.5 * scenario.duration / scenario.neuron.time_scale))
-    steps = trajectory.grid(spacing, 2 * most // parts, parts)
+    return trajectory.grid(spacing, 2 * most // parts, parts)
+
+
+def output_grid(steps: Floats, firings: list[Firing], of_means: list[Firing], peaks_in_run: int = 0) -> Floats:
+    """Return the times of a result: those of `steps`, and more around the spikes within their span.
+
+    The added times resolve Z_ℓ around each of `firings`, and Z_g around each of `of_means`. For a part of a run, give
+    the number of such peaks in all of it.
+    """
+    peaks = {(each.time, each.jitter_l) for each in firings} | {(each.time, each.jitter_g) for each in of_means}
+    offsets = _offsets(min(max(_MOST_AROUND_FIRINGS // (2 * (peaks_in_run or len(peaks)) + 1), 16), 80))
     effort.spend((len(steps) + len(peaks) * len(offsets)) * prices.CURVE_POINT)
     pieces = [steps, *(time + width * offsets for time, width in peaks if is_resolved(time, width))]
-    t = np.sort(np.concatenate(pieces), kind="stable")
-    distinct: Floats = t[(t >= 0) & (t <= trajectory.end) & np.append(True, t[1:] > t[:-1])]
-    return distinct
+    t: Floats = _distinct(np.sort(np.concatenate(pieces), kind="stable"), steps[0], steps[-1])
+    return t
+
+
+@jit_brief
+def _distinct(ascending: Floats, start: float, end: float) -> Floats:
+    kept, count = np.empty(len(ascending)), 0
+    for time in ascending:
+        if start <= time <= end and (count == 0 or time > kept[count - 1]):
+            kept[count], count = time, count + 1
+    return kept[:count]
 
 
 def firing_density(t: Floats, firings: list[Firing], width: str) -> Floats:

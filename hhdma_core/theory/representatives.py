@@ -1,10 +1,11 @@
 """The compiled loops of the timing closure: the adjoint, and a few representative neurons."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from hhdma_core.compiler.jit import jit
+from hhdma_core.compiler.jit import jit, jit_inner
 from hhdma_core.compiler.kernels import call_kernel
 from hhdma_core.support.arrays import Floats, Ints
 
@@ -18,7 +19,7 @@ class Representatives(NamedTuple):
     each lane's two normal scores, for the mean and for its deviation.
 
     The kernel at `address` gives F, the factor on the input, and each coupling's gain and sent signal. A lane receives
-    `of_mean` times its group's mean signal, less `of_self` times its own.
+    `of_mean` times its group's mean signal, less `of_self` times its own, through each of the `active_couplings`.
     """
 
     address: int
@@ -27,6 +28,7 @@ class Representatives(NamedTuple):
     weights: Floats
     groups: Ints
     couplings: int
+    active_couplings: Ints
     of_mean: float
     of_self: float
 
@@ -65,41 +67,56 @@ def run_representatives(
 
     The input I/C in `drives`, and `noise[score, time, variable]` for one unit of each score, are given every h/2.
     """
-    size, steps, groups, weights, scores = len(state), len(drives) // 2, neurons.groups, neurons.weights, neurons.scores
-    values, slopes = np.empty((steps + 1, recorded * LANES)), np.empty((steps + 1, recorded * LANES))
-    y, trial, total = state.ravel().copy(), state.ravel().copy(), np.empty(size * LANES)
-    out = np.empty((size + 1 + 2 * neurons.couplings) * LANES)
+    size, steps, scores = len(state), len(drives) // 2, neurons.scores
+    values, slopes = np.empty((steps + 1, recorded, LANES)), np.empty((steps + 1, recorded, LANES))
+    y, trial, total = state.copy(), state.copy(), np.zeros((size, LANES))
+    out = np.empty((size + 1 + 2 * neurons.couplings, LANES))
     for step in range(steps + 1):
         for stage in range(4 if step < steps else 1):
             call_kernel(neurons.address, (neurons.constants, trial, out))
-            for coupling in range(neurons.couplings):
-                gain, sent = (size + 1 + 2 * coupling) * LANES, (size + 2 + 2 * coupling) * LANES
-                for group in range(len(groups) - 1):
-                    mean = 0.0
-                    for lane in range(groups[group], groups[group + 1]):
-                        mean += weights[lane] * out[sent + lane]
-                    for lane in range(groups[group], groups[group + 1]):
-                        out[lane] += out[gain + lane] * (neurons.of_mean * mean - neurons.of_self * out[sent + lane])
+            for coupling in neurons.active_couplings:
+                _couple(neurons, out, size + 1 + 2 * coupling)
             now = 2 * step + (stage + 1) // 2
+            drive = drives[now]
             for lane in range(LANES):
-                out[lane] += drives[now] * out[size * LANES + lane]
+                out[0, lane] += drive * out[size, lane]
             for p in range(size):
                 common, own = noise[0, now, p], noise[1, now, p]
-                for lane in range(LANES if common != 0 or own != 0 else 0):
-                    out[p * LANES + lane] += common * scores[0, lane] + own * scores[1, lane]
-            if stage == 0:
-                for i in range(recorded * LANES):
-                    values[step, i], slopes[step, i] = y[i], out[i]
-                for i in range(len(y)):
-                    total[i], trial[i] = out[i], y[i] + h / 2 * out[i]
-            elif stage < 3:
-                for i in range(len(y)):
-                    total[i] += 2 * out[i]
-                    trial[i] = y[i] + h * stage / 2 * out[i]
-            else:
-                for i in range(len(y)):
-                    y[i] = trial[i] = y[i] + h / 6 * (total[i] + out[i])
-    return values, slopes
+                if common != 0 or own != 0:
+                    for lane in range(LANES):
+                        out[p, lane] += common * scores[0, lane] + own * scores[1, lane]
+            for p in range(recorded if stage == 0 else 0):
+                for lane in range(LANES):
+                    values[step, p, lane], slopes[step, p, lane] = y[p, lane], out[p, lane]
+            _take_stage(stage, h, out.reshape(-1), y.reshape(-1), trial.reshape(-1), total.reshape(-1))
+    return values.reshape(steps + 1, -1), slopes.reshape(steps + 1, -1)
+
+
+@jit_inner
+def _couple(neurons: Representatives, out: Floats, gain: int) -> None:
+    """Add one coupling to the voltages' rates. `gain` is the row of its gains, and its signals are in the next."""
+    rates, gains, sent = out[0], out[gain], out[gain + 1]
+    for group in range(len(neurons.groups) - 1):
+        # With unsigned indices, numba does not check for negative ones.
+        first, last, mean = np.uint64(neurons.groups[group]), np.uint64(neurons.groups[group + 1]), 0.0
+        for lane in range(first, last):
+            mean += neurons.weights[lane] * sent[lane]
+        for lane in range(first, last):
+            rates[lane] += gains[lane] * (neurons.of_mean * mean - neurons.of_self * sent[lane])
+
+
+@jit_inner
+def _take_stage(stage: int, h: float, rates: Floats, y: Floats, trial: Floats, total: Floats) -> None:
+    """Take in the `rates` of one stage of RK4, and set the `trial` state for the next. The last stage advances `y`."""
+    if stage < 3:
+        weight, reach = (2.0 if stage else 1.0), (h if stage == 2 else h / 2)
+        for i in range(len(y)):
+            total[i] += weight * rates[i]
+            trial[i] = y[i] + reach * rates[i]
+    else:
+        for i in range(len(y)):
+            y[i] = trial[i] = y[i] + h / 6 * (total[i] + rates[i])
+            total[i] = 0.0
 
 
 @jit
@@ -110,9 +127,9 @@ def cubic_values(values: Floats, slopes: Floats, h: float, times: Floats) -> Flo
         step = min(max(int(times[k] / h), 0), len(values) - 2)
         x = times[k] / h - step
         blend, early, late = x * x * (3 - 2 * x), h * x * (1 - x) ** 2, h * x * x * (x - 1)
-        for lane in range(values.shape[1]):
-            straight = values[step, lane] + blend * (values[step + 1, lane] - values[step, lane])
-            found[k, lane] = straight + early * slopes[step, lane] + late * slopes[step + 1, lane]
+        row, before, after, rising, risen = found[k], values[step], values[step + 1], slopes[step], slopes[step + 1]
+        for lane in range(len(row)):
+            row[lane] = before[lane] + blend * (after[lane] - before[lane]) + early * rising[lane] + late * risen[lane]
     return found
 
 
@@ -131,4 +148,27 @@ def first_crossings(values: Floats, slopes: Floats, h: float, level: float) -> F
                     low, high = (x, high) if value < 0 else (low, x)
                 found[lane] = (step + low) * h
                 break
+    return found
+
+
+@jit
+def blurred(t: Floats, rows: Floats, width: float) -> Floats:
+    """Return the rows on the uneven times `t`, averaged over a bell whose standard deviation is about `width`."""
+    found, areas, reach = rows.copy(), np.zeros(len(t)), math.sqrt(1.5) * width
+    if len(t) < 3 or not width > 0:
+        return found
+    for row in found:
+        for _ in range(2):  # Two passes of a box give a triangle, which is close enough to a normal density.
+            for k in range(1, len(t)):
+                areas[k] = areas[k - 1] + (t[k] - t[k - 1]) * (row[k] + row[k - 1]) / 2
+            low = high = 0
+            for k in range(len(t)):
+                start, end = max(t[k] - reach, t[0]), min(t[k] + reach, t[-1])
+                while t[low + 1] < start:
+                    low += 1
+                while t[high + 1] < end:
+                    high += 1
+                before = areas[low] + (areas[low + 1] - areas[low]) * (start - t[low]) / (t[low + 1] - t[low])
+                until = areas[high] + (areas[high + 1] - areas[high]) * (end - t[high]) / (t[high + 1] - t[high])
+                row[k] = (until - before) / (end - start)
     return found

@@ -82,7 +82,7 @@ def jitter_of_centre(times: Floats, grid: Grid, N: int) -> float:
     part of their effect that is not linear in them adds to that.
     """
     weights = grid.to_group_means * ~np.isnan(times)[:, None]
-    shares, times = weights.sum(axis=0), np.nan_to_num(times)
+    shares, times = weights.sum(axis=0), np.where(np.isnan(times), 0, times)
     weights, group_weights = weights[:, shares > 0] / shares[shares > 0], grid.group_weights[shares > 0]
     centres = times @ weights
     offsets = times[:, None] - centres

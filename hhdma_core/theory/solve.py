@@ -49,7 +49,7 @@ def solve_dma(scenario: Scenario, closure: str = "dma", *, max_steps: int = MAX_
     drive = scenario.drive()
     trajectory = solve_equations(scenario, drive, closure, max_steps=max_steps, components=verdict.watched(scenario))
     firings = readout.find_firings(scenario, trajectory)
-    t = readout.output_grid(scenario, trajectory, firings, firings)
+    t = readout.output_grid(readout.step_grid(scenario, trajectory), firings, firings)
     mu_v, *scaled = trajectory.at(t, voltage_components(scenario.ensemble))
     gamma, rho = readout.variances(scenario, *scaled)
     moments = mu_v, gamma, rho, readout.mean_output(scenario, mu_v, gamma)

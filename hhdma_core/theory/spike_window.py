@@ -2,23 +2,25 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from hhdma_core.compiler.kernels import Formulas, formula_address
+from hhdma_core.compiler.kernels import Formulas, formula_address, map_formulas
 from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.ensemble.drive import Drive
 from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
 from hhdma_core.support import effort, prices
 from hhdma_core.support.arrays import Floats
-from hhdma_core.theory import equations, readout
+from hhdma_core.theory import equations
 from hhdma_core.theory.linearisation import Linearised, linearise
 from hhdma_core.theory.readout import Pairs
 from hhdma_core.theory.representatives import (
     LANES,
     Representatives,
+    blurred,
     cubic_values,
     first_crossings,
     run_representatives,
@@ -65,22 +67,14 @@ class Nonlinearity(NamedTuple):
     left_over: float
 
 
-def _blurred(t: Floats, rows: Floats, width: float) -> Floats:
-    """Return the rows on the uneven times `t`, averaged over a bell whose standard deviation is about `width`."""
-    if len(t) < 3 or not width > 0:
-        return rows
-    # Two passes of a box give a triangle, which is close enough to a normal density.
-    starts, ends = (np.clip(t + side * math.sqrt(1.5) * width, t[0], t[-1]) for side in (-1, 1))
-    for _ in range(2):
-        areas = np.cumsum(np.diff(t) * (rows[:, 1:] + rows[:, :-1]) / 2, axis=1)
-        areas = np.concatenate((np.zeros((len(rows), 1)), areas), axis=1)
-        rows = np.array([np.interp(ends, t, each) - np.interp(starts, t, each) for each in areas]) / (ends - starts)
-    return rows
+def _output_formulas(ensemble: Ensemble) -> Formulas:
+    return ensemble.constant_symbols, ensemble.symbols[:1], [ensemble.model.output]
 
 
-def representatives_address(ensemble: Ensemble) -> int:
-    """Return the address of the kernel for the representative neurons' rates, compiling it if need be."""
-    return formula_address("lanes", ensemble, _lane_formulas, LANES)
+def lane_addresses(ensemble: Ensemble) -> tuple[int, int]:
+    """Return the addresses of the kernels for the representative neurons' rates and for their G(v)."""
+    rates = formula_address("lanes", ensemble, _lane_formulas, LANES)
+    return rates, formula_address("lane_outputs", ensemble, _output_formulas, LANES)
 
 
 class SpikeWindow:
@@ -143,8 +137,9 @@ class SpikeWindow:
 
         self.grid = grid = self.grid_for(*widths)
         neurons = Representatives(
-            representatives_address(ensemble), scenario.kernel_constants,
-            grid.scores, grid.within, grid.groups, len(ensemble.couplings), of_mean=1 + of_self, of_self=of_self,
+            lane_addresses(ensemble)[0], scenario.kernel_constants, grid.scores, grid.within, grid.groups,
+            len(ensemble.couplings), np.arange(not scenario.coupling, len(ensemble.couplings)),
+            of_mean=1 + of_self, of_self=of_self,
         )  # fmt: skip
         first = states[:, :1] + offsets @ grid.scores
         # Only under a steady input is a shifted path a solution too.
@@ -185,14 +180,15 @@ class SpikeWindow:
         )
         return part.covariance[0] @ sensitivity[0], noise
 
+    @cached_property
     def firing_times(self) -> Floats:
-        """Return when each lane first rises through θ, or NaN if it does not."""
+        """When each lane first rises through θ, or NaN if it does not."""
         times: Floats = self.start + first_crossings(self.voltages, self.slopes, self.h, self.scenario.theta)
         return times
 
     def firings(self) -> tuple[Firing, Firing]:
         """Return the firing of single neurons, and a copy with the time and probability of the mean's crossing."""
-        grid, theta, of_neurons = self.grid, self.scenario.theta, self.firing_times()
+        grid, theta, of_neurons = self.grid, self.scenario.theta, self.firing_times
         of_means = first_crossings(
             self.voltages @ grid.to_group_means, self.slopes @ grid.to_group_means, self.h, theta
         )
@@ -208,8 +204,8 @@ class SpikeWindow:
             excess: Floats = (offsets - offsets[PROBES][::-1] / PROBE @ self.grid.scores)[:QUIET]
             return excess
 
-        times = self.firing_times()
-        lags = np.nan_to_num(times - times[QUIET])
+        times = self.firing_times
+        lags = np.where(np.isnan(times - times[QUIET]), 0, times - times[QUIET])
         later = self.end - self.start - self.h - lags.max() + lags
         voltages = np.diagonal(cubic_values(self.voltages, self.slopes, self.h, later))
         tail = self.voltages[-max(len(self.voltages) // 10, 1) :]
@@ -223,27 +219,39 @@ class SpikeWindow:
     def correct(self, t: Floats, moments: Floats) -> None:
         """In the rows (μ_v, γ_vv, ρ_vv, U0), replace the scores' linear effect with their full one."""
         grid, near = self.grid, slice(*np.searchsorted(t, (self.start, self.end)))
-        voltages = cubic_values(self.voltages, self.slopes, self.h, t[near] - self.start)
-        offsets = voltages - voltages[:, QUIET, None]
-        mean = offsets @ grid.overall
-        linear_deviation, linear_mean = (offsets[:, PROBES].T / PROBE) ** 2
-        square, of_means = offsets**2 @ grid.overall, (offsets @ grid.to_group_means) ** 2 @ grid.group_weights
+        offsets = [each - each[:, QUIET, None] for each in (self.voltages, self.slopes)]
+
+        def on_times(values: Floats, slopes: Floats) -> Floats:
+            found: Floats = cubic_values(values, slopes, self.h, t[near] - self.start)
+            return found
+
+        def mean_square(combine: Callable[[Floats], Floats], weights: Floats) -> Floats:
+            # Interpolation is linear, so the lanes are combined first, while there are fewer times.
+            values = on_times(*map(combine, offsets))
+            return np.square(values, out=values) @ weights
+
+        mean, *probes = on_times(*(np.column_stack((each @ grid.overall, each[:, PROBES])) for each in offsets)).T
+        linear_deviation, linear_mean = ((each / PROBE) ** 2 for each in probes)
+        square = mean_square(lambda each: each, grid.overall)
+        of_means = mean_square(lambda each: each @ grid.to_group_means, grid.group_weights)
         gamma = square - mean**2 - linear_mean - linear_deviation
         # N deviations sum to zero, but their nonlinear effects do not. The weights are exact to third order.
-        even = ((offsets + offsets[:, grid.mirror]) / 2) ** 2 @ grid.overall
-        straight = ((offsets * grid.scores[1]) @ grid.to_group_means) ** 2 @ grid.group_weights
+        even = mean_square(lambda each: each + np.take(each, grid.mirror, axis=1), grid.overall / 4)
+        straight = mean_square(lambda each: each @ (grid.scores[1, :, None] * grid.to_group_means), grid.group_weights)
         partners = max(self.scenario.N - 1, 1)
         leftover = (even - of_means) / partners + (square - even - straight) * (partners - 1) / partners**2
         rho = of_means - mean**2 - linear_mean + leftover
         # What the scores do not explain rides on each neuron's own spike, so it is spread over the firing times.
         unexplained = moments[1:3, near] - [linear_mean + linear_deviation, linear_mean]
-        gamma, rho = np.array([gamma, rho]) + _blurred(t[near], unexplained, self._linear_jitter()) - unexplained
-        output = readout.sigmoid_output(self.scenario, voltages) @ grid.overall - moments[3, near]
+        gamma, rho = np.array([gamma, rho]) + blurred(t[near], unexplained, self._linear_jitter()) - unexplained
+        outputs = on_times(self.voltages, self.slopes)
+        map_formulas(lane_addresses(self.scenario.ensemble)[1], self.scenario.kernel_constants, outputs, outputs)
+        output = outputs @ grid.overall - moments[3, near]
         moments[:, near] += self._fade(t[near]) * np.array([mean, gamma, rho, output])
 
     def _linear_jitter(self) -> float:
-        times = self.firing_times()
-        return float(np.nan_to_num(math.hypot(*(times[PROBES] - times[QUIET])) / PROBE))
+        jitter = math.hypot(*(self.firing_times[PROBES] - self.firing_times[QUIET])) / PROBE
+        return 0.0 if math.isnan(jitter) else jitter
 
     def _fade(self, t: Floats) -> Floats:
         """Return a weight that falls to 0 over the window's last tenth, so that the curves do not jump at its end."""

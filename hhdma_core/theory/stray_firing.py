@@ -83,7 +83,7 @@ def easiest_firing(scenario: Scenario, drive: Drive, path: Trajectory, moments: 
         tried.append(moment.time)
         window = max(moment.time - _BEFORE * scale, moment.start), min(moment.time + _AFTER * scale, moment.end)
         neurons = SpikeWindow(scenario, drive, path, moment.time, window, grid_for=_rising_scores)
-        fired = np.isfinite(neurons.firing_times()[1::2])
+        fired = np.isfinite(neurons.firing_times[1::2])
         found.append((float(_SCORES[fired].min(initial=math.inf)), moment.time))
         if min(found)[0] >= _CLEARLY_SAFE:
             break

@@ -9,9 +9,8 @@ is wider than the spike, the curves come from `wide_spikes.py` instead. docs/tim
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -33,7 +32,6 @@ _BEFORE, _AFTER = 5.0, 4.0  # A window reaches at least this many time scales be
 _WIDEST = 25.0  # A large jitter adds up to this many more.
 _LINEAR_BELOW = 1e-3  # A jitter below this, in time scales, needs no correction.
 _LEAST_ROOM = 4  # Representative neurons need this many jitters between a spike and the border with its neighbour.
-_KEPT_SPIKES = 50  # Later spikes are run again instead of being kept, so that memory does not grow with them.
 
 
 def _borders(times: list[float], end: float) -> list[float]:
@@ -58,44 +56,52 @@ def timing_refusal(scenario: Scenario) -> BadValue | None:
     return BadValue(f"{found}. Use DMA or a simulation, or set the delay to 0.", "closure")
 
 
-def _linear_path(scenario: Scenario, drive: Drive, max_steps: int, end: float | None = None) -> Trajectory:
+def _linear_path(
+    scenario: Scenario, drive: Drive, max_steps: int, end: float | None = None, components: Sequence[int] = ()
+) -> Trajectory:
+    """Solve the linear limit, keeping the given `components` or else all of them."""
     if refusal := timing_refusal(scenario):
         raise refusal
-    components = range(len(equations.state_scales(scenario.ensemble)))
+    components = components or range(len(equations.state_scales(scenario.ensemble)))
     # Each spike costs several times its own steps, so fewer steps fit in the same time.
     return solve_equations(scenario, drive, "linear", max_steps=max_steps // 5, components=components, duration=end)
 
 
 class _Closure:
-    """Each noise-free spike's `firings`, for single neurons and `of_means`, and what corrects the curves around it.
+    """The linear `path`, and each noise-free spike's `firings` for single neurons and `of_means`."""
 
-    The representative neurons keep their first `recorded` variables.
-    """
+    def __init__(self, scenario: Scenario, max_steps: int) -> None:
+        self.scenario, self.max_steps = scenario, max_steps
+        self.drive = scenario.drive(scenario.duration + (_AFTER + _WIDEST) * scenario.neuron.time_scale)
+        self.path = _linear_path(scenario, self.drive, max_steps)
+        self.firings = readout.find_firings(scenario, self.path)
+        self.of_means, self.spikes = list(self.firings), list[verdict.TimedSpike]()
 
-    def __init__(self, scenario: Scenario, max_steps: int, recorded: int = 1) -> None:
-        self.scenario, scale = scenario, scenario.neuron.time_scale
-        self.drive = scenario.drive(scenario.duration + (_AFTER + _WIDEST) * scale)
-        self.path = path = _linear_path(scenario, self.drive, max_steps)
-        linear = readout.find_firings(scenario, path)
-        self.firings, self.of_means, self.spikes = list(linear), list(linear), list[verdict.TimedSpike]()
-        self._narrow: list[SpikeWindow | Callable[[], SpikeWindow]] = []
+    def follow_spikes(self, correct: Callable[[SpikeWindow, Firing, Firing], None], recorded: int = 1) -> None:
+        """Run the representative neurons around each spike, keeping their first `recorded` variables.
+
+        Each narrow spike's neurons and its two firings are passed to `correct` at once, so that memory does not grow
+        with the spikes.
+        """
+        scenario, path, linear, scale = self.scenario, self.path, list(self.firings), self.scenario.neuron.time_scale
         for k, (firing, window) in enumerate(zip(linear, _windows(scenario, linear), strict=True)):
             if not firing.jitter_l > _LINEAR_BELOW * scale:
                 self.spikes.append(verdict.TimedSpike(firing, firing, Nonlinearity(0.0, 0.0), is_wide=False))
                 continue
             is_wide, nonlinearity = is_wider_than_spike(scenario, path, firing), None
             room = min(firing.time - window[0] if window[0] else math.inf, window[1] - firing.time)
-            run = partial(SpikeWindow, scenario, self.drive, path, firing.time, window, 1 if is_wide else recorded)
-            spike = run() if room > _LEAST_ROOM * firing.jitter_l else None
+            spike = None
+            if room > _LEAST_ROOM * firing.jitter_l:
+                spike = SpikeWindow(scenario, self.drive, path, firing.time, window, 1 if is_wide else recorded)
             if spike and spike.is_sound and (found := spike.firings())[0].probability:
                 (self.firings[k], self.of_means[k]), nonlinearity = found, spike.nonlinearity()
                 if not is_wide:
-                    self._narrow.append(spike if len(self._narrow) * recorded < _KEPT_SPIKES else run)
+                    correct(spike, *found)
             self.spikes.append(verdict.TimedSpike(firing, self.firings[k], nonlinearity, is_wide))
         wide = {k: WideSpike(each.linear.time, each.firing) for k, each in enumerate(self.spikes) if each.is_wide}
-        self._shifted = self._shifted_waveforms(wide, max_steps) if wide else []
+        self._shifted = self._shifted_waveforms(wide) if wide else []
 
-    def _shifted_waveforms(self, wide: dict[int, WideSpike], max_steps: int) -> list[tuple[int, ShiftedWaveform]]:
+    def _shifted_waveforms(self, wide: dict[int, WideSpike]) -> list[tuple[int, ShiftedWaveform]]:
         """Return each run of neighbouring wide spikes, with the index of its first.
 
         If the last spike is wide, the path is continued, because the earliest neurons fire the next one within the run.
@@ -104,7 +110,8 @@ class _Closure:
         if len(times) - 1 in wide and path.status == FINISHED:
             jitter = self.spikes[-1].linear.jitter_l
             end = path.end + min(2 * REACH * jitter + 6 * scenario.neuron.time_scale, path.end)
-            path = _linear_path(scenario, scenario.drive(end), 2 * max_steps, end)
+            components = sorted({*range(scenario.ensemble.size), *equations.voltage_components(scenario.ensemble)})
+            path = _linear_path(scenario, scenario.drive(end), 2 * self.max_steps, end, components)
             for each in readout.find_firings(scenario, path)[len(times) :]:
                 if len(times) - 1 in wide and 0.5 < each.jitter_l / jitter < 3:
                     wide[len(times)] = WideSpike(each.time, each)
@@ -117,13 +124,8 @@ class _Closure:
             found.append((run[0], ShiftedWaveform(scenario, path, [wide[k] for k in run], between)))
         return found
 
-    def _narrow_spikes(self) -> Iterator[SpikeWindow]:
-        return (kept if isinstance(kept, SpikeWindow) else kept() for kept in self._narrow)
-
-    def correct(self, t: Floats, moments: Floats) -> None:
+    def correct_wide(self, t: Floats, moments: Floats) -> None:
         """Correct the rows (μ_v, γ_vv, ρ_vv, U0) on the times `t`, and take away each δt_g that does not exist."""
-        for spike in self._narrow_spikes():
-            spike.correct(t, moments)
         for first, waveform in self._shifted:
             for k, firing in zip(
                 range(first, len(self.firings)), waveform.correct(self._grid, t, moments), strict=False
@@ -132,29 +134,54 @@ class _Closure:
                 if math.isnan(firing.jitter_g):
                     self.of_means[k] = replace(firing, probability=0.0)
 
-    def correct_variables(self, t: Floats, pairs: Pairs, means: Floats, gammas: Floats) -> None:
-        for spike in self._narrow_spikes():
-            spike.correct_variables(t, pairs, means, gammas)
+    def correct_wide_variables(self, t: Floats, pairs: Pairs, means: Floats, gammas: Floats) -> None:
         for _, waveform in self._shifted:
             waveform.correct_variables(self._grid, t, pairs, means, gammas)
 
 
 def timing_moments(scenario: Scenario, t: Floats, pairs: Pairs, max_steps: int) -> tuple[Floats, Floats]:
     """Return what `variables.moments_of` does, for the timing closure."""
-    closure = _Closure(scenario, max_steps, scenario.ensemble.size)
+    closure = _Closure(scenario, max_steps)
     means, gammas = readout.read_moments(scenario, closure.path, t, pairs)
-    closure.correct_variables(t, pairs, means, gammas)
+    closure.follow_spikes(lambda spike, *_: spike.correct_variables(t, pairs, means, gammas), scenario.ensemble.size)
+    closure.correct_wide_variables(t, pairs, means, gammas)
     return means, gammas
+
+
+def _linear_moments(scenario: Scenario, path: Trajectory, t: Floats) -> Floats:
+    """Return the rows (μ_v, γ_vv, ρ_vv, U0) of the linear limit."""
+    mu_v, *scaled = path.at(t, equations.voltage_components(scenario.ensemble))
+    return np.array([mu_v, *readout.variances(scenario, *scaled), readout.sigmoid_output(scenario, mu_v)])
+
+
+def _corrected_moments(closure: _Closure) -> tuple[Floats, Floats, Floats]:
+    """Return the result's times, the rows (μ_v, γ_vv, ρ_vv, U0) on them, and the noise-free voltage."""
+    scenario, path, windows = closure.scenario, closure.path, list[tuple[float, float, Floats, Floats]]()
+    # The grid is finer than DMA's, because the corrected σ dips more sharply at the top of a spike than the linear one.
+    steps = readout.step_grid(scenario, path, parts=3)
+
+    def correct(spike: SpikeWindow, firing: Firing, of_mean: Firing) -> None:
+        first, last = np.searchsorted(steps, (spike.start, spike.end))
+        near = steps[max(first - 1, 0) : last + 1]
+        near = readout.output_grid(near, [firing], [of_mean] * bool(of_mean.probability), 2 * len(closure.firings))
+        spike.correct(near, corrected := _linear_moments(scenario, path, near))
+        windows.append((spike.start, spike.end, near, corrected))
+
+    closure.follow_spikes(correct)
+    t = readout.output_grid(steps, closure.firings, [each for each in closure.of_means if each.probability])
+    moments = _linear_moments(scenario, path, t)
+    typical = moments[0].copy()
+    # A window has all the result's times, except any that a neighbouring spike adds at its edge.
+    for start, end, near, corrected in windows:
+        inside = slice(*np.searchsorted(t, (start, end)))
+        moments[:, inside] = [np.interp(t[inside], near, row) for row in corrected]
+    closure.correct_wide(t, moments)
+    return t, moments, typical
 
 
 def solve_timing(scenario: Scenario, max_steps: int) -> Result:
     closure = _Closure(scenario, max_steps)
-    path, firings = closure.path, closure.firings
-    # The grid is finer than DMA's, because the corrected σ dips more sharply at the top of a spike than the linear one.
-    t = readout.output_grid(scenario, path, firings, [each for each in closure.of_means if each.probability], parts=3)
-    mu_v, *scaled = path.at(t, equations.voltage_components(scenario.ensemble))
-    moments = np.array([mu_v, *readout.variances(scenario, *scaled), readout.sigmoid_output(scenario, mu_v)])
-    closure.correct(t, moments)
+    (t, moments, typical), path, firings = _corrected_moments(closure), closure.path, closure.firings
     gamma = np.clip(moments[1], 0, (scenario.voltage_span / 2) ** 2)
     # Identical neurons and independent ones obey Eq. 22 at any noise, so there ρ needs no approximating.
     are_identical = scenario.N == 1 or (scenario.pooling == 1 and not scenario.own_noise)
@@ -165,5 +192,5 @@ def solve_timing(scenario: Scenario, max_steps: int) -> Result:
     doubts += sensitivity_warnings(scenario, SOLVER_ERROR)
     of_means = [each for each in closure.of_means if each.probability]
     return readout.assemble(
-        scenario, "timing", path, t, (moments[0], gamma, rho, moments[3]), firings, doubts, of_means, typical=mu_v
+        scenario, "timing", path, t, (moments[0], gamma, rho, moments[3]), firings, doubts, of_means, typical=typical
     )

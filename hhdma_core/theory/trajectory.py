@@ -1,7 +1,8 @@
 """A solution of the moment equations that can be read at any time.
 
-It is solved in parts. The first few parts are kept. For each later one only its starting point is kept, and it is
-solved again when it is read, so that memory does not grow with the number of steps.
+It is solved in parts. The first few parts are kept whole. Of many more, only the voltage's moments are kept, which are
+read most often. Anything else is solved again from its part's starting point when it is read, so that memory does not
+grow with the number of steps.
 """
 
 import itertools
@@ -63,6 +64,10 @@ class Trajectory:
         self._columns = {component: column for column, component in enumerate(components or problem.kept.tolist())}
         self._origins: list[_Origin] = []
         self._kept: list[Part] = []
+        of_voltage = equations.voltage_components(scenario.ensemble)
+        self._voltage_columns = [column for component, column in self._columns.items() if component in of_voltage]
+        self._voltages: list[Part] = []  # These follow on from the parts that are kept whole.
+        self._voltage_bytes = 0
         self._latest: tuple[int, Part] | None = None
         self._history = blank_history(scenario) if scenario.switches.delay else None
         self.steps, self.end, self.status = 0, start.t, PAUSED
@@ -102,6 +107,9 @@ class Trajectory:
         self.steps, self.end = self.steps + len(part.quartics), float(part.times[-1])
         if self.steps * part.quartics[0].nbytes <= KEPT_BYTES or not self._kept:
             self._kept.append(part)
+        elif 2 * len(self._voltage_columns) <= len(self._columns) and self._voltage_bytes < KEPT_BYTES:
+            self._voltages.append(Part(part.times.copy(), np.take(part.quartics, self._voltage_columns, axis=1)))
+            self._voltage_bytes += self._voltages[-1].quartics.nbytes
 
     def _part(self, index: int) -> Part:
         if index < len(self._kept):
@@ -116,6 +124,12 @@ class Trajectory:
                 self._latest = again, self._solve(self._origins[again])[0]
         assert self._latest
         return self._latest[1]
+
+    def _part_with(self, index: int, columns: Ints) -> tuple[Part, Ints]:
+        """Return a part that has at least these columns, and where they are in it."""
+        if 0 <= (later := index - len(self._kept)) < len(self._voltages) and {*columns} <= {*self._voltage_columns}:
+            return self._voltages[later], np.searchsorted(self._voltage_columns, columns)
+        return self._part(index), columns
 
     def parts(self) -> Iterator[Part]:
         return map(self._part, range(len(self._origins)))
@@ -133,7 +147,8 @@ class Trajectory:
         values = np.empty((len(columns), len(t)))
         for index, (first, last) in enumerate(itertools.pairwise(cuts)):
             if first < last:
-                values[:, first:last] = _evaluate(*self._part(index), t[first:last], columns)
+                part, places = self._part_with(index, columns)
+                values[:, first:last] = _evaluate(*part, t[first:last], places)
         return values
 
     def grid(self, spacing: float, most_steps: int, parts: int) -> Floats:
@@ -142,7 +157,8 @@ class Trajectory:
         If there are more than `most_steps` steps, neighbouring ones are joined first.
         """
         stride = math.ceil(self.steps / most_steps)
-        times = np.concatenate([*(part.times[:-1:stride].copy() for part in self.parts()), [self.end]])
+        found = (self._part_with(index, np.zeros(0, np.int64))[0] for index in range(len(self._origins)))
+        times = np.concatenate([*(part.times[:-1:stride].copy() for part in found), [self.end]])
         grid: Floats = _subdivide(times, spacing, parts)
         return grid
 
@@ -221,7 +237,7 @@ def _quartic(c: Floats, step: int, column: int, x: float) -> float:
 @jit_brief
 def _evaluate(times: Floats, quartics: Floats, t: Floats, columns: Ints) -> Floats:
     values = np.empty((len(columns), len(t)))
-    step = 0
+    step = max(np.searchsorted(times, t[0]) - 2, 0) if len(t) else 0
     for k in range(len(t)):
         while step < len(quartics) - 1 and times[step + 1] <= t[k]:
             step += 1

@@ -6,11 +6,12 @@ over a normal shift. The representative neurons would leave gaps between their s
 
 import math
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from hhdma_core.compiler.jit import jit
+from hhdma_core.compiler.jit import jit, jit_inner
 from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
 from hhdma_core.support import effort, prices
@@ -22,6 +23,7 @@ from hhdma_core.theory.trajectory import Trajectory
 
 REACH = 4.5  # The average covers this many standard deviations on each side.
 _CELLS = 8  # The waveform is averaged over cells of time, of which this many fit in a standard deviation.
+_KNOTS = 48  # The normal distribution is tabulated at this many knots in a standard deviation.
 _MOST_STEPS = 130_000
 
 
@@ -42,27 +44,56 @@ def is_wider_than_spike(scenario: Scenario, path: Trajectory, firing: Firing) ->
     return bool(firing.jitter_l > (max(width, scale / 2) if t[-1] == path.end and v[-1] > scenario.theta else width))
 
 
+@cache
+def _tail_cubics() -> Floats:
+    """Return Hermite's cubics for the normal distribution's upper tail, between knots from −REACH to REACH.
+
+    They are good to 10⁻⁹, and several times as quick as `erfc`.
+    """
+    scores = np.arange(-REACH * _KNOTS, REACH * _KNOTS + 2) / _KNOTS
+    tails = np.array([math.erfc(each / math.sqrt(2)) / 2 for each in scores])
+    slopes, changes = -np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi) / _KNOTS, np.diff(tails)
+    early, late = slopes[:-1], slopes[1:]
+    return np.column_stack((tails[:-1], early, 3 * changes - 2 * early - late, early + late - 2 * changes))
+
+
+@jit_inner
+def _tail(cubics: Floats, score: float) -> float:
+    """Return the share of a normal distribution above `score`. It is taken to be 0 beyond REACH."""
+    if not abs(score) < REACH:
+        return 1.0 if score < 0 else 0.0
+    place = (score + REACH) * _KNOTS
+    knot = np.uint64(place)
+    x = place - knot
+    share: float = cubics[knot, 0] + x * (cubics[knot, 1] + x * (cubics[knot, 2] + x * cubics[knot, 3]))
+    return share
+
+
 @jit
-def _mix(arrivals: Floats, spreads: Floats, cells: Floats, t: Floats) -> Floats:
+def _mix(arrivals: Floats, spreads: Floats, cells: Floats, t: Floats, cubics: Floats) -> Floats:
     """Return, at each time, the mean of the rows of `cells` over where the neurons are on the waveform.
 
     A neuron reaches the start of cell k at a normal time, with the mean `arrivals[k]` and deviation `spreads[k]`.
     """
-    count = cells.shape[1]
-    mixed = np.zeros((len(cells), len(t)))
+    count, precisions, middle = cells.shape[1], 1 / spreads, 1
+    mixed, shares = np.empty((len(cells), len(t))), np.empty(count)
     for i in range(len(t)):
-        middle = min(max(np.searchsorted(arrivals, t[i]), 1), count - 1)
-        passed = math.erfc((arrivals[middle] - t[i]) / spreads[middle] / math.sqrt(2)) / 2
-        for way in (1, -1):
-            edge, left = middle, passed if way > 0 else 1 - passed
-            while left > 0:
-                cell, edge, further = edge - (way < 0), edge + way, 0.0
-                score = way * (arrivals[edge] - t[i]) / spreads[edge]
-                if 0 < edge < count and score < REACH:
-                    further = min(left, math.erfc(score / math.sqrt(2)) / 2)
-                for row in range(len(cells)):
-                    mixed[row, i] += (left - further) * cells[row, cell]
-                left = further
+        while middle < count - 1 and arrivals[middle] < t[i]:
+            middle += 1
+        passed = _tail(cubics, (arrivals[middle] - t[i]) * precisions[middle])
+        first, last, left = middle, middle, passed
+        while left > 0:
+            further = _tail(cubics, (arrivals[last + 1] - t[i]) * precisions[last + 1]) if last + 1 < count else 0.0
+            shares[last], left, last = left - min(left, further), min(left, further), last + 1
+        left = 1 - passed
+        while left > 0:
+            further = _tail(cubics, (t[i] - arrivals[first - 1]) * precisions[first - 1]) if first > 1 else 0.0
+            shares[first - 1], left, first = left - min(left, further), min(left, further), first - 1
+        for row in range(len(cells)):
+            total = 0.0
+            for cell in range(np.uint64(first), np.uint64(last)):
+                total += shares[cell] * cells[row, cell]
+            mixed[row, i] = total
     return mixed
 
 
@@ -73,9 +104,8 @@ def _averaged(grid: Floats, values: Floats, shifts: Floats | float, spreads: Flo
     edges = np.union1d(np.flatnonzero(np.diff(numbers, prepend=-1)), [1, len(grid) - 1])
     integrals = np.add.reduceat((values[:, 1:] + values[:, :-1]) * steps / 2, edges[:-1], axis=1)
     effort.spend(len(t) * prices.SHIFTED_POINT)
-    mixed: Floats = _mix(
-        np.maximum.accumulate((grid + shifts)[edges]), spreads[edges], integrals / np.diff(grid[edges]), t
-    )
+    arrivals, cells = np.maximum.accumulate((grid + shifts)[edges]), integrals / np.diff(grid[edges])
+    mixed: Floats = _mix(arrivals, spreads[edges], cells, t, _tail_cubics())
     return mixed
 
 

@@ -16,7 +16,7 @@ from hhdma_core.montecarlo import block
 from hhdma_core.montecarlo.plan import make_plan
 from hhdma_core.service.jobs import memory_budget, runner
 from hhdma_core.service.storage.memory import MemoryCache
-from hhdma_core.theory import readout, timing, trajectory
+from hhdma_core.theory import readout, trajectory
 
 MB = 2**20
 
@@ -32,13 +32,13 @@ def peak_bytes(action):
 
 @pytest.mark.parametrize("closure", ["dma", "timing"])
 @pytest.mark.parametrize("given", [PeriodicSpikes(), ConstantCurrent(-60, 20, 50)])
-def test_a_solution_read_from_its_checkpoints_is_the_one_that_was_kept(closure, given, monkeypatch):
+@pytest.mark.parametrize("kept_bytes", [0, 100_000])  # With the second, many parts keep only the voltage's moments.
+def test_a_solution_read_from_its_checkpoints_is_the_one_that_was_kept(closure, given, kept_bytes, monkeypatch):
     scenario = Scenario(0.05, J=30, input=given, duration=90)
     whole = solve_dma(scenario, closure)
     monkeypatch.setattr(trajectory, "PART_STEPS", 37)
     kept = solve_dma(scenario, closure)
-    monkeypatch.setattr(trajectory, "KEPT_BYTES", 0)
-    monkeypatch.setattr(timing, "_KEPT_SPIKES", 0)
+    monkeypatch.setattr(trajectory, "KEPT_BYTES", kept_bytes)
     again = solve_dma(scenario, closure)
     assert np.array_equal([again.t, again.sigma_g, again.S], [kept.t, kept.sigma_g, kept.S])
     assert again.firings == kept.firings

@@ -15,7 +15,7 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.service.storage.lessons import Lesson
 from hhdma_core.theory.adjoint import prepare_adjoint
 from hhdma_core.theory.solve import solve_dma
-from hhdma_core.theory.spike_window import representatives_address
+from hhdma_core.theory.spike_window import lane_addresses
 from hhdma_core.theory.timing import timing_refusal
 
 
@@ -44,6 +44,6 @@ def compile_all(context: object, scenario: Scenario) -> None:
     channel_curves(scenario, result.means)
     if not timing_refusal(scenario):  # The timing closure takes over wherever DMA is doubtful.
         channel_curves(scenario, solve_dma(scenario, "timing").means)
-        representatives_address(scenario.ensemble)
+        lane_addresses(scenario.ensemble)
     prepare_adjoint(scenario)
     compile_simulation(make_plan(scenario.with_values(N=min(scenario.N, 2)), 0))
