@@ -145,6 +145,11 @@ class Server:
                 command, env=self.environment, cwd=self.cwd, stdout=log, stderr=log, start_new_session=is_apart
             )
 
+    def is_listening(self):
+        assert self.process.poll() is None, self.log.read_text()
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
     def health(self):
         """200 once the server has started, whether or not jobs can run; None before it listens."""
         assert self.process.poll() is None, self.log.read_text()

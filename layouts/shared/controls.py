@@ -4,7 +4,6 @@ A control only displays the browser's state. Its data-* attributes tell the scri
 """
 
 import json
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -31,15 +30,10 @@ def _label(parameter: Parameter) -> list[Any]:
     return [*symbol, parameter.label]
 
 
-def _slider(parameter: Parameter, value: float | None) -> dcc.Slider:
-    assert parameter.slider
-    value = parameter.slider[1] if value is None else value
-    low, high, position = (math.log10(each) if parameter.log else each for each in (*parameter.slider, value))
-    step = 0.05 if parameter.log else round_step(high - low, 250)
-    return dcc.Slider(
-        low, high, step, value=min(max(position, low), high), id={ids.SLIDER: parameter.key},
-        marks=None, updatemode="drag", allow_direct_input=False,
-    )  # fmt: skip
+def _slider(label: str) -> html.Div:
+    """Return a slider, which the scripts draw and move. Dash's own would render the page's tree on every step."""
+    thumb = html.Div(className="thumb", role="slider", tabIndex=0, disable_n_clicks=True, **aria(label=label))
+    return html.Div(thumb, className="slider", disable_n_clicks=True)
 
 
 def _name(content: Any, component: dict[str, str], explanation: str) -> html.Span:
@@ -66,8 +60,9 @@ def number(reader: LinkReader, parameter: Parameter, slider: bool = False, place
     facts = {"default": default, "label": f"{parameter.symbol.replace('_', '')} {parameter.label}".strip()}
     facts |= {"area": str(parameter.area)} if parameter.area else {}
     if slider and parameter.slider:
-        parts.append(handle := _slider(parameter, reader.number(parameter)))
-        facts |= {"low": str(parameter.slider[0]), "high": str(parameter.slider[1]), "step": str(vars(handle)["step"])}
+        low, high = parameter.slider
+        parts.append(_slider(facts["label"]))
+        facts |= {"low": str(low), "high": str(high), "step": str(0.05 if parameter.log else round_step(high - low, 250))}
         facts |= {"log": "1"} if parameter.log else {}
     return _control(html.Div, parameter.key, "number", parts, **facts)
 

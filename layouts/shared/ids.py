@@ -14,7 +14,7 @@ IMPORT_AREA = "import-area"
 WANTED_JITTER = "wanted-jitter"
 QUESTION, ANSWER = "question", "answer"
 # A control's id is {kind: key in the link}.
-SLIDER, BOX, CHOICE = "slider", "box", "choice"
+BOX, CHOICE = "box", "choice"
 
 
 def in_document(component: dict[str, str]) -> str:

@@ -75,7 +75,7 @@ WATCH = """() => {
 
 def test_a_drag_through_two_changes_of_lead_keeps_the_axes_and_always_has_a_clear_curve(visit):
     page = visit("?beta0=0.02&amplitude=4.2&N=10&time=10&duration=30")
-    track = control(page, "beta0").locator(".dash-slider-root").bounding_box()
+    track = control(page, "beta0").locator(".slider").bounding_box()
     thumb = control(page, "beta0").get_by_role("slider").bounding_box()
     x, y = thumb["x"] + thumb["width"] / 2, thumb["y"] + thumb["height"] / 2
     page.mouse.move(x, y)
@@ -199,7 +199,7 @@ def test_on_a_phone_a_scroll_leaves_a_slider_alone_and_the_readouts_are_legible(
 
     def swipe(across, down):
         control(page, "J").scroll_into_view_if_needed()
-        track = control(page, "J").locator(".dash-slider-root").bounding_box()
+        track = control(page, "J").locator(".slider").bounding_box()
         x, y = track["x"] + 0.5 * track["width"], track["y"] + track["height"] / 2
         for step in range(9):
             point = {"x": x + across * step / 8, "y": y + down * step / 8}

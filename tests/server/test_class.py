@@ -167,7 +167,7 @@ def test_a_drag_in_a_lesson_snaps_to_its_stops_and_outside_it_does_not(open_page
     page = open_page("lesson/coupling")
 
     def click_at(share):
-        track = control(page, "J").locator(".dash-slider-track").bounding_box()
+        track = control(page, "J").locator(".slider").bounding_box()
         page.mouse.click(track["x"] + track["width"] * share, track["y"] + 2)
         settle(page)
         return float(box(page, "J").input_value())

@@ -1,7 +1,8 @@
 /* Draws the controls from the state. The values inside Dash's components are only copies of it. */
 /** @import { State } from "../state/types.js" */
 import { all, around, maybe, one, setText } from "../shared/dom.js";
-import { control, defaultOf, keyOf, sliderOf, textOf } from "./form.js";
+import { control, defaultOf, keyOf, textOf } from "./form.js";
+import { drawSlider } from "./sliders.js";
 import { isFocused, only, queryOf, viewOf } from "../state/link.js";
 import { state, update, watch } from "../state/store.js";
 import { debounced } from "../shared/timing.js";
@@ -29,15 +30,9 @@ function drawNumber(now, control) {
   const [key, box] = [keyOf(control), /** @type {HTMLInputElement} */ (one("input", control))];
   const text = textOf(now, key);
   if (!box.dataset.typing && box.value !== text) box.value = text;
-  // Each update of Dash costs a render, so a gesture updates only the box's text and the moving slider.
+  // Each update of Dash costs a render, so a gesture updates only the box's text.
   if (!now.gesture && !box.dataset.typing) setProps({ box: key }, { value: text });
-  const thumb = maybe('[role="slider"]', control);
-  if (!control.dataset.low || (now.gesture && (now.gesture.key !== key || now.gesture.byPointer))) return;
-  const slider = sliderOf(now, key);
-  setProps({ slider: key }, Number.isNaN(slider.value) ? { ...slider, value: slider.min } : slider);
-  // Dash's sliders have no name for a screen reader, and the value of N's slider is a logarithm.
-  thumb?.setAttribute("aria-label", control.dataset.label ?? "");
-  thumb?.setAttribute("aria-valuetext", text);
+  if (control.dataset.low) drawSlider(now, control);
 }
 
 /**
@@ -52,6 +47,14 @@ export function drawChoice(now, control, anyway = false) {
   control.dataset.drawn = text;
   const chosen = text.split(",").filter((each) => options.includes(each));
   setProps({ choice: key }, { value: control.dataset.kind === "ticks" ? chosen : (chosen[0] ?? defaultOf(now, key)) });
+}
+
+/** Draw the slider that is moving, and β1, which follows β0. No other value can change. @param {State} now */
+function drawMoving(now) {
+  for (const key of new Set([now.gesture?.key ?? "", "beta1"])) {
+    const moving = control(key);
+    if (moving) drawNumber(now, moving);
+  }
 }
 
 /** @param {State} now */
@@ -154,8 +157,7 @@ function keepBuilt(holder, store) {
 /** @param {HTMLElement} root */
 export function showControls(root) {
   const isControl = (/** @type {Node} */ node) =>
-    node instanceof HTMLElement &&
-    node.matches('[data-control], [role="slider"], :has([data-control], [role="slider"])');
+    node instanceof HTMLElement && node.matches("[data-control], :has([data-control])");
   const mounted = new MutationObserver((changes) => {
     if (changes.some(({ type, addedNodes }) => type === "attributes" || [...addedNodes].some(isControl)))
       update({ mounts: state().mounts + 1 });
@@ -172,7 +174,7 @@ export function showControls(root) {
       JSON.stringify([views.page?.defaults, views.page?.swept]),
     ],
     (now) => {
-      drawValues(now);
+      (now.gesture ? drawMoving : drawValues)(now);
       drawAgain();
     },
   );

@@ -1,17 +1,24 @@
 /* Reads what the controls on the page declare, and finds each one's value in the state. */
 /** @import { Link, State } from "../state/types.js" */
-import { all, maybe } from "../shared/dom.js";
+import { maybe } from "../shared/dom.js";
 import { linkOf, only } from "../state/link.js";
 import { keysThat } from "../state/tables.js";
 
+const SCENARIO_GROUPS = ["ensemble", "input", "noise", "coupling", "advanced"]
+  .map((name) => `[data-group="${name}"]`)
+  .join();
+/** @type {Map<string, HTMLElement | null>} */
+const controls = new Map();
+
 /** @type {(key: string) => HTMLElement | null} */
-export const control = (key) => maybe(`[data-control="${CSS.escape(key)}"]`);
+export function control(key) {
+  const known = controls.get(key);
+  if (!known?.isConnected || keyOf(known) !== key) controls.set(key, maybe(`[data-control="${CSS.escape(key)}"]`));
+  return controls.get(key) ?? null;
+}
 
 /** @type {(target: HTMLElement) => string} */
 export const keyOf = (target) => target.dataset.control ?? "";
-
-/** @type {(within: string) => string[]} */
-const keysIn = (within) => all(`${within} [data-control]`).map(keyOf);
 
 /**
  * Return a control's default. Some defaults depend on other values, so the server sends them with the view. Those are
@@ -42,9 +49,7 @@ export const textOf = (state, key) => inOwnUnit(key, state.link[key] ?? defaultO
  * @type {(link: Link, ...others: string[]) => Link}
  */
 export function scenarioIn(link, ...others) {
-  const keys = ["ensemble", "input", "noise", "coupling", "advanced"].flatMap((name) =>
-    keysIn(`[data-group="${name}"]`),
-  );
+  const keys = Object.keys(link).filter((key) => control(key)?.closest(SCENARIO_GROUPS));
   return only(link, [...keys, ...keysThat("INPUT_DATA"), ...others]);
 }
 
@@ -87,10 +92,13 @@ export function stopsOf(state, key) {
 }
 
 /**
- * Return the parameter's value at this position of its slider.
- * @type {(state: State, key: string, place: number) => number}
+ * Return the parameter's value at this position of its slider, or at the nearer end if it is beyond them.
+ * @type {(state: State, key: string, wanted: number) => number}
  */
-export function valueAt(state, key, place) {
+export function valueAt(state, key, wanted) {
+  const { min, max, step } = sliderOf(state, key);
+  // Adding up steps leaves a rounding error where the place should be 0.
+  const place = Math.abs(wanted) < step / 1e6 ? 0 : Math.min(Math.max(wanted, min), max);
   const distance = (/** @type {number} */ stop) => Math.abs(placeOf(key, stop) - place);
   const nearest = stopsOf(state, key)?.reduce((best, stop) => (distance(stop) < distance(best) ? stop : best));
   return nearest ?? Number(control(key)?.dataset.log ? Math.round(10 ** place).toPrecision(2) : place.toPrecision(10));

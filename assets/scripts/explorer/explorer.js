@@ -1,7 +1,7 @@
 /* The explorer, in any view: its buttons and its panels. */
 /** @import { Link, State } from "../state/types.js" */
 import { chooseSpike, go, isZoomed, set, toggle, togglePin, unzoom, zoom } from "../state/actions.js";
-import { all, around, button, onPress, one, setText, slot } from "../shared/dom.js";
+import { around, button, onPress, one, setText, slot } from "../shared/dom.js";
 import { followPageJob } from "../shared/jobs.js";
 import { followDeferredLead, promptness } from "./deferred-lead.js";
 import { followLive } from "./live.js";
@@ -22,12 +22,10 @@ function drawFigures(now) {
   const { views, live, gesture } = now;
   const view = shownView(now);
   if (!view) return;
-  const figures = withOverlays(view.panels, { ...view.overlays, ...live?.overlays }, momentOf(now));
-  for (const figure of Object.values(figures)) if (figure.needs_neurons && !figure.source) figure.note ||= live?.note;
   const age = live?.isHidden ? "stale" : isBehind(live, views.page) ? "behind" : "";
+  const figures = withOverlays(view.panels, { ...view.overlays, ...live?.overlays }, momentOf(now), age);
+  for (const figure of Object.values(figures)) if (figure.needs_neurons && !figure.source) figure.note ||= live?.note;
   slot("live").dataset.age = age;
-  for (const { dataset } of all("main [data-panel]"))
-    if (live?.view || live?.overlays?.[dataset.panel ?? ""] || dataset.age) dataset.age = age;
   // Until the sample that leads has come, the axes stay as they are. Otherwise they would jump twice.
   drawPanels(figures, one("main"), Boolean(gesture) || isSampleDue(now));
 }
@@ -84,7 +82,12 @@ export function startExplorer() {
   watch(({ link }) => [link], drawButtons);
   watch(({ views, jobs, live }) => [views.page, jobs.job?.id, jobs.job?.state, live], drawNumbers);
   watch((now) => [now.views.page, now.jobs.job?.id, now.live, !now.gesture && isSampleDue(now)], drawVerdict);
-  watch((now) => [now.views.page, now.live, Boolean(now.gesture), momentOf(now)], drawFigures);
+  watch((now) => [now.views.page, now.live, momentOf(now)], drawFigures);
+  // A gesture holds the axes and the size of the type, so its end lets them go.
+  watch(
+    ({ gesture }) => [Boolean(gesture)],
+    (now) => now.gesture || [drawNumbers, drawFigures].forEach((draw) => draw(now)),
+  );
   watch(
     ({ views }) => [views.page],
     ({ views }) => views.page && document.dispatchEvent(new CustomEvent("hhdma-drawn", { detail: views.page })),

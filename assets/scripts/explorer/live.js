@@ -24,7 +24,7 @@ export function followLive() {
   /** @type {Live | null} */
   let lagging = null;
   const view = () => state().views.page;
-  // Removing traces from a plot is slow, so during a gesture they are only hidden.
+  // During a gesture the sample is only hidden, so that the axes and captions that it has set do not jump.
   const expire = debounced(() => {
     const { live, gesture } = state();
     if (live && isBehind(live, view())) update({ live: gesture ? { ...live, row: null, isHidden: true } : null });

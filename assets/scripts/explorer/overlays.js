@@ -2,6 +2,9 @@
 /** @import { Figure, Overlay } from "../state/types.js" */
 import { unpack } from "../plots/packed.js";
 
+/** @type {(trace: {uid?: string}) => boolean} */
+const isLive = ({ uid = "" }) => uid.startsWith("live");
+
 /**
  * Return the trace as it is at one moment. A trace with `frames` holds that many sets of points.
  * @type {(trace: any, moment: number) => any}
@@ -16,13 +19,14 @@ function atMoment({ frames, ...trace }, moment) {
   return { ...trace, x, y };
 }
 
-/** @type {(figure: Figure, overlay: Overlay | undefined, moment: number) => Figure} */
-function overlaid({ moments, ...figure }, overlay, moment) {
-  // The style sheet finds the live sample's traces by their uid.
+/** @type {(figure: Figure, overlay: Overlay | undefined, moment: number, age: string) => Figure} */
+function overlaid({ moments, ...figure }, overlay, moment, age) {
   const behind = overlay?.data.map((trace, k) => ({ ...trace, uid: `${overlay.source}${k}`, zorder: -1 })) ?? [];
   return {
     ...figure,
-    data: [...figure.data, ...behind].map((trace) => atMoment(trace, moment)),
+    data: [...figure.data, ...behind]
+      .filter((trace) => age !== "stale" || !isLive(trace))
+      .map((trace) => atMoment(age && isLive(trace) ? { ...trace, lags: true } : trace, moment)),
     layout: { ...figure.layout, ...overlay?.layout },
     note: overlay?.note || figure.note,
     rows: overlay?.rows,
@@ -32,8 +36,11 @@ function overlaid({ moments, ...figure }, overlay, moment) {
 }
 
 /**
- * @type {(figures: Record<string, Figure>, overlays: Record<string, Overlay>, moment: number) =>
+ * The live sample's `age` is "behind" if it lags behind a slider, and "stale" if it is too old to be shown.
+ * @type {(figures: Record<string, Figure>, overlays: Record<string, Overlay>, moment: number, age?: string) =>
  *   Record<string, Figure>}
  */
-export const withOverlays = (figures, overlays, moment) =>
-  Object.fromEntries(Object.entries(figures).map(([name, figure]) => [name, overlaid(figure, overlays[name], moment)]));
+export const withOverlays = (figures, overlays, moment, age = "") =>
+  Object.fromEntries(
+    Object.entries(figures).map(([name, figure]) => [name, overlaid(figure, overlays[name], moment, age)]),
+  );

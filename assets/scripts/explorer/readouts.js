@@ -1,6 +1,6 @@
 /* The explorer's table of numbers, its verdict and its notes. */
 /** @import { Live, State, View } from "../state/types.js" */
-import { button, element, listItems, one, refill, rich, setText, slot } from "../shared/dom.js";
+import { button, element, listItems, one, rewrite, rich, setText, slot } from "../shared/dom.js";
 import { control } from "../controls/form.js";
 import { elsewhere, wayBack } from "../shared/jobs.js";
 import { isBehind, isSampleDue, shownView } from "./shown-view.js";
@@ -36,16 +36,21 @@ function tableRow({ role, label, help, cells, leads }, verdict) {
 const judgeOf = (view, live) => (live?.verdict && !isBehind(live, view) && !view.verdict.checked ? live : view);
 
 /**
- * Tell the style sheet how many letters a row takes, so that the type can be fitted without measuring it.
+ * Tell the style sheet how many letters a row takes, so that the type can be fitted without measuring it. A new size of
+ * type is slow to set and makes the numbers jump, so during a gesture the count only grows.
  * @param {{label: string, cells: [string, string][]}[]} rows
+ * @param {boolean} isGesture
  */
-function countLetters(rows) {
+function countLetters(rows, isGesture) {
   /** @type {(length: (cell: string[]) => number, least: number[]) => number} */
   const across = (length, least) =>
     least.reduce((sum, heading, k) => sum + Math.max(heading, ...rows.map(({ cells }) => length(cells[k]))), 0);
   const labels = Math.max(rows.length > 2 ? 16 : 13, ...rows.map(({ label }) => 0.85 * label.length + 2));
   const letters = across(([value, margin]) => value.length + 0.7 * margin.length + 1.5, [9, 13, 12, 7, 10, 10]);
-  one(".numbers").style.setProperty("--letters", String(labels + letters));
+  const { style } = one(".numbers");
+  const needed = 4 * Math.ceil((labels + letters) / 4);
+  if (!isGesture || needed > Number(style.getPropertyValue("--letters")))
+    style.setProperty("--letters", String(needed));
 }
 
 /**
@@ -68,24 +73,24 @@ export function drawNumbers(state) {
   const { verdicts } = judgeOf(view, live);
   const rows = view.rows.toSorted((/** @type {any} */ a, /** @type {any} */ b) => placeOf(a) - placeOf(b));
   const isAlone = Object.keys(verdicts).join() === view.lead;
-  refill(
+  rewrite(
     slot("readouts"),
     rows.map((/** @type {any} */ row) => tableRow(row, isAlone ? "" : verdicts[row.role])),
   );
   const row = live?.row && !view.verdict.checked ? liveRow(live, state) : null;
-  refill(slot("live"), row ? [tableRow({ ...row, leads: view.lead === "live" })] : []);
+  rewrite(slot("live"), row ? [tableRow({ ...row, leads: view.lead === "live" })] : []);
   // One row is kept for the live sample or the simulation, so that nothing moves when either comes.
   const isRunning = jobs.job?.state === "running";
   const awaited = slot("no-simulation");
   const isAwaited = !view.verdict.checked && (!row || view.elsewhere);
   /** @type {HTMLElement} */ (awaited.parentElement).hidden = !isAwaited;
   const absent = live?.note ?? (isSampleDue(state) && !view.lead ? "Trying other methods…" : "Not run yet.");
-  refill(
+  rewrite(
     awaited,
     view.elsewhere ? ["It is for other values. ", ...wayBack(jobs.job)] : [isRunning ? "Running…" : absent],
   );
   one(".numbers").style.setProperty("--rows", view.rows.length + Boolean(row) + isAwaited);
-  countLetters(row ? [...view.rows, row] : view.rows);
+  countLetters(row ? [...view.rows, row] : view.rows, Boolean(state.gesture));
   setText(slot("spike"), view.spikes ? `Spike ${view.spike} of ${view.spikes}` : "No spike");
   button("previous-spike").disabled = view.spike <= 1;
   button("next-spike").disabled = view.spike >= view.spikes;
@@ -112,7 +117,7 @@ export function drawVerdict(state) {
   const reassurance =
     "The theory's own checks found the noise weak enough, and the input far enough from threshold. " +
     "Only a full simulation can confirm the result.";
-  refill(slot("notes"), [...notes, ...listItems(verdict.doubtful || verdict.checked ? [] : [reassurance])]);
+  rewrite(slot("notes"), [...notes, ...listItems(verdict.doubtful || verdict.checked ? [] : [reassurance])]);
   setText(slot("verdict"), badge.text);
   slot("verdict").className = badge.state;
   button("check").hidden = badge.state !== "doubtful" || verdict.checked || isSampleDue(state);

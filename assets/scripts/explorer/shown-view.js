@@ -25,7 +25,7 @@ export const isSampleDue = ({ live, views: { page } }) =>
 function withPromptTraces(figure, newer) {
   const unused = [...(newer?.data ?? [])];
   const data = figure.data.map((trace, k) => {
-    // The style sheet finds the live sample's traces by their uid.
+    // The live sample's traces are known by their uid.
     if (!PROMPT_ROLES.includes(trace.meta))
       return ["pinned", "orbit"].includes(trace.meta) ? trace : { ...trace, uid: `livemean${k}` };
     if (!newer) return trace;

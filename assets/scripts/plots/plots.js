@@ -2,12 +2,12 @@
 /** @import { Figure } from "../state/types.js" */
 /** @import { Theme } from "./styling.js" */
 import { chooseSpike, zoom } from "../state/actions.js";
-import { all, element, maybe, one, prefix, rich, setText } from "../shared/dom.js";
+import { all, element, maybe, one, prefix, rich, setAttributes, setText } from "../shared/dom.js";
 import { onHeldAxes } from "./held-axes.js";
 import { linkOf, only, searchOf } from "../state/link.js";
-import { moveLines } from "./quick-lines.js";
+import { drawDraft, removeDraft } from "./draft.js";
 import { shownView } from "../explorer/shown-view.js";
-import { state } from "../state/store.js";
+import { state, watch } from "../state/store.js";
 import { readTheme, styled } from "./styling.js";
 import { debounced } from "../shared/timing.js";
 
@@ -16,7 +16,9 @@ import { debounced } from "../shared/timing.js";
 const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false, doubleClick: false };
 /** @type {Map<Plot, Figure>} */
 const shown = new Map();
-/** The plots whose lines were moved in place, and that still need a full redraw. @type {Set<Plot>} */
+/** What Plotly last drew: the figure as text, and its layout. @type {Map<Plot, {text: string, layout: any}>} */
+const painted = new Map();
+/** The plots that show a draft, and still need a full redraw. @type {Set<Plot>} */
 const unsettled = new Set();
 /** The plots whose axes the user has dragged, so that they no longer match the figure in `shown`. @type {Set<Plot>} */
 const dragged = new Set();
@@ -26,9 +28,12 @@ let theme = null;
 // Redraw the unsettled plots one at a time, so that a slider never waits long.
 const settle = debounced(() => {
   const [plot] = unsettled;
-  if (plot) paint(plot);
+  if (plot) finish(plot);
   if (unsettled.size) settle(10);
 }, 250);
+// A draft stays for as long as a gesture lasts, because a redraw would hold up its next step.
+const settleAtRest = () => (unsettled.size && !state().gesture ? settle() : settle.cancel());
+watch(({ gesture }) => [Boolean(gesture)], settleAtRest);
 
 const resized = new ResizeObserver((entries) => {
   for (const plot of entries.map(({ target }) => /** @type {Plot} */ (target))) {
@@ -67,6 +72,9 @@ function chooseNearestSpike(time) {
 function listenTo(plot) {
   // The link holds no zoom for the paper's figures, so Plotly keeps their zoom until a double click.
   const zoomKeys = () => !plot.closest("[data-figure]") && shown.get(plot)?.zoom;
+  // Plotly hovers, clicks and zooms in what it has drawn itself.
+  for (const kind of ["pointermove", "pointerdown"])
+    plot.addEventListener(kind, () => unsettled.has(plot) && finish(plot), true);
   let clickedAt = NaN;
   const chooseUnlessDouble = debounced(() => chooseNearestSpike(clickedAt), 320);
   plot.on?.("plotly_relayout", (change) => {
@@ -96,8 +104,26 @@ function paint(plot) {
   if (!figure || !plot.clientWidth || !plot.clientHeight) return;
   dragged.delete(plot);
   const { data, layout } = styled(figure, (theme ??= readTheme()), plot.clientWidth, plot.clientHeight);
+  painted.set(plot, { text: JSON.stringify(figure), layout: structuredClone(layout) });
   Plotly.react(plot, data, layout, CONFIG);
+  removeDraft(plot);
   if (isFirst) listenTo(plot);
+}
+
+/** Replace a plot's draft by Plotly's drawing, which may already be of the same figure. @param {Plot} plot */
+function finish(plot) {
+  if (JSON.stringify(shown.get(plot)) !== painted.get(plot)?.text) return paint(plot);
+  unsettled.delete(plot);
+  removeDraft(plot);
+}
+
+/** Draw a figure as a draft if that is possible, and otherwise in full. @type {(plot: Plot, figure: Figure) => void} */
+function redraw(plot, figure) {
+  const drawn = !figure.opens && painted.get(plot)?.layout;
+  if (dragged.has(plot)) paint(plot);
+  else if (drawn && drawDraft(plot, drawn, styled(figure, (theme ??= readTheme()), drawn.width, drawn.height)))
+    unsettled.add(plot);
+  else finish(plot);
 }
 
 /** @type {(place: HTMLElement, text?: string) => void} */
@@ -130,21 +156,21 @@ export function drawPanels(figures, within, holdAxes = false) {
       );
     }
   }
-  for (const grid of all(".panels", within)) grid.dataset.shown = String(all(":scope > :not([hidden])", grid).length);
+  for (const grid of all(".panels", within))
+    setAttributes(grid, { "data-shown": String(all(":scope > :not([hidden])", grid).length) });
   for (const { panel, wanted } of panels) {
     const plot = one(".plot", panel);
     const before = shown.get(plot);
     if (!wanted) shown.delete(plot);
     if (!wanted || wanted === before) continue;
     const figure = holdAxes && before ? onHeldAxes(wanted, before) : wanted;
-    if (!dragged.has(plot) && JSON.stringify(figure) === JSON.stringify(before)) continue;
     shown.set(plot, figure);
     if (!before) resized.observe(plot);
     panel.classList.toggle("opens", Boolean(figure.opens));
-    if (before && !dragged.has(plot) && moveLines(plot, before, figure)) unsettled.add(plot);
+    if (before) redraw(plot, figure);
     else paint(plot);
   }
-  if (unsettled.size) settle();
+  settleAtRest();
 }
 
 /** Return the link keys that would hold every panel's axes as they are now. */

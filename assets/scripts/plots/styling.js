@@ -57,6 +57,8 @@ function styledTrace(trace, { layout, timed, rows }, get, plotHeight) {
       width: width * (trace.line?.width ?? 1),
       ...(isDashed && { dash: `${3 * width}px,${0.7 * width}px` }),
     },
+    // The live sample fades while it lags behind a slider, because it is then for other values.
+    ...(trace.lags && { opacity: 0.55 * (trace.opacity ?? 1) }),
     ...(!trace.hoverinfo && { hovertemplate: value }),
     ...(trace.marker && {
       marker: {
@@ -101,8 +103,7 @@ const endsInView = ({ ends = [], layout: { xaxis } }) =>
   ends.filter(({ time }) => xaxis.range[0] <= time && time <= xaxis.range[1]);
 
 /**
- * Return a figure's vertical lines and annotations. The chosen spike's line must be the first shape, because
- * `moveLines` finds it by its position.
+ * Return a figure's vertical lines and annotations.
  * @type {(figure: Figure, get: Theme) => object}
  */
 function marks(figure, get) {

@@ -3,6 +3,16 @@
 /** @typedef {{range?: number[], tickvals?: number[], type?: string, exponentformat?: string}} Axis */
 
 /**
+ * Return round steps from large to small, and the one that Plotly takes for at most `count` ticks.
+ * @type {(range: number[], count: number) => {steps: number[], own: number}}
+ */
+function roundSteps([low, high], count) {
+  const power = 10 ** Math.floor(Math.log10((high - low) / count));
+  const steps = [10, 5, 2, 1].map((size) => size * power);
+  return { steps, own: steps.findLast((each) => each > (high - low) / count) ?? steps[0] };
+}
+
+/**
  * Estimate the number of characters in the longest label, if the axis has about `count` ticks.
  * @type {(axis: Axis, count: number) => number}
  */
@@ -21,12 +31,11 @@ function letters({ range = [0, 100.5], exponentformat }, count) {
  * @type {(range: number[], count: number) => number[] | null}
  */
 function twoTicks([low, high], count) {
-  const power = 10 ** Math.floor(Math.log10((high - low) / count));
-  const steps = [10, 5, 2, 1].map((size) => size * power);
+  const { steps, own } = roundSteps([low, high], count);
   const ends = (/** @type {number} */ step) => [Math.ceil(low / step), Math.floor(high / step)];
   const hasTwo = (/** @type {number} */ step) => ends(step)[1] > ends(step)[0];
-  const [own, step] = [steps.findLast((each) => each > (high - low) / count), steps.find(hasTwo)];
-  return step && own && step < own ? ends(step).map((each) => Number((each * step).toPrecision(12))) : null;
+  const step = steps.find(hasTwo);
+  return step && step < own ? ends(step).map((each) => Number((each * step).toPrecision(12))) : null;
 }
 
 /**
@@ -54,4 +63,21 @@ export function fittingTicks(axis, pixels, room) {
     if (tickvals.every((other) => areApart(value, other))) tickvals.push(value);
   }
   return { options: { tickvals }, longest: Math.max(...tickvals.map(length)) };
+}
+
+/**
+ * Return the values and the labels of the ticks that Plotly would draw on a linear axis. Return null if the labels
+ * might need exponents or separators, or are not numbers.
+ * @type {(axis: Axis & {range: number[], nticks?: number, ticktext?: string[], tickformat?: string}) =>
+ *   [number, string][] | null}
+ */
+export function tickLabels({ range: [low, high], nticks, tickvals, ticktext, tickformat, exponentformat }) {
+  const largest = Math.max(Math.abs(low), Math.abs(high));
+  if (ticktext || tickformat || largest >= 1e4 || largest < (exponentformat === "none" ? 1e-5 : 2e-3)) return null;
+  const step = roundSteps([low, high], nticks ?? 1).own;
+  const first = Math.ceil(low / step - 1e-4);
+  const values = tickvals ?? Array.from({ length: high / step + 1e-4 - first + 1 }, (_, k) => (first + k) * step);
+  return values
+    .filter((value) => !tickvals || (low <= value && value <= high))
+    .map((value) => [value, String(Number(value.toPrecision(12))).replace("-", "−")]);
 }

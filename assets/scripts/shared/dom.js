@@ -67,7 +67,33 @@ export function setText(target, text) {
   if (target.textContent !== text) target.textContent = text;
 }
 
+/**
+ * Set those of an element's attributes that differ, because each write has the browser work out its style again.
+ * @type {(target: Element, attributes: Record<string, string>) => void}
+ */
+export function setAttributes(target, attributes) {
+  for (const [name, value] of Object.entries(attributes))
+    if (target.getAttribute(name) !== value) target.setAttribute(name, value);
+}
+
 const FOCUSABLE = "a[href], button, input, select, [tabindex]";
+
+/**
+ * Make `old` equal to `wanted` by changing only texts, and return whether that was enough.
+ * @type {(old: ArrayLike<Node>, wanted: ArrayLike<Node>) => boolean}
+ */
+function reword(old, wanted) {
+  return (
+    old.length === wanted.length &&
+    Array.from(old).every((node, k) => {
+      if (node.isEqualNode(wanted[k])) return true;
+      if (!(node instanceof Text && wanted[k] instanceof Text))
+        return node.cloneNode().isEqualNode(wanted[k].cloneNode()) && reword(node.childNodes, wanted[k].childNodes);
+      node.data = wanted[k].data;
+      return true;
+    })
+  );
+}
 
 /**
  * Replace an element's children. If one of them has the keyboard's focus, the one that takes its place gets it.
@@ -82,6 +108,15 @@ export function refill(parent, children) {
       .slice(0, place + 1)
       .at(-1)
       ?.focus({ preventScroll: true });
+}
+
+/**
+ * Like `refill`, but if only texts differ, change just those. That is quicker, and keeps any listeners as they were.
+ * @type {(parent: Element, children: (Node | string)[]) => void}
+ */
+export function rewrite(parent, children) {
+  const nodes = children.map((each) => (typeof each === "string" ? new Text(each) : each));
+  if (!reword(parent.childNodes, nodes)) refill(parent, nodes);
 }
 
 /** Copy an element's text, and return a sentence on how that went. @param {Element} source */

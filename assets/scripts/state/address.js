@@ -66,7 +66,8 @@ function keepHistory() {
 function carrySettings(page) {
   watch(
     ({ link, gesture, mounts }) => [gesture ?? link, mounts],
-    ({ link }) => {
+    ({ link, gesture }) => {
+      if (gesture) return;
       if (maybe("aside")) {
         const shared = scenarioIn(link, ...keysThat("CARRIED_BETWEEN_PAGES"));
         remember("scenario", shared);
