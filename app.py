@@ -50,9 +50,8 @@ def create_app(settings: "Settings | None" = None) -> "Dash":
         assets_folder=str(HERE / "assets"),
         requests_pathname_prefix=settings.url_prefix,
         routes_pathname_prefix="/",
-        external_scripts=[settings.url_prefix + static_files.PLOTLY_SCRIPT],
         index_string=document.index_page(
-            settings.url_prefix, settings.limits.request_mb, script.address, styles.address
+            settings.url_prefix, settings.limits.request_mb, script.address, styles.address, static_files.PLOTLY_SCRIPT
         ),
         include_assets_files=False,
         suppress_callback_exceptions=True,

@@ -102,10 +102,11 @@ def _on_new_page(browser: Browser, action: Callable[[Page], object], url: str, *
 def servers(scratch: Path) -> tuple[Server, Server]:
     """Return the baseline's server and ours. Ours prepares no lessons, which it would do only once for a release."""
     command = sys.executable, str(baseline_tree(scratch) / "app.py")
-    return (
-        Server(scratch / "baseline-page", command, kernel_dir=scratch / "baseline-kernels"),
-        Server(scratch / "page", kernel_dir=scratch / "fresh-kernels", prepare_lessons=0),
-    )
+    earlier = Server(scratch / "baseline-page", command, kernel_dir=scratch / "baseline-kernels")
+    server = Server(scratch / "page", kernel_dir=scratch / "fresh-kernels", prepare_lessons=0)
+    for each in (earlier, server):  # A user's Python keeps its bytecode.
+        each.environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    return earlier, server
 
 
 def measure_start(browser: Browser, earlier: Server, server: Server) -> None:

@@ -3,6 +3,7 @@
 import gzip
 import hashlib
 import io
+import re
 import threading
 from importlib import metadata, resources
 from pathlib import Path
@@ -20,6 +21,7 @@ FOLDERS = ("/assets/", "/vendor/", "/scripts/", "/_dash-component-suites/")
 YEAR = 365 * 86400
 # These types are fixed, because Python asks the system, and Windows's registry may call a script plain text.
 _TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml", "map": "application/json"}
+_TRACE_TYPES = re.compile(rb"\.register\(\[((?:[\w$]+\(\),){20,}[\w$]+\(\))\]\)")
 
 
 class Joined(NamedTuple):
@@ -38,12 +40,23 @@ def script_and_styles(assets: Path) -> tuple[Joined, Joined]:
     return Joined("page.js", bundle(assets / "scripts" / "main.js")), Joined("page.css", styles)
 
 
+def plotly_script() -> bytes:
+    """Return Plotly's script, changed so that it sets up no type of trace after the heatmap.
+
+    We draw only those and scatter traces, which are built in. Setting up the forty others takes a second of every page's
+    load. If another release lists its types differently, the script is left as it is.
+    """
+    script = resources.files("plotly").joinpath("package_data", "plotly.min.js").read_bytes()
+    start = max(script.rfind(b".register(["), 0)
+    if not (found := _TRACE_TYPES.match(script, start)):
+        return script
+    lazily = b'.register([%s].find(load=>load().name==="heatmap")())' % found[1].replace(b"()", b"")
+    return script[:start] + lazily + script[found.end() :]
+
+
 def register(app: Dash, joined: tuple[Joined, ...]) -> None:
     texts, server = {each.name: each.text for each in joined}, app.server
     packed, packing = MemoryCache[tuple[bytes, list[tuple[str, str]]]](8 * 2**20), threading.Lock()
-
-    def plotly() -> Response:
-        return Response(resources.files("plotly").joinpath("package_data", "plotly.min.js").read_bytes())
 
     def script(version: str, name: str) -> Response:
         folder = Path(app.config.assets_folder) / "scripts"
@@ -76,7 +89,7 @@ def register(app: Dash, joined: tuple[Joined, ...]) -> None:
                 packed.put(request.full_path, (response.get_data(), headers))
         return response
 
-    server.add_url_rule(f"/{PLOTLY_SCRIPT}", view_func=plotly)
+    server.add_url_rule(f"/{PLOTLY_SCRIPT}", "plotly", lambda: Response(plotly_script()))
     server.add_url_rule("/scripts/<version>/<path:name>", view_func=script)
     server.before_request(lambda: known() if request.path.startswith(FOLDERS) else None)
     server.after_request(finish)

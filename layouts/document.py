@@ -26,8 +26,8 @@ def _tables() -> str:
     )
 
 
-def index_page(prefix: str, request_mb: int, script: str, styles: str) -> str:
-    """Return the template of the HTML document. `script` and `styles` are the addresses of our own."""
+def index_page(prefix: str, request_mb: int, script: str, styles: str, plotly: str) -> str:
+    """Return the template of the HTML document. The last three arguments are addresses under the `prefix`."""
     # Dash may redraw a list's labels at any time, so those of other views are hidden by CSS and not by a script.
     of_other_views = ",".join(f'html:not([data-view="{name}"]) label:has([data-of="{name}"])' for name in VIEWS)
     return f"""<!DOCTYPE html>
@@ -35,7 +35,7 @@ def index_page(prefix: str, request_mb: int, script: str, styles: str) -> str:
 data-tables="{escape(_tables())}">
 <head>{{%metas%}}<title>{{%title%}}</title><link rel="icon" href="{prefix}assets/icon.svg?m=1">{{%css%}}
 <link rel="stylesheet" href="{prefix}{styles}"><style>{of_other_views} {{ display: none; }}</style>
-<script type="module" src="{prefix}{script}"></script></head>
+<link rel="prefetch" href="{prefix}{plotly}" data-plotly><script type="module" src="{prefix}{script}"></script></head>
 <body><noscript>This page needs JavaScript.</noscript>{{%app_entry%}}{{%config%}}{{%scripts%}}{{%renderer%}}</body>
 </html>"""
 

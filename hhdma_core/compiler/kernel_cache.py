@@ -21,6 +21,7 @@ from typing import Any
 import llvmlite
 import numba
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 from hhdma_core.support import effort
 from hhdma_core.support.folders import kernel_dir, private_folder, replacing
@@ -102,7 +103,8 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         if (content := self._file(signature, context.codegen()).read()) is None:
             return None
-        context.refresh()
+        # numba would load all its compiler's tables here, which takes a third of a second. Compiled code needs only this.
+        rtsys.initialize(context)
         return compiler.CompileResult._rebuild(context, *pickle.loads(content))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

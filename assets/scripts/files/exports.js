@@ -8,6 +8,7 @@ import { paperRoute } from "../paper/paper.js";
 import { compose, rasterise } from "./pictures.js";
 import { momentOf } from "../neurons/player.js";
 import { ask, fetchInTurn } from "../shared/server.js";
+import { loadPlotly } from "../plots/plotly-script.js";
 import { state, updateEntry } from "../state/store.js";
 
 /** @type {(blob: Blob, name: string) => void} */
@@ -74,6 +75,7 @@ async function exportPicture(route, pressed) {
       title,
     }));
   if (refuse(panels.length ? [] : ["This figure has none of the panels that are ticked under Export options."])) return;
+  if (refuse((await loadPlotly()) ? [] : ["The server does not answer."])) return;
   const picture = await compose(panels, view, {
     millimetres: Number(link.figure_width ?? 0),
     hasCaption: link.caption !== "off",

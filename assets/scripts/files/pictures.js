@@ -79,12 +79,16 @@ const remarksOn = ({ figure }, width) =>
  * @type {(panel: Panel, theme: Theme, width: number, height: number, lines: number) => Promise<Node[]>}
  */
 async function drawPanel(panel, theme, width, height, lines) {
-  const text = await Plotly.toImage(styled(panel.figure, theme, width, height), {
-    format: "svg",
-    width,
-    height,
-    imageDataOnly: true,
-  });
+  const { data, layout } = styled(panel.figure, theme, width, height);
+  const text = await Plotly.toImage(
+    { data, layout: structuredClone(layout) },
+    {
+      format: "svg",
+      width,
+      height,
+      imageDataOnly: true,
+    },
+  );
   const drawn = new DOMParser().parseFromString(text, "image/svg+xml").documentElement;
   makeSizesAbsolute(drawn);
   return [

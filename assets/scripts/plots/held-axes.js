@@ -28,7 +28,8 @@ function showsAnything({ data }, times, values) {
   );
   if (!trace) return false;
   const [x, y] = [unpack(trace.x), unpack(trace.y)];
-  return y.filter((value, k) => isIn(value, values) && isIn(x[k], times)).length > 3;
+  let count = 0;
+  return y.some((value, k) => isIn(value, values) && isIn(x[k], times) && ++count > 3);
 }
 
 /** @type {(a: number[], b: number[]) => number[]} */

@@ -2,10 +2,11 @@
 /** @import { Figure } from "../state/types.js" */
 /** @import { Theme } from "./styling.js" */
 import { chooseSpike, zoom } from "../state/actions.js";
-import { all, element, maybe, one, prefix, rich, setAttributes, setText } from "../shared/dom.js";
+import { all, around, element, maybe, one, prefix, rich, setAttributes, setText } from "../shared/dom.js";
 import { onHeldAxes } from "./held-axes.js";
 import { linkOf, only, searchOf } from "../state/link.js";
-import { drawDraft, removeDraft } from "./draft.js";
+import { backdropOf, drawDraft, removeDraft } from "./draft.js";
+import { hasPlotly, loadPlotly } from "./plotly-script.js";
 import { shownView } from "../explorer/shown-view.js";
 import { state, watch } from "../state/store.js";
 import { readTheme, styled } from "./styling.js";
@@ -16,9 +17,11 @@ import { debounced } from "../shared/timing.js";
 const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false, doubleClick: false };
 /** @type {Map<Plot, Figure>} */
 const shown = new Map();
-/** What Plotly last drew: the figure as text, and its layout. @type {Map<Plot, {text: string, layout: any}>} */
+/** Each plot's width and height, since measuring them has the page laid out. @type {Map<Plot, [number, number]>} */
+const sizes = new Map();
+/** What Plotly last drew, as text: the figure with its size, and its backdrop. @type {Map<Plot, Record<"whole" | "backdrop", string>>} */
 const painted = new Map();
-/** The plots that show a draft, and still need a full redraw. @type {Set<Plot>} */
+/** The plots that Plotly has yet to redraw. @type {Set<Plot>} */
 const unsettled = new Set();
 /** The plots whose axes the user has dragged, so that they no longer match the figure in `shown`. @type {Set<Plot>} */
 const dragged = new Set();
@@ -29,16 +32,22 @@ let theme = null;
 const settle = debounced(() => {
   const [plot] = unsettled;
   if (plot) finish(plot);
-  if (unsettled.size) settle(10);
+  if (unsettled.size && hasPlotly()) settle(10);
 }, 250);
 // A draft stays for as long as a gesture lasts, because a redraw would hold up its next step.
 const settleAtRest = () => (unsettled.size && !state().gesture ? settle() : settle.cancel());
 watch(({ gesture }) => [Boolean(gesture)], settleAtRest);
 
+/** Note a plot's size, and return whether it has changed. @param {Plot} plot */
+function measure(plot) {
+  const before = String(sizes.get(plot));
+  sizes.set(plot, [plot.clientWidth, plot.clientHeight]);
+  return String(sizes.get(plot)) !== before;
+}
+
 const resized = new ResizeObserver((entries) => {
-  for (const plot of entries.map(({ target }) => /** @type {Plot} */ (target))) {
-    if (plot.layout?.width !== plot.clientWidth || plot.layout?.height !== plot.clientHeight) paint(plot);
-  }
+  for (const plot of entries.map(({ target }) => /** @type {Plot} */ (target)).filter(measure)) redraw(plot);
+  settleAtRest();
 });
 
 /**
@@ -72,9 +81,6 @@ function chooseNearestSpike(time) {
 function listenTo(plot) {
   // The link holds no zoom for the paper's figures, so Plotly keeps their zoom until a double click.
   const zoomKeys = () => !plot.closest("[data-figure]") && shown.get(plot)?.zoom;
-  // Plotly hovers, clicks and zooms in what it has drawn itself.
-  for (const kind of ["pointermove", "pointerdown"])
-    plot.addEventListener(kind, () => unsettled.has(plot) && finish(plot), true);
   let clickedAt = NaN;
   const chooseUnlessDouble = debounced(() => chooseNearestSpike(clickedAt), 320);
   plot.on?.("plotly_relayout", (change) => {
@@ -97,32 +103,54 @@ function listenTo(plot) {
   });
 }
 
+// Plotly hovers, clicks and zooms in what it has drawn itself.
+for (const kind of ["pointermove", "pointerdown"])
+  addEventListener(
+    kind,
+    (event) => {
+      const plot = around(event, ".plot");
+      if (plot && unsettled.has(plot)) finish(plot);
+    },
+    true,
+  );
+
+/** Return a plot's figure with the theme's style, or null if the plot is not on screen. @param {Plot} plot */
+function styledFigure(plot) {
+  const [figure, [width, height] = [0, 0]] = [shown.get(plot), sizes.get(plot)];
+  return figure && width && height ? styled(figure, (theme ??= readTheme()), width, height) : null;
+}
+
 /** @param {Plot} plot */
+const wholeOf = (plot) => JSON.stringify([shown.get(plot), sizes.get(plot)]);
+
+/** Have Plotly draw the plot. @param {Plot} plot */
 function paint(plot) {
-  const [figure, isFirst] = [shown.get(plot), !plot.layout];
+  const [figure, isFirst] = [styledFigure(plot), !plot.layout];
   unsettled.delete(plot);
-  if (!figure || !plot.clientWidth || !plot.clientHeight) return;
+  if (!figure) return;
   dragged.delete(plot);
-  const { data, layout } = styled(figure, (theme ??= readTheme()), plot.clientWidth, plot.clientHeight);
-  painted.set(plot, { text: JSON.stringify(figure), layout: structuredClone(layout) });
-  Plotly.react(plot, data, layout, CONFIG);
+  painted.set(plot, { whole: wholeOf(plot), backdrop: backdropOf(figure) });
+  Plotly.react(plot, figure.data, structuredClone(figure.layout), CONFIG);
   removeDraft(plot);
   if (isFirst) listenTo(plot);
 }
 
 /** Replace a plot's draft by Plotly's drawing, which may already be of the same figure. @param {Plot} plot */
 function finish(plot) {
-  if (JSON.stringify(shown.get(plot)) !== painted.get(plot)?.text) return paint(plot);
-  unsettled.delete(plot);
-  removeDraft(plot);
+  if (!hasPlotly()) {
+    unsettled.add(plot);
+    loadPlotly().then((isLoaded) => isLoaded && settle(0));
+  } else if (dragged.has(plot) || wholeOf(plot) !== painted.get(plot)?.whole) paint(plot);
+  else {
+    unsettled.delete(plot);
+    removeDraft(plot);
+  }
 }
 
-/** Draw a figure as a draft if that is possible, and otherwise in full. @type {(plot: Plot, figure: Figure) => void} */
-function redraw(plot, figure) {
-  const drawn = !figure.opens && painted.get(plot)?.layout;
-  if (dragged.has(plot)) paint(plot);
-  else if (drawn && drawDraft(plot, drawn, styled(figure, (theme ??= readTheme()), drawn.width, drawn.height)))
-    unsettled.add(plot);
+/** Draw a plot's figure as a draft if that is possible, and otherwise in full. @param {Plot} plot */
+function redraw(plot) {
+  const figure = !dragged.has(plot) && !shown.get(plot)?.opens && styledFigure(plot);
+  if (figure && drawDraft(plot, figure, painted.get(plot)?.backdrop)) unsettled.add(plot);
   else finish(plot);
 }
 
@@ -140,7 +168,10 @@ function write(place, text = "") {
  * @type {(figures: Record<string, Figure | undefined>, within: HTMLElement, holdAxes?: boolean) => void}
  */
 export function drawPanels(figures, within, holdAxes = false) {
-  const panels = all("[data-panel]", within).map((panel) => ({ panel, wanted: figures[panel.dataset.panel ?? ""] }));
+  // The explorer has the panels of every view, and most of them stay hidden.
+  const panels = all("[data-panel]", within)
+    .map((panel) => ({ panel, wanted: figures[panel.dataset.panel ?? ""] }))
+    .filter(({ panel, wanted }) => wanted || !panel.hidden);
   for (const { panel, wanted } of panels) {
     panel.hidden = !wanted;
     write(one(".panel-note", panel), wanted?.note);
@@ -165,10 +196,12 @@ export function drawPanels(figures, within, holdAxes = false) {
     if (!wanted || wanted === before) continue;
     const figure = holdAxes && before ? onHeldAxes(wanted, before) : wanted;
     shown.set(plot, figure);
-    if (!before) resized.observe(plot);
+    if (!before) {
+      measure(plot);
+      resized.observe(plot);
+    }
     panel.classList.toggle("opens", Boolean(figure.opens));
-    if (before) redraw(plot, figure);
-    else paint(plot);
+    redraw(plot);
   }
   settleAtRest();
 }
@@ -191,5 +224,8 @@ export function rangesOnScreen() {
 /** Redraw every plot after the theme or the type size has changed. */
 export function restyle() {
   theme = null;
-  for (const plot of shown.keys()) paint(plot);
+  painted.clear();
+  for (const plot of shown.keys()) measure(plot);
+  for (const plot of shown.keys()) redraw(plot);
+  settleAtRest();
 }

@@ -6,6 +6,7 @@ import { fittingTicks } from "./ticks.js";
 
 /** @type {Record<string, number>} */
 const WIDTHS = { simulation: 0.5, live: 0.6, input: 0.7, output: 0.7, law: 0.6 };
+const FINE_POINTER = matchMedia("(pointer: fine)");
 const NUMBER = ".4~g";
 const TIME = ".7~g";
 
@@ -146,7 +147,10 @@ function marks(figure, get) {
   };
 }
 
-/** @type {(figure: Figure, get: Theme, width: number, height: number) => {data: any[], layout: any}} */
+/**
+ * The result shares parts with the figure, so Plotly, which changes what it is given, must get a copy of the layout.
+ * @type {(figure: Figure, get: Theme, width: number, height: number) => {data: any[], layout: any}}
+ */
 export function styled(figure, get, width, height) {
   const size = Number(get("plot-font"));
   const isMap = figure.data[0]?.type === "heatmap";
@@ -167,8 +171,8 @@ export function styled(figure, get, width, height) {
     showlegend: false,
     hovermode: isMap ? "closest" : "x unified",
     hoverlabel: { bgcolor: get("card"), bordercolor: get("rule"), font: { color: get("ink") } },
-    dragmode: figure.zoom && matchMedia("(pointer: fine)").matches ? "zoom" : false,
-    ...structuredClone(figure.layout),
+    dragmode: figure.zoom && FINE_POINTER.matches ? "zoom" : false,
+    ...figure.layout,
     ...marks(figure, get),
   };
   const drawn = get("printed") === "1" && {
@@ -207,8 +211,8 @@ export function styled(figure, get, width, height) {
       tickfont: { size: 0.85 * size },
     };
   }
-  Object.assign(layout.xaxis.title, { standoff: size / (get("printed") ? 3 : 6), font: { size } });
-  Object.assign(layout.yaxis.title, { standoff: size / 3, font: { size } });
+  layout.xaxis.title = { ...xaxis.title, standoff: size / (get("printed") ? 3 : 6), font: { size } };
+  layout.yaxis.title = { ...yaxis.title, standoff: size / 3, font: { size } };
   // Plotly reuses a trace's element by its uid, and would leave a band's fill behind if a line took its place.
   const data = figure.data.map((trace, k) => ({
     ...styledTrace(trace, figure, get, height - t - b),

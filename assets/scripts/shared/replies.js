@@ -31,7 +31,8 @@ export function followView(route, toRequest = (link) => link) {
     if (reply.failed || (isSpoilt && before)) return;
     // The server works on the next slice while this one is drawn.
     if (reply.done < 1 && !isSpoilt) later(reply.done === before?.done ? 500 : 0);
-    storeView("page", { ...reply, link });
+    // If a slider has moved on, the next request leaves first, so that the server works while this view is drawn.
+    return () => storeView("page", { ...reply, link });
   });
   // A new job changes the state twice, so the changes are merged into one request.
   let changes = 0;

@@ -43,7 +43,7 @@ export function debounced(action, milliseconds) {
 
 /**
  * Return a function that runs `work`, one call at a time. Any calls that are made while it runs are merged into a
- * single further call.
+ * single further call. If `work` gives a function, that is called last, once the further call has begun.
  * @param {() => Promise<unknown>} work
  */
 export function newestOnly(work) {
@@ -55,10 +55,12 @@ export function newestOnly(work) {
     isRunning = true;
     count(1);
     try {
-      await work();
+      const last = await work().finally(() => {
+        isRunning = false;
+        if (again) run();
+      });
+      if (typeof last === "function") last();
     } finally {
-      isRunning = false;
-      if (again) run();
       count(-1);
     }
   };
