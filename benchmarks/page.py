@@ -130,7 +130,11 @@ def measure_steps(browser: Browser, bare: Server, server: Server) -> None:
 
 
 def measure_drags(browser: Browser, earlier: Server, server: Server) -> None:
-    for case, query, *ready in (("sample on", ""), ("sample off", "?live=0"), ("Neurons", "?view=neurons", _NEURONS_READY)):
+    for case, query, *ready in (
+        ("sample on", ""),
+        ("sample off", "?live=0"),
+        ("Neurons", "?view=neurons", _NEURONS_READY),
+    ):
         drags = (partial(_on_new_page, browser, drag_rates, each.url + query, *ready) for each in (earlier, server))
         (before, samples_before), (repaints, samples) = in_turns(drags)
         name = f"a drag, {case}: {repaints:.0f} repaints/s, over {REVISION}'s {before:.0f}"

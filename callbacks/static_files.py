@@ -43,8 +43,8 @@ def script_and_styles(assets: Path) -> tuple[Joined, Joined]:
 def plotly_script() -> bytes:
     """Return Plotly's script, changed so that it sets up no type of trace after the heatmap.
 
-    We draw only those and scatter traces, which are built in. Setting up the forty others takes a second of every page's
-    load. If another release lists its types differently, the script is left as it is.
+    We draw only those and scatter traces, which are built in. Setting up the forty others takes a second of every
+    page's load. If another release lists its types differently, the script is left as it is.
     """
     script = resources.files("plotly").joinpath("package_data", "plotly.min.js").read_bytes()
     start = max(script.rfind(b".register(["), 0)

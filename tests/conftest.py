@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from harness import ROOT, Server, chromium_options
 from hypothesis import settings
+from pages import wait_for_plotly
 from playwright.sync_api import expect, sync_playwright
 
 # Before the package is imported: never touch the user's own data, and compile only once.
@@ -84,7 +85,7 @@ def open_page(profile, server):
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("request", lambda sent: sent.url.startswith((origin, "data:", "blob:")) or faults.append(sent.url))
         page.goto(url + path)
-        page.wait_for_selector(".plot .main-svg")
+        wait_for_plotly(page)
         return page
 
     yield opened

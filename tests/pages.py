@@ -31,6 +31,17 @@ def plot(page, name):
     return page.locator(f'[data-panel="{name}"] .plot')
 
 
+# In JavaScript: the data and layout that a plot shows, whether as a draft or as Plotly's drawing.
+SHOWN = "((plot) => plot.querySelector('.draft')?.figure ?? plot)"
+
+
+def wait_for_plotly(page):
+    """Until Plotly has taken over from the page's first drafts."""
+    page.wait_for_selector(".plot .main-svg")
+    page.wait_for_function("""() => [...document.querySelectorAll("[data-drafted]")].every(
+        (plot) => plot.layout || !plot.checkVisibility())""")
+
+
 def wait_for_plot(page, name, condition):
     """Until a JavaScript condition on `plot` holds."""
     element = plot(page, name)
@@ -41,9 +52,9 @@ def wait_for_plot(page, name, condition):
     raise AssertionError(f"{name}: {condition}")
 
 
-def settle(page):
+def settle(page, by_plotly=True):
     """Until the page has drawn all that it has asked for."""
-    page.wait_for_selector(".plot .main-svg", state="attached")
+    page.wait_for_selector(".plot .main-svg" if by_plotly else ".draft", state="attached")
     quiet = """() => new Promise((resolve) => {
         let frames = 0;
         const look = () => {

@@ -103,7 +103,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         if (content := self._file(signature, context.codegen()).read()) is None:
             return None
-        # numba would load all its compiler's tables here, which takes a third of a second. Compiled code needs only this.
+        # numba would load all its compiler's tables, which takes a third of a second. Compiled code needs only this.
         rtsys.initialize(context)
         return compiler.CompileResult._rebuild(context, *pickle.loads(content))
 

@@ -62,7 +62,11 @@ def number(reader: LinkReader, parameter: Parameter, slider: bool = False, place
     if slider and parameter.slider:
         low, high = parameter.slider
         parts.append(_slider(facts["label"]))
-        facts |= {"low": str(low), "high": str(high), "step": str(0.05 if parameter.log else round_step(high - low, 250))}
+        facts |= {
+            "low": str(low),
+            "high": str(high),
+            "step": str(0.05 if parameter.log else round_step(high - low, 250)),
+        }
         facts |= {"log": "1"} if parameter.log else {}
     return _control(html.Div, parameter.key, "number", parts, **facts)
 

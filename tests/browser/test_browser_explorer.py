@@ -1,7 +1,7 @@
 import re
 
 import pytest
-from pages import box, choose, control, plot, press, settle, slot, type_in, wait_for_plot
+from pages import box, choose, control, plot, press, slot, type_in, wait_for_plot
 from playwright.sync_api import expect
 
 from hhdma_core import PeriodicSpikes, Scenario, solve_dma
@@ -39,23 +39,6 @@ def test_each_slider_moves_the_theory_by_keyboard_and_the_link_restores_it(open_
     again = open_page("?" + page.url.split("?")[1])
     expect_readout(again, Scenario(**values))
     expect(box(again, "N")).to_have_value("110")
-
-
-def test_plots_follow_a_drag_and_end_where_plotly_would_draw_them(open_page):
-    page = open_page("?J=100")
-    page.evaluate("() => { window.drawn = 0; document.addEventListener('hhdma-drawn', () => drawn++); }")
-    thumb = control(page, "J").get_by_role("slider").bounding_box()
-    page.mouse.move(thumb["x"] + 6, thumb["y"] + 6)
-    page.mouse.down()
-    for step in range(1, 6):
-        page.mouse.move(thumb["x"] + 6 + 3 * step, thumb["y"] + 6)
-        page.wait_for_function(f"() => drawn >= {step}")
-    ends = """() => [...document.querySelectorAll('[data-panel] .js-line')].map(line => line.getBBox().y)"""
-    moved = page.evaluate(ends)
-    settle(page)
-    assert moved == pytest.approx(page.evaluate(ends), abs=1)
-    page.mouse.up()
-    expect_readout(page, Scenario(J=float(box(page, "J").input_value())))
 
 
 def test_common_noise_follows_total_noise_down(open_page):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import segno
 from harness import Server
-from pages import box, choose, control, download, plot, press, settle, slot, type_in
+from pages import SHOWN, box, choose, control, download, plot, press, settle, slot, type_in
 from playwright.sync_api import expect
 
 _GO_TO = "query => { history.pushState(null, '', query); dispatchEvent(new PopStateEvent('popstate')) }"
@@ -62,15 +62,13 @@ WATCH = """() => {
     window.seen = [];
     const look = () => {
         const plot = document.querySelector('[data-panel="sigma_l"] .plot');
-        const lines = [...plot.querySelectorAll(".trace")].filter((each) => each.querySelector(".js-line"));
-        const isClear = (each) => each.checkVisibility() && Number(getComputedStyle(each).opacity) > 0.9;
-        const { xaxis, yaxis } = plot.layout;
-        const lead = lines.find(isClear)?.__data__[0].trace.meta ?? "nothing";
+        const { data, layout: { xaxis, yaxis } } = SHOWN(plot);
+        const lead = data.find(({ mode, lags, opacity = 1 }) => mode === "lines" && opacity > (lags ? 0.5 : 0.9))?.meta ?? "nothing";
         seen.push([lead, String([xaxis.range, yaxis.range]), plot.getBoundingClientRect().top]);
         requestAnimationFrame(look);
     };
     look();
-}"""
+}""".replace("SHOWN", SHOWN)
 
 
 def test_a_drag_through_two_changes_of_lead_keeps_the_axes_and_always_has_a_clear_curve(visit):
@@ -140,7 +138,7 @@ def test_my_simulations_tell_their_runs_apart_and_keep_the_focus(visit):
         old = page.evaluate_handle("document.activeElement")
         page.evaluate(
             _GO_TO,
-            f"?J={len(name)}",
+            f"?J={len(name)}" + "&closure=dma,dma2" * (name == "readouts"),  # A new row has the table rebuilt.
         )
         page.wait_for_function("old => !old.isConnected", arg=old)
         expect(slot(page, name).locator("a, [tabindex]").first).to_be_focused()

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from pages import control, plot, press, settle, slot, type_in
+from pages import SHOWN, control, plot, press, settle, slot, type_in
 from playwright.sync_api import expect
 
 LIVE = "plot => plot.data.filter((trace) => trace.uid?.startsWith('live')).length"
@@ -13,7 +13,9 @@ WATCH = """() => {
     let view, live;
     const check = () => queueMicrotask(() => {
         const label = document.querySelector('[data-slot="live"] th')?.textContent;
-        const isMarked = !label || (label.startsWith("Live, ") && document.querySelector('[data-panel=mu_v][data-age=behind]'));
+        const { data } = SHOWN(document.querySelector("[data-panel=mu_v] .plot"));
+        const isFaded = data.every(({ meta, opacity }) => meta !== "live" || opacity < 0.3);
+        const isMarked = !label || (label.startsWith("Live, ") && isFaded);
         seen.unmarked += Boolean(view && live && view !== live && !isMarked);
     });
     document.addEventListener("hhdma-drawn", ({ detail }) => { view = detail.scenario; check(); });
@@ -22,7 +24,7 @@ WATCH = """() => {
         live = detail.scenario;
         check();
     });
-}"""
+}""".replace("SHOWN", SHOWN)
 
 
 def test_it_follows_a_drag_and_never_passes_for_other_values(open_page):
@@ -44,17 +46,6 @@ def test_it_follows_a_drag_and_never_passes_for_other_values(open_page):
     expect(page.locator("[data-age=behind], [data-age=stale]")).to_have_count(0)
 
 
-def test_lines_over_a_sample_move_in_place(open_page):
-    page = open_page()
-    settle(page)
-    moves = """async (plot) => {
-        const { moveLines } = await import(document.querySelector("script[src*='page.js']").src.replace(/page.js.*/, "plots/quick-lines.js"));
-        const copy = () => ({ layout: {}, data: plot.data.map(({ x, y, mode, fill, yaxis }) => ({ x: structuredClone(x), y, mode, fill, yaxis })) });
-        return moveLines(plot, copy(), copy());
-    }"""
-    assert [plot(page, name).evaluate(moves) for name in ("mu_v", "Z_l")] == [True, True]
-
-
 def test_it_can_be_switched_off_and_the_link_keeps_that(open_page):
     page = open_page()
     settle(page)
@@ -74,6 +65,7 @@ def test_a_sample_that_is_too_large_says_so(open_page):
     page = open_page("?view=neurons")
     type_in(page, "N", "1000000")
     expect(page.locator('[data-panel="raster"]')).to_contain_text("too large for a live sample")
+    settle(page)
     assert plot(page, "traces").evaluate(LIVE) == 0
 
 

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from pages import box, choose, control, plot, press, settle, slot, type_in, wait_for_plot
+from pages import SHOWN, box, choose, control, plot, press, settle, slot, type_in, wait_for_plot
 from playwright.sync_api import expect
 
 SPREADS_AND_DENSITIES = ("sigma_l", "sigma_g", "Z_l", "Z_g")
@@ -11,7 +11,8 @@ SPREADS_AND_DENSITIES = ("sigma_l", "sigma_g", "Z_l", "Z_g")
 
 def ranges(page, *names):
     settle(page)
-    return [plot(page, name).evaluate("({ layout }) => [layout.xaxis.range, layout.yaxis.range]") for name in names]
+    both = f"plot => [{SHOWN}(plot).layout.xaxis.range, {SHOWN}(plot).layout.yaxis.range]"
+    return [plot(page, name).evaluate(both) for name in names]
 
 
 def grab(page, key):
@@ -40,6 +41,7 @@ def test_axes_hold_in_a_drag_and_fit_again_after_it(open_page):
     height = peak.bounding_box()["height"]
     grab(page, "N")(60)
     assert ranges(page, *SPREADS_AND_DENSITIES) == before
+    plot(page, "sigma_g").dispatch_event("pointermove")  # Plotly then draws what the draft shows.
     assert peak.bounding_box()["height"] == pytest.approx(
         height * (100 / int(box(page, "N").input_value())) ** 0.5, abs=5
     )

@@ -156,8 +156,9 @@ function keepBuilt(holder, store) {
 
 /** @param {HTMLElement} root */
 export function showControls(root) {
+  // Dash's menus come later than the controls around them.
   const isControl = (/** @type {Node} */ node) =>
-    node instanceof HTMLElement && node.matches("[data-control], :has([data-control])");
+    node instanceof HTMLElement && node.matches("[data-control], .dash-dropdown, :has([data-control], .dash-dropdown)");
   const mounted = new MutationObserver((changes) => {
     if (changes.some(({ type, addedNodes }) => type === "attributes" || [...addedNodes].some(isControl)))
       update({ mounts: state().mounts + 1 });

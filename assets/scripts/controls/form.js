@@ -1,21 +1,15 @@
 /* Reads what the controls on the page declare, and finds each one's value in the state. */
 /** @import { Link, State } from "../state/types.js" */
-import { maybe } from "../shared/dom.js";
+import { unique } from "../shared/dom.js";
 import { linkOf, only } from "../state/link.js";
 import { keysThat } from "../state/tables.js";
 
 const SCENARIO_GROUPS = ["ensemble", "input", "noise", "coupling", "advanced"]
   .map((name) => `[data-group="${name}"]`)
   .join();
-/** @type {Map<string, HTMLElement | null>} */
-const controls = new Map();
 
 /** @type {(key: string) => HTMLElement | null} */
-export function control(key) {
-  const known = controls.get(key);
-  if (!known?.isConnected || keyOf(known) !== key) controls.set(key, maybe(`[data-control="${CSS.escape(key)}"]`));
-  return controls.get(key) ?? null;
-}
+export const control = (key) => unique(`[data-control="${CSS.escape(key)}"]`);
 
 /** @type {(target: HTMLElement) => string} */
 export const keyOf = (target) => target.dataset.control ?? "";
@@ -84,7 +78,7 @@ const placeOf = (key, value) => (control(key)?.dataset.log ? Math.log10(value) :
  * @type {(state: State, key: string) => number[] | null}
  */
 export function stopsOf(state, key) {
-  const { stops: listed = "{}", start = "" } = maybe(".lesson")?.dataset ?? {};
+  const { stops: listed = "{}", start = "" } = (state.link.lesson ? unique(".lesson")?.dataset : null) ?? {};
   const inputOf = (/** @type {Link} */ link) => link.input ?? control("input")?.dataset.default;
   const stops = state.link.lesson && inputOf(state.link) === inputOf(linkOf(start)) && JSON.parse(listed)[key];
   const { min, max } = sliderOf(state, key);

@@ -9,6 +9,7 @@ import { isBehind } from "./shown-view.js";
 import { keysThat } from "../state/tables.js";
 
 const [LEAST_GAP, LONGEST_LAG, LONGEST_LAG_OF_A_LEAD, RETRY] = [85, 500, 2000, 4000]; // milliseconds
+const PAINTING = 15; // A moving sample's request waits this many milliseconds, so that the theory is painted first.
 const ON_ITS_WAY = { reason: "moving", note: "The live sample comes when the slider rests." };
 
 /**
@@ -55,7 +56,8 @@ export function followLive() {
   }
 
   const refresh = newestOnly(async () => {
-    if (isMoving) await new Promise((resolve) => setTimeout(resolve, askedAt + LEAST_GAP - performance.now()));
+    const pause = Math.max(askedAt + LEAST_GAP - performance.now(), PAINTING);
+    if (isMoving) await new Promise((resolve) => setTimeout(resolve, pause));
     if (!view().wants_live || view().defers_lead || (isMoving && isTooCostlyToMove)) return;
     const [{ link }, moving, own] = [view(), isMoving, (resting = isMoving ? null : new AbortController())];
     // A sample that leads grows by one round at a time. For another zoom or spike, it keeps the trials that it has.

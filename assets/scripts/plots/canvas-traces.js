@@ -65,7 +65,7 @@ export function drawTrace(pen, trace, across, down) {
   pen.globalAlpha = opacity;
   if (mode === "lines") stroke(pen, line);
   else if (outline && marker.symbol.endsWith("-open"))
-    stroke(pen, { color: marker.color, width: marker.line.width || 1 });
+    stroke(pen, { color: marker.color, width: marker.line?.width || 1 });
   else {
     pen.fillStyle = outline ? marker.color : fillcolor;
     pen.fill();

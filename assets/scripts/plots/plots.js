@@ -156,10 +156,10 @@ function redraw(plot) {
 
 /** @type {(place: HTMLElement, text?: string) => void} */
 function write(place, text = "") {
+  if ((place.dataset.text ?? "") === text) return;
   // Each clause gets its own span, so that a line does not break between a name and its value.
   const clauses = text ? text.split(/(?<=[,;]) /) : [];
-  if ((place.dataset.text ?? "") !== text)
-    place.replaceChildren(...clauses.flatMap((each, k) => [k ? " " : "", element("span", {}, ...rich(each))]));
+  place.replaceChildren(...clauses.flatMap((each, k) => [k ? " " : "", element("span", {}, ...rich(each))]));
   place.dataset.text = text;
 }
 

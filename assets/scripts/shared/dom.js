@@ -14,16 +14,33 @@ export const maybe = (selector, within = document) => within.querySelector(selec
  * @type {(selector: string, within?: ParentNode) => HTMLElement}
  */
 export function one(selector, within = document) {
-  const found = maybe(selector, within);
-  if (!found) throw new Error(`The page has no ${selector}.`);
-  return found;
+  const match = maybe(selector, within);
+  if (!match) throw new Error(`The page has no ${selector}.`);
+  return match;
 }
 
+/** @type {Map<string, HTMLElement | null>} */
+const found = new Map();
+
+/**
+ * Like `maybe`, for a selector that at most one element matches. The element is remembered while it stays in the page,
+ * because a search of the whole page is too slow for every step of a slider.
+ * @type {(selector: string) => HTMLElement | null}
+ */
+export function unique(selector) {
+  const known = found.get(selector);
+  if (!known?.isConnected || !known.matches(selector)) found.set(selector, maybe(selector));
+  return found.get(selector) ?? null;
+}
+
+/** @type {(selector: string, within?: ParentNode) => HTMLElement} */
+const named = (selector, within) => (within ? null : unique(selector)) ?? one(selector, within);
+
 /** @type {(name: string, within?: ParentNode) => HTMLElement} */
-export const slot = (name, within) => one(`[data-slot="${name}"]`, within);
+export const slot = (name, within) => named(`[data-slot="${name}"]`, within);
 
 /** @type {(action: string, within?: ParentNode) => HTMLButtonElement} */
-export const button = (action, within) => /** @type {HTMLButtonElement} */ (one(`[data-action="${action}"]`, within));
+export const button = (action, within) => /** @type {HTMLButtonElement} */ (named(`[data-action="${action}"]`, within));
 
 /** @type {(name: string) => HTMLDialogElement} */
 export const dialog = (name) => /** @type {HTMLDialogElement} */ (one(`dialog.${name}`));
