@@ -10,7 +10,7 @@ from hhdma_core.compiler.kernel_cache import KernelCache
 
 def jit(function: Callable[..., Any], nogil: bool = True, **options: Any) -> Any:
     """Compile a function with numba's njit, releasing the GIL, with IEEE division, and cached on disk."""
-    compiled = numba.njit(nogil=nogil, error_model="numpy", fastmath={"contract"}, **options)(function)
+    compiled = numba.njit(**{"nogil": nogil, "error_model": "numpy", "fastmath": {"contract"}} | options)(function)
     compiled._cache = KernelCache(function)
     return compiled
 
@@ -26,3 +26,8 @@ def jit_inner(function: Callable[..., Any]) -> Any:
     It skips numba's costly reference counting, so the function must not allocate arrays.
     """
     return jit(function, _nrt=False)
+
+
+def jit_summing(function: Callable[..., Any]) -> Any:
+    """Like `jit_inner`, but the terms of a sum may be added in any order, so that several are added at once."""
+    return jit(function, _nrt=False, fastmath={"contract", "reassoc"})

@@ -45,14 +45,19 @@ class Drive:
 
     def between(self, start: float, end: float) -> "Drive":
         """Return a drive with only the pieces that overlap this span. It is not valid outside the span."""
-        first, last = np.searchsorted(self.edges, (start, end), side="right")
-        return replace(self, edges=self.edges[first - 1 : last], pieces=self.pieces[first - 1 : last])
+        first, last = self.edges.searchsorted((start, end), side="right")
+        return Drive(self.edges[first - 1 : last], self.pieces[first - 1 : last], self.tau, self.omega)
 
     def current(self, t: Floats) -> Floats:
         """The current at the times `t`."""
-        piece = np.searchsorted(self.edges, t, side="right")
+        piece = self.edges.searchsorted(t, side="right")
         currents: Floats = _currents(self.edges, self.pieces, self.tau, self.omega, np.asarray(t, float), piece)
         return currents
+
+    def is_steady(self, start: float, end: float) -> bool:
+        """Return whether the current is the same at 30 even times from `start` to `end`."""
+        currents = self.current(start + (end - start) / 29 * np.arange(30))
+        return bool(currents.min() == currents.max())
 
     def charges(self, t: Floats) -> Floats:
         """The integral of the current from each of the ascending times `t` to the next, in closed form."""

@@ -56,8 +56,9 @@ def _measured(statistics: Statistics, origin: float, parts: list[Floats], N: int
         return math.sqrt(max(square - x * x / count, 0) / (count - 1)) if noisy else 0.0
 
     def measures(total: Floats) -> list[float]:
-        time, of_mean = origin + total[1] / total[0], spread(*total[3:6]) if has_mean_spike else math.nan
-        return [time, spread(*total[:3]), of_mean, total[0] / (N * total[9]), spread(*total[6:9])]
+        plain = total.tolist()  # Python's numbers are quicker than NumPy's, but cannot be divided by 0.
+        time, of_mean = origin + total[1] / total[0], spread(*plain[3:6]) if has_mean_spike else math.nan
+        return [time, spread(*plain[:3]), of_mean, total[0] / (N * total[9]), spread(*plain[6:9])]
 
     values, half = jackknife(measures, sums)
     bounds, values[3] = spread_bounds(values, half, statistics.trials), min(values[3], 1.0)

@@ -56,7 +56,7 @@ def _intervals(span: SteadySpan, firings: list[Firing]) -> tuple[Floats, float]:
     """Return the intervals between the firings while the input is on, and the least pause that follows the last."""
     inside = [each for each in firings if span.start <= each.time <= span.end]
     pause = span.end - inside[-1].time - _reach(inside[-1]) if inside else math.inf
-    return np.diff([each.time for each in inside]), pause
+    return np.array([later.time - earlier.time for earlier, later in itertools.pairwise(inside)]), pause
 
 
 def has_stopped(span: SteadySpan, firings: list[Firing]) -> bool:

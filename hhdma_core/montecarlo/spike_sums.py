@@ -42,12 +42,22 @@ def _follow(trains: Floats, times: Floats, trials: Ints, neurons: Ints, onset: f
     return intervals, numbers
 
 
+def _in_order(spikes: Floats) -> Floats:
+    """Sort by time, trial and neuron, so that the rounding is the same however the spikes were sliced."""
+    order = np.argsort(spikes[:, TIME])
+    # Sorting by one column is ten times as quick, and leaves only the ties to be put in order.
+    is_repeat = np.diff(spikes[order, TIME]) == 0
+    tied = np.flatnonzero(np.append(is_repeat, False) | np.append(False, is_repeat))
+    order[tied] = order[tied][np.lexsort(spikes[order[tied]].T[::-1])]
+    return np.take(spikes, order, axis=0)
+
+
 def with_spikes(blank: Statistics, spikes: Floats, trains: Floats, first_trial: int, onset: float) -> Statistics:
     """Return `blank` with the sums of these spikes, each a row (time, trial, neuron). `trains` is updated in place.
 
     A block's spikes may come in several calls, in order of time, if each cell of time comes whole in one call.
     """
-    spikes = spikes[np.lexsort(spikes.T[::-1])]  # In this order the rounding is the same however they are sliced.
+    spikes = _in_order(spikes)
     times, trials, neurons = (
         spikes[:, TIME].copy(),
         spikes[:, TRIAL].astype(np.int64),

@@ -4,6 +4,7 @@ Trial k adds to replicate k mod 16. The replicates are independent, so leaving e
 turn gives an interval for any statistic.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -38,6 +39,36 @@ def _merged(keys: Ints, rows: Floats, more_keys: Ints, more_rows: Floats) -> tup
     return distinct[:count], totals[:count]
 
 
+@jit
+def _summed(keys: Ints, columns: tuple[Floats, ...]) -> tuple[Ints, Floats]:
+    """Return the distinct keys, and for each the sums of the `columns`, added up in their order.
+
+    There are far fewer distinct keys than values, so they are found in a hash table, which is quicker than sorting.
+    """
+    size = 2
+    while size < 2 * len(keys):
+        size *= 2
+    places, distinct = np.full(size, -1, np.int32), np.empty(len(keys), np.int64)
+    totals, count = np.empty((len(keys), len(columns))), 0
+    for k in range(len(keys)):
+        slot = (keys[k] * 0x2545F4914F6CDD1D >> 32) & (size - 1)
+        while places[slot] >= 0 and distinct[places[slot]] != keys[k]:
+            slot = (slot + 1) & (size - 1)
+        is_new = places[slot] < 0
+        if is_new:
+            places[slot], distinct[count], count = count, keys[k], count + 1
+        for column in range(len(columns)):
+            totals[places[slot], column] = columns[column][k] + (0.0 if is_new else totals[places[slot], column])
+    return distinct[:count], totals[:count]
+
+
+def _sums_by_key(keys: Ints, *columns: Floats) -> tuple[Ints, Floats]:
+    """Return the distinct keys in order, and a row of the columns' sums for each."""
+    distinct, totals = _summed(keys, tuple(map(np.ascontiguousarray, columns)))
+    order = np.argsort(distinct)
+    return distinct[order], np.take(totals, order, axis=0)
+
+
 def _merged_counts(bins: Ints, counts: Floats, more_bins: Ints, more_counts: Floats) -> tuple[Ints, Floats]:
     distinct, totals = _merged(bins, counts.reshape(-1, 1), more_bins, more_counts.reshape(-1, 1))
     return distinct, totals.ravel()
@@ -69,9 +100,9 @@ class SpikeTable:
     def with_spikes(self, times: Floats, trials: Ints) -> "SpikeTable":
         cells, x = np.divmod(times, self.cell_width)
         keys = cells.astype(np.int64) * REPLICATES + trials % REPLICATES
-        order, ones = np.argsort(keys, kind="stable"), np.ones_like(x)
-        moments, bins = np.column_stack((ones, x, x * x))[order], np.sort((times / self.bin_width).astype(np.int64))
-        return self + replace(self, cells=keys[order], moments=moments, bins=bins, counts=ones)
+        ones, bins = np.ones_like(x), np.sort((times / self.bin_width).astype(np.int64))
+        distinct, moments = _sums_by_key(keys, ones, x, x * x)
+        return self + replace(self, cells=distinct, moments=moments, bins=bins, counts=ones)
 
     def __add__(self, other: "SpikeTable") -> "SpikeTable":
         if not len(other.cells):
@@ -80,9 +111,8 @@ class SpikeTable:
         width = max(self.bin_width, other.bin_width)
         own, others = [table.bins // round(width / table.bin_width) for table in (self, other)]
         bins, counts = _merged_counts(own, self.counts, others, other.counts)
-        doublings = 0
-        while np.count_nonzero(np.diff(bins >> doublings)) >= self.capacity:
-            doublings += 1
+        # The count of distinct bins falls with each doubling, so the fewest that suffice are found by bisection.
+        doublings = bisect_left(range(64), True, key=lambda k: np.count_nonzero(np.diff(bins >> k)) < self.capacity)
         if doublings:
             bins, counts = _merged_counts(bins >> doublings, counts, bins[:0], counts[:0])
         return replace(self, cells=cells, moments=moments, bin_width=width * 2**doublings, bins=bins, counts=counts)
@@ -114,8 +144,7 @@ class IntervalTable:
             return self
         bins = np.floor(np.log2(intervals) * _BINS_AN_OCTAVE).astype(np.int64)
         x, keys = np.rint((intervals / self.edge(bins) - 1) * _WITHIN_A_BIN), bins * REPLICATES + trials % REPLICATES
-        order = np.argsort(keys)
-        return self + IntervalTable(keys[order], np.column_stack((np.ones_like(x), x, x * x))[order])
+        return self + IntervalTable(*_sums_by_key(keys, np.ones_like(x), x, x * x))
 
     def __add__(self, other: "IntervalTable") -> "IntervalTable":
         return (
@@ -139,9 +168,7 @@ class SumTable:
     @classmethod
     def of(cls, keys: Ints, *columns: Floats) -> Self:
         """Return the table that adds up, in their order, the values that have the same key."""
-        order = np.argsort(keys, kind="stable")
-        rows = np.column_stack(columns)[order]
-        return cls(*_merged(keys[order], rows, keys[:0], rows[:0]))
+        return cls(*_sums_by_key(keys, *columns))
 
     def __add__(self, other: Self) -> Self:
         if not (len(self.cells) and len(other.cells)):

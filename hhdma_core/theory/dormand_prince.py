@@ -52,7 +52,7 @@ def integrate(
     t, piece, h, previous_error = origin.t, origin.piece, origin.h, origin.previous_error
     highest, short_steps, size = origin.highest_variance, origin.short_steps, len(origin.state)
     y, trial, errors = origin.state.copy(), np.empty(size), np.empty(size)
-    slope, k, checked = np.empty(size) if history is None else history.out, np.zeros((7, size)), len(scales)
+    k, checked = np.zeros((7, size)), len(scales)
     times, quartics = np.empty(room + 1), np.empty((room, len(kept), 5))
     times[0], steps, status = t, 0, FINISHED
     # The stiff solver cannot handle a delay, so with one this solver accepts much shorter steps before it gives up.
@@ -77,7 +77,7 @@ def integrate(
                 constants[-1] = gain * current_in_piece(pieces, piece, t - start, tau, omega)
                 delayed_rates(history, address, constants, t, y)
                 for i in range(size):
-                    k[0, i] = slope[i]
+                    k[0, i] = history.out[i]
             h = min(h, problem.longest_step)
             if pieces[piece, RISE] != 0:
                 h = min(h, max(tau, t - start))
@@ -93,11 +93,11 @@ def integrate(
                     trial[i] = y[i] + step * mean
                 constants[-1] = gain * current_in_piece(pieces, piece, t - start + _NODES[stage] * step, tau, omega)
                 if history is None:
-                    call_kernel(address, (constants, trial, slope))
+                    call_kernel(address, (constants, trial, k[stage]))
                 else:
                     delayed_rates(history, address, constants, t + _NODES[stage] * step, trial)
-                for i in range(size):
-                    k[stage, i] = slope[i]
+                    for i in range(size):
+                        k[stage, i] = history.out[i]
             for i in range(checked):
                 estimate = 0.0
                 for stage in range(7):

@@ -6,7 +6,7 @@ the equations gives their linear limit.
 """
 
 import math
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -47,8 +47,8 @@ def _slope(function: sp.Expr, variable: sp.Symbol) -> sp.Expr:
 
 
 class _Derivation:
-    def __init__(self, ensemble: Ensemble) -> None:
-        self.ensemble, self.u, size = ensemble, ensemble.symbols, ensemble.size
+    def __init__(self, ensemble: Ensemble, is_linear: bool) -> None:
+        self.ensemble, self.u, self.is_linear, size = ensemble, ensemble.symbols, is_linear, ensemble.size
         self.weights = weights = _Weights(*map(own_symbol, _Weights._fields))
         self.gamma, self.rho = _symmetric("gamma", size), _symmetric("rho", size)
         zeta = [
@@ -56,7 +56,7 @@ class _Derivation:
             for p in range(size)
         ]  # Eq. 19
         # Eqs. 20 and 21, for whatever is sent.
-        self.U0 = [each.sent + weights.variance * self.curvature(each.sent) for each in ensemble.couplings]
+        self.U0 = [self.mean_of(each.sent, weights.variance) for each in ensemble.couplings]
         self.U1 = [[self.mean_of(_slope(each.sent, x)) for x in self.u] for each in ensemble.couplings]
         self.signals = [
             Signal(U0, [dot(U1, row) for row in zeta], [dot(U1, row) for row in self.rho])
@@ -83,12 +83,13 @@ class _Derivation:
         For a derivative of a rate, the correction is the paper's fourth-order term, so `fourth_order` weights it unless
         a `variance` is given.
         """
-        correction, means = self.curvature(function), {}
+        correction, means = sp.S.Zero if self.is_linear else self.curvature(function), {}
         for index, y in enumerate(self.ensemble.received):
             if (gain := _slope(function, y)) != 0:
                 correction += dot([_slope(gain, x) for x in self.u], self.signals[index].zeta)
                 means[y] = self.signals[index].mean
-        mean = function + (self.weights.fourth_order if variance is None else variance) * correction
+        weight = 0 if self.is_linear else self.weights.fourth_order if variance is None else variance
+        mean = function + weight * correction
         return mean.xreplace(means) if means else mean
 
     def covariance_rates(self, own: list[Vector], partners: list[Vector], own_noise: sp.Expr) -> Vector:
@@ -116,9 +117,12 @@ class _Derivation:
         return [*(self.U0[k] for k in delayed), *carriers, *(entry for k in delayed for entry in self.U1[k])]
 
 
-def derive_equations(ensemble: Ensemble) -> Formulas:
-    """Derive the moment equations' formulas. The last constant is the input, which the solver sets for each call."""
-    derived = _Derivation(ensemble)
+def derive_equations(ensemble: Ensemble, is_linear: bool = False) -> Formulas:
+    """Derive the moment equations' formulas. The last constant is the input, which the solver sets for each call.
+
+    The linear limit has the same constants, but none of the higher derivatives, which are half of the work.
+    """
+    derived = _Derivation(ensemble, is_linear)
     moments = [matrix[p][q] for matrix in (derived.gamma, derived.rho) for p, q in upper_triangle(ensemble.size)]
     constants = [*ensemble.constant_symbols, *derived.weights, *derived.arrivals.given, DRIVE]
     rates = derived.rates() + (derived.for_the_history() if ensemble.delayed else [])
@@ -126,8 +130,8 @@ def derive_equations(ensemble: Ensemble) -> Formulas:
     return constants, [*ensemble.symbols, *moments, *derived.arrivals.state], rates
 
 
-def equations_address(ensemble: Ensemble) -> int:
-    return formula_address("dma", ensemble, derive_equations)
+def equations_address(ensemble: Ensemble, is_linear: bool = False) -> int:
+    return formula_address("linear" if is_linear else "dma", ensemble, partial(derive_equations, is_linear=is_linear))
 
 
 def _derive_path(ensemble: Ensemble) -> Formulas:

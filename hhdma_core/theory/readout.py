@@ -120,14 +120,20 @@ def firing_density(t: Floats, firings: list[Firing], width: str) -> Floats:
 
     `width` names the jitter to use. This replaces Eqs. 26 and 31, which as printed are not densities.
     """
+    peaks = [(each.time, getattr(each, width), each.probability) for each in firings]
+    if not all(is_resolved(time, jitter) for time, jitter, _ in peaks):
+        return np.full_like(t, np.nan)
+    density: Floats = _normal_peaks(t, np.array(peaks, dtype=float).reshape(-1, 3))
+    return density
+
+
+@jit_brief
+def _normal_peaks(t: Floats, peaks: Floats) -> Floats:
     density = np.zeros(len(t))
-    for firing in firings:
-        jitter = getattr(firing, width)
-        if not is_resolved(firing.time, jitter):
-            return np.full_like(t, np.nan)
-        near = slice(*np.searchsorted(t, (firing.time - _REACH * jitter, firing.time + _REACH * jitter)))
-        height = firing.probability / (jitter * math.sqrt(2 * math.pi))
-        density[near] += height * np.exp(-0.5 * ((t[near] - firing.time) / jitter) ** 2)
+    for peak in range(len(peaks)):
+        time, jitter, height = peaks[peak, 0], peaks[peak, 1], peaks[peak, 2] / math.sqrt(2 * math.pi)
+        for k in range(np.searchsorted(t, time - _REACH * jitter), np.searchsorted(t, time + _REACH * jitter)):
+            density[k] += height / jitter * math.exp(-0.5 * ((t[k] - time) / jitter) ** 2)
     return density
 
 

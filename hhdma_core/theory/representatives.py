@@ -1,6 +1,5 @@
 """The compiled loops of the timing closure: the adjoint, and a few representative neurons."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from hhdma_core.compiler.jit import jit, jit_inner
 from hhdma_core.compiler.kernels import call_kernel
 from hhdma_core.support.arrays import Floats, Ints
+from hhdma_core.theory.linearisation import Linearised
 
 LANES = 64
 
@@ -33,8 +33,45 @@ class Representatives(NamedTuple):
     of_self: float
 
 
+class FluctuationPart(NamedTuple):
+    """One of a fluctuation's two independent parts: the ensemble's mean, or a neuron's deviation from it.
+
+    `covariance` holds its matrices at the window's start and at the spike. It gets `paper_variance` of the paper's β0²
+    and this share of a neuron's own noise, and `feedback` is the weight with which the coupling acts on it.
+    """
+
+    covariance: Floats
+    paper_variance: float
+    of_own_noise: float
+    feedback: float
+
+
 @jit
-def timing_sensitivity(jacobians: Floats, h: float) -> Floats:
+def expected_noise(along: Linearised, part: FluctuationPart, noise_index: int, h: float) -> tuple[Floats, Floats]:
+    """Return the covariances of the last time's voltage with the first state, and with the noise at each time.
+
+    The equations are linearised `along` the path every h/2.
+    """
+    jacobians = along.jacobians.copy()
+    count, size = along.rates.shape
+    for time in range(count):
+        for q in range(size):
+            jacobians[time, 0, q] += part.feedback * along.partners[time, q]
+    at_steps, noise, offset = _timing_sensitivity(jacobians, h), np.zeros((count, size)), np.zeros(size)
+    for q in range(size):
+        for p in range(size):
+            offset[p] += part.covariance[0, p, q] * at_steps[0, q]
+        for time in range(count):
+            sensitivity = (at_steps[time // 2, q] + at_steps[(time + 1) // 2, q]) / 2
+            for p in range(size):
+                noise[time, p] += part.of_own_noise * along.diffusion[time, p, q] * sensitivity
+            if q == noise_index:
+                noise[time, q] += part.paper_variance * along.noise_gain[time] * sensitivity
+    return offset, noise
+
+
+@jit
+def _timing_sensitivity(jacobians: Floats, h: float) -> Floats:
     """λ(t): how much the voltage at the last time moves for a nudge to each variable at t.
 
     It solves dλ/dt = −Aᵀλ backwards from λ = e by RK4. The Jacobians are
@@ -117,58 +154,3 @@ def _take_stage(stage: int, h: float, rates: Floats, y: Floats, trial: Floats, t
         for i in range(len(y)):
             y[i] = trial[i] = y[i] + h / 6 * (total[i] + rates[i])
             total[i] = 0.0
-
-
-@jit
-def cubic_values(values: Floats, slopes: Floats, h: float, times: Floats) -> Floats:
-    """Interpolate each column by Hermite's cubic at `times`, which are measured from the first row."""
-    found = np.empty((len(times), values.shape[1]))
-    for k in range(len(times)):
-        step = min(max(int(times[k] / h), 0), len(values) - 2)
-        x = times[k] / h - step
-        blend, early, late = x * x * (3 - 2 * x), h * x * (1 - x) ** 2, h * x * x * (x - 1)
-        row, before, after, rising, risen = found[k], values[step], values[step + 1], slopes[step], slopes[step + 1]
-        for lane in range(len(row)):
-            row[lane] = before[lane] + blend * (after[lane] - before[lane]) + early * rising[lane] + late * risen[lane]
-    return found
-
-
-@jit
-def first_crossings(values: Floats, slopes: Floats, h: float, level: float) -> Floats:
-    """When each column first rises through `level`, on Hermite's cubic; NaN if it never does."""
-    found = np.full(values.shape[1], np.nan)
-    for lane in range(values.shape[1]):
-        for step in range(len(values) - 1):
-            before, after = values[step, lane] - level, values[step + 1, lane] - level
-            if before < 0 <= after:
-                early, late, low, high = h * slopes[step, lane], h * slopes[step + 1, lane], 0.0, 1.0
-                for _ in range(30):
-                    x = (low + high) / 2
-                    value = before + x * x * (3 - 2 * x) * (after - before) + x * (1 - x) * ((1 - x) * early - x * late)
-                    low, high = (x, high) if value < 0 else (low, x)
-                found[lane] = (step + low) * h
-                break
-    return found
-
-
-@jit
-def blurred(t: Floats, rows: Floats, width: float) -> Floats:
-    """Return the rows on the uneven times `t`, averaged over a bell whose standard deviation is about `width`."""
-    found, areas, reach = rows.copy(), np.zeros(len(t)), math.sqrt(1.5) * width
-    if len(t) < 3 or not width > 0:
-        return found
-    for row in found:
-        for _ in range(2):  # Two passes of a box give a triangle, which is close enough to a normal density.
-            for k in range(1, len(t)):
-                areas[k] = areas[k - 1] + (t[k] - t[k - 1]) * (row[k] + row[k - 1]) / 2
-            low = high = 0
-            for k in range(len(t)):
-                start, end = max(t[k] - reach, t[0]), min(t[k] + reach, t[-1])
-                while t[low + 1] < start:
-                    low += 1
-                while t[high + 1] < end:
-                    high += 1
-                before = areas[low] + (areas[low + 1] - areas[low]) * (start - t[low]) / (t[low + 1] - t[low])
-                until = areas[high] + (areas[high + 1] - areas[high]) * (end - t[high]) / (t[high + 1] - t[high])
-                row[k] = (until - before) / (end - start)
-    return found

@@ -1,11 +1,12 @@
 """The scores and weights of the timing closure's representative neurons, and averages over them."""
 
 import math
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
+from hhdma_core.compiler.jit import jit_brief
 from hhdma_core.support.arrays import Floats, Ints
 from hhdma_core.theory.representatives import LANES
 
@@ -15,9 +16,11 @@ QUIET, _PROBE_OF_DEVIATION, _PROBE_OF_MEAN = range(LANES - 3, LANES)
 PROBES, PROBE = slice(_PROBE_OF_DEVIATION, None), 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """The representative neurons' two `scores`, weight `within` their group and `overall` weight, by lane."""
+class Grid(NamedTuple):
+    """The representative neurons' two `scores`, weight `within` their group and `overall` weight, by lane.
+
+    The lanes from `groups[k]` to `groups[k + 1]` share a score for the mean, and have deviations symmetric about 0.
+    """
 
     scores: Floats
     within: Floats
@@ -25,7 +28,6 @@ class Grid:
     groups: Ints
     to_group_means: Floats
     group_weights: Floats
-    mirror: Ints  # This is the lane in the same group that has the opposite deviation.
 
 
 def _normal_nodes(count: int) -> tuple[Floats, Floats]:
@@ -50,9 +52,8 @@ def _grid_of(means: int, deviations: int) -> Grid:
     # The probes are a slightly deviating partner of the noise-free neuron, and a slightly shifted ensemble.
     scores[1, _PROBE_OF_DEVIATION] = scores[0, _PROBE_OF_MEAN] = PROBE
     within[QUIET] = within[_PROBE_OF_MEAN] = 1
-    mirror = np.append(np.arange(used).reshape(means, deviations)[:, ::-1], range(used, LANES)).astype(np.int64)
     groups = np.array([*range(0, used + 1, deviations), _PROBE_OF_MEAN, LANES])
-    return Grid(scores, within, to_means @ group_weights, groups, to_means, group_weights, mirror)
+    return Grid(scores, within, to_means @ group_weights, groups, to_means, group_weights)
 
 
 def finest_grid(of_mean: float, of_deviation: float) -> Grid:
@@ -65,27 +66,35 @@ def finest_grid(of_mean: float, of_deviation: float) -> Grid:
     return _grid_of(*min(_GRIDS, key=lambda counts: max(of_mean / counts[0], of_deviation / counts[1])))
 
 
+@jit_brief
 def mean_and_spread(times: Floats, weights: Floats) -> tuple[float, float, float]:
     """Return the weighted mean, the standard deviation and the total weight of the times that are not NaN."""
-    fired = ~np.isnan(times)
-    times, weights = times[fired], weights[fired]
-    if not (total := float(weights.sum())):
+    total = weighted = squares = 0.0
+    for k in range(len(times)):
+        if not math.isnan(times[k]):
+            total, weighted = total + weights[k], weighted + weights[k] * times[k]
+    if not total:
         return math.nan, math.nan, 0.0
-    mean = float(weights @ times) / total
-    return mean, math.sqrt(float(weights @ (times - mean) ** 2) / total), min(round(total, 12), 1.0)
+    for k in range(len(times)):
+        if not math.isnan(times[k]):
+            squares += weights[k] * (times[k] - weighted / total) ** 2
+    return weighted / total, math.sqrt(squares / total), min(round(total, 12), 1.0)
 
 
+@jit_brief
 def jitter_of_centre(times: Floats, grid: Grid, N: int) -> float:
     """Return the spread of the mean firing time, from each lane's time, which is NaN if it does not fire.
 
     The groups' mean times vary with the score of the mean. The N deviations within a group sum to zero, so only the
     part of their effect that is not linear in them adds to that.
     """
-    weights = grid.to_group_means * ~np.isnan(times)[:, None]
-    shares, times = weights.sum(axis=0), np.where(np.isnan(times), 0, times)
-    weights, group_weights = weights[:, shares > 0] / shares[shares > 0], grid.group_weights[shares > 0]
-    centres = times @ weights
-    offsets = times[:, None] - centres
-    nonlinear = (weights * offsets**2).sum(axis=0) - (grid.scores[1] @ (weights * offsets)) ** 2
-    between = mean_and_spread(centres, group_weights)[1]
-    return math.sqrt(between**2 + max(float(group_weights @ nonlinear), 0) / max(N - 1, 1))
+    centres, nonlinear = np.empty(len(grid.group_weights)), 0.0
+    for group in range(len(centres)):
+        first, last, slope = grid.groups[group], grid.groups[group + 1], 0.0
+        centres[group], spread, share = mean_and_spread(times[first:last], grid.within[first:last])
+        for lane in range(first, last if share else first):
+            if not math.isnan(times[lane]):
+                slope += grid.within[lane] / share * grid.scores[1, lane] * (times[lane] - centres[group])
+        nonlinear += grid.group_weights[group] * (spread**2 - slope**2) if share else 0.0
+    between = mean_and_spread(centres, grid.group_weights)[1]
+    return math.sqrt(between**2 + max(nonlinear, 0.0) / max(N - 1, 1))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hhdma_core.compiler.kernels import Formulas, formula_address, map_formulas
+from hhdma_core.compiler.kernels import Formulas, formula_address
 from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.ensemble.drive import Drive
 from hhdma_core.result import Firing
@@ -15,16 +15,15 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.support import effort, prices
 from hhdma_core.support.arrays import Floats
 from hhdma_core.theory import equations
-from hhdma_core.theory.linearisation import Linearised, linearise
+from hhdma_core.theory.lane_curves import cubic_values, first_crossings, moment_corrections
+from hhdma_core.theory.linearisation import linearise
 from hhdma_core.theory.readout import Pairs
 from hhdma_core.theory.representatives import (
     LANES,
+    FluctuationPart,
     Representatives,
-    blurred,
-    cubic_values,
-    first_crossings,
+    expected_noise,
     run_representatives,
-    timing_sensitivity,
 )
 from hhdma_core.theory.score_grids import PROBE, PROBES, QUIET, Grid, finest_grid, jitter_of_centre, mean_and_spread
 from hhdma_core.theory.shown import shown_values
@@ -37,19 +36,6 @@ _STABLE = 2.7  # RK4 is stable while the step times a rate of decay is below thi
 def _lane_formulas(ensemble: Ensemble) -> Formulas:
     couplings = (part for each in ensemble.couplings for part in (each.strength * each.gain, each.sent))
     return ensemble.constant_symbols, ensemble.symbols, [*ensemble.own_rates, ensemble.reach, *couplings]
-
-
-class _Part(NamedTuple):
-    """One of a fluctuation's two independent parts: the ensemble's mean, or a neuron's deviation from it.
-
-    `covariance` holds its matrices at the window's start and at the spike. It gets these shares of the paper's noise
-    and of a neuron's own, and `feedback` is the weight with which the coupling acts on it.
-    """
-
-    covariance: Floats
-    of_paper_noise: float
-    of_own_noise: float
-    feedback: float
 
 
 _ASTRAY = 8  # A neuron is astray if it fires this many jitters from its linear time.
@@ -124,16 +110,18 @@ class SpikeWindow:
         of_self = 1 / max(scenario.N - 1, 1)
         gamma, rho = equations.covariances(ensemble.size, path.at(half_steps[[0, 2 * before]])) * scenario.noise**2
         rho = rho * scenario.pooling
-        parts = (
-            _Part(rho, scenario.pooling, 1 / scenario.N, 1.0),
-            _Part(gamma - rho, 1 - scenario.pooling, 1 - 1 / scenario.N, -of_self),
-        )
         noise, offsets, widths = np.zeros((2, len(drives), ensemble.size)), np.zeros((ensemble.size, 2)), [0.0, 0.0]
-        for index, part in enumerate(parts):
-            has_noise = part.of_paper_noise > 1e-9 or (scenario.own_noise and part.of_own_noise)
-            if has_noise and part.covariance[1, 0, 0] > 0:
-                widths[index] = math.sqrt(part.covariance[1, 0, 0])
-                offsets[:, index], noise[index, rising] = (each / widths[index] for each in self._expected(part, along))
+        for index, (covariance, of_paper_noise, of_own_noise, feedback) in enumerate(
+            (
+                (rho, scenario.pooling, 1 / scenario.N, 1.0),
+                (gamma - rho, 1 - scenario.pooling, 1 - 1 / scenario.N, -of_self),
+            )
+        ):
+            if (of_paper_noise > 1e-9 or (scenario.own_noise and of_own_noise)) and covariance[1, 0, 0] > 0:
+                paper_variance, widths[index] = of_paper_noise * scenario.beta0**2, math.sqrt(covariance[1, 0, 0])
+                part = FluctuationPart(covariance.copy(), paper_variance, of_own_noise, feedback)
+                expected = expected_noise(along, part, ensemble.noise_index, h)
+                offsets[:, index], noise[index, rising] = (each / widths[index] for each in expected)
 
         self.grid = grid = self.grid_for(*widths)
         neurons = Representatives(
@@ -143,7 +131,7 @@ class SpikeWindow:
         )  # fmt: skip
         first = states[:, :1] + offsets @ grid.scores
         # Only under a steady input is a shifted path a solution too.
-        if not np.ptp(drive.current(np.linspace(max(2 * self.start - time, 0), time, 16))):
+        if drive.is_steady(max(2 * self.start - time, 0), time):
             first += self._bend(path, states[:, 0], along.rates[0], offsets, time - self.start)
         self.values, self.value_slopes = run_representatives(neurons, first, drives, noise, h, self.recorded)
         self.voltages, self.slopes = (
@@ -166,19 +154,6 @@ class SpikeWindow:
         order, curved = np.argsort(shifts), np.empty((len(state), LANES))
         curved[:, order] = path.at(np.minimum(self.start + shifts[order], path.end), range(len(state)))
         return curved - state[:, None] - rates[:, None] * shifts
-
-    def _expected(self, part: _Part, along: Linearised) -> tuple[Floats, Floats]:
-        """Return the covariances of the spike's voltage with the state at the window's start and with the noise."""
-        jacobians, noise_index = along.jacobians.copy(), self.scenario.ensemble.noise_index
-        jacobians[:, 0] += part.feedback * along.partners
-        sensitivity = np.empty(along.rates.shape)
-        at_steps = sensitivity[::2] = timing_sensitivity(jacobians, self.h)
-        sensitivity[1::2] = (at_steps[1:] + at_steps[:-1]) / 2
-        noise = part.of_own_noise * np.einsum("tpq,tq->tp", along.diffusion, sensitivity)
-        noise[:, noise_index] += (
-            part.of_paper_noise * self.scenario.beta0**2 * along.noise_gain * sensitivity[:, noise_index]
-        )
-        return part.covariance[0] @ sensitivity[0], noise
 
     @cached_property
     def firing_times(self) -> Floats:
@@ -218,36 +193,12 @@ class SpikeWindow:
 
     def correct(self, t: Floats, moments: Floats) -> None:
         """In the rows (μ_v, γ_vv, ρ_vv, U0), replace the scores' linear effect with their full one."""
-        grid, near = self.grid, slice(*np.searchsorted(t, (self.start, self.end)))
-        offsets = [each - each[:, QUIET, None] for each in (self.voltages, self.slopes)]
-
-        def on_times(values: Floats, slopes: Floats) -> Floats:
-            found: Floats = cubic_values(values, slopes, self.h, t[near] - self.start)
-            return found
-
-        def mean_square(combine: Callable[[Floats], Floats], weights: Floats) -> Floats:
-            # Interpolation is linear, so the lanes are combined first, while there are fewer times.
-            values = on_times(*map(combine, offsets))
-            return np.square(values, out=values) @ weights
-
-        mean, *probes = on_times(*(np.column_stack((each @ grid.overall, each[:, PROBES])) for each in offsets)).T
-        linear_deviation, linear_mean = ((each / PROBE) ** 2 for each in probes)
-        square = mean_square(lambda each: each, grid.overall)
-        of_means = mean_square(lambda each: each @ grid.to_group_means, grid.group_weights)
-        gamma = square - mean**2 - linear_mean - linear_deviation
-        # N deviations sum to zero, but their nonlinear effects do not. The weights are exact to third order.
-        even = mean_square(lambda each: each + np.take(each, grid.mirror, axis=1), grid.overall / 4)
-        straight = mean_square(lambda each: each @ (grid.scores[1, :, None] * grid.to_group_means), grid.group_weights)
-        partners = max(self.scenario.N - 1, 1)
-        leftover = (even - of_means) / partners + (square - even - straight) * (partners - 1) / partners**2
-        rho = of_means - mean**2 - linear_mean + leftover
-        # What the scores do not explain rides on each neuron's own spike, so it is spread over the firing times.
-        unexplained = moments[1:3, near] - [linear_mean + linear_deviation, linear_mean]
-        gamma, rho = np.array([gamma, rho]) + blurred(t[near], unexplained, self._linear_jitter()) - unexplained
-        outputs = on_times(self.voltages, self.slopes)
-        map_formulas(lane_addresses(self.scenario.ensemble)[1], self.scenario.kernel_constants, outputs, outputs)
-        output = outputs @ grid.overall - moments[3, near]
-        moments[:, near] += self._fade(t[near]) * np.array([mean, gamma, rho, output])
+        scenario, near = self.scenario, slice(*t.searchsorted((self.start, self.end)))
+        output = lane_addresses(scenario.ensemble)[1], scenario.kernel_constants
+        moments[:, near] += self._fade(t[near]) * moment_corrections(
+            (self.voltages, self.slopes, self.h), self.grid, max(scenario.N - 1, 1), self._linear_jitter(), output,
+            t[near] - self.start, moments[:, near].copy(),
+        )  # fmt: skip
 
     def _linear_jitter(self) -> float:
         jitter = math.hypot(*(self.firing_times[PROBES] - self.firing_times[QUIET])) / PROBE
@@ -259,7 +210,7 @@ class SpikeWindow:
 
     def correct_variables(self, t: Floats, pairs: Pairs, means: Floats, gammas: Floats) -> None:
         """Apply the correction of `correct` to every variable's mean, and to γ for the `pairs`."""
-        near, weights = slice(*np.searchsorted(t, (self.start, self.end))), self.grid.overall
+        near, weights = slice(*t.searchsorted((self.start, self.end))), self.grid.overall
         values = cubic_values(self.values, self.value_slopes, self.h, t[near] - self.start)
         states = values.reshape(-1, self.recorded, LANES).transpose(0, 2, 1)
         values = shown_values(self.scenario.ensemble, states).transpose(2, 0, 1)

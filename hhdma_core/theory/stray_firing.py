@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hhdma_core.compiler.jit import jit_brief
 from hhdma_core.ensemble.drive import Drive
 from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
 from hhdma_core.support import effort, prices
-from hhdma_core.support.arrays import Floats
+from hhdma_core.support.arrays import Floats, Ints
 from hhdma_core.theory.equations import voltage_components
 from hhdma_core.theory.representatives import LANES
 from hhdma_core.theory.score_grids import Grid
@@ -48,20 +49,28 @@ def _quiet_spans(scenario: Scenario, spikes: list[Firing], end: float) -> Iterat
 
 def risky_moments(scenario: Scenario, linear: Trajectory, spikes: list[Firing]) -> list[Moment]:
     """Return the moments between the `spikes` at which μ_v + 4σ_ℓ has a peak, the highest first."""
-    scale, found = scenario.neuron.time_scale, []
+    scale = scenario.neuron.time_scale
     t = linear.grid(max(scale, linear.end / _MOST_STEPS), _MOST_STEPS, 1)
     effort.spend(len(t) * prices.CURVE_POINT)
     mean, variance = linear.at(t, voltage_components(scenario.ensemble)[:2])
     spreads = scenario.noise * np.sqrt(np.maximum(variance, 0))
-    heights = mean + 4 * spreads
-    is_peak = np.append(False, heights[1:] > heights[:-1]) & np.append(heights[:-1] >= heights[1:], True)
-    peaks = np.flatnonzero(is_peak)
+    heights, found = mean + 4 * spreads, []
     for start, end in _quiet_spans(scenario, spikes, linear.end):
-        first, last, plateau = np.searchsorted(t, (start, end * (1 + 1e-12), end - _AFTER / 2 * scale))
+        first, last, plateau = t.searchsorted((start, end * (1 + 1e-12), end - _AFTER / 2 * scale)).tolist()
         # The voltage may also wait near threshold, without a peak, until an input fires the next spike.
-        chosen = [*peaks[slice(*np.searchsorted(peaks, (first, last)))], *[plateau - 1] * int(plateau > first)]
+        chosen = [*_peaks(heights, first, last).tolist(), *[plateau - 1] * (plateau > first)]
         found += [Moment(t[k], spreads[k], heights[k], start, end) for k in chosen]
     return sorted(found, key=lambda each: -each.height)
+
+
+@jit_brief
+def _peaks(heights: Floats, first: int, last: int) -> Ints:
+    """Return the indices from `first` up to `last` at which the heights have a peak. The very last one may be one."""
+    found, count = np.empty(max(last - first, 0), np.int64), 0
+    for k in range(max(first, 1), last):
+        if heights[k] > heights[k - 1] and (k + 1 == len(heights) or heights[k] >= heights[k + 1]):
+            found[count], count = k, count + 1
+    return found[:count]
 
 
 def _rising_scores(of_mean: float, of_deviation: float) -> Grid:
@@ -69,7 +78,7 @@ def _rising_scores(of_mean: float, of_deviation: float) -> Grid:
     total, within = math.hypot(of_mean, of_deviation) or 1.0, np.tile([1.0, 0.0], LANES // 2)
     scores = np.repeat(_SCORES, 2) * np.array([np.full(LANES, of_mean), (1 - within) * of_deviation]) / total
     unused: Floats = np.zeros(0)
-    return Grid(scores, within, unused, np.arange(0, LANES + 1, 2), unused, unused, np.arange(LANES))
+    return Grid(scores, within, unused, np.arange(0, LANES + 1, 2), unused, unused)
 
 
 def easiest_firing(scenario: Scenario, drive: Drive, path: Trajectory, moments: list[Moment]) -> tuple[float, float]:

@@ -204,7 +204,7 @@ def solve_equations(
         address, constants = equations.path_address(ensemble), np.append(scenario.kernel_constants, 0.0)
         usual, step_effort = np.append(usual[: ensemble.size], 0.0), max(ensemble.size / 24, 1)
     else:
-        address, kept = equations.equations_address(ensemble), np.array(components)
+        address, kept = equations.equations_address(ensemble, closure not in ("dma", "dma2")), np.array(components)
         constants = equations.equation_constants(scenario, "none" if closure == PATH else closure)
     # No ensemble can spread over more than half the voltage range; the linear limit may.
     variance = 0.0 if closure == "linear" else scenario.noise**2

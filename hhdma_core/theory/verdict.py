@@ -213,11 +213,10 @@ def _is_a_steady_clock(drive: Drive, before: Firing | None, spike: Firing) -> bo
     A shift in time then neither grows nor shrinks, so the linear limit holds however large the shift has become.
     """
     start, inherited = (before.time, before.jitter_l) if before else (0.0, 0.0)
-    t = np.linspace(start if before else max(spike.time - 3 * spike.jitter_l, 0), spike.time + 2 * spike.jitter_l, 30)
-    return (
-        not np.ptp(drive.current(t))
-        and spike.jitter_l**2 - inherited**2 < (MAX_IRREGULARITY * (spike.time - start)) ** 2
+    is_steady = drive.is_steady(
+        start if before else max(spike.time - 3 * spike.jitter_l, 0), spike.time + 2 * spike.jitter_l
     )
+    return is_steady and spike.jitter_l**2 - inherited**2 < (MAX_IRREGULARITY * (spike.time - start)) ** 2
 
 
 def timing_doubts(scenario: Scenario, drive: Drive, linear: Trajectory, spikes: list[TimedSpike]) -> list[str]:

@@ -37,11 +37,12 @@ class WideSpike(NamedTuple):
 def is_wider_than_spike(scenario: Scenario, path: Trajectory, firing: Firing) -> bool:
     """Return whether δt_ℓ exceeds the time that the noise-free spike spends within a third of the span of its peak."""
     scale = scenario.neuron.time_scale
-    t = np.linspace(max(firing.time - 2 * scale, 0), min(firing.time + 6 * scale, path.end), 400)
+    start, end = max(firing.time - 2 * scale, 0), min(firing.time + 6 * scale, path.end)
+    t = start + (end - start) / 399 * np.arange(400)
     (v,) = path.at(t, [0])
     # A spike that the run's end cuts would seem narrow.
     width = np.count_nonzero(v > v.max() - scenario.voltage_span / 3) * (t[1] - t[0])
-    return bool(firing.jitter_l > (max(width, scale / 2) if t[-1] == path.end and v[-1] > scenario.theta else width))
+    return bool(firing.jitter_l > (max(width, scale / 2) if end == path.end and v[-1] > scenario.theta else width))
 
 
 @cache

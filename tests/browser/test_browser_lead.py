@@ -63,7 +63,8 @@ WATCH = """() => {
     const look = () => {
         const plot = document.querySelector('[data-panel="sigma_l"] .plot');
         const { data, layout: { xaxis, yaxis } } = SHOWN(plot);
-        const lead = data.find(({ mode, lags, opacity = 1 }) => mode === "lines" && opacity > (lags ? 0.5 : 0.9))?.meta ?? "nothing";
+        const isClear = ({ mode, lags, opacity = 1 }) => mode === "lines" && opacity > (lags ? 0.5 : 0.9);
+        const lead = data.find(isClear)?.meta ?? "nothing";
         seen.push([lead, String([xaxis.range, yaxis.range]), plot.getBoundingClientRect().top]);
         requestAnimationFrame(look);
     };

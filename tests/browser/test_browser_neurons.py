@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from pages import SHOWN, control, plot, press, settle, slot, type_in
+from pages import SHOWN, control, plot, press, settle, slot, type_in, wait_for_plot
 from playwright.sync_api import expect
 
 LIVE = "plot => plot.data.filter((trace) => trace.uid?.startsWith('live')).length"
@@ -88,11 +88,11 @@ def test_the_views_share_a_link_and_the_history(open_page):
 def test_play_moves_the_cloud_without_the_server_and_pause_keeps_the_moment(open_page):
     page, asked = open_page("?view=neurons&beta0=0.3"), []
     settle(page)
-    dot = plot(page, "phase").locator(".point").first
-    before, time = dot.get_attribute("transform"), slot(page, "moment").inner_text()
+    cloud = f"String({SHOWN}(plot).data.findLast((trace) => trace.mode === 'markers').x)"
+    before, time = plot(page, "phase").evaluate(f"plot => {cloud}"), slot(page, "moment").inner_text()
     page.on("request", lambda sent: asked.append(sent.url))
     press(page, "Play")
-    expect(dot).not_to_have_attribute("transform", before)
+    wait_for_plot(page, "phase", f"{cloud} !== '{before}'")
     expect(slot(page, "moment")).not_to_have_text(time)
     press(page, "Pause")
     settle(page)

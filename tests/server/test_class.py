@@ -168,7 +168,8 @@ def test_a_drag_in_a_lesson_snaps_to_its_stops_and_outside_it_does_not(open_page
 
     def click_at(share):
         track = control(page, "J").locator(".slider").bounding_box()
-        page.mouse.click(track["x"] + track["width"] * share, track["y"] + 2)
+        thumb = control(page, "J").get_by_role("slider").bounding_box()["width"]
+        page.mouse.click(track["x"] + thumb / 2 + (track["width"] - thumb) * share, track["y"] + 2)
         settle(page)
         return float(box(page, "J").input_value())
 

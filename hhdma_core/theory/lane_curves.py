@@ -1,0 +1,130 @@
+"""Compiled loops that read the representative neurons' voltages: between steps, at crossings, and as moments."""
+
+import math
+
+import numpy as np
+
+from hhdma_core.compiler.jit import jit, jit_inner, jit_summing
+from hhdma_core.compiler.kernels import call_kernel
+from hhdma_core.support.arrays import Floats
+from hhdma_core.theory.representatives import LANES
+from hhdma_core.theory.score_grids import PROBE, QUIET, Grid
+
+
+@jit_inner
+def _cubic_row(values: Floats, slopes: Floats, h: float, time: float, row: Floats) -> None:
+    step = min(max(int(time / h), 0), len(values) - 2)
+    x = time / h - step
+    blend, early, late = x * x * (3 - 2 * x), h * x * (1 - x) ** 2, h * x * x * (x - 1)
+    before, after, rising, risen = values[step], values[step + 1], slopes[step], slopes[step + 1]
+    for lane in range(len(row)):
+        row[lane] = before[lane] + blend * (after[lane] - before[lane]) + early * rising[lane] + late * risen[lane]
+
+
+@jit
+def cubic_values(values: Floats, slopes: Floats, h: float, times: Floats) -> Floats:
+    """Interpolate each column by Hermite's cubic at `times`, which are measured from the first row."""
+    found = np.empty((len(times), values.shape[1]))
+    for k in range(len(times)):
+        _cubic_row(values, slopes, h, times[k], found[k])
+    return found
+
+
+@jit
+def first_crossings(values: Floats, slopes: Floats, h: float, level: float) -> Floats:
+    """When each column first rises through `level`, on Hermite's cubic; NaN if it never does."""
+    found = np.full(values.shape[1], np.nan)
+    for lane in range(values.shape[1]):
+        for step in range(len(values) - 1):
+            before, after = values[step, lane] - level, values[step + 1, lane] - level
+            if before < 0 <= after:
+                early, late, low, high = h * slopes[step, lane], h * slopes[step + 1, lane], 0.0, 1.0
+                for _ in range(30):
+                    x = (low + high) / 2
+                    value = before + x * x * (3 - 2 * x) * (after - before) + x * (1 - x) * ((1 - x) * early - x * late)
+                    low, high = (x, high) if value < 0 else (low, x)
+                found[lane] = (step + low) * h
+                break
+    return found
+
+
+@jit
+def _blurred(t: Floats, rows: Floats, width: float) -> Floats:
+    """Return the rows on the uneven times `t`, averaged over a bell whose standard deviation is about `width`."""
+    found, areas, reach = rows.copy(), np.zeros(len(t)), math.sqrt(1.5) * width
+    if len(t) < 3 or not width > 0:
+        return found
+    for row in found:
+        for _ in range(2):  # Two passes of a box give a triangle, which is close enough to a normal density.
+            for k in range(1, len(t)):
+                areas[k] = areas[k - 1] + (t[k] - t[k - 1]) * (row[k] + row[k - 1]) / 2
+            low = high = 0
+            for k in range(len(t)):
+                start, end = max(t[k] - reach, t[0]), min(t[k] + reach, t[-1])
+                while t[low + 1] < start:
+                    low += 1
+                while t[high + 1] < end:
+                    high += 1
+                before = areas[low] + (areas[low + 1] - areas[low]) * (start - t[low]) / (t[low + 1] - t[low])
+                until = areas[high] + (areas[high + 1] - areas[high]) * (end - t[high]) / (t[high + 1] - t[high])
+                row[k] = (until - before) / (end - start)
+    return found
+
+
+@jit_summing
+def _scores_effect(offsets: Floats, grid: Grid, partners: int) -> tuple[float, float, float]:
+    """Return the mean of the lanes' `offsets` from the noise-free neuron, and the γ and ρ that they give."""
+    mean = square = of_means = even = straight = 0.0
+    for group in range(len(grid.group_weights)):
+        # With unsigned indices, numba does not check for negative ones.
+        first, last = np.uint64(grid.groups[group]), np.uint64(grid.groups[group + 1])
+        own_mean = own_square = own_even = own_slope = 0.0
+        for lane in range(first, last):
+            weighted, opposite = grid.within[lane] * offsets[lane], offsets[first + last - lane - np.uint64(1)]
+            own_mean += weighted
+            own_square += weighted * offsets[lane]
+            own_even += weighted * (offsets[lane] + opposite) / 2
+            own_slope += weighted * grid.scores[1, lane]
+        weight = grid.group_weights[group]
+        mean, square, even = mean + weight * own_mean, square + weight * own_square, even + weight * own_even
+        of_means, straight = of_means + weight * own_mean**2, straight + weight * own_slope**2
+    # N deviations sum to zero, but their nonlinear effects do not. The weights are exact to third order.
+    leftover = (even - of_means) / partners + (square - even - straight) * (partners - 1) / partners**2
+    return mean, square - mean**2, of_means - mean**2 + leftover
+
+
+@jit_summing
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for k in range(len(first)):
+        total += first[k] * second[k]
+    return total
+
+
+@jit
+def moment_corrections(
+    curves: tuple[Floats, Floats, float], grid: Grid, partners: int, jitter: float, output: tuple[int, Floats],
+    times: Floats, linear: Floats,
+) -> Floats:  # fmt: skip
+    """Return what to add to the `linear` rows (μ_v, γ_vv, ρ_vv, U0), so that the scores have their full effect.
+
+    `curves` are the lanes' voltages, their slopes and the step. `output` is the kernel for G(v), with its constants.
+    """
+    values, slopes, h = curves
+    found, unexplained = np.empty((4, len(times))), np.empty((2, len(times)))
+    row, outputs = np.empty(LANES), np.empty(LANES)
+    for k in range(len(times)):
+        _cubic_row(values, slopes, h, times[k], row)
+        call_kernel(output[0], (output[1], row, outputs))
+        found[3, k], quiet = _dot(outputs, grid.overall) - linear[3, k], row[QUIET]
+        for lane in range(LANES):
+            row[lane] -= quiet
+        found[0, k], found[1, k], found[2, k] = _scores_effect(row, grid, partners)
+        of_deviation, of_mean = (row[QUIET + 1] / PROBE) ** 2, (row[QUIET + 2] / PROBE) ** 2
+        unexplained[0, k], unexplained[1, k] = linear[1, k] - of_mean - of_deviation, linear[2, k] - of_mean
+    # What the scores do not explain rides on each neuron's own spike, so it is spread over the firing times.
+    spread = _blurred(times, unexplained, jitter)
+    for p in range(2):
+        for k in range(len(times)):
+            found[p + 1, k] += spread[p, k] - linear[p + 1, k]
+    return found
