@@ -53,7 +53,7 @@ def _sum_of_squares(values: list[Value], units: Sequence[float]) -> Value:
     sums: dict[float, Value] = {}
     for value, unit in zip(values, units, strict=True):
         sums[unit] = sums[unit] + value * value if unit in sums else value * value
-    return reduce(operator.add, [total * unit**-2 for unit, total in sums.items()] or [0.0])
+    return reduce(operator.add, (total * unit**-2 for unit, total in sums.items()))
 
 
 class _Stepper(ColumnEmitter):
@@ -280,7 +280,7 @@ class _Stepper(ColumnEmitter):
         if self.ensemble.allows_long_steps:
             with when(ends_stride):
                 speeds = self.evaluate([*map(self._speed, self.gates)], state, stored)
-                work[row + at.SPEEDS] = _sum_of_squares(speeds, [1.0] * len(speeds))
+                work[row + at.SPEEDS] = reduce(operator.add, (each * each for each in speeds)) if speeds else 0.0
 
     def _speed(self, p: int) -> sp.Expr:
         """Return the rate at which a variable relaxes."""

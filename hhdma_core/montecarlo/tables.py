@@ -112,7 +112,7 @@ class SpikeTable:
         own, others = [table.bins // round(width / table.bin_width) for table in (self, other)]
         bins, counts = _merged_counts(own, self.counts, others, other.counts)
         # The count of distinct bins falls with each doubling, so the fewest that suffice are found by bisection.
-        doublings = bisect_left(range(64), True, key=lambda k: np.count_nonzero(np.diff(bins >> k)) < self.capacity)
+        doublings = bisect_left(range(64), True, key=lambda k: len(np.flatnonzero(np.diff(bins >> k))) < self.capacity)
         if doublings:
             bins, counts = _merged_counts(bins >> doublings, counts, bins[:0], counts[:0])
         return replace(self, cells=cells, moments=moments, bin_width=width * 2**doublings, bins=bins, counts=counts)

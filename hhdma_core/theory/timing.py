@@ -9,7 +9,7 @@ is wider than the spike, the curves come from `wide_spikes.py` instead. docs/tim
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -56,22 +56,19 @@ def timing_refusal(scenario: Scenario) -> BadValue | None:
     return BadValue(f"{found}. Use DMA or a simulation, or set the delay to 0.", "closure")
 
 
-def _linear_path(
-    scenario: Scenario, drive: Drive, max_steps: int, end: float | None = None, components: Sequence[int] = ()
-) -> Trajectory:
-    """Solve the linear limit, keeping the given `components` or else all of them."""
+def _linear_path(scenario: Scenario, drive: Drive, max_steps: int) -> Trajectory:
     if refusal := timing_refusal(scenario):
         raise refusal
-    components = components or range(len(equations.state_scales(scenario.ensemble)))
+    components = range(len(equations.state_scales(scenario.ensemble)))
     # Each spike costs several times its own steps, so fewer steps fit in the same time.
-    return solve_equations(scenario, drive, "linear", max_steps=max_steps // 5, components=components, duration=end)
+    return solve_equations(scenario, drive, "linear", max_steps=max_steps // 5, components=components)
 
 
 class _Closure:
     """The linear `path`, and each noise-free spike's `firings` for single neurons and `of_means`."""
 
     def __init__(self, scenario: Scenario, max_steps: int) -> None:
-        self.scenario, self.max_steps = scenario, max_steps
+        self.scenario = scenario
         self.drive = scenario.drive(scenario.duration + (_AFTER + _WIDEST) * scenario.neuron.time_scale)
         self.path = _linear_path(scenario, self.drive, max_steps)
         self.firings = readout.find_firings(scenario, self.path)
@@ -110,8 +107,7 @@ class _Closure:
         if len(times) - 1 in wide and path.status == FINISHED:
             jitter = self.spikes[-1].linear.jitter_l
             end = path.end + min(2 * REACH * jitter + 6 * scenario.neuron.time_scale, path.end)
-            components = sorted({*range(scenario.ensemble.size), *equations.voltage_components(scenario.ensemble)})
-            path = _linear_path(scenario, scenario.drive(end), 2 * self.max_steps, end, components)
+            path = path.continued(scenario.drive(end), end)
             for each in readout.find_firings(scenario, path)[len(times) :]:
                 if len(times) - 1 in wide and 0.5 < each.jitter_l / jitter < 3:
                     wide[len(times)] = WideSpike(each.time, each)

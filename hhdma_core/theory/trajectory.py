@@ -5,6 +5,7 @@ read most often. Anything else is solved again from its part's starting point wh
 grow with the number of steps.
 """
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -47,6 +48,7 @@ class Crossings(NamedTuple):
 
 
 class _Origin(NamedTuple):
+    problem: Problem
     checkpoint: Checkpoint
     stiff: bool
 
@@ -60,7 +62,7 @@ class Trajectory:
     def __init__(
         self, scenario: Scenario, problem: Problem, start: Checkpoint, components: Sequence[int] | None = None
     ) -> None:
-        self._scenario, self._problem, self.after_first_piece = scenario, problem, start.state.copy()
+        self._scenario, self.after_first_piece = scenario, start.state.copy()
         self._columns = {component: column for column, component in enumerate(components or problem.kept.tolist())}
         self._origins: list[_Origin] = []
         self._kept: list[Part] = []
@@ -70,25 +72,40 @@ class Trajectory:
         self._voltage_bytes = 0
         self._latest: tuple[int, Part] | None = None
         self._history = blank_history(scenario) if scenario.switches.delay else None
-        self.steps, self.end, self.status = 0, start.t, PAUSED
-        origin, armed, found = _Origin(start, stiff=False), start.state[0] < scenario.theta, []
+        self.steps, self.end, self._is_armed = 0, start.t, start.state[0] < scenario.theta
+        self._solve_from(_Origin(problem, start, stiff=False), [])
+
+    def _solve_from(self, origin: _Origin, found: list[Crossings]) -> None:
+        """Solve up to the problem's end. `found` holds the crossings before the `origin`."""
+        scenario, kept, self.status = self._scenario, origin.problem.kept, PAUSED
         while self.status == PAUSED:
             part, self.status, reached = self._solve(origin)
             is_stiff = self.status == STIFF and not origin.stiff and not self._history
             if not len(part.quartics) and not self._origins and not is_stiff:
-                part = _standing_still(start, problem.kept)
+                part = _standing_still(origin.checkpoint, kept)
             if len(part.quartics):
                 self._add(origin, part)
-                times, slopes, armed = _crossings(*part, scenario.theta, scenario.rearm_level, armed)
-                found.append((times, slopes, _evaluate(*part, times, np.arange(len(problem.kept)))))
-            origin, self.status = _Origin(reached, origin.stiff or is_stiff), PAUSED if is_stiff else self.status
-        self._history = None
+                times, slopes, self._is_armed = _crossings(*part, scenario.theta, scenario.rearm_level, self._is_armed)
+                found.append(Crossings(times, slopes, _evaluate(*part, times, np.arange(len(kept)))))
+            origin = _Origin(origin.problem, reached, origin.stiff or is_stiff)
+            self.status = PAUSED if is_stiff else self.status
+        self._history, self._last = None, origin
         joined = found[0] if len(found) == 1 else (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
         self.crossings = Crossings(*joined)
         self._starts = np.array([each.checkpoint.t for each in self._origins])
 
+    def continued(self, drive: Drive, end: float) -> "Trajectory":
+        """Return a finished solution with no delay, carried on to `end` under a `drive` that reaches that far."""
+        problem, reached, is_stiff = self._last
+        problem = problem._replace(edges=drive.edges, pieces=drive.pieces, duration=end, max_steps=2 * problem.max_steps)
+        reached = reached._replace(piece=int(drive.edges.searchsorted(reached.t, side="right")) - 1)
+        longer = copy.copy(self)
+        longer._origins, longer._kept, longer._voltages = [*self._origins], [*self._kept], [*self._voltages]
+        longer._solve_from(_Origin(problem, reached, is_stiff), [self.crossings])
+        return longer
+
     def _solve(self, origin: _Origin) -> tuple[Part, int, Checkpoint]:
-        problem, start, cost = self._problem, origin.checkpoint, prices.SOLVER_STEP * self._problem.step_effort
+        problem, start, cost = origin.problem, origin.checkpoint, prices.SOLVER_STEP * origin.problem.step_effort
         room = max(64, PART_STEPS * min(len(problem.kept), 24) // len(problem.kept))
         if origin.stiff:
             times, quartics, status, reached = integrate_stiff(problem, start, room, self.after_first_piece)
