@@ -10,6 +10,7 @@ from pathlib import Path
 PARTS = (
     "theory",
     "simulation",
+    "numerics",
     "extensions",
     "page",
     "sweeps",

@@ -40,7 +40,7 @@ _PICTURE_MS = """() => {
 }"""
 # A panel may have nothing to draw, as when no neuron fires, but then the sample's reply says why.
 _EMPTY_PANELS = """() => [...document.querySelectorAll("main [data-panel]:not([hidden])")]
-    .filter((panel) => !panel.querySelector(".plot").data?.length)
+    .filter((panel) => !(panel.querySelector(".draft")?.figure ?? panel.querySelector(".plot")).data?.length)
     .map((panel) => [panel.dataset.panel, drawn["hhdma-live"].at(-1)?.[1]])
     .filter(([name, live]) => !live?.overlays[name]?.note && !live?.view?.panels[name]?.note)
     .map(([name]) => `The panel ${name} is empty in Chromium.`)"""
@@ -52,7 +52,7 @@ def _recorded_waves(browser: Browser, server: Server, lesson: Lesson) -> list[li
     page.route("**/api/**", lambda route: route.abort())
     page.on("request", lambda sent: made.append(Request(sent.url.removeprefix(server.url[:-1]), sent.post_data_buffer)))
     page.goto(f"{server.url}lesson/{lesson.name}")
-    page.wait_for_selector("[role=slider]", state="attached")
+    page.wait_for_selector("button.dash-dropdown", state="attached")
     page.close()
     files = [each for each in dict.fromkeys(made) if not each.path.startswith("/api/")]
     waves = [[files[0]], [files[1]], [], [], [], []]

@@ -15,6 +15,8 @@ from benchmarks.baseline import REVISION, baseline_tree
 from benchmarks.report import show
 
 ROUNDS = 5
+_FIRST_PAINT = """addEventListener("hhdma-drawn", () =>
+    requestAnimationFrame(() => setTimeout(() => (window.drawn ??= Date.now()))), true)"""
 _NEURONS_READY = "[data-panel=phase] .point"
 # Notes the time from a key press or click to the frame after each drawing. Two drawings in one frame count once.
 RECORDER = """() => {
@@ -73,7 +75,7 @@ def drag_rates(page: Page) -> tuple[float, float]:
 def start_seconds(browser: Browser, server: Server) -> float:
     """Return the time from the command to a drawn page, with nothing in the browser's cache."""
     page = browser.new_page(viewport={"width": 1366, "height": 768})
-    page.add_init_script("addEventListener('hhdma-drawn', () => setTimeout(() => (window.drawn ??= Date.now())), true)")
+    page.add_init_script(_FIRST_PAINT)
     began = time.time()
     server.launch()
     try:

@@ -86,5 +86,5 @@ def measure(scratch: Path) -> None:
     show("LSODA's loosest tolerance with no more error", tolerance)
     show("LSODA, with no observables", peer * 1e3, "ms")
     show("solve_dma", own * 1e3, "ms")
-    show("LSODA / solve_dma", peer / own, "×", least=20)
+    show("LSODA / solve_dma", peer / own, "×", least=40)
     show("N = 10⁹ / N = 100", large / own, "×")

@@ -283,3 +283,12 @@ def test_a_new_parameter_never_shows_the_last_ones_range(open_page):
     assert held
     assert box(page, "x1").input_value() == "0.1"
     page.unroute_all(behavior="ignoreErrors")
+
+
+def test_a_double_click_chooses_no_spike(open_page):
+    page = open_page("?input=periodic&live=0")
+    settle(page)
+    page.mouse.move(*point_in(page, "sigma_l", 0.5))
+    expect(plot(page, "sigma_l").locator(".hoverlayer .legend")).to_be_visible()
+    page.mouse.dblclick(*point_in(page, "sigma_l", 0.5))
+    assert query(page) == "input=periodic&live=0"

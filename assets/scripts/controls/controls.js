@@ -25,13 +25,13 @@ function setProps(id, wanted) {
 export const rebuild = (store) =>
   dash_clientside.set_props(store, { data: { query: queryOf(state().link), at: Date.now() } });
 
-/** @type {(now: State, control: HTMLElement) => void} */
-function drawNumber(now, control) {
+/** @type {(now: State, control: HTMLElement, isMoving?: boolean) => void} */
+function drawNumber(now, control, isMoving = false) {
   const [key, box] = [keyOf(control), /** @type {HTMLInputElement} */ (one("input", control))];
   const text = textOf(now, key);
   if (!box.dataset.typing && box.value !== text) box.value = text;
-  // Each update of Dash costs a render, so a gesture updates only the box's text.
-  if (!now.gesture && !box.dataset.typing) setProps({ box: key }, { value: text });
+  // Each update of Dash costs a render, so while a slider moves only the box's text is updated.
+  if (!isMoving && !box.dataset.typing) setProps({ box: key }, { value: text });
   if (control.dataset.low) drawSlider(now, control);
 }
 
@@ -53,7 +53,7 @@ export function drawChoice(now, control, anyway = false) {
 function drawMoving(now) {
   for (const key of new Set([now.gesture?.key ?? "", "beta1"])) {
     const moving = control(key);
-    if (moving) drawNumber(now, moving);
+    if (moving) drawNumber(now, moving, true);
   }
 }
 
@@ -110,7 +110,10 @@ function drawChosen(now) {
   one('[data-group="presentation"]').hidden = Boolean(chosen && now.link.lesson);
   const view = viewOf(now.link).name;
   document.documentElement.dataset.view = view;
-  for (const part of all(":not(label *)[data-of]")) part.hidden = part.dataset.of !== view;
+  // The readouts keep their headings until the new view's numbers come.
+  const answered = viewOf(now.views.page?.link ?? now.link).name;
+  for (const part of all(":not(label *)[data-of]"))
+    part.hidden = part.dataset.of !== (part.closest(".numbers") ? answered : view);
   for (const group of all("[data-needs]")) {
     const { needs: panel = "", group: name = "" } = group.dataset;
     group.hidden = !now.views.page?.panels[panel] || Boolean(chosen && !chosen.includes(name));

@@ -30,7 +30,7 @@ function overlaid({ moments, ...figure }, overlay, moment, age) {
     layout: { ...figure.layout, ...overlay?.layout },
     note: overlay?.note || figure.note,
     rows: overlay?.rows,
-    source: behind.length ? overlay?.source : undefined,
+    source: behind.some((trace) => age !== "stale" || !isLive(trace)) ? overlay?.source : undefined,
     ...(moments && { moment: `t = ${moments[moment]}` }),
   };
 }

@@ -59,14 +59,16 @@ function write(pen, text, [x, y], font, before, rises = false) {
 }
 
 /** @type {(pen: Pen, layout: any, frame: Frame) => void} */
-export function drawAxes(pen, { font, xaxis, annotations }, { left, right, top, bottom, across, strips }) {
+export function drawAxes(pen, { font, xaxis, annotations, width }, { left, right, top, bottom, across, strips }) {
   // A grid line fills whole pixels of the screen, as Plotly's does.
   const crisp = (/** @type {number} */ middle) => Math.round((middle - 0.5) * devicePixelRatio) / devicePixelRatio;
   const gap = xaxis.ticklabelstandoff + 1;
   pen.fillStyle = xaxis.gridcolor;
   for (const [value, text] of tickLabels(xaxis) ?? []) {
     for (const strip of strips) pen.fillRect(crisp(across(value)), strip.top, 1, strip.bottom - strip.top);
-    write(pen, text, [across(value), bottom + gap + font.size], font, 0.5);
+    // Plotly leaves out a label that the plot's edge would cut.
+    const fits = across(value) + (pen.measureText(text).width * font.size) / TYPE_SIZE / 2 <= width;
+    if (fits) write(pen, text, [across(value), bottom + gap + font.size], font, 0.5);
   }
   write(pen, xaxis.title.text, [(left + right) / 2, bottom + gap + 2 * font.size + xaxis.title.standoff], font, 0.5);
   for (const { axis, down, ...strip } of strips.filter((each) => each.axis.visible !== false)) {

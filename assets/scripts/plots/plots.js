@@ -34,8 +34,13 @@ const settle = debounced(() => {
   if (plot) finish(plot);
   if (unsettled.size && hasPlotly()) settle(10);
 }, 250);
-// A draft stays for as long as a gesture lasts, because a redraw would hold up its next step.
-const settleAtRest = () => (unsettled.size && !state().gesture ? settle() : settle.cancel());
+/** A draft stays for as long as a gesture lasts, because a redraw would hold up its next step. */
+function settleAtRest() {
+  if (!unsettled.size || state().gesture) settle.cancel();
+  else if (hasPlotly()) settle();
+  // Until Plotly has drawn them, the plots cannot be zoomed, so it is fetched as soon as the first drafts are painted.
+  else settle(30);
+}
 watch(({ gesture }) => [Boolean(gesture)], settleAtRest);
 
 /** Note a plot's size, and return whether it has changed. @param {Plot} plot */
@@ -81,7 +86,7 @@ function chooseNearestSpike(time) {
 function listenTo(plot) {
   // The link holds no zoom for the paper's figures, so Plotly keeps their zoom until a double click.
   const zoomKeys = () => !plot.closest("[data-figure]") && shown.get(plot)?.zoom;
-  let clickedAt = NaN;
+  let [clickedAt, doubleClickedAt] = [NaN, -Infinity];
   const chooseUnlessDouble = debounced(() => chooseNearestSpike(clickedAt), 320);
   plot.on?.("plotly_relayout", (change) => {
     const keys = zoomKeys();
@@ -93,13 +98,15 @@ function listenTo(plot) {
     chooseUnlessDouble.cancel();
     if (keys) zoom(keys, null);
     else paint(plot);
+    doubleClickedAt = performance.now();
   });
   plot.on?.("plotly_click", (click) => {
     const figure = shown.get(plot);
     clickedAt = click.points[0].x;
     if (figure?.opens) explore(plot, figure.opens, click);
     else if (figure?.numbered) chooseSpike(Math.round(clickedAt));
-    else if (figure?.timed) chooseUnlessDouble();
+    // Plotly reports the second click of a double click too, and after the double click itself.
+    else if (figure?.timed && performance.now() > doubleClickedAt + 100) chooseUnlessDouble();
   });
 }
 

@@ -55,6 +55,7 @@ function styledTrace(trace, { layout, timed, rows }, get, plotHeight) {
     line: {
       ...trace.line,
       color,
+      simplify: isPrinted, // On screen, Plotly would make a curve more angular than its draft.
       width: width * (trace.line?.width ?? 1),
       ...(isDashed && { dash: `${3 * width}px,${0.7 * width}px` }),
     },
