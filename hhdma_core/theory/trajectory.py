@@ -97,7 +97,9 @@ class Trajectory:
     def continued(self, drive: Drive, end: float) -> "Trajectory":
         """Return a finished solution with no delay, carried on to `end` under a `drive` that reaches that far."""
         problem, reached, is_stiff = self._last
-        problem = problem._replace(edges=drive.edges, pieces=drive.pieces, duration=end, max_steps=2 * problem.max_steps)
+        problem = problem._replace(
+            edges=drive.edges, pieces=drive.pieces, duration=end, max_steps=2 * problem.max_steps
+        )
         reached = reached._replace(piece=int(drive.edges.searchsorted(reached.t, side="right")) - 1)
         longer = copy.copy(self)
         longer._origins, longer._kept, longer._voltages = [*self._origins], [*self._kept], [*self._voltages]
