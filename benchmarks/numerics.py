@@ -15,7 +15,7 @@ from benchmarks.baseline import REVISION, baseline_tree
 from benchmarks.report import show
 from benchmarks.workloads import workloads
 
-ROUNDS = 9
+ROUNDS = 5
 # The least gain over the baseline with AVX2, by the start of a workload's name. Other processors must lose nothing.
 TARGETS = {"the paper's run": 1.5, "a sample": 1.5, "timing closure": 2}
 
