@@ -20,6 +20,8 @@ from hhdma_core.support.arrays import Floats, Ints
 from hhdma_core.theory.arrivals import Arrivals, Signal, Vector, dot, given_count
 from hhdma_core.theory.rest import starting_state
 
+_SMALL_ENSEMBLE = 8  # variables
+
 
 class _Weights(NamedTuple):
     """The factors that choose the closure and scale the equations: symbols in the derivation, numbers in a solve."""
@@ -131,6 +133,11 @@ def derive_equations(ensemble: Ensemble, is_linear: bool = False) -> Formulas:
 
 
 def equations_address(ensemble: Ensemble, is_linear: bool = False) -> int:
+    """Return the address of the kernel for the moment equations, or for their linear limit.
+
+    Only a small ensemble has a kernel of its own for that limit. A large one would take seconds to compile it.
+    """
+    is_linear = is_linear and ensemble.size <= _SMALL_ENSEMBLE and not ensemble.delayed
     return formula_address("linear" if is_linear else "dma", ensemble, partial(derive_equations, is_linear=is_linear))
 
 

@@ -19,10 +19,11 @@ from hhdma_core import Scenario, SingleSpike, simulate
 from hhdma_core.compiler import vector_math
 from hhdma_core.compiler.machine_code import LoadedKernel, compile_kernel
 from hhdma_core.compiler.values import F32, F64, I32, Memory, loop
-from hhdma_core.montecarlo import block
+from hhdma_core.montecarlo import block, column, spike_sums
 from hhdma_core.montecarlo.kernel import step_emitter
 from hhdma_core.montecarlo.layout import STATE, WIDTH
 from hhdma_core.montecarlo.plan import make_plan
+from hhdma_core.montecarlo.tables import SumTable
 
 COUPLED = Scenario(0.1, 0.05, 100, 100, SingleSpike(5, 10), 20)
 
@@ -195,3 +196,29 @@ def test_other_processors_give_the_same_answer(processor):
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, env=environment, capture_output=True, check=True)
     here = simulate(COUPLED, 16).firings[0]
     assert json.loads(done.stdout) == approx([here.time, here.jitter_l, here.jitter_g], abs=1e-4)
+
+
+@pytest.mark.parametrize("lanes", [4, WIDTH])
+@pytest.mark.parametrize("extensions", [{}, {"g_syn": 0.2, "delay": 0.5, "noise_tau": 1}])
+def test_the_width_of_a_strip_changes_no_result(lanes, extensions, monkeypatch):
+    scenario = COUPLED.with_values(N=20, **extensions)
+    usual = simulate(scenario, 21)  # The last column has lanes to spare.
+    monkeypatch.setattr(column, "fitting_lanes", lambda *_: lanes)
+    kernel = LoadedKernel(compile_kernel(step_emitter(scenario.ensemble, False)))
+    monkeypatch.setattr(block, "step_address", lambda *_: kernel.address)
+    other = simulate(scenario, 21)
+    assert other.steps == approx(usual.steps, rel=1e-3)
+    assert other.firings[0].time == approx(usual.firings[0].time, abs=1e-5)
+    assert [other.firings[0].jitter_l, other.sigma_g[-1]] == approx(
+        [usual.firings[0].jitter_l, usual.sigma_g[-1]], rel=1e-3
+    )
+
+
+def test_spikes_are_put_in_order_and_summed_as_a_full_sort_would():
+    random = np.random.default_rng(0)
+    spikes = np.column_stack((random.integers(300, size=500) / 7, random.integers(-1, 9, (500, 2))))
+    assert np.array_equal(spike_sums._in_order(spikes), sorted(map(tuple, spikes)))
+    keys = random.integers(40, size=500) * 2**32 + random.integers(3, size=500)
+    table = SumTable.of(keys, spikes[:, 0])
+    assert np.array_equal(table.cells, np.unique(keys))
+    assert table.moments[:, 0].tolist() == approx([spikes[keys == key, 0].sum() for key in table.cells], rel=1e-14)
