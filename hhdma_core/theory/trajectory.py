@@ -68,6 +68,8 @@ class Trajectory:
         self._kept: list[Part] = []
         of_voltage = equations.voltage_components(scenario.ensemble)
         self._voltage_columns = [column for component, column in self._columns.items() if component in of_voltage]
+        # A path with no variances is read whole, and one with little else would save no memory.
+        self._keeps_voltages = len(of_voltage) == len(self._voltage_columns) <= len(self._columns) / 2
         self._voltages: list[Part] = []  # These follow on from the parts that are kept whole.
         self._voltage_bytes = 0
         self._latest: tuple[int, Part] | None = None
@@ -126,7 +128,7 @@ class Trajectory:
         self.steps, self.end = self.steps + len(part.quartics), float(part.times[-1])
         if self.steps * part.quartics[0].nbytes <= KEPT_BYTES or not self._kept:
             self._kept.append(part)
-        elif 2 * len(self._voltage_columns) <= len(self._columns) and self._voltage_bytes < KEPT_BYTES:
+        elif self._keeps_voltages and self._voltage_bytes < KEPT_BYTES:
             self._voltages.append(Part(part.times.copy(), np.take(part.quartics, self._voltage_columns, axis=1)))
             self._voltage_bytes += self._voltages[-1].quartics.nbytes
 

@@ -19,7 +19,10 @@ const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false,
 const shown = new Map();
 /** Each plot's width and height, since measuring them has the page laid out. @type {Map<Plot, [number, number]>} */
 const sizes = new Map();
-/** What Plotly last drew, as text: the figure with its size, and its backdrop. @type {Map<Plot, Record<"whole" | "backdrop", string>>} */
+/**
+ * What Plotly last drew, as text: the figure with its size, and its backdrop.
+ * @type {Map<Plot, Record<"whole" | "backdrop", string>>}
+ */
 const painted = new Map();
 /** The plots that Plotly has yet to redraw. @type {Set<Plot>} */
 const unsettled = new Set();
