@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cache, reduce
 
 import sympy as sp
+from sympy.utilities.iterables import sift
 
 from hhdma_core.compiler.values import F32, Local, Value, when
 from hhdma_core.compiler.vector_math import exp2, horner, log
@@ -102,8 +103,14 @@ def _linoid_closed_form(order: int) -> tuple[list[float], list[float]]:
     return first, second
 
 
-def _odd_power_apart(factor: sp.Expr) -> tuple[sp.Expr, ...]:
-    """Return x³ as x and x², so that another factor can be multiplied by x while x² is worked out."""
+def _factors_apart(factor: sp.Expr) -> tuple[sp.Expr, ...]:
+    """Split a factor whose parts are better multiplied with other factors first.
+
+    With x³ as x and x², another factor is multiplied by x while x² is worked out. With exp(a·x + b) as exp(a·x) and a
+    number, that number joins the other numbers.
+    """
+    if factor.func == sp.exp and (line := _as_line(factor.args[0])) and line[2]:
+        return sp.exp(line[1] * line[0]), sp.Float(math.exp(line[2]))
     base, exponent = factor.as_base_exp()
     return (base, base ** (exponent - 1)) if factor.is_Pow and exponent.is_odd and exponent > 1 else (factor,)
 
@@ -139,7 +146,7 @@ class _Emitter:
             )
             return reduce(operator.add, map(self.emit, terms))
         if expression.is_Mul:
-            return _product([self.emit(part) for factor in expression.args for part in _odd_power_apart(factor)])
+            return self._multiplied([part for factor in expression.args for part in _factors_apart(factor)])
         if expression.is_Pow:
             return self._power(*expression.args)
         if expression.func == sp.exp:
@@ -156,6 +163,29 @@ class _Emitter:
         if expression.func in _LLVM_FUNCTIONS:
             return self.emit(expression.args[0]).call(_LLVM_FUNCTIONS[expression.func])
         raise BadValue(f"The model uses {expression.func}, which cannot be compiled.", "model")
+
+    def _is_scalar(self, expression: sp.Expr) -> bool:
+        return self.emit(expression).width == 1
+
+    def _scales_for_free(self, expression: sp.Expr) -> bool:
+        """Return whether a scalar factor on the expression would cost no further instruction on vectors."""
+        if self._is_scalar(expression):
+            return True
+        if expression.is_Mul:
+            return any(self._scales_for_free(part) for factor in expression.args for part in _factors_apart(factor))
+        if not expression.is_Add:
+            return False
+        # Beside a scalar term, the addition of a plain term becomes a fused multiply-add.
+        has_scalar = any(map(self._is_scalar, expression.args))
+        return all(self._scales_for_free(term) or (has_scalar and not term.is_Mul) for term in expression.args)
+
+    def _multiplied(self, factors: list[sp.Expr]) -> Value:
+        """Emit a product. Its scalars are taken into a sum if that is free: g·(v − E) becomes g·v − g·E."""
+        scalars, vectors = sift(factors, self._is_scalar, binary=True)
+        if scalars and (sums := [each for each in vectors if each.is_Add and self._scales_for_free(each)]):
+            vectors.remove(sums[0])
+            factors = [*vectors, sp.Add(*(sp.Mul(*scalars, term) for term in sums[0].args))]
+        return _product([*map(self.emit, factors)])
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> Value:
         if exponent.is_Integer:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -66,3 +67,29 @@ def normal_pair(state: list[Value], element: object = F64) -> tuple[Value, Value
     cosine = horner(square, _fit(lambda s: np.cos(np.sqrt(s)), 4, 0, limit))
     cosine = (cosine.reinterpret(I32) ^ (bits & -(2**31))).reinterpret(F32)
     return (radius * sine).to(element), (radius * cosine).to(element)
+
+
+@cache
+def _cubic_like_normal() -> tuple[float, float]:
+    """Return a and b for which a·u + b·u³ has variance 1 and kurtosis 3, if u is uniform from −1 to 1."""
+    u = Polynomial([0, 1])
+
+    def moment(ratio: float, power: int) -> float:
+        return float(((ratio * u + u**3) ** power).integ()(1))
+
+    low, high = 0.0, 1.0
+    for _ in range(50):
+        ratio = (low + high) / 2
+        low, high = (ratio, high) if moment(ratio, 4) > 3 * moment(ratio, 2) ** 2 else (low, ratio)
+    return ratio / math.sqrt(moment(ratio, 2)), 1 / math.sqrt(moment(ratio, 2))
+
+
+def bounded_pair(state: list[Value], element: object = F64) -> tuple[Value, Value]:
+    """Return two independent deviates per lane, whose first five moments are those of a standard normal one.
+
+    That is all that a scheme of weak order 2 needs, and they cost a third as much as `normal_pair`.
+    """
+    bits, (linear, cubic) = random_bits(state), _cubic_like_normal()
+    uniforms = (half.to(F32) for half in (bits, bits << 16))
+    first, second = ((u * (u * u * (cubic * 2.0**-93) + linear * 2.0**-31)).to(element) for u in uniforms)
+    return first, second

@@ -24,7 +24,7 @@ import sympy as sp
 from hhdma_core.compiler.expressions import basic_exponentials, linoids_of
 from hhdma_core.compiler.kernels import kernel_address
 from hhdma_core.compiler.values import F64, I32, Local, Memory, Value, loop, when
-from hhdma_core.compiler.vector_math import normal_pair
+from hhdma_core.compiler.vector_math import bounded_pair, normal_pair
 from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.column import ColumnEmitter
@@ -56,6 +56,12 @@ def _sum_of_squares(values: list[Value], units: Sequence[float]) -> Value:
     return reduce(operator.add, (total * unit**-2 for unit, total in sums.items()))
 
 
+def _collected(rate: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """Return a rate that is linear in x as a + b·x. Both of a gate's stages then share a and b."""
+    slope = rate.diff(x)
+    return rate if x in slope.free_symbols else rate.xreplace({x: 0}) + slope * x
+
+
 class _Stepper(ColumnEmitter):
     """Emits the stepping kernel.
 
@@ -83,7 +89,8 @@ class _Stepper(ColumnEmitter):
         self.fast_gates = FastGates(ensemble, self.fields.kicks)
         # The filtered noise is left out, because it is added with the other terms that come from outside.
         self.drift = ensemble.own_rates[0].xreplace({ensemble.filter: 0})
-        exponentials = basic_exponentials([self.drift, *ensemble.own_rates[1:]], ensemble.symbols[0])
+        self.gate_rates = [_collected(ensemble.own_rates[p], ensemble.symbols[p]) for p in self.gates]
+        exponentials = basic_exponentials([self.drift, *self.gate_rates], ensemble.symbols[0])
         self.exponentials = exponentials[: at.STATE - at.EXPONENTIALS]
 
     def emit(self) -> None:
@@ -162,34 +169,42 @@ class _Stepper(ColumnEmitter):
                     self.work[row + self.slopes + p] += kick
 
     def _draw_noise(self, pairs_left: Value) -> None:
-        """Draw the noise for a pair of steps, as rates.
-
-        REMAINDER is the total noise that is left for the stride, scaled to a variance of 1. A rotation with a fresh
-        deviate takes this pair's share from it. At the stride's last pair, that deviate gives the next stride's total.
-        """
-        share = 1 / pairs_left.to(self.real)
-        taken, kept = share.call("sqrt"), (1 - share).call("sqrt")
-        with loop(self.counts[at.COMMON] + 1) as common, self.each_strip():
-            work, random = self.work, self.in_strip(self.random)
-            stream = (common * 2 + common.like(1).where(pairs_left > 1, 0)) * 4
-            strength = self.reals[at.COMMON_NOISE].where(common > 0, self.reals[at.OWN_NOISE])
-            strength = strength / (self.reals[at.STEP] * 2).call("sqrt")
-            words = [Local(random[stream + k]) for k in range(4)]
-            with loop(common.where(common > 0, self.rows)) as index:
-                row, state = index * self.fields.total + common * self.trial_row, [word.value for word in words]
-                fresh, difference = normal_pair(state, self.real)
-                remainder = work[row + at.REMAINDER]
-                total = fresh * (kept * strength) + remainder * (taken * strength)
-                work[row + at.REMAINDER] = remainder * kept - fresh * taken
-                work[row + at.NOISE] = total + difference * strength
-                work[row + at.NOISE + 1] = total - difference * strength
-                for word, value in zip(words, state, strict=True):
-                    word.value = value
-            for k, word in enumerate(words):
-                random[stream + k] = word.value
+        """Draw the noise for a pair of steps, as rates."""
+        for is_last, applies in ((False, pairs_left > 1), (True, pairs_left < 2)):
+            with when(applies), loop(self.counts[at.COMMON] + 1) as common, self.each_strip():
+                self._draw_for_strip(common, None if is_last else 1 / pairs_left.to(self.real))
         with when(self.counts[at.COMMON] > 0):
             for half in range(2):
                 self.add_up_trials(at.NOISE + half)
+
+    def _draw_for_strip(self, common: Value, share: Value | None) -> None:
+        """Draw the neurons' own noise, or the `common` one, for a pair that is this `share` of the stride's rest.
+
+        REMAINDER is the total noise that is left for the stride, scaled to a variance of 1. A rotation with a fresh
+        deviate takes this pair's part from it. The stride's last pair has no `share`: it takes all that is left, and
+        its fresh deviate is the next stride's total. Only that total needs a normal distribution's tails.
+        """
+        work, random = self.work, self.in_strip(self.random)
+        stream = (common * 2 + int(share is not None)) * 4
+        strength = self.reals[at.COMMON_NOISE].where(common > 0, self.reals[at.OWN_NOISE])
+        strength = strength / (self.reals[at.STEP] * 2).call("sqrt")
+        words = [Local(random[stream + k]) for k in range(4)]
+        with loop(common.where(common > 0, self.rows)) as index:
+            row, state = index * self.fields.total + common * self.trial_row, [word.value for word in words]
+            fresh, difference = (normal_pair if share is None else bounded_pair)(state, self.real)
+            remainder = work[row + at.REMAINDER]
+            if share is None:
+                total, work[row + at.REMAINDER] = remainder * strength, -fresh
+            else:
+                taken, kept = share.call("sqrt"), (1 - share).call("sqrt")
+                total = fresh * (kept * strength) + remainder * (taken * strength)
+                work[row + at.REMAINDER] = remainder * kept - fresh * taken
+            work[row + at.NOISE] = total + difference * strength
+            work[row + at.NOISE + 1] = total - difference * strength
+            for word, value in zip(words, state, strict=True):
+                word.value = value
+        for k, word in enumerate(words):
+            random[stream + k] = word.value
 
     def _step_voltage(self, step: Value, half: Value, couplings: Sequence[int]) -> None:
         """Take both stages of the voltage. They need two loops only if the neurons exchange signals in between."""
@@ -269,7 +284,7 @@ class _Stepper(ColumnEmitter):
 
     def _correct_gates(self, row: Value, ends_stride: Value) -> None:
         work, state, stored = self.work, self.state(row), self._stored_exponentials(row)
-        linoids = linoids_of(self.ensemble.own_rates[1:], {self.ensemble.symbols[0], *self.constants})
+        linoids = linoids_of(self.gate_rates, {self.ensemble.symbols[0], *self.constants})
         stored |= zip(linoids, self.evaluate(linoids, state, stored), strict=True)
         for p, slope in zip(self.gates, self._gate_slopes(self._predicted(row), stored), strict=True):
             slope = slope + work[row + self.fields.kicks[p]] if p in self.fields.kicks else slope
@@ -294,7 +309,7 @@ class _Stepper(ColumnEmitter):
         return _sum_of_squares(slopes, moves).larger(by_relaxation + self.work[row + at.SPEEDS] * _RELAXATIONS[1] ** -2)
 
     def _gate_slopes(self, state: list[Value], stored: dict[sp.Expr, Value]) -> list[Value]:
-        slopes = self.evaluate([self.ensemble.own_rates[p] for p in self.gates], state, stored)
+        slopes = self.evaluate(self.gate_rates, state, stored)
         if not self.is_float64:
             return slopes
         return self.fast_gates.damped(slopes, self.reals[at.STEP], lambda each: self.evaluate(each, state, stored))
