@@ -27,7 +27,7 @@ def _counted_rate(statistics: Statistics, N: int, start: float, end: float) -> t
     shares = np.clip(stop - cells, 0, 1) - np.clip(start / table.cell_width - cells, 0, 1)
     spikes = np.bincount(replicates, table.moments[:, 0] * shares, REPLICATES)
     sums = np.column_stack((spikes, statistics.replicate_trials * N * (end - start) / 1000))[: statistics.trials]
-    rate, half = jackknife(lambda total: total[0] / total[1], sums)
+    rate, half = jackknife(lambda totals: totals[:, 0] / totals[:, 1], sums)
     return float(rate), float(half), 1 / sums[:, 1].sum()
 
 
@@ -63,17 +63,17 @@ def interval_cv(statistics: Statistics, are_alike: bool) -> Estimate:
     if statistics.irregularity:
         sums = statistics.irregularity.by_replicate(0)
 
-        def cv(total: Floats) -> float:
-            return math.sqrt(max(total[0], 0) / total[1]) if total[1] >= _FEWEST_INTERVALS - 1 else math.nan
+        def cv(totals: Floats) -> Floats:
+            weighted, weight, _ = totals.T
+            return np.where(weight >= _FEWEST_INTERVALS - 1, np.sqrt(np.maximum(weighted, 0) / weight), np.nan)
 
     elif statistics.intervals and are_alike:
         origin, sums = statistics.intervals.sums()
 
-        def cv(total: Floats) -> float:
-            count, x, square = total
-            if count < _FEWEST_INTERVALS:
-                return math.nan
-            return float(math.sqrt(max(square - x * x / count, 0) / (count - 1)) / (origin + x / count))
+        def cv(totals: Floats) -> Floats:
+            count, x, square = totals.T
+            spread = np.sqrt(np.maximum(square - x * x / count, 0) / (count - 1))
+            return np.where(count >= _FEWEST_INTERVALS, spread / (origin + x / count), np.nan)
 
     else:
         return UNKNOWN
@@ -106,7 +106,10 @@ def interval_histogram(statistics: Statistics) -> Histogram | None:
     # Rounding may put the last start beyond the end, so the last edge is left out of the search.
     starts = np.searchsorted(stored[:-1], np.arange(stored[0], stored[-1], width))
     cuts = np.unique(np.append(starts, len(stored) - 1))
-    heights, edges = np.zeros((REPLICATES, len(cuts) - 1)), stored[cuts]
-    np.add.at(heights, (replicates, np.searchsorted(cuts, bins - bins[0], side="right") - 1), counts)
-    density, half = jackknife(lambda each: each / (each.sum() * np.diff(edges)), heights[: statistics.trials])
+    edges, joined = stored[cuts], np.searchsorted(cuts, bins - bins[0], side="right") - 1
+    heights = np.bincount(joined * REPLICATES + replicates, counts, (len(cuts) - 1) * REPLICATES)
+    density, half = jackknife(
+        lambda totals: totals / (totals.sum(axis=1, keepdims=True) * np.diff(edges)),
+        heights.reshape(-1, REPLICATES).T[: statistics.trials],
+    )
     return Histogram(edges, density, np.array([np.maximum(density - half, 0), density + half]))

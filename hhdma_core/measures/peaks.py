@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hhdma_core.compiler.jit import jit_brief
 from hhdma_core.support.arrays import Bools, Floats, Ints
 
 MIN_PROBABILITY = 0.01
@@ -42,9 +43,6 @@ class _Counts:
         self.running = np.append(0, np.cumsum(self.each))
         self._by_replicate, self._shares = by_replicate[:, trials > 0], trials[trials > 0] / trials.sum()
 
-    def between(self, first: Ints, last: Ints) -> Floats:
-        return np.abs(self.running[last.clip(0, self.cells)] - self.running[first.clip(0, self.cells)])
-
     def rate(self, stretch: tuple[int, int]) -> float:
         first, last = stretch
         return float(self.running[last] - self.running[first]) / (last - first) if last > first else 0.0
@@ -68,60 +66,85 @@ class _Counts:
         return np.maximum(own_squares / own_totals, max(squares.sum() / totals.sum(), 1))
 
 
-def _evidence(inside: Floats, width: int, outside: Floats, length: Ints) -> Floats:
+@jit_brief
+def _evidence(inside: float, width: int, outside: float, length: int) -> float:
     """Return the log likelihood ratio for a higher Poisson rate in a box than in its flank, or 0 if it is lower."""
     total, share = inside + outside, width / (width + length)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        of_outside = np.where(outside > 0, outside * np.log(outside / (total * (1 - share))), 0)
-    return np.where(inside > total * share, inside * np.log(inside / (total * share)) + of_outside, 0)
+    if not inside > total * share:
+        return 0.0
+    of_outside = outside * math.log(outside / (total * (1 - share))) if outside > 0 else 0.0
+    return inside * math.log(inside / (total * share)) + of_outside
+
+
+@jit_brief
+def _side(running: Floats, inside: float, width: int, edge: int, side: int) -> tuple[bool, float]:
+    """Return whether the rate falls on one `side` (±1) of a box, from the cell `edge` on, and the evidence for that."""
+    cells, falls, evidence = len(running) - 1, False, 0.0
+    for size in (_FAR * width, width):
+        # Nothing fires before the run, but what follows its end is unknown.
+        length = min(max(cells - edge, 0), size) if side > 0 else size
+        flank = abs(running[min(max(edge + side * length, 0), cells)] - running[min(max(edge, 0), cells)])
+        falls = flank * width <= _DEPTH * inside * length
+        evidence = max(evidence, _evidence(inside, width, flank, length))
+    return falls, evidence
+
+
+@jit_brief
+def _candidates(running: Floats, width: int, fewest: float) -> tuple[Ints, Floats]:
+    """Return the starts of the boxes that may hold a peak, and for each the evidence on its weaker side.
+
+    Such a box has at least the `fewest` spikes, more than its neighbours, and a lower rate just beyond each side.
+    """
+    cells, count = len(running) - 1, 0
+    starts, weaker = np.empty(cells, np.int64), np.empty(cells)
+    for start in range(cells - width + 1):
+        inside, right = running[start + width] - running[start], start + width + width // 2
+        before = running[start + width - 1] - running[start - 1] if start else -1.0
+        after = running[start + width + 1] - running[start + 1] if start + width < cells else -1.0
+        if inside >= fewest and before < inside >= after:
+            rises, on_the_left = _side(running, inside, width, start - width // 2, -1)
+            falls, on_the_right = _side(running, inside, width, right, 1)
+            is_cut_by_the_end = right + _FAR * width > cells and width <= _LEAST_GAP // 2
+            falls_again = on_the_right if right + width // 2 <= cells else 0.0
+            starts[count], weaker[count] = start, on_the_left if is_cut_by_the_end else min(on_the_left, falls_again)
+            count += rises and falls
+    return starts[:count], weaker[:count]
 
 
 def _is_near(starts: Ints, width: int, cells: Floats) -> Bools:
     """Whether any of the ascending `cells` lies in each box, or within half its width of it."""
-    return np.searchsorted(cells, starts - width / 2) < np.searchsorted(cells, starts + 1.5 * width)
+    return cells.searchsorted(starts - width / 2) < cells.searchsorted(starts + 1.5 * width)
 
 
 def _standing_out(counts: _Counts, width: int, neurons: int, known: Floats, expected: Floats | None) -> Ints:
     """Return the starts of the boxes of this width that hold a peak which is not `known` yet, the fullest first."""
-    boxes = counts.running[width:] - counts.running[:-width]
-    padded = np.concatenate(([-1], boxes, [-1]))
-    starts = np.flatnonzero((boxes > padded[:-2]) & (boxes >= padded[2:]) & (boxes >= MIN_PROBABILITY / 2 * neurons))
-    starts = starts[~_is_near(starts, width, known)]
-    if not len(starts):
-        return starts
-    inside, left, right = boxes[starts], starts - width // 2, starts + width + width // 2
-    is_peak, evidence = np.ones(len(starts), bool), []
-    for edge, side in ((left, -1), (right, 1)):
-        # Nothing fires before the run, but what follows its end is unknown.
-        lengths = [
-            np.clip(counts.cells - edge, 0, size) if side > 0 else size + 0 * edge for size in (width, _FAR * width)
-        ]
-        flanks = [counts.between(edge, edge + side * length) for length in lengths]
-        is_peak &= flanks[0] * width <= _DEPTH * inside * lengths[0]
-        evidence.append(np.maximum(*(_evidence(inside, width, *flank) for flank in zip(flanks, lengths, strict=True))))
-    is_cut_by_the_end = (right + _FAR * width > counts.cells) & (width <= _LEAST_GAP // 2)
-    falls_again = np.where(right + width // 2 <= counts.cells, evidence[1], 0)
-    weaker = np.where(is_cut_by_the_end, evidence[0], np.minimum(evidence[0], falls_again))
+    starts: Ints
+    starts, weaker = _candidates(counts.running, width, MIN_PROBABILITY / 2 * neurons)
+    if not (is_peak := ~_is_near(starts, width, known)).any():
+        return starts[:0]
+    inside = counts.running[starts + width] - counts.running[starts]
     is_expected = is_peak if expected is None else is_peak & _is_near(starts, width, expected) & (inside >= neurons / 2)
     needed = math.log(counts.cells / width / _FALSE_ALARMS)
     if (is_tested := is_peak & ~is_expected & (weaker > needed)).any():
         is_tested[is_tested] = weaker[is_tested] > needed * counts.clustering(starts[is_tested], width)
-    found = starts[is_expected | is_tested]
-    return found[np.argsort(-boxes[found], kind="stable")]
+    is_found = is_expected | is_tested
+    return starts[is_found][np.argsort(-inside[is_found], kind="stable")]
 
 
 def _boxes(counts: _Counts, neurons: int, expected: Floats | None) -> list[tuple[int, int]]:
     """Return (first, last) for the core of each peak, in order of time. Narrow peaks are looked for first."""
     boxes: list[tuple[int, int]] = []
-    is_taken, middles = np.zeros(counts.cells, bool), np.zeros(0)
+    is_taken, middles, left_over = np.zeros(counts.cells, bool), np.zeros(0), counts.running[-1]
     widths = (size << power for power in range(32) for size in (2, 3))
     for width in itertools.takewhile(lambda width: width <= counts.cells, widths):
         for start in _standing_out(counts, width, neurons, middles, expected).tolist():
             if not is_taken[max(start - width // 2, 0) : start + width + width // 2].any():
                 is_taken[start : start + width] = True
                 boxes.append((start, start + width))
-        middles = np.sort([sum(box) / 2 for box in boxes])
-        if counts.each[~is_taken].sum() < MIN_PROBABILITY / 2 * neurons:
+                left_over -= counts.running[start + width] - counts.running[start]
+        if len(boxes) > len(middles):
+            middles = np.sort([sum(box) / 2 for box in boxes])
+        if left_over < MIN_PROBABILITY / 2 * neurons:
             break
     return sorted(boxes)
 
@@ -130,8 +153,8 @@ def _valley(counts: _Counts, earlier: tuple[int, int], later: tuple[int, int]) -
     """Return where two peaks part: the nearest to half-way of those with the least firing, within chance."""
     cells = np.arange(earlier[1], later[0] + 1)
     reach = max(min(earlier[1] - earlier[0], later[1] - later[0]) // 2, 1)
-    spikes = counts.between(cells - reach, cells + reach)
-    lowest = cells[spikes <= spikes.min() + 4 * math.sqrt(spikes.min())]
+    spikes = counts.running.take(cells + reach, mode="clip") - counts.running.take(cells - reach, mode="clip")
+    lowest = cells[spikes <= (fewest := spikes.min()) + 4 * math.sqrt(fewest)]
     return int(lowest[np.abs(lowest - (sum(earlier) + sum(later)) / 4).argmin()])
 
 

@@ -35,9 +35,10 @@ class PopulationSpike(NamedTuple):
 
 def _centre_sums(trials: Ints, counts: Floats, times: Floats) -> Floats:
     """Return each replicate's count, Σc and Σc² of the trials' centres c, from rows of counts and summed times."""
-    kept, rows = np.unique(trials, return_inverse=True)
-    centres = np.bincount(rows, times) / np.bincount(rows, counts)
-    return np.column_stack([np.bincount(kept % REPLICATES, centres**power, REPLICATES) for power in range(3)])
+    spikes = np.bincount(trials, counts)
+    fired = spikes.nonzero()[0]
+    centres = np.bincount(trials, times)[fired] / spikes[fired]
+    return np.array([np.bincount(fired % REPLICATES, centres**power, REPLICATES) for power in range(3)]).T
 
 
 def _measured(statistics: Statistics, origin: float, parts: list[Floats], N: int, noisy: bool) -> Firing:
@@ -50,15 +51,11 @@ def _measured(statistics: Statistics, origin: float, parts: list[Floats], N: int
     # If the mean voltage seldom reaches θ, the trials in which it does are not typical.
     has_mean_spike = parts[1][:, 0].sum() >= parts[0][:, 0].sum() / N / 2
 
-    def spread(count: float, x: float, square: float) -> float:
-        if count < 1.5:
-            return math.nan
-        return math.sqrt(max(square - x * x / count, 0) / (count - 1)) if noisy else 0.0
-
-    def measures(total: Floats) -> list[float]:
-        plain = total.tolist()  # Python's numbers are quicker than NumPy's, but cannot be divided by 0.
-        time, of_mean = origin + total[1] / total[0], spread(*plain[3:6]) if has_mean_spike else math.nan
-        return [time, spread(*plain[:3]), of_mean, total[0] / (N * total[9]), spread(*plain[6:9])]
+    def measures(totals: Floats) -> Floats:
+        count, x, square = totals[:, 0:9:3], totals[:, 1:9:3], totals[:, 2:9:3]
+        spreads = np.where(count < 1.5, np.nan, np.sqrt(np.maximum(square - x * x / count, 0) / (count - 1)) * noisy)
+        time, of_mean = origin + x[:, 0] / count[:, 0], spreads[:, 1] * (1.0 if has_mean_spike else np.nan)
+        return np.array([time, spreads[:, 0], of_mean, count[:, 0] / (N * totals[:, 9]), spreads[:, 2]]).T
 
     values, half = jackknife(measures, sums)
     bounds, values[3] = spread_bounds(values, half, statistics.trials), min(values[3], 1.0)
@@ -70,9 +67,10 @@ def _measured(statistics: Statistics, origin: float, parts: list[Floats], N: int
 
 def _cell_sums(table: SpikeTable, first: int, last: int) -> tuple[float, Floats]:
     """Return an origin, and each replicate's count, Σx and Σx² of the times in these cells, measured from it."""
-    rows = slice(*np.searchsorted(table.cells, (first * REPLICATES, last * REPLICATES)))
+    rows = slice(*table.cells.searchsorted((first * REPLICATES, last * REPLICATES)))
     cells, replicates = np.divmod(table.cells[rows], REPLICATES)
-    return sums_about_the_peak(cells * table.cell_width, replicates, *table.moments[rows].T)
+    found: tuple[float, Floats] = sums_about_the_peak(cells * table.cell_width, replicates, table.moments[rows])
+    return found
 
 
 def _of_window(statistics: Statistics, window: Window, N: int, noisy: bool) -> PopulationSpike:
@@ -96,7 +94,7 @@ def _of_window(statistics: Statistics, window: Window, N: int, noisy: bool) -> P
         of_centres = _centre_sums(trials, sums[:, 0], sums[:, 1] + sums[:, 0] * (slots * table.cell_width - origin))
     of_means = of_neurons if N == 1 else _cell_sums(statistics.mean_spikes, *cells)[1]
     firing = _measured(statistics, origin, [of_neurons, of_means, of_centres], N, noisy)
-    reach, own = math.ceil(np.nan_to_num(firing.jitter_l) / table.cell_width), of_neurons[:, 0].sum()
+    reach, own = math.ceil(firing.jitter_l / table.cell_width) if firing.jitter_l > 0 else 0, of_neurons[:, 0].sum()
     nearby = _cell_sums(table, max(window.first - reach, 0), window.last + reach)[1][:, 0].sum()
     return PopulationSpike(firing, cells, other_firing=float(nearby / own - 1) if own > 0 else 0.0)
 
@@ -246,12 +244,13 @@ def histograms(table: SpikeTable, windows: list[tuple[int, int]], units: int) ->
         if not len(bins):
             continue
         # The width follows Freedman and Diaconis, rounded to whole stored bins so that the counts stay exact.
-        total = counts.sum()
-        lower, upper = bins[np.searchsorted(np.cumsum(counts), [total / 4, 3 * total / 4])]
-        merged = max(1, round(2 * (upper - lower) / total ** (1 / 3)), (bins[-1] - bins[0]) // 300)
+        running, places = counts.cumsum(), bins - bins[0]
+        total = float(running[-1])
+        lower, upper = places[running.searchsorted((total / 4, 3 * total / 4))].tolist()
+        merged = max(1, round(2 * (upper - lower) / total ** (1 / 3)), int(places[-1]) // 300)
         if len(bins) == 1:
             merged = math.ceil(table.cell_width / 250 / table.bin_width)
-        heights = np.pad(np.bincount((bins - bins[0]) // merged, counts), 1)
+        heights = np.bincount(places // merged + 1, counts, places[-1] // merged + 3)
         edges = (bins[0] + merged * np.arange(-1, len(heights))) * table.bin_width
         found.append(Histogram(edges, heights / (units * merged * table.bin_width)))
     return found

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hhdma_core.measures.confidence import positive_bounds, student_95
-from hhdma_core.measures.synchrony import window_mean
+from hhdma_core.measures.synchrony import window_integrals
 from hhdma_core.scenario import Scenario
 from hhdma_core.support.arrays import Floats
 
@@ -15,9 +15,8 @@ def _fieller(above: Floats, below: Floats, factors: list[float]) -> list[Floats]
     test is not misled when a few rare spikes make up both sums.
     """
     count, (a, b) = len(above), (each.mean(axis=0) for each in (above, below))
-    aa, ab, bb = (((x - m) * (y - n)).sum(axis=0) / (count * (count - 1)) for x, m, y, n in (
-        (above, a, above, a), (above, a, below, b), (below, b, below, b)
-    ))  # fmt: skip
+    x, y = above - a, below - b
+    aa, ab, bb = (np.einsum("rt,rt->t", *pair) / (count * (count - 1)) for pair in ((x, x), (x, y), (y, y)))
     found = []
     for factor in factors:
         square, linear, constant = b * b - factor**2 * bb, a * b - factor**2 * ab, a * a - factor**2 * aa
@@ -43,9 +42,7 @@ def synchrony_bounds(
     offset, square, within, trials = sums.transpose(1, 0, 2)
     mean, total = offset.sum(axis=0) / trials.sum(axis=0), trials[:, 0].sum()
     rho = (square - 2 * mean * offset + trials * mean**2) * total / (total - 1)
-    zeta, gamma = (
-        np.array([window_mean(scenario, t, row) for row in each]) for each in (rho - within / (N - 1), rho + within)
-    )
+    zeta, gamma = (window_integrals(scenario, t, each) for each in (rho - within / (N - 1), rho + within))
     once, always = student_95(units), student_95(units, looks)
     robust, robust_always = _fieller(zeta, gamma, [once, always])
 

@@ -25,7 +25,7 @@ from hhdma_core.compiler.expressions import basic_exponentials, linoids_of
 from hhdma_core.compiler.kernels import kernel_address
 from hhdma_core.compiler.values import F64, I32, Local, Memory, Value, loop, when
 from hhdma_core.compiler.vector_math import bounded_pair, normal_pair
-from hhdma_core.ensemble.description import Ensemble
+from hhdma_core.ensemble.description import Ensemble, own_symbol
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.column import ColumnEmitter
 from hhdma_core.montecarlo.exchange import Receiving, sending
@@ -37,6 +37,8 @@ from hhdma_core.montecarlo.layout import WIDTH
 _DRIFTS, _RELAXATIONS = (0.15, 0.45), (0.25, 0.7)
 # The gates' loop keeps about this many values in registers for each lane. The other loops need only the default few.
 _LIVE_IN_GATES = 4
+# This stands for a term that is added to a rate. Inside the formula it is added first, which shortens the chain.
+_REST = own_symbol("rest of the sum")
 
 
 def step_address(ensemble: Ensemble, is_float64: bool) -> int:
@@ -110,7 +112,8 @@ class _Stepper(ColumnEmitter):
                 self._kick()
                 with when(coupled):
                     self._step_voltage(step, half, [0, *self.further])
-                    self._send_output(self._end_of(step))
+                    if self.ensemble.couplings[0].is_delayed:
+                        self._send_output(self._end_of(step))
                 with when(coupled ^ 1):
                     self._step_voltage(step, half, self.further)
                 self._follow_mean(step)
@@ -216,18 +219,36 @@ class _Stepper(ColumnEmitter):
                     row = index * self.fields.total
                     self.work[row + self.slopes] = first = self.work[row + self.slopes] + forcing(row, self.state(row))
                     others.send(index, self._predicted(row, first))
+        moves_output = 0 in couplings and not self.ensemble.couplings[0].is_delayed
         with self.each_strip():
-            work, voltages, forcing = self.work, Local(self.zero), self._forcing(couplings, drive, half)
+            work, forcing = self.work, self._forcing(couplings, drive, half)
+            voltages, outputs = Local(self.zero), Local(self.zero)
             with self.each_row() as row:
                 before, first = work[row + at.STATE], work[row + self.slopes]
                 first = first if couplings else first + forcing(row, self.state(row))
                 state = self._predicted(row, first)
-                both = self.evaluate([self.drift], state)[0] + (forcing(row, state) + first)
+                (both,) = self.evaluate([self.drift + _REST], state, {_REST: forcing(row, state) + first})
                 self._advance_filter(row, half)
                 work[row + at.STATE] = after = before + both * (self.reals[at.STEP] * 0.5)
                 voltages.value += after * work[row + at.WEIGHT]
+                if moves_output:
+                    outputs.value += self._move_output(row, after - state[0]) * work[row + at.WEIGHT]
                 self._detect(row, before, after, step)
             work[self.trial_row + at.VOLTAGES] = voltages.value
+            if moves_output:
+                work[self.trial_row + self.fields.sent] = outputs.value
+        if moves_output:
+            self.add_up_trials(self.fields.sent)
+
+    def _move_output(self, row: Value, correction: Value) -> Value:
+        """Move G from the predicted voltage to the corrected one along its tangent, and return it.
+
+        The correction is of second order in the step, so the error is of fourth. Clipping keeps G between 0 and 1.
+        """
+        output, epsilon = self.work[row + self.fields.sent], self.constants[self.ensemble.constant_symbols[1]]
+        output = output + (output - output * output) * (correction * (1 / epsilon)).clip(-1, 1)
+        self.work[row + self.fields.sent] = output
+        return output
 
     def _forcing(self, couplings: Sequence[int], drive: Value, half: Value) -> Callable[[Value, list[Value]], Value]:
         """Return a function of a row and its state, for all that moves the voltage besides its own drift."""

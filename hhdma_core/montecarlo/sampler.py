@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hhdma_core.compiler.jit import jit
+from hhdma_core.compiler.jit import jit, jit_inner
 from hhdma_core.compiler.kernels import call_kernel
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.layout import WIDTH
@@ -47,7 +47,7 @@ class SliceOutputs(NamedTuple):
     trial_means: Any
 
 
-@jit
+@jit_inner
 def _pairs_needed(inputs: SliceInputs, first: int, pace_squared: float) -> int:
     """Return how many pairs of steps the stride that begins at the slice's step `first` needs.
 
@@ -61,14 +61,26 @@ def _pairs_needed(inputs: SliceInputs, first: int, pace_squared: float) -> int:
     return max(math.ceil(pairs), inputs.fewest_pairs) if pairs < inputs.stride else inputs.stride
 
 
-@jit
+@jit_inner
 def _mean_currents(currents: Floats, first: int, count: int, steps: int, means: Floats) -> None:
     """Share the charge of `count` even steps among `steps` longer ones."""
+    k = done = 0  # Both kinds of step are whole numbers of the unit in which `done` counts time.
     for step in range(steps):
-        start, stop, total = step * count, (step + 1) * count, 0.0
-        for k in range(start // steps, (stop - 1) // steps + 1):
-            total += currents[first + k] * (min(stop, (k + 1) * steps) - max(start, k * steps))
+        total = 0.0
+        while done < (step + 1) * count:
+            until = min((step + 1) * count, (k + 1) * steps)
+            total += currents[first + k] * (until - done)
+            k, done = k + (until == (k + 1) * steps), until
         means[step] = total / count
+
+
+@jit_inner
+def _has_crossed(work: Any, row: int) -> bool:
+    """Return whether any lane of the row has fired. With no branch in it, this loop takes many lanes at once."""
+    count = np.int32(0)
+    for lane in range(work.shape[2]):
+        count += np.int32(work[row, at.CROSSED, lane] >= 0)
+    return bool(count)
 
 
 @jit
@@ -113,7 +125,7 @@ def run_column(
             call_kernel(inputs.stepper, (work, random, reals, counts, currents))
             # A neuron is rearmed only at a sample, so it cannot have fired twice.
             for row in range(rows + 1 if counts[at.FIRED] else 0):
-                for lane in range(trials * lanes):
+                for lane in range(trials * lanes if _has_crossed(work, row) else 0):
                     if work[row, at.CROSSED, lane] >= 0:
                         if row < rows or lane % lanes == 0:
                             spikes[found, TIME] = step * inputs.dt + work[row, at.CROSSED, lane] * h

@@ -26,17 +26,20 @@ from hhdma_core.support.arrays import Floats
 from hhdma_core.theory.sensitivity import ROUNDING_ERROR, sensitivity_warnings
 
 
-def _variances(scenario: Scenario, sums: Floats, trials: float, starts_spread: bool = False) -> tuple[Floats, Floats]:
-    """Return unbiased estimates of one variable's γ and ρ, from its three sums."""
+def _variances(
+    scenario: Scenario, sums: Floats, trials: Floats | int, starts_spread: bool = False
+) -> tuple[Floats, Floats]:
+    """Return unbiased estimates of one variable's γ and ρ, from its three sums. The last axis is time."""
     offset, square, within = sums
     if scenario.noise == 0:
         return np.zeros_like(offset), np.zeros_like(offset)
-    if trials <= 1:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return within / trials * scenario.N / np.float64(scenario.N - 1), np.full_like(offset, np.nan)
-    rho = np.maximum(square - offset**2 / trials, 0) / (trials - 1)
-    rho[0] *= starts_spread
-    return within / trials + rho, rho
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rho = np.maximum(square - offset**2 / trials, 0) / (trials - 1)
+        rho[..., 0] *= starts_spread
+        if not np.any(is_alone := trials <= 1):
+            return within / trials + rho, rho
+        alone = within / trials * scenario.N / np.float64(scenario.N - 1)
+        return np.where(is_alone, alone, within / trials + rho), np.where(is_alone, np.nan, rho)
 
 
 def _other_variables(scenario: Scenario, statistics: Statistics, t: Floats) -> Variables:
@@ -72,21 +75,23 @@ def _curves(scenario: Scenario, statistics: Statistics, strays: float) -> tuple[
     """The curves on the sample times, and their bounds."""
     valid = statistics.valid
     t = statistics.t[:valid]
-    by_replicate = statistics.sums[:valid].transpose(1, 2, 0)
-    sizes = np.broadcast_to(statistics.replicate_trials[:, None, None], (len(by_replicate), 1, valid))
-    sums = np.concatenate((by_replicate, sizes), axis=1)[: statistics.trials]
+    sums = np.empty((min(statistics.trials, REPLICATES), 4, valid))
+    sums[:, :3] = statistics.sums[:valid, : len(sums)].transpose(1, 2, 0)
+    sums[:, 3] = statistics.replicate_trials[: len(sums), None]
 
-    def spreads(total: Floats) -> list[Floats]:
-        gamma, rho = _variances(scenario, total[:3], total[3, 0])
-        return [np.sqrt(gamma), np.sqrt(rho), *synchrony(scenario, t, gamma, rho)]
+    def spreads(totals: Floats) -> Floats:
+        gamma, rho = _variances(scenario, totals[:, :3].transpose(1, 0, 2), totals[:, 3, :1])
+        return np.stack((np.sqrt(gamma), np.sqrt(rho), synchrony(scenario, t, gamma, rho)[0]), axis=1)
 
     def with_strays(bounds: Floats, share: float) -> Floats:
         return np.array(
             [bounds[0], np.hypot(bounds[1], math.sqrt(share * _unseen_variance(scenario, statistics, strays)))]
         )
 
-    (sigma_l, sigma_g, S, S_raw), half = jackknife(spreads, sums)
-    mu_v = statistics.reference[:valid, 0] + sums[:, 0].sum(axis=0) / statistics.trials
+    (sigma_l, sigma_g, S), half = jackknife(spreads, sums)
+    total = sums[:, :3].sum(axis=0)
+    S_raw = synchrony(scenario, t, *_variances(scenario, total, statistics.trials))[1]
+    mu_v = statistics.reference[:valid, 0] + total[0] / statistics.trials
     reach = student_95(statistics.trials) * sigma_g / math.sqrt(statistics.trials)
     U0 = statistics.output[:valid] / statistics.trials
     curves = {"mu_v": mu_v, "sigma_l": sigma_l, "sigma_g": sigma_g, "S": S, "S_raw": S_raw, "U0": U0}

@@ -4,14 +4,14 @@ Trial k adds to replicate k mod 16. The replicates are independent, so leaving e
 turn gives an interval for any statistic.
 """
 
-from bisect import bisect_left
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from hhdma_core.compiler.jit import jit
+from hhdma_core.compiler.jit import jit, jit_brief
 from hhdma_core.support.arrays import Floats, Ints
 
 REPLICATES, SLOTS = 16, 2**32
@@ -109,10 +109,11 @@ class SpikeTable:
             return self
         cells, moments = _merged(self.cells, self.moments, other.cells, other.moments)
         width = max(self.bin_width, other.bin_width)
-        own, others = [table.bins // round(width / table.bin_width) for table in (self, other)]
+        own, others = [table.bins >> round(math.log2(width / table.bin_width)) for table in (self, other)]
         bins, counts = _merged_counts(own, self.counts, others, other.counts)
-        # The count of distinct bins falls with each doubling, so the fewest that suffice are found by bisection.
-        doublings = bisect_left(range(64), True, key=lambda k: len(np.flatnonzero(np.diff(bins >> k))) < self.capacity)
+        # Two neighbouring bins stay apart until the highest bit in which they differ has been shifted out.
+        differences, surplus = bins[1:] ^ bins[:-1], len(bins) - 1 - self.capacity
+        doublings = int(np.partition(differences, surplus)[surplus]).bit_length() if surplus >= 0 else 0
         if doublings:
             bins, counts = _merged_counts(bins >> doublings, counts, bins[:0], counts[:0])
         return replace(self, cells=cells, moments=moments, bin_width=width * 2**doublings, bins=bins, counts=counts)
@@ -153,9 +154,10 @@ class IntervalTable:
 
     def sums(self) -> tuple[float, Floats]:
         """An origin, and for each replicate the count, Σx and Σx² of the intervals less that origin."""
-        starts, (count, x, square) = self.edge(self.cells // REPLICATES), self.moments.T
-        unit = starts / _WITHIN_A_BIN
-        return sums_about_the_peak(starts, self.cells % REPLICATES, count, x * unit, square * unit**2)
+        starts = self.edge(self.cells // REPLICATES)
+        moments = self.moments * (starts[:, None] / _WITHIN_A_BIN) ** np.arange(3)
+        found: tuple[float, Floats] = sums_about_the_peak(starts, self.cells % REPLICATES, moments)
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -217,14 +219,19 @@ class TrialTable(SumTable):
         return order, self.cells[order] % SLOTS
 
 
-def sums_about_the_peak(
-    starts: Floats, replicates: Ints, count: Floats, x: Floats, square: Floats
-) -> tuple[float, Floats]:
+@jit_brief
+def sums_about_the_peak(starts: Floats, replicates: Ints, moments: Floats) -> tuple[float, Floats]:
     """Return an origin, and each replicate's count, Σx and Σx² measured from it.
 
-    The given moments are measured from each cell's own start. The origin is the start of the fullest cell.
+    Each row of `moments` is measured from its cell's own start. The origin is the start of the fullest cell.
     """
-    origin = starts[np.argmax(count)] if len(starts) else 0.0
-    shift = starts - origin
-    columns = count, x + count * shift, square + shift * (2 * x + count * shift)
-    return float(origin), np.column_stack([np.bincount(replicates, column, REPLICATES) for column in columns])
+    origin, most, sums = 0.0, 0.0, np.zeros((REPLICATES, 3))
+    for row in range(len(starts)):
+        if moments[row, 0] > most:
+            origin, most = starts[row], moments[row, 0]
+    for row, replicate in enumerate(replicates):
+        shift, count, x = starts[row] - origin, moments[row, 0], moments[row, 1]
+        sums[replicate, 0] += count
+        sums[replicate, 1] += x + count * shift
+        sums[replicate, 2] += moments[row, 2] + shift * (2 * x + count * shift)
+    return origin, sums
