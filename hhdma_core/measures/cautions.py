@@ -101,6 +101,8 @@ def ripple_warnings(scenario: Scenario, intervals: Floats, counts: Floats | None
     Each interval occurs `counts` times, or once.
     """
     model, counts = scenario.neuron, np.ones(len(intervals)) if counts is None else counts
+    if not intervals.min() < 2 * model.time_scale:
+        return []
     usual = np.quantile(intervals, 0.9, weights=counts, method="inverted_cdf")
     limit = min(2 * model.time_scale, max(usual / 3, model.time_scale / 2))
     if (share := counts[intervals < limit].sum() / counts.sum()) <= 0.01:

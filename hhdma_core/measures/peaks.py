@@ -197,15 +197,26 @@ def _between_valleys(counts: _Counts, middle: int, limits: tuple[int, int]) -> t
     return Window(first, middle, last, (first, first), (last, last)), float(counts.each[first:last].sum())
 
 
+@jit_brief
+def _above_background(each: Floats, first: int, middle: int, last: int, rates: tuple[float, float]) -> tuple[float, float, float]:
+    """Return the number of spikes above the two sides' `rates` in a window, their mean cell and its variance."""
+    total = weighted = squares = 0.0
+    for cell in range(first, last):
+        excess = each[cell] - rates[int(cell >= middle)]
+        total, weighted = total + excess, weighted + excess * (cell + 0.5)
+    mean = min(max(weighted / total, first), last)
+    for cell in range(first, last):
+        squares += (each[cell] - rates[int(cell >= middle)]) * (cell + 0.5 - mean) ** 2
+    return total, mean, squares / total
+
+
 def _needed(counts: _Counts, window: Window, box: tuple[int, int]) -> tuple[int, int, float]:
     """Return the first and last cell that the peak needs, judged from this window, and its spikes above background."""
-    first, middle, last = window[:3]
-    cells, rates = np.arange(first, last) + 0.5, [counts.rate(window.before), counts.rate(window.after)]
-    excess = counts.each[first:last] - np.where(cells < middle, *rates)
-    if (total := float(excess.sum())) <= 0:
-        return first, last, 0.0
-    mean = min(max(float(excess @ cells) / total, first), last)
-    spread = math.sqrt(max(float(excess @ (cells - mean) ** 2) / total, 1 / 12))
+    rates = counts.rate(window.before), counts.rate(window.after)
+    total, mean, variance = _above_background(counts.each, *window[:3], rates)
+    if total <= 0:
+        return window.first, window.last, 0.0
+    spread = math.sqrt(max(variance, 1 / 12))
     # A peak of no width that lies across two cells has a variance of up to a quarter.
     variance, reaches = max(spread**2 - 1 / 4, 0), [max(12 * spread, _FREE_REACH)] * 2
     for side, rate in enumerate(rates):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hhdma_core.compiler.jit import jit_brief
 from hhdma_core.measures.cautions import OVERLAP
 from hhdma_core.measures.confidence import jackknife, share_bounds, spread_bounds
 from hhdma_core.measures.peaks import Window, find_windows
@@ -33,12 +34,31 @@ class PopulationSpike(NamedTuple):
     other_firing: float = 0.0  # These are the spikes that were subtracted or lie just outside, for each of its own.
 
 
+@jit_brief
 def _centre_sums(trials: Ints, counts: Floats, times: Floats) -> Floats:
     """Return each replicate's count, Σc and Σc² of the trials' centres c, from rows of counts and summed times."""
-    spikes = np.bincount(trials, counts)
-    fired = spikes.nonzero()[0]
-    centres = np.bincount(trials, times)[fired] / spikes[fired]
-    return np.array([np.bincount(fired % REPLICATES, centres**power, REPLICATES) for power in range(3)]).T
+    size = trials.max() + 1 if len(trials) else 0
+    spikes, totals, sums = np.zeros(size), np.zeros(size), np.zeros((REPLICATES, 3))
+    for row, trial in enumerate(trials):
+        spikes[trial] += counts[row]
+        totals[trial] += times[row]
+    for trial in range(size):
+        for power in range(3 if spikes[trial] else 0):
+            sums[trial % REPLICATES, power] += (totals[trial] / spikes[trial]) ** power
+    return sums
+
+
+@jit_brief
+def _measures(totals: Floats, origin: float, N: int, noisy: bool, has_mean_spike: bool) -> Floats:
+    """Return the `FIRING_MEASURES` for each row of `totals`, which holds three parts' sums and the trials."""
+    found = np.empty((len(totals), 5))
+    for row, total in enumerate(totals):
+        found[row, 0], found[row, 3] = origin + total[1] / total[0], total[0] / (N * total[9])
+        for part, column in enumerate((1, 2, 4)):
+            count, x, square = total[3 * part], total[3 * part + 1], total[3 * part + 2]
+            spread = math.sqrt(max(square - x * x / count, 0) / (count - 1)) if noisy else 0.0
+            found[row, column] = spread if count >= 1.5 and (has_mean_spike or part != 1) else math.nan
+    return found
 
 
 def _measured(statistics: Statistics, origin: float, parts: list[Floats], N: int, noisy: bool) -> Firing:
@@ -47,17 +67,10 @@ def _measured(statistics: Statistics, origin: float, parts: list[Floats], N: int
     Each of the `parts` holds every replicate's count, Σx and Σx², with x measured from the `origin`. They are for the
     neurons' spikes, the mean voltages' spikes, and the trials' centres.
     """
-    sums = np.column_stack((*parts, statistics.replicate_trials))[: statistics.trials]
+    sums = np.concatenate((*parts, statistics.replicate_trials[:, None]), axis=1)[: statistics.trials]
     # If the mean voltage seldom reaches θ, the trials in which it does are not typical.
     has_mean_spike = parts[1][:, 0].sum() >= parts[0][:, 0].sum() / N / 2
-
-    def measures(totals: Floats) -> Floats:
-        count, x, square = totals[:, 0:9:3], totals[:, 1:9:3], totals[:, 2:9:3]
-        spreads = np.where(count < 1.5, np.nan, np.sqrt(np.maximum(square - x * x / count, 0) / (count - 1)) * noisy)
-        time, of_mean = origin + x[:, 0] / count[:, 0], spreads[:, 1] * (1.0 if has_mean_spike else np.nan)
-        return np.array([time, spreads[:, 0], of_mean, count[:, 0] / (N * totals[:, 9]), spreads[:, 2]]).T
-
-    values, half = jackknife(measures, sums)
+    values, half = jackknife(lambda totals: _measures(totals, origin, N, noisy, has_mean_spike), sums)
     bounds, values[3] = spread_bounds(values, half, statistics.trials), min(values[3], 1.0)
     bounds[:, 0] = values[0] - half[0], values[0] + half[0]
     bounds[:, 3] = share_bounds(values[3], half[3], statistics.trials, N)
@@ -91,7 +104,7 @@ def _of_window(statistics: Statistics, window: Window, N: int, noisy: bool) -> P
     of_centres = of_neurons if N == 1 else np.zeros_like(of_neurons)
     if N > 1 and statistics.trial_spikes:
         trials, slots, sums = statistics.trial_spikes.in_slots(*cells)
-        of_centres = _centre_sums(trials, sums[:, 0], sums[:, 1] + sums[:, 0] * (slots * table.cell_width - origin))
+        of_centres = _centre_sums(trials, sums[:, 0].copy(), sums[:, 1] + sums[:, 0] * (slots * table.cell_width - origin))
     of_means = of_neurons if N == 1 else _cell_sums(statistics.mean_spikes, *cells)[1]
     firing = _measured(statistics, origin, [of_neurons, of_means, of_centres], N, noisy)
     reach, own = math.ceil(firing.jitter_l / table.cell_width) if firing.jitter_l > 0 else 0, of_neurons[:, 0].sum()
@@ -136,7 +149,7 @@ def _of_number(statistics: Statistics, numbered: _Numbered, k: int, N: int, nois
     if not count or abs(time / count - numbered.times[k]) > numbered.gap(k) / 4:
         of_means = np.zeros_like(of_means)  # The mean voltage has missed an earlier spike, so this is not its k-th.
     trials, _, sums = statistics.trial_numbers.in_slots(k + 1, k + 2)
-    of_centres = _centre_sums(trials, sums[:, 0], sums[:, 1] * tick) if N > 1 else of_neurons
+    of_centres = _centre_sums(trials, sums[:, 0].copy(), sums[:, 1] * tick) if N > 1 else of_neurons
     return _measured(statistics, 0.0, [of_neurons, of_means, of_centres], N, noisy)
 
 

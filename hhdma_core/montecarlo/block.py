@@ -106,14 +106,14 @@ def advance(plan: Plan, block: Block) -> Block:
                 break
 
     reached, fired = plan.first_sample + stop, np.concatenate(batches)
-    finished, width = reached >= tally.valid, tally.neuron_spikes.cell_width
+    finished, cells_of = reached >= tally.valid, tally.neuron_spikes.cells_of
     # A cell is summed all at once, so that slicing cannot change the rounding.
-    is_over = finished | (fired[:, TIME] // width < tally.t[-1] // width)
+    is_over = finished | (cells_of(fired[:, TIME])[0] < cells_of(tally.t[-1:])[0])
     tally = replace(tally.from_sample(start), steps=steps)
     if is_over.any():
         if block.trains is None:  # Until something fires there is nothing to remember, or to send to a worker.
             block.trains = silent_trains(block.trials, plan.N)
-        tally = with_spikes(tally, fired[is_over], block.trains, block.first_trial, plan.onset)
+        tally = with_spikes(tally, fired.compress(is_over, axis=0), block.trains, block.first_trial, plan.onset)
     counted = fired[is_over] if plan.keeps_all_spikes else None
     if finished:
         if block.trains is not None:

@@ -307,12 +307,14 @@ class _Stepper(ColumnEmitter):
         work, state, stored = self.work, self.state(row), self._stored_exponentials(row)
         linoids = linoids_of(self.gate_rates, {self.ensemble.symbols[0], *self.constants})
         stored |= zip(linoids, self.evaluate(linoids, state, stored), strict=True)
-        for p, slope in zip(self.gates, self._gate_slopes(self._predicted(row), stored), strict=True):
+        slopes = self._gate_slopes(self._predicted(row), stored)
+        for p, slope in zip(self.gates, slopes, strict=True):
             slope = slope + work[row + self.fields.kicks[p]] if p in self.fields.kicks else slope
             state[p] = state[p] + (work[row + self.slopes + p] + slope) * (self.reals[at.STEP] * 0.5)
+            work[row + at.STATE + p] = state[p]
         # LLVM finds that the other functions of the voltage are the same as above.
         for p, slope in zip(self.gates, self._gate_slopes(state, stored), strict=True):
-            work[row + at.STATE + p], work[row + self.slopes + p] = state[p], slope
+            work[row + self.slopes + p] = slope
         if self.ensemble.allows_long_steps:
             with when(ends_stride):
                 speeds = self.evaluate([*map(self._speed, self.gates)], state, stored)

@@ -7,7 +7,7 @@ import numpy as np
 from hhdma_core.compiler.jit import jit
 from hhdma_core.montecarlo.sampler import NEURON, TIME, TRIAL
 from hhdma_core.montecarlo.statistics import TICKS_A_CELL, Statistics
-from hhdma_core.montecarlo.tables import REPLICATES, SLOTS, IntervalTable, SumTable, TrialTable
+from hhdma_core.montecarlo.tables import REPLICATES, SLOTS, IntervalTable, SumTable, TrialTable, replicates_of
 from hhdma_core.result import FIRST_RASTER_NEURONS, raster_shape
 from hhdma_core.support.arrays import Bools, Floats, Ints
 
@@ -67,11 +67,12 @@ def with_spikes(blank: Statistics, spikes: Floats, trains: Floats, first_trial: 
     N, width, single = trains.shape[1] - 1, blank.neuron_spikes.cell_width, neurons >= 0
     raster_trials, each = raster_shape(N)
     shown = (trials < raster_trials) & (neurons < np.where(trials == 0, FIRST_RASTER_NEURONS, each))
-    again, ones, (cells, x) = single & (intervals > 0), np.ones_like(times), np.divmod(times, width)
-    ticks, gaps = (np.rint(np.nan_to_num(each) * (TICKS_A_CELL / width)) for each in (times, intervals))
+    again, ones, (cells, x) = single & (intervals > 0), np.ones_like(times), blank.neuron_spikes.cells_of(times)
+    ticks, gaps = (np.rint(each * (TICKS_A_CELL / width)) for each in (times, np.fmax(intervals, 0)))
+    numbered_keys = numbers * REPLICATES + replicates_of(trials)
 
     def numbered(chosen: Bools) -> SumTable:
-        keys, t, gap = (numbers * REPLICATES + trials % REPLICATES)[chosen], ticks[chosen], gaps[chosen]
+        keys, t, gap = numbered_keys[chosen], ticks[chosen], gaps[chosen]
         return SumTable.of(keys, ones[chosen], t, t * t, gap, gap * gap)
 
     pooled = single & (N > 1)  # A lone neuron is its own centre, so its trials need not be kept apart.
@@ -83,7 +84,7 @@ def with_spikes(blank: Statistics, spikes: Floats, trains: Floats, first_trial: 
         intervals=IntervalTable.empty().with_intervals(intervals[again], trials[again]),
         neuron_numbers=numbered(single & (numbers > 0)),
         mean_numbers=numbered(~single & (numbers > 0)),
-        trial_spikes=TrialTable.of((trials * SLOTS + cells.astype(np.int64))[pooled], ones[pooled], x[pooled]),
+        trial_spikes=TrialTable.of((trials * SLOTS + cells)[pooled], ones[pooled], x[pooled]),
         trial_numbers=TrialTable.of((trials * SLOTS + numbers)[responses], ones[responses], ticks[responses]),
         raster=spikes[shown],
     )

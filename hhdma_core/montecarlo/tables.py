@@ -20,6 +20,10 @@ _FINEST_BIN = 2.0**-30
 _BINS_AN_OCTAVE, _WITHIN_A_BIN = 512, 2.0**22
 
 
+def replicates_of(trials: Ints) -> Ints:
+    return trials & (REPLICATES - 1)  # NumPy's remainder is ten times as slow.
+
+
 @jit
 def _merged(keys: Ints, rows: Floats, more_keys: Ints, more_rows: Floats) -> tuple[Ints, Floats]:
     """Merge two tables that are sorted by key, adding up in order the rows that have the same key."""
@@ -97,9 +101,14 @@ class SpikeTable:
         capacity = 2048 + int(20 * duration / time_scale)
         return cls(time_scale / 4, capacity, nothing, np.zeros((0, 3)), _FINEST_BIN, nothing, np.zeros(0))
 
+    def cells_of(self, times: Floats) -> tuple[Ints, Floats]:
+        """Return the cell of each time, and the time since that cell's start."""
+        cells = np.floor(times / self.cell_width)
+        return cells.astype(np.int64), times - cells * self.cell_width
+
     def with_spikes(self, times: Floats, trials: Ints) -> "SpikeTable":
-        cells, x = np.divmod(times, self.cell_width)
-        keys = cells.astype(np.int64) * REPLICATES + trials % REPLICATES
+        cells, x = self.cells_of(times)
+        keys = cells * REPLICATES + replicates_of(trials)
         ones, bins = np.ones_like(x), np.sort((times / self.bin_width).astype(np.int64))
         distinct, moments = _sums_by_key(keys, ones, x, x * x)
         return self + replace(self, cells=distinct, moments=moments, bins=bins, counts=ones)
@@ -144,7 +153,7 @@ class IntervalTable:
         if not len(intervals):
             return self
         bins = np.floor(np.log2(intervals) * _BINS_AN_OCTAVE).astype(np.int64)
-        x, keys = np.rint((intervals / self.edge(bins) - 1) * _WITHIN_A_BIN), bins * REPLICATES + trials % REPLICATES
+        x, keys = np.rint((intervals / self.edge(bins) - 1) * _WITHIN_A_BIN), bins * REPLICATES + replicates_of(trials)
         return self + IntervalTable(*_sums_by_key(keys, np.ones_like(x), x, x * x))
 
     def __add__(self, other: "IntervalTable") -> "IntervalTable":
