@@ -329,7 +329,7 @@ class Scenario:
         drive = (_recent_drive if is_small else type(self.input).drive)(self.input, end, self.tau_s)
         return drive.raised_by(self.extension_values["bias"])
 
-    @property
+    @cached_property
     def kernel_constants(self) -> Floats:
         """The values of the ensemble's `constant_symbols`, in the order in which compiled code reads them."""
         settings = map(self.setting, self.ensemble.settings)

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, reduce
 
 import sympy as sp
@@ -27,8 +27,20 @@ _HYPERBOLIC: dict[sp.FunctionClass, Callable[[sp.Expr], sp.Expr]] = {
 def evaluate(expressions: Sequence[sp.Expr], known: Mapping[sp.Symbol, Value]) -> list[Value]:
     """Emit the expressions, given the values of their symbols. What they share is emitted once."""
     prepared = _by_exponentials(expressions)
-    emitter = _Emitter(known, _exponent_slopes([*prepared, *known]))
-    return [emitter.emit(each) for each in prepared]
+    return list(map(_Emitter(known, _exponent_slopes([*prepared, *known])).emit, prepared))
+
+
+def evaluate_in_turn(expressions: Sequence[sp.Expr], known: Mapping[sp.Symbol, Value]) -> Iterator[Value]:
+    """Like `evaluate`, for many expressions, each of which the caller stores before it asks for the next.
+
+    The slow functions are started first, and `known` is read no sooner than needed, so that few registers are in use.
+    """
+    prepared = _by_exponentials(expressions)
+    emitter, parts = _Emitter(known, _exponent_slopes(prepared)), _parts(prepared)
+    for kind in (sp.exp | sigmoid, Linoid):
+        for part in sorted((each for each in parts if isinstance(each, kind)), key=sp.default_sort_key):
+            emitter.emit(part)
+    return map(emitter.emit, prepared)
 
 
 def basic_exponentials(expressions: Sequence[sp.Expr], symbol: sp.Symbol) -> list[sp.Expr]:
@@ -125,14 +137,14 @@ def _product(factors: list[Value]) -> Value:
 
 class _Emitter:
     def __init__(self, known: Mapping[sp.Symbol, Value], slopes: list[tuple[sp.Symbol, sp.Expr]]) -> None:
-        self.done: dict[sp.Expr, Value] = dict(known)
-        self.slopes = slopes
+        self.done: dict[sp.Expr, Value] = {}
+        self.known, self.slopes = known, slopes
         sample = next(iter(known.values()))
         self.scalar = Value(sample.builder, sample.element(0.0))
 
     def emit(self, expression: sp.Expr) -> Value:
         if expression not in self.done:
-            self.done[expression] = self._emit_new(expression)
+            self.done[expression] = self.known[expression] if expression in self.known else self._emit_new(expression)
         return self.done[expression]
 
     def _emit_new(self, expression: sp.Expr) -> Value:
@@ -207,8 +219,7 @@ class _Emitter:
     def _plain_exp(self, exponent: sp.Expr) -> Value:
         key = sp.exp(exponent, evaluate=False)
         if key not in self.done:
-            scalar = self.emit(exponent).width == 1
-            self.done[key] = self.emit(exponent).call("exp") if scalar else exp2(self.emit(exponent / math.log(2)))
+            self.done[key] = self.known[key] if key in self.known else exp2(self.emit(exponent / math.log(2)))
         return self.done[key]
 
     def _linoid(self, order: int, argument: sp.Expr) -> Value:

@@ -5,7 +5,7 @@ combination of extensions compiles only its own equations.
 """
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from hhdma_core.compiler.expressions import evaluate
+from hhdma_core.compiler.expressions import evaluate_in_turn
 from hhdma_core.compiler.jit import jit
 from hhdma_core.compiler.kernel_cache import KernelFile
 from hhdma_core.compiler.machine_code import KERNEL_TYPE, LoadedKernel, compile_kernel, fitting_lanes, processor
@@ -43,6 +43,23 @@ def kernel_address(name: str, ensemble: Ensemble, emit: Callable[..., None]) -> 
 Formulas = tuple[Sequence[sp.Symbol], Sequence[sp.Symbol], Sequence[sp.Expr]]
 
 
+class _Loads(Mapping[sp.Symbol, Value]):
+    """The values of symbols that lie in order in some arrays. Each is loaded when it is looked up."""
+
+    def __init__(self, *arrays: tuple[Sequence[sp.Symbol], Memory]) -> None:
+        self._places = {symbol: (array, index) for symbols, array in arrays for index, symbol in enumerate(symbols)}
+
+    def __getitem__(self, symbol: sp.Symbol) -> Value:
+        array, index = self._places[symbol]
+        return array[index]
+
+    def __iter__(self) -> Iterator[sp.Symbol]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+
 def formula_address(name: str, ensemble: Ensemble, derive: Callable[[Ensemble], Formulas], width: int = 1) -> int:
     """Return the address of a kernel (constants, state, out) that evaluates some formulas.
 
@@ -53,11 +70,10 @@ def formula_address(name: str, ensemble: Ensemble, derive: Callable[[Ensemble], 
     def emit(constants_at: Value, state_at: Value, out_at: Value, *unused: Value) -> None:
         constant_symbols, state_symbols, expressions = derive(ensemble)
         constants, lanes = Memory(constants_at, F64), min(width, fitting_lanes(F64, live_values=2))
-        known = {symbol: constants[index] for index, symbol in enumerate(constant_symbols)}
         with loop(constants_at.like(width // lanes)) as strip:
             state, out = (Memory(each, F64, width).strip(strip * lanes, lanes) for each in (state_at, out_at))
-            known |= {symbol: state[index] for index, symbol in enumerate(state_symbols)}
-            for index, value in enumerate(evaluate(expressions, known)):
+            known = _Loads((constant_symbols, constants), (state_symbols, state))
+            for index, value in enumerate(evaluate_in_turn(expressions, known)):
                 out[index] = value
 
     return kernel_address(name, ensemble, emit)

@@ -1,5 +1,9 @@
-"""exp, log and normal deviates as inline vector arithmetic. A call to libm would handle one lane at a time."""
+"""exp, log and normal deviates as inline arithmetic.
 
+A call to libm would handle one lane at a time, and would push every register to the stack.
+"""
+
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -24,6 +28,15 @@ def horner(x: Value, coefficients: Sequence[float]) -> Value:
     return total
 
 
+def _estrin(x: Value, coefficients: Sequence[float]) -> Value:
+    """The same polynomial in a shorter chain of instructions, for a scalar, which has no other lanes to fill waits."""
+    terms = [x.like(each) for each in coefficients]
+    while len(terms) > 1:
+        pairs = itertools.zip_longest(terms[::2], terms[1::2])
+        terms, x = [low if high is None else high * x + low for low, high in pairs], x * x
+    return terms[0]
+
+
 def exp2(x: Value) -> Value:
     """2**x, to 3e-7 in float32 and 1e-15 in float64. It saturates at the ends of the range and keeps NaN."""
     if x.element == F32:
@@ -35,7 +48,7 @@ def exp2(x: Value) -> Value:
     rounder = 1.5 * 2**mantissa + bias
     shifted = x + rounder
     power = (shifted.reinterpret(integer) << mantissa).reinterpret(x.element)
-    return horner(x - (shifted - rounder), series) * power
+    return (horner if x.width > 1 else _estrin)(x - (shifted - rounder), series) * power
 
 
 def log(x: Value) -> Value:

@@ -9,6 +9,7 @@ from hhdma_core.compiler.jit import jit, jit_brief
 from hhdma_core.support.arrays import Floats, Ints
 
 LEVEL, SLOPE, DECAY, RISE, SINE = range(5)
+_FADED = 50  # After this many τ, nothing is left of a piece's exponential.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +56,20 @@ class Drive:
         return currents
 
     def is_steady(self, start: float, end: float) -> bool:
-        """Return whether the current is the same at 30 even times from `start` to `end`."""
-        currents = self.current(start + (end - start) / 29 * np.arange(30))
-        return bool(currents.min() == currents.max())
+        """Return whether the current is the same at all times from `start` to `end`."""
+        return bool(_is_steady(self.edges, self.pieces, self.tau, float(start), float(end)))
+
+    def simpson_currents(self, half_steps: Floats, h: float) -> Floats:
+        """Return currents at the ends and middles of steps of length `h`, for Simpson's rule.
+
+        Each middle value is chosen so that its step gets the exact charge, however brief a pulse.
+        """
+        currents: Floats = _simpson_currents(self.edges, self.pieces, self.tau, self.omega, half_steps, h)
+        return currents
 
     def charges(self, t: Floats) -> Floats:
         """The integral of the current from each of the ascending times `t` to the next, in closed form."""
-        near = self.between(t[0], t[-1])
-        charges: Floats = _charges(near.edges, near.pieces, self.tau, self.omega, t)
+        charges: Floats = _charges(self.edges, self.pieces, self.tau, self.omega, t)
         return charges
 
 
@@ -70,7 +77,7 @@ class Drive:
 def current_in_piece(pieces: Floats, k: int, s: float, tau: float, omega: float) -> float:
     """The current at a time s into piece k of a `Drive`."""
     total: float = pieces[k, LEVEL] + pieces[k, SLOPE] * s
-    if pieces[k, RISE] != 0 and s < 50 * tau:
+    if pieces[k, RISE] != 0 and s < _FADED * tau:
         total += (pieces[k, DECAY] + pieces[k, RISE] * s) * math.exp(-s / tau)
     if pieces[k, SINE] != 0:
         total += pieces[k, SINE] * math.sin(omega * s)
@@ -83,6 +90,21 @@ def _currents(edges: Floats, pieces: Floats, tau: float, omega: float, t: Floats
     for k in range(len(t)):
         currents[k] = current_in_piece(pieces, following[k] - 1, t[k] - edges[following[k] - 1], tau, omega)
     return currents
+
+
+@jit_brief
+def _piece_at(edges: Floats, time: float) -> int:
+    return max(int(np.searchsorted(edges, time, side="right")) - 1, 0)
+
+
+@jit_brief
+def _is_steady(edges: Floats, pieces: Floats, tau: float, start: float, end: float) -> bool:
+    first = _piece_at(edges, start)
+    for k in range(first, _piece_at(edges, end) + 1):
+        is_fading = pieces[k, RISE] != 0 and start - edges[k] < _FADED * tau
+        if is_fading or pieces[k, SLOPE] != 0 or pieces[k, SINE] != 0 or pieces[k, LEVEL] != pieces[first, LEVEL]:
+            return False
+    return True
 
 
 @jit
@@ -102,7 +124,7 @@ def _charges(edges: Floats, pieces: Floats, tau: float, omega: float, t: Floats)
 
     Each value depends only on its own two times, so cutting a run into slices does not change the rounding.
     """
-    charges, k, so_far = np.empty(len(t)), 0, 0.0
+    charges, k, so_far = np.empty(len(t)), _piece_at(edges, t[0]), 0.0
     for step in range(len(t)):
         total = -so_far
         while k + 1 < len(edges) and edges[k + 1] <= t[step]:
@@ -111,3 +133,15 @@ def _charges(edges: Floats, pieces: Floats, tau: float, omega: float, t: Floats)
         so_far = _charge_in_piece(pieces, k, t[step] - edges[k], tau, omega)
         charges[step] = total + so_far
     return charges[1:]
+
+
+@jit_brief
+def _simpson_currents(edges: Floats, pieces: Floats, tau: float, omega: float, half_steps: Floats, h: float) -> Floats:
+    t, currents, k = half_steps[::2].copy(), np.empty(len(half_steps)), _piece_at(edges, half_steps[0])
+    for step, time in enumerate(t):
+        while k + 1 < len(edges) and edges[k + 1] <= time:
+            k += 1
+        currents[2 * step] = current_in_piece(pieces, k, time - edges[k], tau, omega)
+    for step, charge in enumerate(_charges(edges, pieces, tau, omega, t)):
+        currents[2 * step + 1] = (6 * charge / h - currents[2 * step + 2] - currents[2 * step]) / 4
+    return currents

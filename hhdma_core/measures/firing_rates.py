@@ -64,7 +64,7 @@ def interval_cv(statistics: Statistics, are_alike: bool) -> Estimate:
         sums = statistics.irregularity.by_replicate(0)
 
         def cv(totals: Floats) -> Floats:
-            weighted, weight, _ = totals.T
+            weighted, weight = totals[:, 0], totals[:, 1]
             return np.where(weight >= _FEWEST_INTERVALS - 1, np.sqrt(np.maximum(weighted, 0) / weight), np.nan)
 
     elif statistics.intervals and are_alike:

@@ -67,7 +67,7 @@ def has_stopped(span: SteadySpan, firings: list[Firing]) -> bool:
 
 def is_still_slowing(scenario: Scenario, firings: list[Firing]) -> bool:
     """Return whether a regular input drives a train whose intervals may still be growing by over a tenth."""
-    if not (span := steady_span(scenario)) or not span.is_regular or has_stopped(span, firings):
+    if len(firings) < 2 or not (span := steady_span(scenario)) or not span.is_regular or has_stopped(span, firings):
         return False
     intervals, pause = _intervals(span, firings)
     if len(intervals) == 1:  # One interval cannot show that the train is steady, unless the input is its clock.
@@ -106,7 +106,7 @@ def theory_steady_rate(scenario: Scenario, firings: list[Firing]) -> float:
     """Return the steady rate of a theory's firings, in spikes per 1000 units of time. It is 0 if the firing stops."""
     if not (span := steady_span(scenario)):
         return math.nan
-    if not firings or not (cycles := whole_cycles(span, firings)):
+    if len(firings) < 2 or not (cycles := whole_cycles(span, firings)):
         return 0.0 if span.is_regular else span.mean_rate(firings)
     spikes = sum(firings[k].probability for k in cycles)
     return 1000 * spikes / (firings[cycles.stop].time - firings[cycles.start].time)

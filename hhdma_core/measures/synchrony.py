@@ -55,7 +55,8 @@ def _synchrony(
             excess = 0.0 if abs(added) < 1e-10 * rho[run, k] else added
             parts[run, k], parts[runs + run, k] = excess, gamma[run, k]
             pointwise[run, k] = background + (excess / gamma[run, k] if gamma[run, k] != 0 else 0.0)
-    parts = _window_integrals(t, parts, width)
+    if parts[:runs].any():
+        parts = _window_integrals(t, parts, width)
     for run in range(runs):
         for k in range(size):
             windowed[run, k] = background + (parts[run, k] / parts[runs + run, k] if parts[runs + run, k] != 0 else 0.0)

@@ -218,8 +218,3 @@ def matrix_places(size: int) -> Ints:
     place = {pair: index for index, pair in enumerate(upper_triangle(size))}
     first = size + np.array([[place[min(p, q), max(p, q)] for q in range(size)] for p in range(size)])
     return np.array([first, first + len(place)])
-
-
-def covariances(size: int, states: Floats) -> Floats:
-    """Return the scaled γ and ρ as matrices, indexed [γ or ρ, time, p, q]. `states` has a column for each time."""
-    return states[matrix_places(size)].transpose(0, 3, 1, 2)

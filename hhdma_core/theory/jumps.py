@@ -30,7 +30,7 @@ def _missed_shift(scenario: Scenario, path: Trajectory, adjoint: Adjoint, level:
     return float(np.sum(pushes * sigma[crossings] / np.maximum(np.abs(sides[0][:, 0]), 1e-300)))
 
 
-def jump_doubts(scenario: Scenario, t: Floats, sigma_l: Floats, jitters: list[float]) -> list[str]:
+def jump_doubts(scenario: Scenario, t: Floats, gamma: Floats, jitters: list[float]) -> list[str]:
     """Warn if the jumps may change the first or the last of a theory's `jitters` by more than the verdict allows."""
     if not (scenario.neuron.jumps and scenario.noise and jitters):
         return []
@@ -38,7 +38,7 @@ def jump_doubts(scenario: Scenario, t: Floats, sigma_l: Floats, jitters: list[fl
     count = min(len(path.crossings.times), len(jitters))
     for index in sorted({0, count - 1}) if count else ():
         adjoint = solve_adjoint(scenario, path, index)
-        sigma = np.interp(adjoint.t, t, sigma_l)
+        sigma = np.interp(adjoint.t, t, np.sqrt(gamma))
         shifts = {level: _missed_shift(scenario, path, adjoint, level, sigma) for level in scenario.neuron.jumps}
         if not sum(shifts.values()) <= MAX_GAP * jitters[index]:
             where = f"{max(shifts, key=lambda level: shifts[level]):g} {scenario.neuron.voltage_unit}"

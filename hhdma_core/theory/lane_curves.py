@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
-from hhdma_core.compiler.jit import jit, jit_inner, jit_summing
+from hhdma_core.compiler.jit import jit, jit_brief, jit_inner, jit_summing
 from hhdma_core.compiler.kernels import call_kernel
 from hhdma_core.support.arrays import Floats
 from hhdma_core.theory.representatives import LANES
 from hhdma_core.theory.score_grids import PROBE, QUIET, Grid
+
+_ASTRAY = 8  # A neuron is astray if it fires this many jitters from its linear time.
 
 
 @jit_inner
@@ -33,19 +35,56 @@ def cubic_values(values: Floats, slopes: Floats, h: float, times: Floats) -> Flo
 @jit
 def first_crossings(values: Floats, slopes: Floats, h: float, level: float) -> Floats:
     """When each column first rises through `level`, on Hermite's cubic; NaN if it never does."""
-    found = np.full(values.shape[1], np.nan)
-    for lane in range(values.shape[1]):
-        for step in range(len(values) - 1):
-            before, after = values[step, lane] - level, values[step + 1, lane] - level
-            if before < 0 <= after:
-                early, late, low, high = h * slopes[step, lane], h * slopes[step + 1, lane], 0.0, 1.0
-                for _ in range(30):
-                    x = (low + high) / 2
-                    value = before + x * x * (3 - 2 * x) * (after - before) + x * (1 - x) * ((1 - x) * early - x * late)
-                    low, high = (x, high) if value < 0 else (low, x)
-                found[lane] = (step + low) * h
-                break
-    return found
+    lanes = values.shape[1]
+    steps, cubics, low = np.full(lanes, -1), np.zeros((4, lanes)), np.zeros(lanes)
+    # These loops take all the lanes together, so that they are vectorised.
+    for step in range(len(values) - 2, -1, -1):
+        for lane in range(lanes):
+            steps[lane] = step if (values[step, lane] < level) & (values[step + 1, lane] >= level) else steps[lane]
+    for lane, step in enumerate(steps):
+        change = values[step + 1, lane] - values[step, lane]
+        early, late = h * slopes[step, lane], h * slopes[step + 1, lane]
+        cubics[0, lane], cubics[1, lane] = values[step, lane] - level, early
+        cubics[2, lane], cubics[3, lane] = 3 * change - 2 * early - late, early + late - 2 * change
+    width = 1.0
+    for _ in range(30):
+        width /= 2
+        for lane in range(lanes):
+            x = low[lane] + width
+            is_below = cubics[0, lane] + x * (cubics[1, lane] + x * (cubics[2, lane] + x * cubics[3, lane])) < 0
+            low[lane] = x if is_below else low[lane]
+    for lane in range(lanes):
+        low[lane] = (steps[lane] + low[lane]) * h if steps[lane] >= 0 else math.nan
+    return low
+
+
+@jit_brief
+def _beyond_linear(values: Floats, grid: Grid, lane: int) -> float:
+    """Return how far a lane's value is from what the probes predict for its scores."""
+    of_deviation, of_mean = values[QUIET + 1] - values[QUIET], values[QUIET + 2] - values[QUIET]
+    linear = (of_mean * grid.scores[0, lane] + of_deviation * grid.scores[1, lane]) / PROBE
+    return float(values[lane] - values[QUIET] - linear)
+
+
+@jit_brief
+def nonlinear_shares(curves: tuple[Floats, Floats, float], grid: Grid, times: Floats) -> tuple[float, float]:
+    """Return the fields of a `Nonlinearity`, from the lanes' `curves` and their firing `times`."""
+    (values, slopes, h), lags, voltages, row = curves, np.empty(LANES), np.empty(LANES), np.empty(LANES)
+    for lane in range(LANES):
+        lags[lane] = 0.0 if math.isnan(times[lane] - times[QUIET]) else times[lane] - times[QUIET]
+    last = (len(values) - 2) * h - lags.max()
+    for lane in range(LANES):
+        _cubic_row(values, slopes, h, last + lags[lane], row)
+        voltages[lane] = row[lane]
+    tail, variance = max(len(values) // 10, 1), 0.0
+    for late in values[-tail:]:
+        variance += ((late[QUIET + 1] - late[QUIET]) ** 2 + (late[QUIET + 2] - late[QUIET]) ** 2) / PROBE**2 / tail
+    furthest, astray, squares = _ASTRAY * math.hypot(lags[QUIET + 1], lags[QUIET + 2]) / PROBE, 0.0, 0.0
+    for lane in range(QUIET):
+        if not math.isfinite(times[lane]) or abs(_beyond_linear(lags, grid, lane)) > furthest > 0:
+            astray += grid.overall[lane]
+        squares += grid.overall[lane] * _beyond_linear(voltages, grid, lane) ** 2
+    return astray, math.sqrt(squares / variance) if variance else 0.0
 
 
 @jit

@@ -1,5 +1,6 @@
 """What the two ODE solvers are given, and where they have got to."""
 
+import math
 from typing import NamedTuple
 
 from hhdma_core.support.arrays import Floats, Ints
@@ -38,7 +39,10 @@ class Problem(NamedTuple):
 
 
 class Checkpoint(NamedTuple):
-    """All that a solver needs to go on from the time `t`, in the input's piece number `piece`."""
+    """All that a solver needs to go on from the time `t`, in the input's piece number `piece`.
+
+    The explicit solver takes steps longer than the `accurate_limit` with its stable method.
+    """
 
     t: float
     state: Floats
@@ -48,3 +52,5 @@ class Checkpoint(NamedTuple):
     highest_variance: float = 0.0
     steps: int = 0
     short_steps: int = 0
+    limited_steps: int = 0
+    accurate_limit: float = math.inf

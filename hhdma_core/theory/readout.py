@@ -1,8 +1,8 @@
 """From a solution of the moment equations to the observables."""
 
 import math
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from hhdma_core.ensemble.description import Ensemble
 from hhdma_core.measures.cautions import NO_MEAN_SPIKE, ripple_warnings, scenario_notes
 from hhdma_core.measures.steady_firing import theory_steady_rate
 from hhdma_core.measures.synchrony import is_resolved, synchrony
-from hhdma_core.result import Firing, Result
+from hhdma_core.result import Firing, Result, Variables
 from hhdma_core.scenario import Scenario
 from hhdma_core.support import effort, prices
 from hhdma_core.support.arrays import Floats, Ints
@@ -75,9 +75,13 @@ def mean_rate(firings: list[Firing], end: float) -> float:
 def find_firings(scenario: Scenario, trajectory: Trajectory) -> list[Firing]:
     """A firing for each rise of μ_v through θ, with δt = σ/μ̇_v (Eqs. 28 and 32)."""
     times, slopes, values = trajectory.crossings
-    gamma, rho = variances(scenario, *values[trajectory.columns(voltage_components(scenario.ensemble)[1:])])
-    rows = zip(times.tolist(), (np.sqrt(gamma) / slopes).tolist(), (np.sqrt(rho) / slopes).tolist(), strict=True)
-    return [Firing(time, local, of_mean, jitter_centre=of_mean) for time, local, of_mean in rows]
+    variance, firings = scenario.noise**2, []
+    of_gamma, of_rho = trajectory.columns(voltage_components(scenario.ensemble)[1:])
+    for time, slope, gamma, rho in np.array([times, slopes, values[of_gamma], values[of_rho]]).T.tolist():
+        per_volt = 1 / slope if slope else math.inf
+        of_mean = math.sqrt(scenario.pooling * (variance * max(rho, 0.0))) * per_volt
+        firings.append(Firing(time, math.sqrt(variance * max(gamma, 0.0)) * per_volt, of_mean, jitter_centre=of_mean))
+    return firings
 
 
 @cache
@@ -102,7 +106,8 @@ def output_grid(steps: Floats, firings: list[Firing], of_means: list[Firing], pe
     offsets = _offsets(min(max(_MOST_AROUND_FIRINGS // (2 * (peaks_in_run or len(peaks)) + 1), 16), 80))
     effort.spend((len(steps) + len(peaks) * len(offsets)) * prices.CURVE_POINT)
     pieces = [steps, *(time + width * offsets for time, width in peaks if is_resolved(time, width))]
-    t: Floats = _distinct(np.sort(np.concatenate(pieces), kind="stable"), steps[0], steps[-1])
+    (times := np.concatenate(pieces)).sort(kind="stable")
+    t: Floats = _distinct(times, steps[0], steps[-1])
     return t
 
 
@@ -184,12 +189,14 @@ def assemble(
     firings: list[Firing],
     doubts: list[str],
     of_means: list[Firing],
+    variables_at: Callable[[Floats], Variables],
     typical: Floats | None = None,
 ) -> Result:
     """Build the result from `moments` = (μ_v, γ_vv, ρ_vv, U0) on the times `t`.
 
     Z_ℓ is drawn about `firings`, and Z_g about `of_means`. The notes need a single neuron's voltage, so give that as
-    `typical` if μ_v is an average over very different ones.
+    `typical` if μ_v is an average over very different ones. `variables_at` is called only if the other variables are
+    read.
     """
     mu_v, gamma, rho, U0 = moments
     S, S_raw = synchrony(scenario, t, gamma, rho)
@@ -205,6 +212,7 @@ def assemble(
         diverged_at=None if is_whole else float(t[-1]),
         warnings=ending_warning(scenario, trajectory) + ripples + doubts,
         notes=notes,
+        other_variables=partial(variables_at, t),
         rate=mean_rate(firings, t[-1]) if is_whole else math.nan,
         steady_rate=theory_steady_rate(scenario, firings) if is_whole else math.nan,
     )  # fmt: skip

@@ -1,5 +1,7 @@
 """The theory's entry point."""
 
+from functools import partial
+
 from hhdma_core.errors import BadValue, quoted
 from hhdma_core.result import Result
 from hhdma_core.scenario import Scenario
@@ -9,7 +11,7 @@ from hhdma_core.theory.jumps import jump_doubts
 from hhdma_core.theory.sensitivity import SOLVER_ERROR, sensitivity_warnings
 from hhdma_core.theory.timing import solve_timing
 from hhdma_core.theory.trajectory import MAX_STEPS, solve_equations
-from hhdma_core.theory.variables import with_variables
+from hhdma_core.theory.variables import other_variables
 
 CLOSURES = ("dma", "dma2", "timing")
 
@@ -44,8 +46,9 @@ def solve_dma(scenario: Scenario, closure: str = "dma", *, max_steps: int = MAX_
     BadValue
         If the closure is unknown, or is "timing" for a scenario with delayed coupling.
     """
-    if check_closure(closure) == "timing":
-        return with_variables(solve_timing(scenario, max_steps), max_steps)
+    variables_at = partial(other_variables, scenario, check_closure(closure), max_steps)
+    if closure == "timing":
+        return solve_timing(scenario, max_steps, variables_at)
     drive = scenario.drive()
     trajectory = solve_equations(scenario, drive, closure, max_steps=max_steps, components=verdict.watched(scenario))
     firings = readout.find_firings(scenario, trajectory)
@@ -54,7 +57,6 @@ def solve_dma(scenario: Scenario, closure: str = "dma", *, max_steps: int = MAX_
     gamma, rho = readout.variances(scenario, *scaled)
     moments = mu_v, gamma, rho, readout.mean_output(scenario, mu_v, gamma)
     doubts = verdict.dma_doubts(scenario, drive, trajectory, firings, float(gamma.max()) ** 0.5, max_steps)
-    doubts += jump_doubts(scenario, t, gamma**0.5, [each.jitter_l for each in firings])
+    doubts += jump_doubts(scenario, t, gamma, [each.jitter_l for each in firings])
     doubts += sensitivity_warnings(scenario, SOLVER_ERROR)
-    result = readout.assemble(scenario, closure, trajectory, t, moments, firings, doubts, firings)
-    return with_variables(result, max_steps)
+    return readout.assemble(scenario, closure, trajectory, t, moments, firings, doubts, firings, variables_at)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from hhdma_core.compiler.kernels import Formulas, formula_address
 from hhdma_core.ensemble.description import Ensemble
@@ -15,17 +16,12 @@ from hhdma_core.scenario import Scenario
 from hhdma_core.support import effort, prices
 from hhdma_core.support.arrays import Floats
 from hhdma_core.theory import equations
-from hhdma_core.theory.lane_curves import cubic_values, first_crossings, moment_corrections
+from hhdma_core.theory.lane_curves import cubic_values, first_crossings, moment_corrections, nonlinear_shares
 from hhdma_core.theory.linearisation import linearise
 from hhdma_core.theory.readout import Pairs
-from hhdma_core.theory.representatives import (
-    LANES,
-    FluctuationPart,
-    Representatives,
-    expected_noise,
-    run_representatives,
-)
+from hhdma_core.theory.representatives import LANES, Representatives, run_representatives
 from hhdma_core.theory.score_grids import PROBE, PROBES, QUIET, Grid, finest_grid, jitter_of_centre, mean_and_spread
+from hhdma_core.theory.score_noise import expected_noise, fluctuation_parts, time_shifts
 from hhdma_core.theory.shown import shown_values
 from hhdma_core.theory.trajectory import Trajectory
 
@@ -34,11 +30,9 @@ _STABLE = 2.7  # RK4 is stable while the step times a rate of decay is below thi
 
 
 def _lane_formulas(ensemble: Ensemble) -> Formulas:
-    couplings = (part for each in ensemble.couplings for part in (each.strength * each.gain, each.sent))
+    couplings = [part for each in ensemble.couplings for part in (each.strength * each.gain, each.sent)]
+    couplings[1] = sp.S.Zero  # G has a kernel of its own.
     return ensemble.constant_symbols, ensemble.symbols, [*ensemble.own_rates, ensemble.reach, *couplings]
-
-
-_ASTRAY = 8  # A neuron is astray if it fires this many jitters from its linear time.
 
 
 class Nonlinearity(NamedTuple):
@@ -83,60 +77,44 @@ class SpikeWindow:
         self.scenario, self.h, self.recorded = scenario, _STEP * scenario.neuron.time_scale, recorded
         self.grid_for = grid_for
         for _ in range(3):  # A membrane that is stiffer than usual needs a shorter step.
-            with np.errstate(over="ignore", invalid="ignore"):
-                self._run(drive, path, time, *window)
-            self.is_sound = self.is_stable and bool(np.abs(self.voltages).max() < 10 * scenario.voltage_span)
+            self.is_sound = self._run(drive, path, time, *window)
             if self.is_sound:
                 break
             self.h /= 4
 
-    def _run(self, drive: Drive, path: Trajectory, time: float, start: float, end: float) -> None:
+    def _run(self, drive: Drive, path: Trajectory, time: float, start: float, end: float) -> bool:
+        """Run the neurons, and return whether their integration was stable."""
         scenario, h, ensemble = self.scenario, self.h, self.scenario.ensemble
         before, after = max(1, int((time - start) / h)), max(1, int((end - time) / h))
-        half_steps = np.maximum(time + h / 2 * np.arange(-2 * before, 2 * after + 1), 0)
+        half_steps = np.maximum(time + h / 2 * np.arange(-2.0 * before, 2 * after + 1), 0)
         effort.spend(prices.TIMING_HALF_STEP * len(half_steps) * max(ensemble.size / 4, 1))
         self.start, self.end = float(half_steps[0]), float(half_steps[-1])
-        # The middle value is chosen so that each step gets the input's exact charge, however brief a pulse.
-        drives = np.empty(len(half_steps))
-        at_steps = drives[::2] = drive.current(half_steps[::2])
-        drives[1::2] = (6 * drive.charges(half_steps[::2]) / h - at_steps[1:] - at_steps[:-1]) / 4
-        drives /= scenario.capacitance
-        rising = slice(2 * before + 1)
+        drives, rising = drive.simpson_currents(half_steps, h) / scenario.capacitance, slice(2 * before + 1)
         states = path.at(half_steps[rising], range(ensemble.size))
         along = linearise(ensemble, scenario.kernel_constants, states.T, drives[rising])
-        self.is_stable = bool(h * along.speeds.max() < _STABLE)
+        ends, places = path.at(half_steps[rising][:: 2 * before]), equations.matrix_places(ensemble.size)
+        widths, offsets, noise = expected_noise(
+            along, fluctuation_parts(scenario), ends, places, ensemble.noise_index, h, len(drives)
+        )
 
-        # The two independent parts: the ensemble's mean, and a neuron's deviation from it.
+        self.grid = grid = self.grid_for(*widths.tolist())
         of_self = 1 / max(scenario.N - 1, 1)
-        gamma, rho = equations.covariances(ensemble.size, path.at(half_steps[[0, 2 * before]])) * scenario.noise**2
-        rho = rho * scenario.pooling
-        noise, offsets, widths = np.zeros((2, len(drives), ensemble.size)), np.zeros((ensemble.size, 2)), [0.0, 0.0]
-        for index, (covariance, of_paper_noise, of_own_noise, feedback) in enumerate(
-            (
-                (rho, scenario.pooling, 1 / scenario.N, 1.0),
-                (gamma - rho, 1 - scenario.pooling, 1 - 1 / scenario.N, -of_self),
-            )
-        ):
-            if (of_paper_noise > 1e-9 or (scenario.own_noise and of_own_noise)) and covariance[1, 0, 0] > 0:
-                paper_variance, widths[index] = of_paper_noise * scenario.beta0**2, math.sqrt(covariance[1, 0, 0])
-                part = FluctuationPart(covariance.copy(), paper_variance, of_own_noise, feedback)
-                expected = expected_noise(along, part, ensemble.noise_index, h)
-                offsets[:, index], noise[index, rising] = (each / widths[index] for each in expected)
-
-        self.grid = grid = self.grid_for(*widths)
         neurons = Representatives(
-            lane_addresses(ensemble)[0], scenario.kernel_constants, grid.scores, grid.within, grid.groups,
+            *lane_addresses(ensemble), scenario.kernel_constants, grid.scores, grid.within, grid.groups,
             len(ensemble.couplings), np.arange(not scenario.coupling, len(ensemble.couplings)),
             of_mean=1 + of_self, of_self=of_self,
         )  # fmt: skip
-        first = states[:, :1] + offsets @ grid.scores
-        # Only under a steady input is a shifted path a solution too.
-        if drive.is_steady(max(2 * self.start - time, 0), time):
-            first += self._bend(path, states[:, 0], along.rates[0], offsets, time - self.start)
+        with np.errstate(over="ignore", invalid="ignore"):
+            first = states[:, :1] + offsets @ grid.scores
+            # Only under a steady input is a shifted path a solution too.
+            if drive.is_steady(max(2 * self.start - time, 0), time):
+                first += self._bend(path, states[:, :1], along.rates[0], offsets, time - self.start)
         self.values, self.value_slopes = run_representatives(neurons, first, drives, noise, h, self.recorded)
         self.voltages, self.slopes = (
             np.ascontiguousarray(each[:, :LANES]) for each in (self.values, self.value_slopes)
         )
+        highest = max(self.voltages.max(), -self.voltages.min())
+        return bool(h * along.speeds.max() < _STABLE and highest < 10 * scenario.voltage_span)
 
     def _bend(self, path: Trajectory, state: Floats, rates: Floats, offsets: Floats, lead: float) -> Floats | float:
         """Return what to add to the neurons' first states, so that they lie on the path and not on its tangent.
@@ -144,16 +122,14 @@ class SpikeWindow:
         In a train, each score's linear `offsets` from the noise-free `state` are mostly a shift in time. No shift may
         reach the spike, which is `lead` later.
         """
-        scales, scores = self.scenario.ensemble.scales, self.grid.scores
-        along, speed = (rates / scales**2) @ offsets, float(np.sum((rates / scales) ** 2))
-        alignment = along**2 / (speed * np.sum((offsets / scales[:, None]) ** 2, axis=0) + 1e-300)
-        shifts = np.clip(10 * (alignment - 0.85), 0, 1) * along / (speed + 1e-300)
-        if not 0.01 * self.h < np.abs(shifts).sum() < lead / 3:
+        shifts, size = time_shifts(rates, offsets, self.scenario.ensemble.scales, self.grid.scores)
+        if not 0.01 * self.h < size < lead / 3:
             return 0.0
-        shifts = np.maximum(shifts @ scores, -self.start) * (np.arange(LANES) < QUIET)
-        order, curved = np.argsort(shifts), np.empty((len(state), LANES))
+        shifts = np.maximum(shifts, -self.start)
+        order, curved = shifts.argsort(), np.empty((len(state), LANES))
         curved[:, order] = path.at(np.minimum(self.start + shifts[order], path.end), range(len(state)))
-        return curved - state[:, None] - rates[:, None] * shifts
+        bend: Floats = curved - state - rates[:, None] * shifts
+        return bend
 
     @cached_property
     def firing_times(self) -> Floats:
@@ -174,22 +150,7 @@ class SpikeWindow:
         return of_one, Firing(mean_time, jitter_l, jitter_g, reliability)
 
     def nonlinearity(self) -> Nonlinearity:
-        def beyond_linear(values: Floats) -> Floats:
-            offsets = values - values[QUIET]
-            excess: Floats = (offsets - offsets[PROBES][::-1] / PROBE @ self.grid.scores)[:QUIET]
-            return excess
-
-        times = self.firing_times
-        lags = np.where(np.isnan(times - times[QUIET]), 0, times - times[QUIET])
-        later = self.end - self.start - self.h - lags.max() + lags
-        voltages = np.diagonal(cubic_values(self.voltages, self.slopes, self.h, later))
-        tail = self.voltages[-max(len(self.voltages) // 10, 1) :]
-        variance = (((tail[:, PROBES] - tail[:, QUIET, None]) / PROBE) ** 2).sum() / len(tail)
-        is_astray = np.abs(beyond_linear(lags)) * PROBE > _ASTRAY * (math.hypot(*lags[PROBES]) or math.inf)
-        return Nonlinearity(
-            float((is_astray | ~np.isfinite(times[:QUIET])) @ self.grid.overall[:QUIET]),
-            math.sqrt(beyond_linear(voltages) ** 2 @ self.grid.overall[:QUIET] / (variance or math.inf)),
-        )
+        return Nonlinearity(*nonlinear_shares((self.voltages, self.slopes, self.h), self.grid, self.firing_times))
 
     def correct(self, t: Floats, moments: Floats) -> None:
         """In the rows (μ_v, γ_vv, ρ_vv, U0), replace the scores' linear effect with their full one."""

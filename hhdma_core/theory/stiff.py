@@ -31,7 +31,7 @@ def _sparse_jacobian(problem: Problem, constants: Floats, state: Floats, rates: 
 def integrate_stiff(
     problem: Problem, origin: Checkpoint, room: int, after_first_piece: Floats
 ) -> tuple[Floats, Floats, int, Checkpoint]:
-    """Integrate with the same arguments and results as `dormand_prince.integrate`, but without a delay."""
+    """Integrate with the same arguments and results as `explicit.integrate`, but without a delay."""
     from scipy.integrate import BDF, LSODA  # It is slow to import and seldom needed.
 
     fractions = np.linspace(0, 1, 5)

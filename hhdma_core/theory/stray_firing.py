@@ -17,7 +17,7 @@ from hhdma_core.ensemble.drive import Drive
 from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
 from hhdma_core.support import effort, prices
-from hhdma_core.support.arrays import Floats, Ints
+from hhdma_core.support.arrays import Floats
 from hhdma_core.theory.equations import voltage_components
 from hhdma_core.theory.representatives import LANES
 from hhdma_core.theory.score_grids import Grid
@@ -47,29 +47,42 @@ def _quiet_spans(scenario: Scenario, spikes: list[Firing], end: float) -> Iterat
     return ((start, end) for start, end in zip(starts, ends, strict=True) if end > start)
 
 
-def risky_moments(scenario: Scenario, linear: Trajectory, spikes: list[Firing]) -> list[Moment]:
-    """Return the moments between the `spikes` at which μ_v + 4σ_ℓ has a peak, the highest first."""
+def risky_moments(scenario: Scenario, linear: Trajectory, spikes: list[Firing], safe_spread: float) -> list[Moment]:
+    """Return the moments between the `spikes` at which μ_v + 4σ_ℓ has a peak and σ_ℓ is not safe, the highest first."""
     scale = scenario.neuron.time_scale
     t = linear.grid(max(scale, linear.end / _MOST_STEPS), _MOST_STEPS, 1)
     effort.spend(len(t) * prices.CURVE_POINT)
-    mean, variance = linear.at(t, voltage_components(scenario.ensemble)[:2])
-    spreads = scenario.noise * np.sqrt(np.maximum(variance, 0))
-    heights, found = mean + 4 * spreads, []
-    for start, end in _quiet_spans(scenario, spikes, linear.end):
-        first, last, plateau = t.searchsorted((start, end * (1 + 1e-12), end - _AFTER / 2 * scale)).tolist()
-        # The voltage may also wait near threshold, without a peak, until an input fires the next spike.
-        chosen = [*_peaks(heights, first, last).tolist(), *[plateau - 1] * (plateau > first)]
-        found += [Moment(t[k], spreads[k], heights[k], start, end) for k in chosen]
+    moments = linear.at(t, voltage_components(scenario.ensemble)[:2])
+    found = [
+        Moment(*each, start, end)
+        for start, end in _quiet_spans(scenario, spikes, linear.end)
+        for each in _peaks(t, moments, scenario.noise, (start, end - _AFTER / 2 * scale, end), safe_spread).tolist()
+    ]
     return sorted(found, key=lambda each: -each.height)
 
 
 @jit_brief
-def _peaks(heights: Floats, first: int, last: int) -> Ints:
-    """Return the indices from `first` up to `last` at which the heights have a peak. The very last one may be one."""
-    found, count = np.empty(max(last - first, 0), np.int64), 0
-    for k in range(max(first, 1), last):
-        if heights[k] > heights[k - 1] and (k + 1 == len(heights) or heights[k] >= heights[k + 1]):
-            found[count], count = k, count + 1
+def _peaks(t: Floats, moments: Floats, noise: float, times: tuple[float, float, float], safe_spread: float) -> Floats:
+    """Return a row (time, σ_ℓ, μ_v + 4σ_ℓ) for each peak from the first of the `times` to the last, unless σ_ℓ is safe.
+
+    The voltage may also wait near threshold, without a peak, until an input fires the next spike. So the middle time
+    counts as a peak, as may the run's end. `moments` has the rows μ_v and γ_vv/β².
+    """
+
+    def spread(k: int) -> float:
+        return noise * math.sqrt(max(moments[1, k], 0.0))
+
+    def height(k: int) -> float:
+        return float(moments[0, k]) + 4 * spread(k)
+
+    first, plateau = np.searchsorted(t, times[0]), np.searchsorted(t, times[1])
+    last = np.searchsorted(t, times[2] * (1 + 1e-12))
+    found, count = np.empty((max(last - first, 0), 3)), 0
+    for k in range(first, last):
+        is_peak = k > 0 and height(k) > height(k - 1) and (k + 1 == len(t) or height(k) >= height(k + 1))
+        if (is_peak or k == plateau - 1) and spread(k) > safe_spread:
+            found[count, 0], found[count, 1], found[count, 2] = t[k], spread(k), height(k)
+            count += 1
     return found[:count]
 
 

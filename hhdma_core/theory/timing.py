@@ -16,7 +16,7 @@ import numpy as np
 
 from hhdma_core.ensemble.drive import Drive
 from hhdma_core.errors import BadValue
-from hhdma_core.result import Firing, Result
+from hhdma_core.result import Firing, Result, Variables
 from hhdma_core.scenario import Scenario
 from hhdma_core.support.arrays import Floats
 from hhdma_core.theory import equations, readout, verdict
@@ -175,7 +175,7 @@ def _corrected_moments(closure: _Closure) -> tuple[Floats, Floats, Floats]:
     return t, moments, typical
 
 
-def solve_timing(scenario: Scenario, max_steps: int) -> Result:
+def solve_timing(scenario: Scenario, max_steps: int, variables_at: Callable[[Floats], Variables]) -> Result:
     closure = _Closure(scenario, max_steps)
     (t, moments, typical), path, firings = _corrected_moments(closure), closure.path, closure.firings
     gamma = np.clip(moments[1], 0, (scenario.voltage_span / 2) ** 2)
@@ -184,9 +184,8 @@ def solve_timing(scenario: Scenario, max_steps: int) -> Result:
     is_exact = are_identical or not (scenario.beta1 or scenario.is_coupled)
     rho = scenario.pooling * gamma if is_exact else np.clip(moments[2], 0, gamma)
     doubts = verdict.timing_doubts(scenario, closure.drive, path, closure.spikes)
-    doubts += jump_doubts(scenario, t, np.sqrt(gamma), [each.jitter_l for each in firings])
+    doubts += jump_doubts(scenario, t, gamma, [each.jitter_l for each in firings])
     doubts += sensitivity_warnings(scenario, SOLVER_ERROR)
     of_means = [each for each in closure.of_means if each.probability]
-    return readout.assemble(
-        scenario, "timing", path, t, (moments[0], gamma, rho, moments[3]), firings, doubts, of_means, typical=typical
-    )
+    curves = moments[0], gamma, rho, moments[3]
+    return readout.assemble(scenario, "timing", path, t, curves, firings, doubts, of_means, variables_at, typical)

@@ -8,7 +8,7 @@ grow with the number of steps.
 import copy
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from hhdma_core.support import effort, prices
 from hhdma_core.support.arrays import Floats, Ints
 from hhdma_core.theory import equations
 from hhdma_core.theory.delay_history import MAX_NODES, added_size, blank_history, is_full, with_more_room
-from hhdma_core.theory.dormand_prince import integrate
+from hhdma_core.theory.explicit import integrate
 from hhdma_core.theory.problem import DIVERGED, OUT_OF_ROOM, PAUSED, STIFF, Checkpoint, Problem
 from hhdma_core.theory.stiff import integrate_stiff
 
@@ -64,7 +64,9 @@ class Trajectory:
     ) -> None:
         self._scenario, self.after_first_piece = scenario, start.state.copy()
         self._columns = {component: column for column, component in enumerate(components or problem.kept.tolist())}
+        self._places: dict[tuple[int, ...], Ints] = {}
         self._origins: list[_Origin] = []
+        self._starts: list[float] = []
         self._kept: list[Part] = []
         of_voltage = equations.voltage_components(scenario.ensemble)
         self._voltage_columns = [column for component, column in self._columns.items() if component in of_voltage]
@@ -94,7 +96,6 @@ class Trajectory:
         self._history, self._last = None, origin
         joined = found[0] if len(found) == 1 else (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
         self.crossings = Crossings(*joined)
-        self._starts = np.array([each.checkpoint.t for each in self._origins])
 
     def continued(self, drive: Drive, end: float) -> "Trajectory":
         """Return a finished solution with no delay, carried on to `end` under a `drive` that reaches that far."""
@@ -105,6 +106,7 @@ class Trajectory:
         reached = reached._replace(piece=int(drive.edges.searchsorted(reached.t, side="right")) - 1)
         longer = copy.copy(self)
         longer._origins, longer._kept, longer._voltages = [*self._origins], [*self._kept], [*self._voltages]
+        longer._starts = [*self._starts]
         longer._solve_from(_Origin(problem, reached, is_stiff), [self.crossings])
         return longer
 
@@ -125,6 +127,7 @@ class Trajectory:
 
     def _add(self, origin: _Origin, part: Part) -> None:
         self._origins.append(origin)
+        self._starts.append(origin.checkpoint.t)
         self.steps, self.end = self.steps + len(part.quartics), float(part.times[-1])
         if self.steps * part.quartics[0].nbytes <= KEPT_BYTES or not self._kept:
             self._kept.append(part)
@@ -155,13 +158,15 @@ class Trajectory:
     def parts(self) -> Iterator[Part]:
         return map(self._part, range(len(self._origins)))
 
-    def columns(self, components: Sequence[int]) -> Ints:
+    def columns(self, components: Iterable[int]) -> Ints:
         """Where these components of the state are among the kept ones."""
-        return np.array([self._columns[component] for component in components], dtype=np.int64)
+        if (key := tuple(components)) not in self._places:
+            self._places[key] = np.array([self._columns[component] for component in key], dtype=np.int64)
+        return self._places[key]
 
-    def at(self, t: Floats, components: Sequence[int] | None = None) -> Floats:
+    def at(self, t: Floats, components: Iterable[int] | None = None) -> Floats:
         """The kept components (rows), or some of them, at the ascending times `t`."""
-        columns = self.columns(list(self._columns) if components is None else components)
+        columns = self.columns(self._columns if components is None else components)
         if len(self._origins) == 1:
             return _evaluate(*self._kept[0], np.ascontiguousarray(t), columns)
         cuts = [0, *np.searchsorted(t, self._starts[1:]).tolist(), len(t)]
@@ -177,9 +182,10 @@ class Trajectory:
 
         If there are more than `most_steps` steps, neighbouring ones are joined first.
         """
-        stride = math.ceil(self.steps / most_steps)
-        found = (self._part_with(index, np.zeros(0, np.int64))[0] for index in range(len(self._origins)))
-        times = np.concatenate([*(part.times[:-1:stride].copy() for part in found), [self.end]])
+        stride, times = math.ceil(self.steps / most_steps), self._kept[0].times
+        if len(self._origins) > 1 or stride > 1:
+            found = (self._part_with(index, np.zeros(0, np.int64))[0] for index in range(len(self._origins)))
+            times = np.concatenate([*(part.times[:-1:stride].copy() for part in found), [self.end]])
         grid: Floats = _subdivide(times, spacing, parts)
         return grid
 
@@ -210,34 +216,35 @@ def solve_equations(
     model, ensemble = scenario.neuron, scenario.ensemble
     # A long run is seldom cheap, so refuse it before spending the allowance of effort on it.
     effort.require(prices.SOLVING_A_TIME_SCALE * scenario.duration / model.time_scale)
-    usual, scales = equations.initial_state(scenario), equations.state_scales(ensemble)
-    scales = equations.scales_for_slow_noise(scenario, scales)
+    state = equations.initial_state(scenario) if after_first_piece is None else after_first_piece
+    scales = equations.scales_for_slow_noise(scenario, equations.state_scales(ensemble))
     voltage, step_effort = equations.voltage_components(ensemble), max(len(scales) / 24, 1)
     if signals := len(ensemble.delayed):
         scales = np.append(scales, [model.time_scale] * signals)
-        usual, remembered = np.pad(usual, (0, added_size(ensemble))), min(scenario.setting("delay"), scenario.duration)
+        state, remembered = np.pad(state, (0, added_size(ensemble))), min(scenario.setting("delay"), scenario.duration)
         step_effort *= 4 + signals**2 * remembered / model.time_scale / 5
     components = components or voltage
     needs_no_spread = scenario.noise == 0 or (closure == "linear" and max(components) < ensemble.size)
     is_large = len(model.variables) > _MANY_VARIABLES and after_first_piece is None
     if not signals and (closure == PATH or (needs_no_spread and is_large)):
-        kept, scales = np.minimum(components, ensemble.size), np.append(ensemble.scales, 1.0)
+        kept, scales = np.minimum(np.array(components, np.int64), ensemble.size), np.append(ensemble.scales, 1.0)
         address, constants = equations.path_address(ensemble), np.append(scenario.kernel_constants, 0.0)
-        usual, step_effort = np.append(usual[: ensemble.size], 0.0), max(ensemble.size / 24, 1)
+        state, step_effort = np.append(state[: ensemble.size], 0.0), max(ensemble.size / 24, 1)
     else:
-        address, kept = equations.equations_address(ensemble, closure not in ("dma", "dma2")), np.array(components)
+        address = equations.equations_address(ensemble, closure not in ("dma", "dma2"))
+        kept = np.array(components, np.int64)
         constants = equations.equation_constants(scenario, "none" if closure == PATH else closure)
     # No ensemble can spread over more than half the voltage range; the linear limit may.
     variance = 0.0 if closure == "linear" else scenario.noise**2
     problem = Problem(
-        address=address, constants=constants, scales=scales, kept=kept.astype(np.int64),
+        address=address, constants=constants, scales=scales, kept=kept,
         edges=drive.edges, pieces=drive.pieces, tau=drive.tau, omega=drive.omega, capacitance=scenario.capacitance,
         duration=float(duration or scenario.duration), time_scale=float(model.time_scale),
         tolerance=tolerance, longest_step=longest_step, watched=voltage[1],
         max_steps=math.ceil(max_steps / step_effort), step_effort=step_effort,
         ceiling=(scenario.voltage_span / 2) ** 2 / variance if variance > 1e-100 else 1e100,
     )  # fmt: skip
-    piece, state = (0, usual) if after_first_piece is None else (1, after_first_piece)
+    piece = int(after_first_piece is not None)
     start = Checkpoint(float(drive.edges[piece]), state, piece, h=min(0.01 * problem.time_scale, longest_step))
     trajectory = Trajectory(scenario, problem, start, components)
     if trajectory.status == DIVERGED and needs_no_spread and len(state) > ensemble.size + 1:

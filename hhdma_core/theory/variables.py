@@ -1,8 +1,5 @@
 """The theory's means and covariances for all the variables. They are solved for only on request."""
 
-from dataclasses import replace
-from functools import partial
-
 import numpy as np
 
 from hhdma_core.errors import BadValue, quoted
@@ -32,17 +29,11 @@ def moments_of(
     return readout.read_moments(scenario, path, t, pairs)
 
 
-def _other_variables(scenario: Scenario, closure: str, t: Floats, max_steps: int) -> Variables:
+def other_variables(scenario: Scenario, closure: str, max_steps: int, t: Floats) -> Variables:
+    """Return the means and standard deviations of all the shown variables but the voltage."""
     names = list(scenario.ensemble.shown)[1:]
     means, gammas = moments_of(scenario, closure, t, [(p + 1, p + 1) for p in range(len(names))], max_steps)
     return dict(zip(names, means[1:], strict=True)), dict(zip(names, np.sqrt(np.maximum(gammas, 0)), strict=True))
-
-
-def with_variables(result: Result, max_steps: int) -> Result:
-    """Return a copy of a theory's result that solves for its `means` and `sigmas` when they are first read."""
-    return replace(
-        result, other_variables=partial(_other_variables, result.scenario, result.method, result.t, max_steps)
-    )
 
 
 def covariance(result: Result, first: str, second: str) -> Floats:

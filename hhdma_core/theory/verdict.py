@@ -6,11 +6,11 @@ simulations of four kinds of cell (docs/validity.md).
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from hhdma_core.ensemble.description import Ensemble, per_ensemble
 from hhdma_core.ensemble.drive import LEVEL, SINE, Drive
 from hhdma_core.measures.synchrony import synchrony
 from hhdma_core.result import Firing
@@ -52,13 +52,13 @@ def linear_limit(
 
     If the input begins after a quiet time, the solution starts there, from the state that `solved` had reached.
     """
-    edges, scale = drive.edges[drive.edges < scenario.duration], scenario.neuron.time_scale
-    end, initial = solved.end, None
+    edges, scale = drive.edges[: drive.edges.searchsorted(scenario.duration)], scenario.neuron.time_scale
+    end, initial, last = solved.end, None, drive.pieces[len(edges) - 1]
     if scenario.switches.delay:  # Delayed signals keep arriving and feed errors back, so the whole run is solved.
         return solve_equations(scenario, drive, "linear", max_steps=max_steps, duration=end)
-    if len(edges) > 1 and not drive.pieces[0].any() and edges[1] < min([end, *(each.time for each in firings[:1])]):
+    if len(edges) > 1 and not any(drive.pieces[0]) and edges[1] < min([end, *(each.time for each in firings[:1])]):
         initial = solved.after_first_piece
-    if not drive.pieces[len(edges) - 1, [LEVEL, SINE]].any():
+    if not (last[LEVEL] or last[SINE]):
         end = min(end, max([edges[-1] + 5 * drive.tau, *(each.time for each in firings[-1:])]) + 20 * scale)
     tolerance = _LOOSE_TOLERANCE if scenario.model == "hh" else _FOR_SLOW_VARIABLES
     return solve_equations(scenario, drive, "linear", tolerance, max_steps, after_first_piece=initial, duration=end)
@@ -76,11 +76,19 @@ class TimedSpike(NamedTuple):
     is_wide: bool
 
 
+@per_ensemble
+def _gates_of(ensemble: Ensemble) -> tuple[list[int], list[int]]:
+    """Return the indices of the channels' gates, and of the synapses'."""
+    of_channels = {gate.symbol for each in ensemble.model.channels for gate in each.gates}
+    kinds = of_channels, {each.sent for each in ensemble.couplings}
+    first, second = ([p for p, symbol in enumerate(ensemble.symbols) if p and symbol in kind] for kind in kinds)
+    return first, second
+
+
 def _watched_gates(scenario: Scenario) -> list[int]:
     """Return the indices of the gates that may fail while the voltage holds. The squid's are too gentle for that."""
-    ensemble, channels = scenario.ensemble, () if scenario.model == "hh" else scenario.neuron.channels
-    gates = {gate.symbol for each in channels for gate in each.gates} | {each.sent for each in ensemble.couplings}
-    return [p for p, symbol in enumerate(ensemble.symbols) if p and symbol in gates]
+    of_channels, of_synapses = _gates_of(scenario.ensemble)
+    return of_synapses if scenario.model == "hh" else of_channels + of_synapses
 
 
 def watched(scenario: Scenario) -> list[int]:
@@ -93,17 +101,21 @@ def _at(scenario: Scenario, time: float) -> str:
 
 
 def _stray_firing(
-    scenario: Scenario, drive: Drive, linear: Trajectory, spikes: list[Firing], whole: Callable[[], Trajectory]
+    scenario: Scenario,
+    drive: Drive,
+    linear: Trajectory,
+    spikes: list[Firing],
+    whole: Callable[[], Trajectory] | None = None,
 ) -> list[str]:
-    """Warn if noise may fire neurons between the `spikes`. `whole` gives the linear limit with all its components."""
-    moments, scale = risky_moments(scenario, linear, spikes), scenario.neuron.variables[0].scale
-    if not (moments := [each for each in moments if each.spread > SAFE_QUIET_SPREAD * scale]):
+    """Warn if noise may fire neurons between the `spikes`. If `linear` lacks components, `whole` solves for all."""
+    scale = scenario.neuron.variables[0].scale
+    if not (moments := risky_moments(scenario, linear, spikes, SAFE_QUIET_SPREAD * scale)):
         return []
     if scenario.switches.delay:
         spread, time = max((each.spread, each.time) for each in moments)
         is_near = spread > MAX_QUIET_SPREAD * scale
     else:
-        score, time = easiest_firing(scenario, drive, whole(), moments)
+        score, time = easiest_firing(scenario, drive, whole() if whole else linear, moments)
         is_near = score <= EASIEST_FIRING
     if not is_near:
         return []
@@ -166,7 +178,6 @@ def dma_doubts(
         return []
     linear = linear_limit(scenario, drive, solved, firings, max_steps)
 
-    @cache
     def whole() -> Trajectory:
         components = range(len(state_scales(scenario.ensemble)))
         return solve_equations(
@@ -174,7 +185,8 @@ def dma_doubts(
         )
 
     # The quick solution's loose tolerance can lose a spike that is near threshold, or let the solver fail.
-    if len(linear.crossings.times) != len(firings) and solved.status == FINISHED and not scenario.switches.delay:
+    is_unsure = len(linear.crossings.times) != len(firings) and solved.status == FINISHED
+    if is_whole := is_unsure and not scenario.switches.delay:
         linear = whole()
     limits = find_firings(scenario, linear)
     if len(limits) != len(firings) and solved.status == FINISHED:
@@ -202,7 +214,7 @@ def dma_doubts(
         else:
             cause = "The noise is too strong for this theory"
         return [f"{cause}: {sign}.", *_held_back(scenario, limits)]
-    doubts = _stray_firing(scenario, drive, linear, limits, whole) + _held_back(scenario, limits)
+    doubts = _stray_firing(scenario, drive, linear, limits, None if is_whole else whole) + _held_back(scenario, limits)
     doubts = doubts or _synchrony_gap(scenario, solved, linear) or _impossible_gates(scenario, solved)
     return doubts or (_too_wide(scenario, highest_sigma) if solved.status == FINISHED else [])
 
@@ -239,4 +251,4 @@ def timing_doubts(scenario: Scenario, drive: Drive, linear: Trajectory, spikes: 
             lost += wider / narrower - 1 if narrower > 0 else 0.0
             continue
         return [doubt, *_held_back(scenario, limits)]
-    return _stray_firing(scenario, drive, linear, limits, lambda: linear) + _held_back(scenario, limits)
+    return _stray_firing(scenario, drive, linear, limits) + _held_back(scenario, limits)

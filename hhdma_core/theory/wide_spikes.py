@@ -25,6 +25,7 @@ REACH = 4.5  # The average covers this many standard deviations on each side.
 _CELLS = 8  # The waveform is averaged over cells of time, of which this many fit in a standard deviation.
 _KNOTS = 48  # The normal distribution is tabulated at this many knots in a standard deviation.
 _MOST_STEPS = 130_000
+_SHARES = np.linspace(0, 1, 400)
 
 
 class WideSpike(NamedTuple):
@@ -38,10 +39,9 @@ def is_wider_than_spike(scenario: Scenario, path: Trajectory, firing: Firing) ->
     """Return whether δt_ℓ exceeds the time that the noise-free spike spends within a third of the span of its peak."""
     scale = scenario.neuron.time_scale
     start, end = max(firing.time - 2 * scale, 0), min(firing.time + 6 * scale, path.end)
-    t = start + (end - start) / 399 * np.arange(400)
-    (v,) = path.at(t, [0])
+    (v,) = path.at(start + (end - start) * _SHARES, [0])
+    width = np.count_nonzero(v > v.max() - scenario.voltage_span / 3) * (end - start) * _SHARES[1]
     # A spike that the run's end cuts would seem narrow.
-    width = np.count_nonzero(v > v.max() - scenario.voltage_span / 3) * (t[1] - t[0])
     return bool(firing.jitter_l > (max(width, scale / 2) if end == path.end and v[-1] > scenario.theta else width))
 
 

@@ -1,6 +1,7 @@
 """A cache of solves, and of whatever else depends only on the numerics."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from hhdma_core.service.storage.disk import DiskCache
 from hhdma_core.service.storage.memory import MemoryCache
 from hhdma_core.support import effort
 from hhdma_core.theory.solve import solve_dma
-from hhdma_core.theory.variables import with_variables
+from hhdma_core.theory.variables import other_variables
 from hhdma_core.version import numerics_version
 
 
@@ -39,10 +40,10 @@ class SolveCache:
         """
         key = f"{scenario.key}/{closure}"
         if known := self.short.get(key):
-            return with_variables(_unpack(scenario, closure, memoryview(known)), self.max_steps)
+            return _unpack(scenario, closure, self.max_steps, memoryview(known))
         # Only a caller with no limit on effort reads the disk, where an entry may be tens of megabytes.
         if effort.left() == math.inf and (stored := self.get(key)):
-            return with_variables(_unpack(scenario, closure, stored), self.max_steps)
+            return _unpack(scenario, closure, self.max_steps, stored)
         result = solve_dma(scenario, closure, max_steps=self.max_steps)
         if effort.left() == math.inf:
             self.put(key, *_pack(result))
@@ -60,7 +61,7 @@ def _pack(result: Result) -> list[bytes | memoryview]:
     return [len(header).to_bytes(8), header, *curves]
 
 
-def _unpack(scenario: Scenario, closure: str, content: memoryview) -> Result:
+def _unpack(scenario: Scenario, closure: str, max_steps: int, content: memoryview) -> Result:
     start = 8 + int.from_bytes(content[:8])
     firings, diverged_at, warnings, notes, rates = orjson.loads(content[8:start])
     rate, steady_rate = np.array(rates, dtype=float).tolist()  # JSON has null for NaN.
@@ -71,4 +72,5 @@ def _unpack(scenario: Scenario, closure: str, content: memoryview) -> Result:
         scenario, closure, t, **curves,
         firings=[Firing(**dict(zip(FIRING_MEASURES, row, strict=True))) for row in measures],
         diverged_at=diverged_at, warnings=warnings, notes=notes, rate=rate, steady_rate=steady_rate,
+        other_variables=partial(other_variables, scenario, closure, max_steps, t),
     )  # fmt: skip

@@ -1,4 +1,4 @@
-"""Dormand and Prince's explicit Runge-Kutta pair: order 5, with a dense output of order 4.
+"""The explicit ODE solver, which takes each step with one of the two methods in `runge_kutta.py`.
 
 It stops at every edge of the input, so that no pulse is stepped over. It assumes that the
 equations are not stiff, and says so when they are.
@@ -8,30 +8,45 @@ import math
 
 import numpy as np
 
-from hhdma_core.compiler.jit import jit
+from hhdma_core.compiler.jit import jit, jit_summing
 from hhdma_core.compiler.kernels import call_kernel
 from hhdma_core.ensemble.drive import RISE, SINE, current_in_piece
 from hhdma_core.support.arrays import Floats
 from hhdma_core.theory.delay_history import DelayHistory, begin_step, delayed_rates, end_step, is_full
 from hhdma_core.theory.problem import DIVERGED, FINISHED, OUT_OF_STEPS, PAUSED, STIFF, Checkpoint, Problem
+from hhdma_core.theory.runge_kutta import ACCURATE, ACCURATE_LIMIT, BULGES, ERRORS, NODES, STABLE, WEIGHTS
 
-_NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
-_WEIGHTS = np.array([
-    [0, 0, 0, 0, 0, 0],
-    [1 / 5, 0, 0, 0, 0, 0],
-    [3 / 40, 9 / 40, 0, 0, 0, 0],
-    [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
-    [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
-    [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
-    [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
-])  # fmt: skip
-_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
-_DENSE = np.array([
-    -12715105075 / 11282082432, 0, 87487479700 / 32700410799, -10690763975 / 1880347072,
-    701980252875 / 199316789632, -1453857185 / 822651844, 69997945 / 29380423,
-])  # fmt: skip
+# The stable method is tried after this many steps in a row that come within a tenth of the other one's limit.
+_LIMITED_STEPS = 4
 # This many steps in a row, each under a 500th of a spike's width, mean stiffness and not a spike.
 _STIFF_STEPS, _STIFF_STEP = 2000, 0.002
+
+
+@jit_summing
+def _is_at_the_limit(k: Floats, scales: Floats) -> bool:
+    """Return whether stability limits the accurate method's step, judging from its stages `k`.
+
+    Its last two stages have the same time, so the ratio of their differences in rate and in state is the fastest rate.
+    """
+    of_rates = of_states = 0.0
+    for i in range(len(scales)):
+        apart, unit = 0.0, 1 / scales[i]
+        for stage in range(6):
+            apart += (WEIGHTS[ACCURATE, 6, stage] - WEIGHTS[ACCURATE, 5, stage]) * k[stage, i]
+        of_rates, of_states = of_rates + ((k[6, i] - k[5, i]) * unit) ** 2, of_states + (apart * unit) ** 2
+    return of_rates > (0.9 * ACCURATE_LIMIT) ** 2 * of_states
+
+
+@jit_summing
+def _relative_error(method: int, k: Floats, before: Floats, after: Floats, scales: Floats) -> float:
+    """Return the root mean square of a step's relative errors, for each unit of its length."""
+    total = 0.0
+    for i in range(len(scales)):
+        estimate = 0.0
+        for stage in range(7):
+            estimate += ERRORS[method, stage] * k[stage, i]
+        total += (estimate / (scales[i] + max(abs(before[i]), abs(after[i])))) ** 2
+    return math.sqrt(total / len(scales))
 
 
 @jit
@@ -51,8 +66,8 @@ def integrate(
     time_scale, watched, gain = problem.time_scale, problem.watched, 1 / problem.capacitance
     t, piece, h, previous_error = origin.t, origin.piece, origin.h, origin.previous_error
     highest, short_steps, size = origin.highest_variance, origin.short_steps, len(origin.state)
-    y, trial, errors = origin.state.copy(), np.empty(size), np.empty(size)
-    k, checked = np.zeros((7, size)), len(scales)
+    limited_steps, accurate_limit = origin.limited_steps, origin.accurate_limit
+    y, trial, k = origin.state.copy(), np.empty(size), np.zeros((7, size))
     times, quartics = np.empty(room + 1), np.empty((room, len(kept), 5))
     times[0], steps, status = t, 0, FINISHED
     # The stiff solver cannot handle a delay, so with one this solver accepts much shorter steps before it gives up.
@@ -85,28 +100,22 @@ def integrate(
                 h = min(h, 1 / omega)
             last = t + 1.0001 * h >= end
             step = end - t if last else h
+            method = STABLE if step > accurate_limit else ACCURATE
             for stage in range(1, 7):
-                w0, w1, w2 = _WEIGHTS[stage, 0], _WEIGHTS[stage, 1], _WEIGHTS[stage, 2]
-                w3, w4, w5 = _WEIGHTS[stage, 3], _WEIGHTS[stage, 4], _WEIGHTS[stage, 5]
+                w0, w1, w2 = WEIGHTS[method, stage, 0], WEIGHTS[method, stage, 1], WEIGHTS[method, stage, 2]
+                w3, w4, w5 = WEIGHTS[method, stage, 3], WEIGHTS[method, stage, 4], WEIGHTS[method, stage, 5]
                 for i in range(size):
                     mean = w0 * k[0, i] + w1 * k[1, i] + w2 * k[2, i] + w3 * k[3, i] + w4 * k[4, i] + w5 * k[5, i]
                     trial[i] = y[i] + step * mean
-                constants[-1] = gain * current_in_piece(pieces, piece, t - start + _NODES[stage] * step, tau, omega)
+                ahead = NODES[method, stage] * step
+                constants[-1] = gain * current_in_piece(pieces, piece, t - start + ahead, tau, omega)
                 if history is None:
                     call_kernel(address, (constants, trial, k[stage]))
                 else:
-                    delayed_rates(history, address, constants, t + _NODES[stage] * step, trial)
+                    delayed_rates(history, address, constants, t + ahead, trial)
                     for i in range(size):
                         k[stage, i] = history.out[i]
-            for i in range(checked):
-                estimate = 0.0
-                for stage in range(7):
-                    estimate += _ERROR[stage] * k[stage, i]
-                errors[i] = estimate / (scales[i] + max(abs(y[i]), abs(trial[i])))
-            error = 0.0
-            for i in range(checked):
-                error += errors[i] * errors[i]
-            error = math.sqrt(error / checked) * step / problem.tolerance
+            error = _relative_error(method, k, y, trial, scales) * step / problem.tolerance
 
             short_steps = short_steps + 1 if h < short_step else 0
             if short_steps > _STIFF_STEPS or h < 1e-10 * time_scale:
@@ -124,12 +133,17 @@ def integrate(
                 for column, i in enumerate(kept):
                     change, first, final, bulge = trial[i] - y[i], step * k[0, i], step * k[6, i], 0.0
                     for stage in range(7):
-                        bulge += step * _DENSE[stage] * k[stage, i]
+                        bulge += step * BULGES[method, stage] * k[stage, i]
                     quartics[steps, column, 0] = y[i]
                     quartics[steps, column, 1] = first
                     quartics[steps, column, 2] = 3 * change - 2 * first - final + bulge
                     quartics[steps, column, 3] = first + final - 2 * change - 2 * bulge
                     quartics[steps, column, 4] = bulge
+                if history is None and method == ACCURATE and not last:
+                    limited_steps = limited_steps + 1 if _is_at_the_limit(k, scales) else 0
+                    accurate_limit = math.inf
+                    if limited_steps == _LIMITED_STEPS:
+                        limited_steps, accurate_limit, h = 0, step, 1.1 * step
                 for i in range(size):
                     y[i], k[0, i] = trial[i], k[6, i]
                 steps += 1
@@ -143,5 +157,7 @@ def integrate(
                     h *= min(5.0, 0.9 * math.exp(0.04 * math.log(previous_error) - 0.17 * math.log(error)))
                     previous_error = error
         piece += t >= end
-    reached = Checkpoint(t, y, piece, h, previous_error, highest, origin.steps + steps, short_steps)
+    reached = Checkpoint(
+        t, y, piece, h, previous_error, highest, origin.steps + steps, short_steps, limited_steps, accurate_limit
+    )
     return times[: steps + 1], quartics[:steps], status, reached
