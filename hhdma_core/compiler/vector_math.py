@@ -37,12 +37,20 @@ def _estrin(x: Value, coefficients: Sequence[float]) -> Value:
     return terms[0]
 
 
+@cache
+def _exp2_series() -> list[float]:
+    """Return the Taylor series of 2**x, economised from −½ to ½. A fit to its values would lose the last digits."""
+    taylor = Polynomial([math.log(2) ** k / math.factorial(k) for k in range(16)])
+    shortened = taylor.convert(kind=Chebyshev, domain=[-0.5, 0.5]).truncate(11)
+    return list(shortened.convert(kind=Polynomial).coef)
+
+
 def exp2(x: Value) -> Value:
     """2**x, to 3e-7 in float32 and 1e-15 in float64. It saturates at the ends of the range and keeps NaN."""
     if x.element == F32:
         bias, mantissa, integer, series = 127, 23, I32, _fit(np.exp2, 5, -0.5, 0.5)
     else:
-        bias, mantissa, integer, series = 1023, 52, I64, [math.log(2) ** k / math.factorial(k) for k in range(13)]
+        bias, mantissa, integer, series = 1023, 52, I64, _exp2_series()
     x = x.clip(1 - bias, bias - 1)
     # Adding this rounds x to an integer, and leaves its biased exponent in the lowest bits.
     rounder = 1.5 * 2**mantissa + bias

@@ -3,42 +3,11 @@
 import numpy as np
 
 from hhdma_core.compiler.jit import jit_brief
+from hhdma_core.measures.moving_window import window_integrals
 from hhdma_core.scenario import Scenario
-from hhdma_core.support.arrays import Floats, Ints
+from hhdma_core.support.arrays import Floats
 
 SYNCHRONY_WINDOW = 0.2  # This is in units of the model's time scale, so 0.2 ms for Hodgkin-Huxley.
-
-
-@jit_brief
-def _places(t: Floats, shift: float) -> tuple[Ints, Floats, Floats]:
-    """Return for each time plus `shift` the last time before it, and the trapezoid's weights on that and the next."""
-    before, early, late, j = np.zeros(len(t), np.int64), np.empty(len(t)), np.empty(len(t)), 0
-    for k in range(len(t)):
-        end = min(max(t[k] + shift, t[0]), t[-1])
-        while t[j + 1] < end:
-            j += 1
-        before[k], late[k] = j, 0.5 * (end - t[j]) ** 2 / (t[j + 1] - t[j])
-        early[k] = end - t[j] - late[k]
-    return before, early, late
-
-
-@jit_brief
-def _window_integrals(t: Floats, rows: Floats, width: float) -> Floats:
-    """Integrate each row over a window centred on each time. The window is cut off at the ends of the run."""
-    running, found = np.zeros(len(t)), np.zeros(rows.shape)
-    if len(t) < 2:
-        return found
-    (starts, early_start, late_start), (ends, early_end, late_end) = _places(t, -width / 2), _places(t, width / 2)
-    for row in range(len(rows)):
-        values, total, one = rows[row], 0.0, np.uint64(1)
-        for k in range(len(t) - 1):
-            running[k + 1] = total = total + (t[k + 1] - t[k]) / 2 * (values[k] + values[k + 1])
-        for k in range(len(t)):
-            i, j = np.uint64(starts[k]), np.uint64(ends[k])  # numba does not check unsigned indices for a sign.
-            left_out = early_start[k] * values[i] + late_start[k] * values[i + one]
-            added = early_end[k] * values[j] + late_end[k] * values[j + one]
-            found[row, k] = running[j] - running[i] + (added - left_out)
-    return found
 
 
 @jit_brief
@@ -56,7 +25,7 @@ def _synchrony(
             parts[run, k], parts[runs + run, k] = excess, gamma[run, k]
             pointwise[run, k] = background + (excess / gamma[run, k] if gamma[run, k] != 0 else 0.0)
     if parts[:runs].any():
-        parts = _window_integrals(t, parts, width)
+        parts = window_integrals(t, parts, width)
     for run in range(runs):
         for k in range(size):
             windowed[run, k] = background + (parts[run, k] / parts[runs + run, k] if parts[runs + run, k] != 0 else 0.0)
@@ -77,9 +46,9 @@ def synchrony(scenario: Scenario, t: Floats, gamma: Floats, rho: Floats) -> tupl
     return S.reshape(gamma.shape), S_raw.reshape(gamma.shape)
 
 
-def window_integrals(scenario: Scenario, t: Floats, rows: Floats) -> Floats:
+def synchrony_integrals(scenario: Scenario, t: Floats, rows: Floats) -> Floats:
     """Return each row's integrals over the window that S uses."""
-    found: Floats = _window_integrals(t, rows, SYNCHRONY_WINDOW * scenario.neuron.time_scale)
+    found: Floats = window_integrals(t, rows, SYNCHRONY_WINDOW * scenario.neuron.time_scale)
     return found
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hhdma_core.measures.confidence import positive_bounds, student_95
-from hhdma_core.measures.synchrony import window_integrals
+from hhdma_core.measures.synchrony import synchrony_integrals
 from hhdma_core.scenario import Scenario
 from hhdma_core.support.arrays import Floats
 
@@ -42,7 +42,7 @@ def synchrony_bounds(
     offset, square, within, trials = sums.transpose(1, 0, 2)
     mean, total = offset.sum(axis=0) / trials.sum(axis=0), trials[:, 0].sum()
     rho = (square - 2 * mean * offset + trials * mean**2) * total / (total - 1)
-    zeta, gamma = (window_integrals(scenario, t, each) for each in (rho - within / (N - 1), rho + within))
+    zeta, gamma = (synchrony_integrals(scenario, t, each) for each in (rho - within / (N - 1), rho + within))
     once, always = student_95(units), student_95(units, looks)
     robust, robust_always = _fieller(zeta, gamma, [once, always])
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from hhdma_core.compiler.jit import jit, jit_brief, jit_inner, jit_summing
 from hhdma_core.compiler.kernels import call_kernel
+from hhdma_core.measures.moving_window import window_integrals
 from hhdma_core.support.arrays import Floats
 from hhdma_core.theory.representatives import LANES
 from hhdma_core.theory.score_grids import PROBE, QUIET, Grid
@@ -14,10 +15,16 @@ _ASTRAY = 8  # A neuron is astray if it fires this many jitters from its linear 
 
 
 @jit_inner
-def _cubic_row(values: Floats, slopes: Floats, h: float, time: float, row: Floats) -> None:
-    step = min(max(int(time / h), 0), len(values) - 2)
+def _cubic_weights(steps: int, h: float, time: float) -> tuple[int, float, float, float]:
+    """Return the step that holds a time, and Hermite's weights on its change and on the slopes at its two ends."""
+    step = min(max(int(time / h), 0), steps - 1)
     x = time / h - step
-    blend, early, late = x * x * (3 - 2 * x), h * x * (1 - x) ** 2, h * x * x * (x - 1)
+    return step, x * x * (3 - 2 * x), h * x * (1 - x) ** 2, h * x * x * (x - 1)
+
+
+@jit_inner
+def _cubic_row(values: Floats, slopes: Floats, h: float, time: float, row: Floats) -> None:
+    step, blend, early, late = _cubic_weights(len(values) - 1, h, time)
     before, after, rising, risen = values[step], values[step + 1], slopes[step], slopes[step + 1]
     for lane in range(len(row)):
         row[lane] = before[lane] + blend * (after[lane] - before[lane]) + early * rising[lane] + late * risen[lane]
@@ -69,16 +76,17 @@ def _beyond_linear(values: Floats, grid: Grid, lane: int) -> float:
 @jit_brief
 def nonlinear_shares(curves: tuple[Floats, Floats, float], grid: Grid, times: Floats) -> tuple[float, float]:
     """Return the fields of a `Nonlinearity`, from the lanes' `curves` and their firing `times`."""
-    (values, slopes, h), lags, voltages, row = curves, np.empty(LANES), np.empty(LANES), np.empty(LANES)
+    (values, slopes, h), lags, voltages = curves, np.empty(LANES), np.empty(LANES)
     for lane in range(LANES):
         lags[lane] = 0.0 if math.isnan(times[lane] - times[QUIET]) else times[lane] - times[QUIET]
     last = (len(values) - 2) * h - lags.max()
     for lane in range(LANES):
-        _cubic_row(values, slopes, h, last + lags[lane], row)
-        voltages[lane] = row[lane]
+        step, blend, early, late = _cubic_weights(len(values) - 1, h, last + lags[lane])
+        voltages[lane] = values[step, lane] + blend * (values[step + 1, lane] - values[step, lane])
+        voltages[lane] += early * slopes[step, lane] + late * slopes[step + 1, lane]
     tail, variance = max(len(values) // 10, 1), 0.0
-    for late in values[-tail:]:
-        variance += ((late[QUIET + 1] - late[QUIET]) ** 2 + (late[QUIET + 2] - late[QUIET]) ** 2) / PROBE**2 / tail
+    for row in values[-tail:]:
+        variance += ((row[QUIET + 1] - row[QUIET]) ** 2 + (row[QUIET + 2] - row[QUIET]) ** 2) / PROBE**2 / tail
     furthest, astray, squares = _ASTRAY * math.hypot(lags[QUIET + 1], lags[QUIET + 2]) / PROBE, 0.0, 0.0
     for lane in range(QUIET):
         if not math.isfinite(times[lane]) or abs(_beyond_linear(lags, grid, lane)) > furthest > 0:
@@ -90,24 +98,15 @@ def nonlinear_shares(curves: tuple[Floats, Floats, float], grid: Grid, times: Fl
 @jit
 def _blurred(t: Floats, rows: Floats, width: float) -> Floats:
     """Return the rows on the uneven times `t`, averaged over a bell whose standard deviation is about `width`."""
-    found, areas, reach = rows.copy(), np.zeros(len(t)), math.sqrt(1.5) * width
     if len(t) < 3 or not width > 0:
-        return found
-    for row in found:
-        for _ in range(2):  # Two passes of a box give a triangle, which is close enough to a normal density.
-            for k in range(1, len(t)):
-                areas[k] = areas[k - 1] + (t[k] - t[k - 1]) * (row[k] + row[k - 1]) / 2
-            low = high = 0
+        return rows
+    reach = math.sqrt(1.5) * width
+    for _ in range(2):  # Two passes of a box give a triangle, which is close enough to a normal density.
+        rows = window_integrals(t, rows, 2 * reach)
+        for row in rows:
             for k in range(len(t)):
-                start, end = max(t[k] - reach, t[0]), min(t[k] + reach, t[-1])
-                while t[low + 1] < start:
-                    low += 1
-                while t[high + 1] < end:
-                    high += 1
-                before = areas[low] + (areas[low + 1] - areas[low]) * (start - t[low]) / (t[low + 1] - t[low])
-                until = areas[high] + (areas[high + 1] - areas[high]) * (end - t[high]) / (t[high + 1] - t[high])
-                row[k] = (until - before) / (end - start)
-    return found
+                row[k] /= min(t[k] + reach, t[-1]) - max(t[k] - reach, t[0])
+    return rows
 
 
 @jit_summing

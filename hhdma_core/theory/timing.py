@@ -157,7 +157,7 @@ def _corrected_moments(closure: _Closure) -> tuple[Floats, Floats, Floats]:
     steps = readout.step_grid(scenario, path, parts=3)
 
     def correct(spike: SpikeWindow, firing: Firing, of_mean: Firing) -> None:
-        first, last = np.searchsorted(steps, (spike.start, spike.end))
+        first, last = steps.searchsorted((spike.start, spike.end))
         near = steps[max(first - 1, 0) : last + 1]
         near = readout.output_grid(near, [firing], [of_mean] * bool(of_mean.probability), 2 * len(closure.firings))
         spike.correct(near, corrected := _linear_moments(scenario, path, near))
@@ -169,8 +169,9 @@ def _corrected_moments(closure: _Closure) -> tuple[Floats, Floats, Floats]:
     typical = moments[0].copy()
     # A window has all the result's times, except any that a neighbouring spike adds at its edge.
     for start, end, near, corrected in windows:
-        inside = slice(*np.searchsorted(t, (start, end)))
-        moments[:, inside] = [np.interp(t[inside], near, row) for row in corrected]
+        inside, own = slice(*t.searchsorted((start, end))), slice(*near.searchsorted((start, end)))
+        is_same = np.array_equal(t[inside], near[own])
+        moments[:, inside] = corrected[:, own] if is_same else [np.interp(t[inside], near, row) for row in corrected]
     closure.correct_wide(t, moments)
     return t, moments, typical
 

@@ -23,6 +23,7 @@ from hhdma_core.theory.trajectory import Trajectory
 
 REACH = 4.5  # The average covers this many standard deviations on each side.
 _CELLS = 8  # The waveform is averaged over cells of time, of which this many fit in a standard deviation.
+_POINTS = 32  # The average is smooth, so it is interpolated between this many times in a standard deviation.
 _KNOTS = 48  # The normal distribution is tabulated at this many knots in a standard deviation.
 _MOST_STEPS = 130_000
 _SHARES = np.linspace(0, 1, 400)
@@ -77,10 +78,12 @@ def _mix(arrivals: Floats, spreads: Floats, cells: Floats, t: Floats, cubics: Fl
     A neuron reaches the start of cell k at a normal time, with the mean `arrivals[k]` and deviation `spreads[k]`.
     """
     count, precisions, middle = cells.shape[1], 1 / spreads, 1
-    mixed, shares = np.empty((len(cells), len(t))), np.empty(count)
+    mixed, shares, latest = np.empty((len(cells), len(t))), np.empty(count), 0
     for i in range(len(t)):
         while middle < count - 1 and arrivals[middle] < t[i]:
             middle += 1
+        if 0 < i < len(t) - 1 and (t[i + 1] - t[latest]) * _POINTS < min(spreads[middle - 1], spreads[middle]):
+            continue
         passed = _tail(cubics, (arrivals[middle] - t[i]) * precisions[middle])
         first, last, left = middle, middle, passed
         while left > 0:
@@ -95,6 +98,10 @@ def _mix(arrivals: Floats, spreads: Floats, cells: Floats, t: Floats, cubics: Fl
             for cell in range(np.uint64(first), np.uint64(last)):
                 total += shares[cell] * cells[row, cell]
             mixed[row, i] = total
+            for between in range(latest + 1, i):
+                share = (t[between] - t[latest]) / (t[i] - t[latest])
+                mixed[row, between] = mixed[row, latest] + share * (total - mixed[row, latest])
+        latest = i
     return mixed
 
 
@@ -102,7 +109,9 @@ def _averaged(grid: Floats, values: Floats, shifts: Floats | float, spreads: Flo
     """Return each row of `values` at the times `t`, averaged over a normal shift. The arguments are on the `grid`."""
     steps, spreads = np.diff(grid), np.maximum(spreads, 1e-12 * grid[-1])
     numbers = np.floor(np.cumsum(np.minimum(_CELLS * steps / spreads[1:], 1)))
-    edges = np.union1d(np.flatnonzero(np.diff(numbers, prepend=-1)), [1, len(grid) - 1])
+    is_edge = np.append(np.diff(numbers, prepend=-1) != 0, True)
+    is_edge[1] = True
+    edges = np.flatnonzero(is_edge)
     integrals = np.add.reduceat((values[:, 1:] + values[:, :-1]) * steps / 2, edges[:-1], axis=1)
     effort.spend(len(t) * prices.SHIFTED_POINT)
     arrivals, cells = np.maximum.accumulate((grid + shifts)[edges]), integrals / np.diff(grid[edges])
