@@ -198,7 +198,9 @@ def _between_valleys(counts: _Counts, middle: int, limits: tuple[int, int]) -> t
 
 
 @jit_brief
-def _above_background(each: Floats, first: int, middle: int, last: int, rates: tuple[float, float]) -> tuple[float, float, float]:
+def _above_background(
+    each: Floats, first: int, middle: int, last: int, rates: tuple[float, float]
+) -> tuple[float, float, float]:
     """Return the number of spikes above the two sides' `rates` in a window, their mean cell and its variance."""
     total = weighted = squares = 0.0
     for cell in range(first, last):

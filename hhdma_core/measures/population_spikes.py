@@ -104,7 +104,9 @@ def _of_window(statistics: Statistics, window: Window, N: int, noisy: bool) -> P
     of_centres = of_neurons if N == 1 else np.zeros_like(of_neurons)
     if N > 1 and statistics.trial_spikes:
         trials, slots, sums = statistics.trial_spikes.in_slots(*cells)
-        of_centres = _centre_sums(trials, sums[:, 0].copy(), sums[:, 1] + sums[:, 0] * (slots * table.cell_width - origin))
+        of_centres = _centre_sums(
+            trials, sums[:, 0].copy(), sums[:, 1] + sums[:, 0] * (slots * table.cell_width - origin)
+        )
     of_means = of_neurons if N == 1 else _cell_sums(statistics.mean_spikes, *cells)[1]
     firing = _measured(statistics, origin, [of_neurons, of_means, of_centres], N, noisy)
     reach, own = math.ceil(firing.jitter_l / table.cell_width) if firing.jitter_l > 0 else 0, of_neurons[:, 0].sum()
