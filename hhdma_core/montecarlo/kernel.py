@@ -8,10 +8,6 @@ The kernel advances one column by some pairs of steps (deviates come in pairs); 
 prepares a fresh column. The step is cut into short loops over the rows, because the processor
 overlaps short iterations and not long ones. Each loop takes a strip of lanes at a time, as wide
 as suits the processor.
-
-Time is cut into *strides* of equal length. A stride's total noise comes from one generator, and
-is shared out among its steps by a Brownian bridge from another. So a seed gives the same path
-of noise, at the strides' ends, however many steps are taken.
 """
 
 import math
@@ -24,13 +20,13 @@ import sympy as sp
 from hhdma_core.compiler.expressions import basic_exponentials, linoids_of
 from hhdma_core.compiler.kernels import kernel_address
 from hhdma_core.compiler.values import F64, I32, Local, Memory, Value, loop, when
-from hhdma_core.compiler.vector_math import bounded_pair, normal_pair
 from hhdma_core.ensemble.description import Ensemble, own_symbol
 from hhdma_core.montecarlo import layout as at
 from hhdma_core.montecarlo.column import ColumnEmitter
 from hhdma_core.montecarlo.exchange import Receiving, sending
 from hhdma_core.montecarlo.fast_gates import FastGates
 from hhdma_core.montecarlo.layout import WIDTH
+from hhdma_core.montecarlo.noise import draw_kicks, draw_noise
 
 # A long step may move a variable by this share of its scale, and may last this share of its time constant. Each pair is
 # for the voltage, and then for the other variables.
@@ -106,10 +102,10 @@ class _Stepper(ColumnEmitter):
             others.send(index, state)
         with loop(pairs.larger(pairs.like(1))) as pair:
             left = self.counts[at.PAIRS_LEFT] - pair
-            self._draw_noise(left)
+            draw_noise(self, self.random, left)
             with loop(pair.like(2).where(pairs > 0, 0)) as half:
                 step = pair * 2 + half
-                self._kick()
+                draw_kicks(self, self.random)
                 with when(coupled):
                     self._step_voltage(step, half, [0, *self.further])
                     if self.ensemble.couplings[0].is_delayed:
@@ -146,68 +142,6 @@ class _Stepper(ColumnEmitter):
 
     def _stored_exponentials(self, row: Value) -> dict[sp.Expr, Value]:
         return {each: self.work[row + at.EXPONENTIALS + slot] for slot, each in enumerate(self.exponentials)}
-
-    def _kick(self) -> None:
-        """Draw the sources' noise for one step, as a rate. Its size is taken at the step's start, as Itô requires."""
-        ensemble, first_word = self.ensemble, 4 * at.STREAMS
-        if not ensemble.sources:
-            return
-        with self.each_strip(_LIVE_IN_GATES), self.each_row() as row:
-            random = self.in_strip(self.random)
-            words = [random[first_word + k] for k in range(4)]
-            deviates = [each for _ in ensemble.sources[::2] for each in normal_pair(words, self.real)]
-            for k, word in enumerate(words):
-                random[first_word + k] = word
-            variances = self.evaluate([each.variance for each in ensemble.sources], self.state(row))
-            # A channel state's share may stray below 0. Clipping it would bias the mean, so the variance's absolute
-            # value is used.
-            sizes = [(each.call("fabs") * (1 / self.reals[at.STEP])).call("sqrt") for each in variances]
-            for p, field in self.fields.kicks.items():
-                kick = self.zero
-                for source, size, deviate in zip(ensemble.sources, sizes, deviates, strict=False):
-                    if weight := source.moves.get(ensemble.symbols[p]):
-                        kick = kick + size * deviate * weight
-                self.work[row + field] = kick
-                if p:
-                    self.work[row + self.slopes + p] += kick
-
-    def _draw_noise(self, pairs_left: Value) -> None:
-        """Draw the noise for a pair of steps, as rates."""
-        for is_last, applies in ((False, pairs_left > 1), (True, pairs_left < 2)):
-            with when(applies), loop(self.counts[at.COMMON] + 1) as common, self.each_strip():
-                self._draw_for_strip(common, None if is_last else 1 / pairs_left.to(self.real))
-        with when(self.counts[at.COMMON] > 0):
-            for half in range(2):
-                self.add_up_trials(at.NOISE + half)
-
-    def _draw_for_strip(self, common: Value, share: Value | None) -> None:
-        """Draw the neurons' own noise, or the `common` one, for a pair that is this `share` of the stride's rest.
-
-        REMAINDER is the total noise that is left for the stride, scaled to a variance of 1. A rotation with a fresh
-        deviate takes this pair's part from it. The stride's last pair has no `share`: it takes all that is left, and
-        its fresh deviate is the next stride's total. Only that total needs a normal distribution's tails.
-        """
-        work, random = self.work, self.in_strip(self.random)
-        stream = (common * 2 + int(share is not None)) * 4
-        strength = self.reals[at.COMMON_NOISE].where(common > 0, self.reals[at.OWN_NOISE])
-        strength = strength / (self.reals[at.STEP] * 2).call("sqrt")
-        words = [Local(random[stream + k]) for k in range(4)]
-        with loop(common.where(common > 0, self.rows)) as index:
-            row, state = index * self.fields.total + common * self.trial_row, [word.value for word in words]
-            fresh, difference = (normal_pair if share is None else bounded_pair)(state, self.real)
-            remainder = work[row + at.REMAINDER]
-            if share is None:
-                total, work[row + at.REMAINDER] = remainder * strength, -fresh
-            else:
-                taken, kept = share.call("sqrt"), (1 - share).call("sqrt")
-                total = fresh * (kept * strength) + remainder * (taken * strength)
-                work[row + at.REMAINDER] = remainder * kept - fresh * taken
-            work[row + at.NOISE] = total + difference * strength
-            work[row + at.NOISE + 1] = total - difference * strength
-            for word, value in zip(words, state, strict=True):
-                word.value = value
-        for k, word in enumerate(words):
-            random[stream + k] = word.value
 
     def _step_voltage(self, step: Value, half: Value, couplings: Sequence[int]) -> None:
         """Take both stages of the voltage. They need two loops only if the neurons exchange signals in between."""

@@ -54,7 +54,7 @@ def risky_moments(scenario: Scenario, linear: Trajectory, spikes: list[Firing], 
     effort.spend(len(t) * prices.CURVE_POINT)
     moments = linear.at(t, voltage_components(scenario.ensemble)[:2])
     found = [
-        Moment(*each, start, end)
+        Moment._make((*each, start, end))
         for start, end in _quiet_spans(scenario, spikes, linear.end)
         for each in _peaks(t, moments, scenario.noise, (start, end - _AFTER / 2 * scale, end), safe_spread).tolist()
     ]
@@ -75,8 +75,8 @@ def _peaks(t: Floats, moments: Floats, noise: float, times: tuple[float, float, 
     def height(k: int) -> float:
         return float(moments[0, k]) + 4 * spread(k)
 
-    first, plateau = np.searchsorted(t, times[0]), np.searchsorted(t, times[1])
-    last = np.searchsorted(t, times[2] * (1 + 1e-12))
+    first, plateau = int(np.searchsorted(t, times[0])), int(np.searchsorted(t, times[1]))
+    last = int(np.searchsorted(t, times[2] * (1 + 1e-12)))
     found, count = np.empty((max(last - first, 0), 3)), 0
     for k in range(first, last):
         is_peak = k > 0 and height(k) > height(k - 1) and (k + 1 == len(t) or height(k) >= height(k + 1))

@@ -10,7 +10,7 @@ from layouts.explorer.time_axes import add_input_strip, on_the_time_axis, time_a
 from layouts.shared.text import with_unit
 from layouts.shared.traces import BAND, Figure, Span, Thinner, axis, round_span
 
-_AWAITED = "Switch Live on, or run a simulation."
+_AWAITED = 'Tick "Live sample", or run a simulation.'
 
 
 def series_role(index: int) -> str:

@@ -13,17 +13,19 @@ import numpy as np
 import pytest
 from harness import ROOT
 from pytest import approx
-from scipy import stats
+from scipy import interpolate, special, stats
 
 from hhdma_core import Scenario, SingleSpike, simulate
 from hhdma_core.compiler import vector_math
 from hhdma_core.compiler.machine_code import LoadedKernel, compile_kernel
 from hhdma_core.compiler.values import F32, F64, I32, Memory, loop
+from hhdma_core.measures.confidence import jackknife
+from hhdma_core.measures.moving_window import window_integrals
 from hhdma_core.montecarlo import block, column, spike_sums
 from hhdma_core.montecarlo.kernel import step_emitter
 from hhdma_core.montecarlo.layout import STATE, WIDTH
 from hhdma_core.montecarlo.plan import make_plan
-from hhdma_core.montecarlo.tables import SumTable
+from hhdma_core.montecarlo.tables import SpikeTable, SumTable
 
 COUPLED = Scenario(0.1, 0.05, 100, 100, SingleSpike(5, 10), 20)
 
@@ -44,13 +46,12 @@ def mapped(function, values):
     return out
 
 
-@pytest.fixture(scope="module")
-def normals():
+def drawing(pair):
     def emit(state_at, target, count, *_):
         stored, out = Memory(state_at, I32, WIDTH), Memory(target, F64, WIDTH)
         with loop(count) as row:
             state = [stored[k] for k in range(4)]
-            out[row * 2], out[row * 2 + 1] = vector_math.normal_pair(state)
+            out[row * 2], out[row * 2 + 1] = pair(state)
             for k, word in enumerate(state):
                 stored[k] = word
 
@@ -62,6 +63,11 @@ def normals():
         return out
 
     return draw
+
+
+@pytest.fixture(scope="module")
+def normals():
+    return drawing(vector_math.normal_pair)
 
 
 @pytest.mark.parametrize(("dtype", "reach", "error"), [(np.float32, 120, 3e-7), (np.float64, 1000, 1e-15)])
@@ -89,6 +95,25 @@ def test_normals_have_the_right_moments_and_tails(normals):
         expected = x.size * stats.norm.sf(level)
         assert [np.sum(x > level), np.sum(x < -level)] == approx([expected] * 2, abs=4 * np.sqrt(expected))
     assert stats.kstest(x[:1_000_000], "norm").pvalue > 0.001
+
+
+def test_the_bounded_deviates_have_five_normal_moments_and_are_independent():
+    x = drawing(vector_math.bounded_pair)(200_000)
+    first, second = x[::2].ravel(), x[1::2].ravel()
+    moments = [(each**k, mean) for each in (first, second) for k, mean in enumerate((0, 1, 0, 3, 0), start=1)]
+    for power, mean in [*moments, (first * second, 0), (first**2 * second**2, 1), (second[:-WIDTH] * first[WIDTH:], 0)]:
+        assert power.mean() == approx(mean, abs=4 * power.std() / np.sqrt(power.size))
+
+
+@pytest.mark.parametrize(("epsilon", "error"), [(10, 1e-5), (0.5, 2e-3), (0.01, 0.5)])
+def test_the_output_that_is_moved_along_its_tangent_is_that_of_the_voltages(epsilon, error):
+    result = simulate(COUPLED.with_values(N=4, beta0=0.5, epsilon=epsilon), 1)
+    t, voltages = result.samples.t, result.samples.states[:, 0, :, 0].astype(float)
+    exact = special.expit(voltages / epsilon).mean(axis=1)
+    assert voltages.shape[1] == 4
+    assert exact.max() > 0.9
+    assert np.interp(t, result.t, result.U0) == approx(exact, abs=error)
+    assert 0 <= result.U0.min() <= result.U0.max() <= 1
 
 
 def test_all_zero_bits_give_the_largest_deviate_and_not_infinity(normals):
@@ -222,3 +247,29 @@ def test_spikes_are_put_in_order_and_summed_as_a_full_sort_would():
     table = SumTable.of(keys, spikes[:, 0])
     assert np.array_equal(table.cells, np.unique(keys))
     assert table.moments[:, 0].tolist() == approx([spikes[keys == key, 0].sum() for key in table.cells], rel=1e-14)
+
+
+@pytest.mark.parametrize("count", [2048, 2049, 2050, 30_000])
+def test_a_histogram_has_the_finest_bins_that_fit(count):
+    times, empty = np.random.default_rng(0).normal(50, 2, count), SpikeTable.empty(0, 1.0)
+    table = empty.with_spikes(times, np.zeros(count, np.int64))
+    fitting = (width for width in 2.0 ** np.arange(-30, 0) if len(np.unique(times // width)) <= empty.capacity)
+    assert table.bin_width == next(fitting)
+    assert np.array_equal([table.bins, table.counts], np.unique(times // table.bin_width, return_counts=True))
+
+
+@pytest.mark.parametrize("size", [3, 20_000])
+def test_the_jackknife_of_a_mean_is_students_interval(size):
+    values = np.random.default_rng(0).normal(1000, 1, (16, size))
+    mean, half = jackknife(lambda totals: totals[:, 0] / totals[:, 1], np.stack((values, np.ones_like(values)), axis=1))
+    assert np.allclose(
+        [mean - half, mean + half], stats.t.interval(0.95, 15, values.mean(0), stats.sem(values)), 0, 1e-9
+    )
+
+
+def test_integrals_over_a_moving_window():
+    random = np.random.default_rng(0)
+    t, rows = np.sort(random.uniform(0, 5, 40)), random.normal(size=(2, 40))
+    for row, found in zip(rows, window_integrals(t, rows, 0.7), strict=True):
+        area = interpolate.make_interp_spline(t, row, k=1).antiderivative()
+        assert found == approx(area(np.minimum(t + 0.35, t[-1])) - area(np.maximum(t - 0.35, t[0])))

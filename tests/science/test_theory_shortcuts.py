@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from hhdma_core import ConstantCurrent, FrozenNoise, PeriodicSpikes, Scenario
+from hhdma_core import ConstantCurrent, FrozenNoise, PeriodicSpikes, PulseTrain, Scenario, SingleSpike, Sinusoid
 from hhdma_core.compiler.kernels import apply_formulas
-from hhdma_core.theory import equations, wide_spikes
+from hhdma_core.theory import equations, runge_kutta, wide_spikes
 from hhdma_core.theory.trajectory import solve_equations
 
 
@@ -40,3 +40,48 @@ def test_the_table_of_the_normal_distribution():
     scores = np.linspace(-4.499, 4.499, 2001)
     found = [wide_spikes._tail(wide_spikes._tail_cubics(), each) for each in scores]
     assert found == approx(stats.norm.sf(scores), abs=1e-9)
+
+
+def test_a_wide_spike_is_averaged_as_a_convolution_would():
+    grid, t = np.linspace(0, 40, 8001), np.linspace(8, 32, 20_001)
+    (found,) = wide_spikes._averaged(grid, stats.norm.pdf(grid, 20, 0.5)[None], 0.0, np.full(len(grid), 2.0), t)
+    exact = stats.norm.pdf(t, 20, np.hypot(0.5, 2))
+    assert found == approx(exact, abs=2e-3 * exact.max())
+
+
+@pytest.mark.parametrize(("method", "limit"), [(runge_kutta.ACCURATE, 3.3), (runge_kutta.STABLE, 9.3)])
+def test_each_method_has_order_four_within_a_step_and_its_limit_of_stability(method, limit):
+    A, c = np.pad(runge_kutta.WEIGHTS[method], ((0, 0), (0, 1))), runge_kutta.NODES[method]
+    trees = np.array([c**0, c, c**2, A @ c, c**3, c * (A @ c), A @ c**2, A @ A @ c])
+    exact = 1 / np.array([1, 2, 3, 6, 4, 8, 12, 24])
+    assert trees @ A[6] == approx(exact, abs=1e-13)
+    assert trees @ runge_kutta.BULGES[method] == approx(exact * (np.arange(8) > 3), abs=1e-13)
+
+    def growth(z):
+        return abs(np.linalg.solve(np.eye(7) - z * A, np.ones(7))[6])
+
+    assert max(map(growth, -np.linspace(0.01, limit, 500))) < 1 < growth(-1.03 * limit)
+
+
+def test_near_rest_the_steps_pass_the_accurate_limit_and_lose_no_accuracy():
+    scenario, t = Scenario(), np.r_[20:100:0.37, 130:200:0.37]
+    path = solve_equations(scenario, scenario.drive(), "linear")
+    (part,) = path.parts()
+    assert np.count_nonzero((part.times > 40) & (part.times < 100)) < 60 / 0.8  # The accurate method's step is 0.35 ms.
+    exact = solve_equations(scenario, scenario.drive(), "linear", 1e-10, longest_step=0.2)
+    assert path.at(t) == approx(exact.at(t), rel=3e-6)
+
+
+@pytest.mark.parametrize(
+    ("given", "span", "is_steady"),
+    [
+        (ConstantCurrent(5, 10, 50), (11, 49), True),
+        (ConstantCurrent(5, 10, 50), (9, 49), False),
+        (PulseTrain(5, 0.01, 50, 10), (0, 29.3), False),  # The pulse is too brief for samples to find.
+        (SingleSpike(5, 10), (20, 30), False),
+        (SingleSpike(5, 10), (70, 90), True),
+        (Sinusoid(1, 10, 0), (0, 290), False),
+    ],
+)
+def test_which_inputs_are_steady(given, span, is_steady):
+    assert Scenario(input=given, duration=300).drive().is_steady(*span) == is_steady

@@ -20,17 +20,21 @@ function atMoment({ frames, ...trace }, moment) {
 }
 
 /** @type {(figure: Figure, overlay: Overlay | undefined, moment: number, age: string) => Figure} */
-function overlaid({ moments, ...figure }, overlay, moment, age) {
+function overlaid(whole, overlay, moment, age) {
+  const { moments, ...figure } = whole;
+  // A figure that stays the same object is not drawn again.
+  if (!overlay && !moments && !figure.needs_neurons && !figure.data.some(isLive)) return whole;
+  const isShown = (/** @type {{uid?: string}} */ trace) => age !== "stale" || !isLive(trace);
   const behind = overlay?.data.map((trace, k) => ({ ...trace, uid: `${overlay.source}${k}`, zorder: -1 })) ?? [];
   return {
     ...figure,
     data: [...figure.data, ...behind]
-      .filter((trace) => age !== "stale" || !isLive(trace))
+      .filter(isShown)
       .map((trace) => atMoment(age && isLive(trace) ? { ...trace, lags: true } : trace, moment)),
     layout: { ...figure.layout, ...overlay?.layout },
     note: overlay?.note || figure.note,
     rows: overlay?.rows,
-    source: behind.some((trace) => age !== "stale" || !isLive(trace)) ? overlay?.source : undefined,
+    source: behind.some(isShown) ? overlay?.source : undefined,
     ...(moments && { moment: `t = ${moments[moment]}` }),
   };
 }

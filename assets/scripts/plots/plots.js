@@ -17,6 +17,8 @@ import { debounced } from "../shared/timing.js";
 const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false, doubleClick: false };
 /** @type {Map<Plot, Figure>} */
 const shown = new Map();
+/** Each shown figure as it was given, before its axes were held. @type {WeakMap<Figure, Figure>} */
+const unheld = new WeakMap();
 /** Each plot's width and height, since measuring them has the page laid out. @type {Map<Plot, [number, number]>} */
 const sizes = new Map();
 /**
@@ -203,8 +205,9 @@ export function drawPanels(figures, within, holdAxes = false) {
     const plot = one(".plot", panel);
     const before = shown.get(plot);
     if (!wanted) shown.delete(plot);
-    if (!wanted || wanted === before) continue;
+    if (!wanted || wanted === before || (holdAxes && before && wanted === unheld.get(before))) continue;
     const figure = holdAxes && before ? onHeldAxes(wanted, before) : wanted;
+    unheld.set(figure, wanted);
     shown.set(plot, figure);
     if (!before) {
       measure(plot);
