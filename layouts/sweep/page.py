@@ -57,10 +57,10 @@ def defaults(reader: LinkReader, scenario: Scenario) -> dict[str, str]:
 
 def marks_legend() -> html.Ul:
     entries = (
-        ("theory", "●", "Theory"),
+        ("theory", "● ■", "Theory"),
         ("timing best", "▼", "Timing closure"),
         ("live best", "★", "Sample"),
-        ("theory", "○", "Doubtful"),
+        ("theory", "○ □", "Doubtful"),
         ("law", "╌", "Small-J law"),
         ("simulation", "●", "Simulation, 95% interval (■ on a map)"),
         ("gap", "×", "No spike"),

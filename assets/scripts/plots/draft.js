@@ -54,7 +54,7 @@ function canvasOf(plot, layout) {
   pen?.scale(draft.width / layout.width, draft.height / layout.height);
   if (pen) setType(pen, layout);
   present?.remove();
-  return plot.appendChild(draft);
+  return draft;
 }
 
 /** Show the plot as Plotly has drawn it. @param {HTMLElement} plot */
@@ -82,6 +82,8 @@ export function drawDraft(plot, figure, under) {
   Object.assign(draft, { figure, drawnFrom: from });
   pen.clearRect(0, 0, layout.width, layout.height);
   drawFigure(pen, figure, backdrop !== under);
+  // A new canvas joins the page last, because writing on one that is in the page has the page's style worked out.
+  if (!draft.parentNode) plot.append(draft);
   setAttributes(plot, { "data-drafted": backdrop === under ? "curves" : "all" });
   return true;
 }

@@ -3,7 +3,7 @@
 /** @type {WeakMap<object, Float32Array | Float64Array>} */
 const known = new WeakMap();
 
-/** Older browsers lack the quick way. @type {(base64: string) => Uint8Array} */
+/** Older browsers lack the quick way. @type {(base64: string) => Uint8Array<ArrayBuffer>} */
 const bytesOf =
   /** @type {any} */ (Uint8Array).fromBase64 ??
   ((base64) => {
