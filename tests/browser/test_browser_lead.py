@@ -72,6 +72,7 @@ WATCH = """() => {
 }""".replace("SHOWN", SHOWN)
 
 
+@pytest.mark.long
 def test_a_drag_through_two_changes_of_lead_keeps_the_axes_and_always_has_a_clear_curve(visit):
     page = visit("?beta0=0.02&amplitude=4.2&N=10&time=10&duration=30")
     track = control(page, "beta0").locator(".slider").bounding_box()

@@ -269,7 +269,7 @@ def test_the_jackknife_of_a_mean_is_students_interval(size):
 
 def test_integrals_over_a_moving_window():
     random = np.random.default_rng(0)
-    t, rows = np.sort(random.uniform(0, 5, 40)), random.normal(size=(2, 40))
+    t, rows = np.sort(random.uniform(0, 5, 9000)), random.normal(size=(2, 9000))
     for row, found in zip(rows, window_integrals(t, rows, 0.7), strict=True):
         area = interpolate.make_interp_spline(t, row, k=1).antiderivative()
         assert found == approx(area(np.minimum(t + 0.35, t[-1])) - area(np.maximum(t - 0.35, t[0])))

@@ -154,6 +154,7 @@ def test_noisy_channels_cannot_share_a_gate():
         conductance_based("twice", v, -60, [Channel(name, 1, -80, gates, 10) for name in "ab"], voltage_span=100)
 
 
+@pytest.mark.long
 def test_conductances_follow_the_open_share_and_the_neurons_own_constant():
     samples = simulate(EVERYTHING, 2).samples
     state = dict(zip(solve_dma(EVERYTHING).means, samples.states[:, 0, 0].T, strict=True))

@@ -99,7 +99,8 @@ def test_a_busy_server_gives_it_to_a_visitor_at_rest_and_drops_what_is_optional(
     "query",
     ["", "N=1", "beta0=0", "beta0=3", "amplitude=1", "duration=0.01", "input=frozen&closure=timing,dma2&px=m&py=m",
      "closure=dma2&input=constant&spike=last", "input=constant&amplitude=-9000", "t0=900&t1=901", "beta0=1e-300",
-     "model=fhn", "model=hr&input=constant&py=y", "N=3&pin=?J=50", "duration=2000&input=constant&t0=0&t1=2000&N=1"],
+     "model=fhn", "model=hr&input=constant&py=y", "N=3&pin=?J=50",
+     pytest.param("duration=2000&input=constant&t0=0&t1=2000&N=1", marks=pytest.mark.long)],
 )  # fmt: skip
 def test_the_neurons_view_is_valid_and_finite_at_the_edges(quiet, query):
     view, live = (quiet[1].ask(f"{route}?view=neurons&{query}") for route in ("view", "live"))

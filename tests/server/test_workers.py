@@ -83,6 +83,7 @@ def crash_or_answer(_, query):
     return crash() if "J=1" in query else {"errors": {}}
 
 
+@pytest.mark.long
 def test_a_lesson_that_kills_its_process_does_not_stop_the_next(tmp_path, monkeypatch, caplog):
     monkeypatch.setitem(lesson_preparation._ROUTES, "sweep", crash_or_answer)
     monkeypatch.setattr(lesson_preparation.LessonPreparation, "_finish", lambda *_: iter(()))
