@@ -80,9 +80,10 @@ export function startExplorer() {
   offerWantedJitter();
   addEventListener("click", switchView);
   watch(({ link }) => [link], drawButtons);
+  // The figures come before the numbers, because writing on a canvas has any changed text laid out at once.
+  watch((now) => [now.views.page, now.live, momentOf(now)], drawFigures);
   watch(({ views, jobs, live }) => [views.page, jobs.job?.id, jobs.job?.state, live], drawNumbers);
   watch((now) => [now.views.page, now.jobs.job?.id, now.live, !now.gesture && isSampleDue(now)], drawVerdict);
-  watch((now) => [now.views.page, now.live, momentOf(now)], drawFigures);
   // A gesture holds the axes and the size of the type, so its end lets them go.
   watch(
     ({ gesture }) => [Boolean(gesture)],
