@@ -185,8 +185,8 @@ def _background(counts: _Counts, edge: int, limit: int, length: int) -> tuple[in
     return near if far[0] == far[1] or counts.rate(near) < counts.rate(far) / 2 else far
 
 
-def _between_valleys(counts: _Counts, middle: int, limits: tuple[int, int]) -> tuple[Window, float]:
-    """Return the window of a peak that is too close to a neighbour for a background to be seen, and its spikes.
+def _between_valleys(counts: _Counts, middle: int, limits: tuple[int, int]) -> Window:
+    """Return the window of a peak that is too close to a neighbour for a background to be seen.
 
     A side with no neighbour may hold one that was too faint to find, so it reaches only as far as the other side.
     """
@@ -194,7 +194,7 @@ def _between_valleys(counts: _Counts, middle: int, limits: tuple[int, int]) -> t
     nearest = min(abs(limit - middle) for limit, chosen in zip(limits, is_valley, strict=True) if chosen) + 1
     first = max(limits[0], middle - nearest * (1 + is_valley[0]))
     last = min(limits[1], middle + nearest * (1 + is_valley[1]))
-    return Window(first, middle, last, (first, first), (last, last)), float(counts.each[first:last].sum())
+    return Window(first, middle, last, (first, first), (last, last))
 
 
 @jit_brief
@@ -250,7 +250,11 @@ def _grown(counts: _Counts, box: tuple[int, int], limits: tuple[int, int]) -> tu
         length = max((last - first) // 2, _LEAST_GAP // 2)
         flanks = _background(counts, first, limits[0], length), _background(counts, last, limits[1], length)
         if any(0 < limit < counts.cells and start == stop for limit, (start, stop) in zip(limits, flanks, strict=True)):
-            return _between_valleys(counts, middle, limits)
+            window = _between_valleys(counts, middle, limits)
+            # The first peak still has a background before it, which would otherwise count as its tail.
+            if not limits[0] and counts.rate(before := _background(counts, window.first, 0, length)):
+                return _narrowed(counts, window._replace(before=before), box)
+            return window, float(counts.each[window.first : window.last].sum())
         window = Window(first, middle, last, *flanks)
         start, stop, _ = _needed(counts, window, box)
         wider = max(min(start, first), limits[0]), min(max(stop, last), limits[1])

@@ -38,7 +38,7 @@ def notes(scene: SweepScene, names: Iterable[str] = MEASURE_NAMES) -> list[str]:
     if scene.has_best:
         counts = [np.count_nonzero(scene.theory.methods == method) for method in BY_METHOD]
         found.append(
-            "The best method is DMA at {} points, the timing closure at {} and a sample at {}.".format(*counts)
+            "The best method is DMA at {} of the points, the timing closure at {} and a sample at {}.".format(*counts)
         )
     if "probability" in names and any(np.isin(each.methods, ("dma", "dma2")).any() for each in scene.theories):
         found.append("DMA cannot tell how many neurons fire, so its firing probability is always 1 or 0.")

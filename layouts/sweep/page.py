@@ -62,7 +62,7 @@ def marks_legend() -> html.Ul:
         ("live best", "★", "Sample"),
         ("theory", "○ □", "Doubtful"),
         ("law", "╌", "Small-J law"),
-        ("simulation", "●", "Simulation, 95% interval (■ on a map)"),
+        ("simulation", "● ■", "Simulation, with its 95% interval"),
         ("gap", "×", "No spike"),
         ("gap", "▲", "Diverges"),
         ("gap", "–", "Impossible, as β_1 above β_0"),

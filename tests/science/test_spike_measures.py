@@ -185,3 +185,12 @@ def test_the_rates_intervals_cover(N, rate):
     results = [measured(poisson(np.random.default_rng(seed), (32, N), rate), 200) for seed in range(150)]
     for name in ("rate", "steady_rate"):
         assert np.mean([covers(each.intervals[name], rate) for each in results]) >= 0.9
+
+
+def test_the_background_before_a_peak_is_taken_away_although_a_rebound_follows():
+    random, shape = np.random.default_rng(0), (20, 100)
+    chances = [(random.uniform(0, 100, shape), 0.25), (random.normal(103, 0.8, shape), 0.9)]
+    chances.append((random.normal(128, 5, shape), 0.25))
+    times = np.stack([np.where(random.random(shape) < chance, each, np.nan) for each, chance in chances], axis=2)
+    first, _ = measured(times, duration=160).firings
+    assert (first.time, first.jitter_l) == (approx(103, abs=0.1), approx(0.8, rel=0.1))
