@@ -29,11 +29,7 @@ class Run:
         self.plan, self.trials, self.room = plan, trials, room
         self.whole = self.statistics = whole
         self.record = SpikeRecord(trials, plan.N, plan.noise_free_spikes) if plan.keeps_all_spikes else None
-        # Until the first block has finished, assume that there are spikes in every cell of time.
-        cells = 4 * plan.steps * plan.dt / find_model(plan.model).time_scale
-        self._statistics_bytes = (
-            bytes_held(whole) if whole else plan.sample_bytes * plan.samples + int(REPLICATES * 32 * cells)
-        )
+        self._measured_bytes: int | None = None
         self._next_block = self.merged // plan.layout.block_trials
         self._paused: deque[Block] = deque()
         # These are keyed by each block's first trial.
@@ -68,6 +64,16 @@ class Run:
         self._partial[block.first_trial] = 0.0
         return block
 
+    @property
+    def _statistics_bytes(self) -> int:
+        if not self.statistics:
+            # Until the first block has finished, assume that there are spikes in every cell of time.
+            cells = 4 * self.plan.steps * self.plan.dt / find_model(self.plan.model).time_scale
+            return self.plan.sample_bytes * self.plan.samples + int(REPLICATES * 32 * cells)
+        if self._measured_bytes is None:
+            self._measured_bytes = bytes_held(self.statistics)
+        return self._measured_bytes
+
     def _block_bytes(self) -> int:
         plan, layout = self.plan, self.plan.layout
         state = (layout.rows + 1) * (fields_of(plan.ensemble).total * 8 + TRAIN_BYTES) * WIDTH
@@ -101,6 +107,6 @@ class Run:
         while ready := self._waiting.pop(self.merged, None):
             del self._partial[self.merged]
             self.statistics = self.statistics.with_trials(ready) if self.statistics else ready
-            self._statistics_bytes = bytes_held(self.statistics)
+            self._measured_bytes = None
             if ready.trials == self.plan.layout.block_trials:
                 self.whole = self.statistics

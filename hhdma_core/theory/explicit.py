@@ -52,11 +52,11 @@ def _relative_error(method: int, k: Floats, before: Floats, after: Floats, scale
 @jit
 def integrate(
     problem: Problem, origin: Checkpoint, room: int, after_first_piece: Floats, history: DelayHistory | None
-) -> tuple[Floats, Floats, int, Checkpoint]:
-    """Take up to `room` steps from `origin`, and return their times, their quartics, a status and a checkpoint.
+) -> tuple[Floats, Floats, Floats, int, Checkpoint]:
+    """Take up to `room` steps from `origin`. Return their times and quartics, some states, a status and a checkpoint.
 
-    Each step has a quartic for each kept component, in the fraction of the step. If the run passes the input's second
-    edge, the whole state there is written to `after_first_piece`.
+    Each step has a quartic for each kept component, in the fraction of the step. Each recorded state is a row that
+    begins with its time. If the run passes the input's second edge, the state there is written to `after_first_piece`.
 
     With a `history`, the call pauses when that is full. Numba compiles the cases with and without one separately, so a
     run without a delay is not slowed.
@@ -69,7 +69,8 @@ def integrate(
     limited_steps, accurate_limit = origin.limited_steps, origin.accurate_limit
     y, trial, k = origin.state.copy(), np.empty(size), np.zeros((7, size))
     times, quartics = np.empty(room + 1), np.empty((room, len(kept), 5))
-    times[0], steps, status = t, 0, FINISHED
+    times[0], steps, status, every = t, 0, FINISHED, problem.states_every
+    states, recorded = np.empty((room // every + 1 if every else 0, 1 + size)), 0
     # The stiff solver cannot handle a delay, so with one this solver accepts much shorter steps before it gives up.
     short_step = time_scale * (_STIFF_STEP if history is None else _STIFF_STEP / 20)
     while t < problem.duration and status == FINISHED:
@@ -130,6 +131,11 @@ def integrate(
             elif origin.steps + steps == problem.max_steps:
                 status = OUT_OF_STEPS
             else:
+                if every and (origin.steps + steps) % every == 0:
+                    states[recorded, 0] = t
+                    for i in range(size):
+                        states[recorded, 1 + i] = y[i]
+                    recorded += 1
                 for column, i in enumerate(kept):
                     change, first, final, bulge = trial[i] - y[i], step * k[0, i], step * k[6, i], 0.0
                     for stage in range(7):
@@ -160,4 +166,4 @@ def integrate(
     reached = Checkpoint(
         t, y, piece, h, previous_error, highest, origin.steps + steps, short_steps, limited_steps, accurate_limit
     )
-    return times[: steps + 1], quartics[:steps], status, reached
+    return times[: steps + 1], quartics[:steps], states[:recorded], status, reached

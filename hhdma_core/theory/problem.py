@@ -13,7 +13,8 @@ class Problem(NamedTuple):
     """The equations, the input and the limits that an ODE solver is given.
 
     The kernel at `address` gives the rates. Its last constant is the input over the `capacitance`, and the fields from
-    `edges` to `omega` are that input's `Drive`. Only the `kept` components are recorded.
+    `edges` to `omega` are that input's `Drive`. Only the `kept` components are recorded at each step. If
+    `states_every` is not 0, the whole state is recorded once in that many steps.
 
     The run ends early if the variance in the component `watched` leaves the range from 0 to `ceiling`. A step costs
     `step_effort` times as much as a step of the paper's 24 equations.
@@ -36,6 +37,7 @@ class Problem(NamedTuple):
     ceiling: float
     max_steps: int
     step_effort: float
+    states_every: int
 
 
 class Checkpoint(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from hhdma_core.compiler.jit import jit, jit_brief
 from hhdma_core.scenario import Scenario
-from hhdma_core.support.arrays import Floats, Ints
+from hhdma_core.support.arrays import Floats
 from hhdma_core.theory.linearisation import Linearised
 from hhdma_core.theory.representatives import LANES
 from hhdma_core.theory.score_grids import QUIET
@@ -41,26 +41,26 @@ def fluctuation_parts(scenario: Scenario) -> tuple[FluctuationPart, FluctuationP
 
 @jit
 def expected_noise(
-    along: Linearised, parts: tuple[FluctuationPart, FluctuationPart], ends: Floats, places: Ints, noise_index: int,
-    h: float, times: int,
+    along: Linearised, parts: tuple[FluctuationPart, FluctuationPart], covariances: Floats, variances: Floats,
+    noise_index: int, h: float, times: int,
 ) -> tuple[Floats, Floats, Floats]:  # fmt: skip
     """Return what one unit of each score means: the last voltage's offset, the first state's, and the noise.
 
-    The equations are linearised `along` the path every h/2. `ends` has a column for the whole state at the first and
-    the last of those times, and `places` says where γ and ρ are in it. The results are indexed [score], [variable,
+    The equations are linearised `along` the path every h/2. `covariances` holds the scaled γ and ρ at the first of
+    those times, and `variances` the scaled γ_vv and ρ_vv at the last. The results are indexed [score], [variable,
     score] and [score, time, variable]. The noise is padded with zeros to this many `times`.
     """
     count, size = along.rates.shape
     widths, offsets, noise = np.zeros(2), np.zeros((size, 2)), np.zeros((2, times, size))
     for score, part in enumerate(parts):
-        variance = part.of_gamma * ends[places[0, 0, 0], 1] + part.of_rho * ends[places[1, 0, 0], 1]
+        variance = part.of_gamma * variances[0] + part.of_rho * variances[1]
         if not variance > 0:
             continue
         widths[score] = math.sqrt(variance)
         at_steps = _timing_sensitivity(along, part.feedback, h, 1 / widths[score])
         for q in range(size):
             for p in range(size):
-                covariance = part.of_gamma * ends[places[0, p, q], 0] + part.of_rho * ends[places[1, p, q], 0]
+                covariance = part.of_gamma * covariances[0, p, q] + part.of_rho * covariances[1, p, q]
                 offsets[p, score] += covariance * at_steps[0, q]
             for time in range(count):
                 sensitivity = (at_steps[time // 2, q] + at_steps[(time + 1) // 2, q]) / 2

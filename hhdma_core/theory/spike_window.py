@@ -92,9 +92,10 @@ class SpikeWindow:
         drives, rising = drive.simpson_currents(half_steps, h) / scenario.capacitance, slice(2 * before + 1)
         states = path.at(half_steps[rising], range(ensemble.size))
         along = linearise(ensemble, scenario.kernel_constants, states.T, drives[rising])
-        ends, places = path.at(half_steps[rising][:: 2 * before]), equations.matrix_places(ensemble.size)
+        covariances = path.state_at(self.start)[equations.matrix_places(ensemble.size)]
+        variances = path.at(half_steps[rising][-1:], equations.voltage_components(ensemble)[1:])[:, 0]
         widths, offsets, noise = expected_noise(
-            along, fluctuation_parts(scenario), ends, places, ensemble.noise_index, h, len(drives)
+            along, fluctuation_parts(scenario), covariances, variances, ensemble.noise_index, h, len(drives)
         )
 
         self.grid = grid = self.grid_for(*widths.tolist())

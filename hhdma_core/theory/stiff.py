@@ -30,13 +30,13 @@ def _sparse_jacobian(problem: Problem, constants: Floats, state: Floats, rates: 
 
 def integrate_stiff(
     problem: Problem, origin: Checkpoint, room: int, after_first_piece: Floats
-) -> tuple[Floats, Floats, int, Checkpoint]:
+) -> tuple[Floats, Floats, Floats, int, Checkpoint]:
     """Integrate with the same arguments and results as `explicit.integrate`, but without a delay."""
     from scipy.integrate import BDF, LSODA  # It is slow to import and seldom needed.
 
     fractions = np.linspace(0, 1, 5)
     to_quartic = np.linalg.inv(np.vander(fractions, increasing=True)).T
-    quartics: list[Floats] = []
+    quartics, states = list[Floats](), list[Floats]()
     constants = problem.constants.copy()
     edges, tolerance, scale = problem.edges, problem.tolerance / 10, problem.time_scale
     times, y, piece, highest = [origin.t], origin.state, origin.piece, origin.highest_variance
@@ -45,9 +45,10 @@ def integrate_stiff(
     def steps() -> int:
         return origin.steps + len(quartics) * _STEP_COST
 
-    def ended(status: int) -> tuple[Floats, Floats, int, Checkpoint]:
+    def ended(status: int) -> tuple[Floats, Floats, Floats, int, Checkpoint]:
         reached = origin._replace(t=times[-1], state=y.copy(), piece=piece, highest_variance=highest, steps=steps())
-        return np.array(times), np.array(quartics).reshape(-1, len(problem.kept), 5), status, reached
+        found = np.array(quartics).reshape(-1, len(problem.kept), 5), np.array(states).reshape(-1, 1 + len(y))
+        return np.array(times), *found, status, reached
 
     def rates(s: float, state: Floats) -> Floats:
         out = np.empty_like(state)
@@ -68,6 +69,8 @@ def integrate_stiff(
         while solver.status == "running":
             if len(quartics) == room:
                 return ended(PAUSED)
+            if problem.states_every and len(quartics) % problem.states_every == 0:
+                states.append(np.append(times[-1], y))
             effort.spend(prices.STIFF_SOLVER_STEP * problem.step_effort)
             with warnings.catch_warnings(action="ignore"):
                 solver.step()

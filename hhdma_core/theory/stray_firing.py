@@ -97,7 +97,7 @@ def _rising_scores(of_mean: float, of_deviation: float) -> Grid:
 def easiest_firing(scenario: Scenario, drive: Drive, path: Trajectory, moments: list[Moment]) -> tuple[float, float]:
     """Return the fewest standard deviations of noise that fire a neuron at one of the `moments`, and that time.
 
-    `path` must keep every component. The first value is infinite if eight standard deviations are too few.
+    `path` must be a `linear_path`. The first value is infinite if eight standard deviations are too few.
     """
     scale, tried, found = scenario.neuron.time_scale, list[float](), [(math.inf, math.nan)]
     apart = (each for each in moments if all(abs(each.time - time) > _BEFORE * scale for time in tried))

@@ -9,12 +9,11 @@ is wider than the spike, the curves come from `wide_spikes.py` instead. docs/tim
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from hhdma_core.ensemble.drive import Drive
 from hhdma_core.errors import BadValue
 from hhdma_core.result import Firing, Result, Variables
 from hhdma_core.scenario import Scenario
@@ -25,7 +24,7 @@ from hhdma_core.theory.problem import FINISHED
 from hhdma_core.theory.readout import Pairs
 from hhdma_core.theory.sensitivity import SOLVER_ERROR, sensitivity_warnings
 from hhdma_core.theory.spike_window import Nonlinearity, SpikeWindow
-from hhdma_core.theory.trajectory import Trajectory, solve_equations
+from hhdma_core.theory.trajectory import Trajectory, linear_path
 from hhdma_core.theory.wide_spikes import REACH, ShiftedWaveform, WideSpike, is_wider_than_spike, waveform_grid
 
 _BEFORE, _AFTER = 5.0, 4.0  # A window reaches at least this many time scales before and after its spike.
@@ -56,21 +55,19 @@ def timing_refusal(scenario: Scenario) -> BadValue | None:
     return BadValue(f"{found}. Use DMA or a simulation, or set the delay to 0.", "closure")
 
 
-def _linear_path(scenario: Scenario, drive: Drive, max_steps: int) -> Trajectory:
-    if refusal := timing_refusal(scenario):
-        raise refusal
-    components = range(len(equations.state_scales(scenario.ensemble)))
-    # Each spike costs several times its own steps, so fewer steps fit in the same time.
-    return solve_equations(scenario, drive, "linear", max_steps=max_steps // 5, components=components)
-
-
 class _Closure:
-    """The linear `path`, and each noise-free spike's `firings` for single neurons and `of_means`."""
+    """The linear `path`, and each noise-free spike's `firings` for single neurons and `of_means`.
 
-    def __init__(self, scenario: Scenario, max_steps: int) -> None:
+    The path keeps the components that the closure needs, and those in `more`.
+    """
+
+    def __init__(self, scenario: Scenario, max_steps: int, more: Sequence[int] = ()) -> None:
+        if refusal := timing_refusal(scenario):
+            raise refusal
         self.scenario = scenario
         self.drive = scenario.drive(scenario.duration + (_AFTER + _WIDEST) * scenario.neuron.time_scale)
-        self.path = _linear_path(scenario, self.drive, max_steps)
+        # Each spike costs several times its own steps, so fewer steps fit in the same time.
+        self.path = linear_path(scenario, self.drive, max_steps // 5, more)
         self.firings = readout.find_firings(scenario, self.path)
         self.of_means, self.spikes = list(self.firings), list[verdict.TimedSpike]()
 
@@ -137,7 +134,7 @@ class _Closure:
 
 def timing_moments(scenario: Scenario, t: Floats, pairs: Pairs, max_steps: int) -> tuple[Floats, Floats]:
     """Return what `variables.moments_of` does, for the timing closure."""
-    closure = _Closure(scenario, max_steps)
+    closure = _Closure(scenario, max_steps, readout.moment_components(scenario.ensemble, pairs))
     means, gammas = readout.read_moments(scenario, closure.path, t, pairs)
     closure.follow_spikes(lambda spike, *_: spike.correct_variables(t, pairs, means, gammas), scenario.ensemble.size)
     closure.correct_wide_variables(t, pairs, means, gammas)

@@ -5,6 +5,7 @@ read most often. Anything else is solved again from its part's starting point wh
 grow with the number of steps.
 """
 
+import bisect
 import copy
 import itertools
 import math
@@ -30,6 +31,9 @@ PATH = "path"  # This stands in the place of a closure, and asks for the noise-f
 _MANY_VARIABLES = 12
 MAX_STEPS = 5_000_000
 PART_STEPS, KEPT_BYTES = 8192, 16 * 2**20
+# A path is short enough to keep every component if their number times its length in time scales is at most this.
+SHORT_PATH = 40_000
+_STATES_EVERY = 16  # A longer one records its whole state once in this many steps.
 
 
 class Part(NamedTuple):
@@ -74,6 +78,8 @@ class Trajectory:
         self._keeps_voltages = len(of_voltage) == len(self._voltage_columns) <= len(self._columns) / 2
         self._voltages: list[Part] = []  # These follow on from the parts that are kept whole.
         self._voltage_bytes = 0
+        # Each entry has rows of a time and the whole state, and says whether the stiff solver goes on from them.
+        self._states = [(np.append(start.t, start.state)[None], False)] if problem.states_every else []
         self._latest: tuple[int, Part] | None = None
         self._history = blank_history(scenario) if scenario.switches.delay else None
         self.steps, self.end, self._is_armed = 0, start.t, start.state[0] < scenario.theta
@@ -83,7 +89,9 @@ class Trajectory:
         """Solve up to the problem's end. `found` holds the crossings before the `origin`."""
         scenario, kept, self.status = self._scenario, origin.problem.kept, PAUSED
         while self.status == PAUSED:
-            part, self.status, reached = self._solve(origin)
+            part, states, self.status, reached = self._solve(origin)
+            if len(states):
+                self._states.append((states.copy(), origin.stiff))
             is_stiff = self.status == STIFF and not origin.stiff and not self._history
             if not len(part.quartics) and not self._origins and not is_stiff:
                 part = _standing_still(origin.checkpoint, kept)
@@ -106,24 +114,25 @@ class Trajectory:
         reached = reached._replace(piece=int(drive.edges.searchsorted(reached.t, side="right")) - 1)
         longer = copy.copy(self)
         longer._origins, longer._kept, longer._voltages = [*self._origins], [*self._kept], [*self._voltages]
-        longer._starts = [*self._starts]
+        longer._starts, longer._states = [*self._starts], [*self._states]
         longer._solve_from(_Origin(problem, reached, is_stiff), [self.crossings])
         return longer
 
-    def _solve(self, origin: _Origin) -> tuple[Part, int, Checkpoint]:
+    def _solve(self, origin: _Origin) -> tuple[Part, Floats, int, Checkpoint]:
         problem, start, cost = origin.problem, origin.checkpoint, prices.SOLVER_STEP * origin.problem.step_effort
         room = max(64, PART_STEPS * min(len(problem.kept), 24) // len(problem.kept))
         if origin.stiff:
-            times, quartics, status, reached = integrate_stiff(problem, start, room, self.after_first_piece)
+            *steps, states, status, reached = integrate_stiff(problem, start, room, self.after_first_piece)
         elif self._history and is_full(self._history) and len(self._history.times) == MAX_NODES:
-            return Part(np.array([start.t]), np.zeros((0, len(problem.kept), 5))), OUT_OF_ROOM, start
+            return Part(np.array([start.t]), np.zeros((0, len(problem.kept), 5))), np.zeros(0), OUT_OF_ROOM, start
         else:
             if self._history and is_full(self._history):
                 self._history = with_more_room(self._history)
             room = int(min(room, effort.left() / cost + 1))
-            times, quartics, status, reached = integrate(problem, start, room, self.after_first_piece, self._history)
-        effort.spend(len(quartics) * cost)
-        return Part(times, quartics), status, reached
+            *steps, states, status, reached = integrate(problem, start, room, self.after_first_piece, self._history)
+        part = Part(*steps)
+        effort.spend(len(part.quartics) * cost)
+        return part, states, status, reached
 
     def _add(self, origin: _Origin, part: Part) -> None:
         self._origins.append(origin)
@@ -177,6 +186,17 @@ class Trajectory:
                 values[:, first:last] = _evaluate(*part, t[first:last], places)
         return values
 
+    def state_at(self, time: float) -> Floats:
+        """Return the whole state of a `linear_path`. A long one is solved on from the last state before the `time`."""
+        if not self._states:
+            return self.at(np.array([time]))[:, 0]
+        states, is_stiff = self._states[bisect.bisect(self._states, time, key=lambda each: each[0][0, 0]) - 1]
+        row, problem = states[states[:, 0].searchsorted(time, side="right") - 1], self._last.problem
+        piece = int(problem.edges.searchsorted(row[0], side="right")) - 1
+        # This stretch has been solved once, so it needs no check for divergence.
+        start = Checkpoint(float(row[0]), row[1:], piece, 0.1 * problem.time_scale, highest_variance=math.inf)
+        return self._solve(_Origin(problem._replace(duration=time), start, is_stiff))[-1].state
+
     def grid(self, spacing: float, most_steps: int, parts: int) -> Floats:
         """Return the step times, with each step cut into at least `parts`, and no gap wider than `spacing`.
 
@@ -207,6 +227,7 @@ def solve_equations(
     longest_step: float = math.inf,
     after_first_piece: Floats | None = None,
     duration: float | None = None,
+    states_every: int = 0,
 ) -> Trajectory:
     """Integrate the moment equations, keeping μ_v and the scaled γ_vv and ρ_vv, or else the given `components`.
 
@@ -241,7 +262,7 @@ def solve_equations(
         edges=drive.edges, pieces=drive.pieces, tau=drive.tau, omega=drive.omega, capacitance=scenario.capacitance,
         duration=float(duration or scenario.duration), time_scale=float(model.time_scale),
         tolerance=tolerance, longest_step=longest_step, watched=voltage[1],
-        max_steps=math.ceil(max_steps / step_effort), step_effort=step_effort,
+        max_steps=math.ceil(max_steps / step_effort), step_effort=step_effort, states_every=states_every,
         ceiling=(scenario.voltage_span / 2) ** 2 / variance if variance > 1e-100 else 1e100,
     )  # fmt: skip
     piece = int(after_first_piece is not None)
@@ -253,6 +274,24 @@ def solve_equations(
         quiet = problem._replace(constants=equations.equation_constants(scenario, "none"), tolerance=tolerance / 10)
         return Trajectory(scenario, quiet, start._replace(state=state))
     return trajectory
+
+
+def linear_path(
+    scenario: Scenario, drive: Drive, max_steps: int, more: Sequence[int] = (), duration: float | None = None
+) -> Trajectory:
+    """Solve the linear limit without a delay, so that its whole state can be read with `state_at`.
+
+    The means, the voltage's moments and the components in `more` can be read at any time.
+    """
+    ensemble, size = scenario.ensemble, len(equations.state_scales(scenario.ensemble))
+    if size * (duration or scenario.duration) / scenario.neuron.time_scale <= SHORT_PATH:
+        return solve_equations(
+            scenario, drive, "linear", max_steps=max_steps, components=range(size), duration=duration
+        )
+    kept = [*dict.fromkeys((*range(ensemble.size), *equations.voltage_components(ensemble), *more))]
+    return solve_equations(
+        scenario, drive, "linear", max_steps=max_steps, components=kept, duration=duration, states_every=_STATES_EVERY
+    )
 
 
 @jit

@@ -16,12 +16,12 @@ from hhdma_core.measures.synchrony import synchrony
 from hhdma_core.result import Firing
 from hhdma_core.scenario import Scenario
 from hhdma_core.support import effort, prices
-from hhdma_core.theory.equations import state_scales, voltage_components
+from hhdma_core.theory.equations import voltage_components
 from hhdma_core.theory.problem import FINISHED
 from hhdma_core.theory.readout import find_firings, variances
 from hhdma_core.theory.spike_window import Nonlinearity
 from hhdma_core.theory.stray_firing import easiest_firing, risky_moments
-from hhdma_core.theory.trajectory import Trajectory, solve_equations
+from hhdma_core.theory.trajectory import Trajectory, linear_path, solve_equations
 
 MAX_GAP = 0.07  # This limits the relative difference between δt_ℓ and its linear limit.
 MAX_SPREAD = 0.33  # This limits the linear σ_ℓ at a spike, as a share of the voltage span.
@@ -107,7 +107,7 @@ def _stray_firing(
     spikes: list[Firing],
     whole: Callable[[], Trajectory] | None = None,
 ) -> list[str]:
-    """Warn if noise may fire neurons between the `spikes`. If `linear` lacks components, `whole` solves for all."""
+    """Warn if noise may fire neurons between the `spikes`. If `linear` is no `linear_path`, `whole` solves one."""
     scale = scenario.neuron.variables[0].scale
     if not (moments := risky_moments(scenario, linear, spikes, SAFE_QUIET_SPREAD * scale)):
         return []
@@ -179,10 +179,7 @@ def dma_doubts(
     linear = linear_limit(scenario, drive, solved, firings, max_steps)
 
     def whole() -> Trajectory:
-        components = range(len(state_scales(scenario.ensemble)))
-        return solve_equations(
-            scenario, drive, "linear", max_steps=max_steps, components=components, duration=solved.end
-        )
+        return linear_path(scenario, drive, max_steps, duration=solved.end)
 
     # The quick solution's loose tolerance can lose a spike that is near threshold, or let the solver fail.
     is_unsure = len(linear.crossings.times) != len(firings) and solved.status == FINISHED
@@ -232,7 +229,7 @@ def _is_a_steady_clock(drive: Drive, before: Firing | None, spike: Firing) -> bo
 
 
 def timing_doubts(scenario: Scenario, drive: Drive, linear: Trajectory, spikes: list[TimedSpike]) -> list[str]:
-    """Return the warnings for the timing closure. `linear` must keep every component."""
+    """Return the warnings for the timing closure. `linear` must be a `linear_path`."""
     is_coupled, left_over, lost = scenario.is_coupled, 0.0, 0.0
     limits = [each.linear for each in spikes]
     for before, (limit, firing, nonlinearity, is_wide) in zip([None, *limits], spikes, strict=False):

@@ -5,9 +5,18 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from hhdma_core import ConstantCurrent, FrozenNoise, PeriodicSpikes, PulseTrain, Scenario, SingleSpike, Sinusoid
+from hhdma_core import (
+    ConstantCurrent,
+    FrozenNoise,
+    PeriodicSpikes,
+    PulseTrain,
+    Scenario,
+    SingleSpike,
+    Sinusoid,
+    solve_dma,
+)
 from hhdma_core.compiler.kernels import apply_formulas
-from hhdma_core.theory import equations, runge_kutta, wide_spikes
+from hhdma_core.theory import equations, runge_kutta, trajectory, wide_spikes
 from hhdma_core.theory.trajectory import solve_equations
 
 
@@ -34,6 +43,25 @@ def test_a_path_that_is_carried_on_is_the_one_that_was_solved_whole(given):
     assert len(short.crossings.times) < len(longer.crossings.times)
     assert longer.crossings.times == approx(whole.crossings.times, abs=1e-3)
     assert longer.at(t)[0] == approx(whole.at(t)[0], abs=0.05)
+
+
+# The last current is so strong that the stiff solver takes over.
+@pytest.mark.parametrize("given", [PeriodicSpikes(8, 25, 0), FrozenNoise(8, 3), ConstantCurrent(-60, 20, 50)])
+def test_a_long_path_gives_the_states_and_results_of_one_that_keeps_every_component(given, monkeypatch):
+    scenario, t = Scenario(0.1, 0.05, 40, input=given, duration=90), np.linspace(0, 90, 37)
+    whole, expected = trajectory.linear_path(scenario, scenario.drive(), 10**6), solve_dma(scenario, "timing")
+    sigma_n = expected.sigmas["n"].max()
+    monkeypatch.setattr(trajectory, "SHORT_PATH", 0)
+    monkeypatch.setattr(trajectory, "PART_STEPS", 100)
+    lean, found = trajectory.linear_path(scenario, scenario.drive(), 10**6), solve_dma(scenario, "timing")
+    assert (len(lean.at(t)), len(whole.at(t))) == (6, 24)
+    scales = equations.state_scales(scenario.ensemble)
+    for time, state in zip(t, whole.at(t).T, strict=True):
+        assert lean.state_at(time) / scales == approx(state / scales, rel=1e-3, abs=1e-4)
+    assert [each.jitter_l for each in found.firings] == approx([each.jitter_l for each in expected.firings], rel=1e-4)
+    assert found.sigma_g.max() == approx(expected.sigma_g.max(), rel=1e-3)
+    assert found.warnings == expected.warnings
+    assert found.sigmas["n"].max() == approx(sigma_n, rel=1e-3)
 
 
 def test_the_table_of_the_normal_distribution():
