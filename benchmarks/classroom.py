@@ -10,12 +10,14 @@ import os
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import numpy as np
 from harness import Server, launch_chromium, wait_for
-from playwright.sync_api import Browser, sync_playwright
+from playwright.sync_api import Browser, Page, sync_playwright
+from playwright.sync_api import TimeoutError as PlaywrightTimeout
 
 from benchmarks import costly_class
 from benchmarks.memory import peak_megabytes
@@ -63,6 +65,16 @@ def _recorded_waves(browser: Browser, server: Server, lesson: Lesson) -> list[li
     return waves
 
 
+def _load_seconds(page: Page) -> float:
+    """Wait for the first view, and return when it was on the screen. A figure with no draft has to wait for Plotly."""
+    page.wait_for_function(_PICTURE_MS, polling=100, timeout=120_000)
+    if page.evaluate(_EMPTY_PANELS):
+        with suppress(PlaywrightTimeout):  # A panel that stays empty is reported as a fault.
+            filled = f"!({_EMPTY_PANELS})().length && performance.now()"
+            return page.wait_for_function(filled, polling=100, timeout=20_000).json_value() / 1000
+    return page.evaluate("drawn['hhdma-drawn'][0][0]") / 1000
+
+
 def _attend_in_chromium(browser: Browser, server: Server, lesson: Lesson, record: Record) -> None:
     ends = time.monotonic() + SECONDS
     page = browser.new_page(viewport={"width": 1366, "height": 768})
@@ -75,6 +87,7 @@ def _attend_in_chromium(browser: Browser, server: Server, lesson: Lesson, record
     stops, start = stops_of(lesson)[key], LinkReader.from_query(lesson.query).scenario(None)[key]
     there, back = ("ArrowRight", "ArrowLeft") if start < stops[len(stops) // 2] else ("ArrowLeft", "ArrowRight")
     keys = itertools.cycle([there] * 4 + [back] * 4)
+    record.loads.append(_load_seconds(page))
     while True:
         began = time.monotonic()
         picture = page.wait_for_function(_PICTURE_MS, polling=100, timeout=120_000).json_value()
@@ -85,7 +98,6 @@ def _attend_in_chromium(browser: Browser, server: Server, lesson: Lesson, record
         time.sleep(max(began + 1 - time.monotonic(), 0))
         page.focus(f"[data-control={key}] [role=slider]")
         page.keyboard.press(next(keys))
-    record.loads.append(page.evaluate("drawn['hhdma-drawn'][0][0]") / 1000)
     page.close()
 
 
