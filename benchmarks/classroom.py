@@ -70,7 +70,7 @@ def _load_seconds(page: Page) -> float:
     page.wait_for_function(_PICTURE_MS, polling=100, timeout=120_000)
     if page.evaluate(_EMPTY_PANELS):
         with suppress(PlaywrightTimeout):  # A panel that stays empty is reported as a fault.
-            filled = f"!({_EMPTY_PANELS})().length && performance.now()"
+            filled = f"() => !({_EMPTY_PANELS})().length && performance.now()"
             return page.wait_for_function(filled, polling=100, timeout=20_000).json_value() / 1000
     return page.evaluate("drawn['hhdma-drawn'][0][0]") / 1000
 
