@@ -31,6 +31,7 @@ def jobs(tmp_path, monkeypatch, capsys):
     return lambda *arguments: command.main(list(arguments)) or capsys.readouterr().out
 
 
+@pytest.mark.long
 def test_jobs_are_listed_and_stopped_with_the_server_running_or_not(tmp_path, jobs):
     with pytest.raises(SystemExit, match="holds no record of jobs"):
         jobs()

@@ -161,6 +161,7 @@ def test_conductances_follow_the_open_share_and_the_neurons_own_constant():
     assert channel_curves(EVERYTHING, state)[0]["K"] == approx((36 + state["z"]) * state["open_K"], rel=1e-6)
 
 
+@pytest.mark.long
 def test_sweeps_and_exports(tmp_path):
     scenario = Scenario(0, 0, 0, 1, SingleSpike(6, 10), 18)
     assert np.divide(*sweep(scenario, area=[1e6, 4e6]).jitter_l) == approx(2, rel=0.01)

@@ -97,6 +97,7 @@ def test_a_lesson_that_kills_its_process_does_not_stop_the_next(tmp_path, monkey
     assert "The lesson 1 is not fully prepared. This could not be computed: its process ended with 11" in caplog.text
 
 
+@pytest.mark.long
 def test_a_run_that_keeps_killing_its_worker_ends_with_the_reason(tmp_path, monkeypatch):
     monkeypatch.setattr(pools, "advance", crash)
     monkeypatch.setattr(pools, "_warm_up_worker", int)
